@@ -1,0 +1,54 @@
+"""Turning a failure on some ranks into the same exception on all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar, cast
+
+from .errors import LriError, StorageError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+T = TypeVar("T")
+
+
+def world(comm: Intracomm | None = None) -> Intracomm:
+    """`comm`, or by default all ranks. MPI starts here, so that reading results never needs it."""
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD if comm is None else comm
+
+
+@contextmanager
+def together(comm: Intracomm) -> Iterator[None]:
+    """Run a block that does not communicate; if it fails on any rank, every rank raises that error."""
+    failure: Exception | None = None
+    try:
+        yield
+    except LriError as error:
+        failure = error
+    except OSError as error:
+        failure = StorageError(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except Exception as error:
+        # Not ours to explain, and it may not pickle: the other ranks only learn that it happened.
+        comm.allgather(RuntimeError(f"rank {comm.rank} failed with {error!r}"))
+        raise
+    for reported in comm.allgather(failure):
+        if reported is not None:
+            raise reported
+
+
+def on_root(comm: Intracomm, action: Callable[[], T]) -> T:
+    """Do something on rank 0 alone, and give every rank its result or its error."""
+    result = None
+    with together(comm):
+        if comm.rank == 0:
+            result = action()
+    return cast(T, comm.bcast(result))
+
+
+def total(comm: Intracomm, value: T) -> T:
+    """The sum over ranks: the same bits on each, since ranks take decisions from it."""
+    return cast(T, comm.allreduce(value))

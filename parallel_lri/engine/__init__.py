@@ -1,0 +1,1 @@
+"""The distributed, tile-fused transform that every scheme runs on."""

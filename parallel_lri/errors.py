@@ -1,0 +1,17 @@
+"""The failures a user can act on. Under MPI each is raised on every rank, so nobody is left waiting."""
+
+
+class LriError(Exception):
+    """Base of this package's exceptions."""
+
+
+class InputError(LriError, ValueError):
+    """A case, an argument or an input file cannot be used."""
+
+
+class NumericalError(LriError, ArithmeticError):
+    """The solution is no longer finite, or an implicit step did not converge."""
+
+
+class StorageError(LriError, OSError):
+    """Results cannot be written, or stored ones are damaged."""
