@@ -1,0 +1,1 @@
+"""Cases, formulas and data files: everything a user hands in."""
