@@ -1,0 +1,1 @@
+"""Runs: starting, recording, stopping and continuing them."""

@@ -1,0 +1,25 @@
+"""A case in a few lines of words."""
+
+from ..grid import times
+from ..inputs.case import Case, DataFile
+from ..inputs.formula import shown
+
+
+def describe(case: Case) -> dict[str, str]:
+    grid, initial, potential = case.grid, case.initial, case.equation.potential
+    data = initial.path or (shown(initial.expression) if initial.expression else None)
+    if data is None:
+        data = f"|u_hat| ~ (1 + |k|)^{-initial.exponent(grid.ndim):g}"
+    if isinstance(potential, DataFile):
+        force = f"potential from {potential.path}"
+    else:
+        force = "no potential" if potential is None else f"potential {shown(potential)}"
+    return {
+        "grid": f"{times(grid.shape)} on a box {times([f'{side:.6g}' for side in grid.length])}"
+        + (f", keeping {grid.dealias:.4g} of each axis's modes" if grid.dealias < 1 else ""),
+        "equation": f"lambda = {case.equation.nonlinearity:g}, {force}",
+        "initial": f"{initial.kind}, {data}"
+        + ("" if initial.seed is None else f", seed {initial.seed}")
+        + ("" if initial.mass is None else f", scaled to mass {initial.mass:g}"),
+        "time": f"{case.time.scheme}, step {case.time.step:g}, to t = {case.time.end:g}",
+    }

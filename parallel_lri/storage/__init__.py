@@ -1,0 +1,1 @@
+"""The files of a run directory. Reading them never starts MPI."""

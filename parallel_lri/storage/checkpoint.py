@@ -1,0 +1,131 @@
+"""Checkpoints: the coefficients, and all else that a restart needs."""
+
+from __future__ import annotations
+
+import platform
+from dataclasses import asdict, dataclass, fields
+from functools import cache
+from importlib.metadata import version
+from itertools import product
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ..boxes import Box, relative
+from ..clock import Clock
+from ..errors import InputError
+from ..evolution import Evolution, Source
+from ..grid import Grid
+from ..inputs.case import Case, build
+from ..inputs.casefile import parse_tables
+from ..inputs.stored import sliced
+from ..watch import Baseline
+from .formats import Damaged, check_version, kind_of, reading, set_attributes, stamp
+from .writer import Part, Writer
+
+
+@cache
+def _libraries() -> str:
+    from mpi4py import MPI
+
+    vendor, release = MPI.get_vendor()
+    found = {name: version(name) for name in ("numpy", "mpi4py", "mpi4py-fft", "ducc0", "h5py")}
+    found |= {"Python": platform.python_version(), "HDF5": h5py.version.hdf5_version}
+    found[vendor] = ".".join(map(str, release))
+    return ", ".join(f"{name} {number}" for name, number in found.items())
+
+
+def checkpoint_bytes(case: Case) -> int:
+    return case.grid.size * (16 if case.equation.potential is None else 24)
+
+
+def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Case, baseline: Baseline) -> None:
+    evolution.require_finite()
+    sweep, clock, shape = evolution.sweep, evolution.clock, evolution.grid.shape
+    parts = [Part("u_hat", shape, complex, sweep.spectral_box, evolution.u_hat)]
+    if evolution.V is not None:
+        parts.append(Part("potential", shape, float, sweep.physical_box, evolution.potential_values()))
+
+    def describe(file: h5py.File) -> None:
+        stamp(file, "checkpoint")
+        set_attributes(
+            file,
+            {
+                **asdict(clock),
+                **{f"baseline_{name}": value for name, value in asdict(baseline).items()},
+                "length": evolution.grid.length,
+                "case": case.toml(),
+                "process_grid": sweep.decomposition.process_grid,
+                "libraries": _libraries(),
+            },
+        )
+
+    writer.write(path, parts, describe)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A checkpoint's metadata. Its arrays stay on disk."""
+
+    path: Path
+    case: Case
+    clock: Clock
+    baseline: Baseline
+    process_grid: tuple[int, ...]
+    format_version: int
+    written_by: str
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    with reading(path) as file:
+        check_version(file)
+        if kind_of(file) != "checkpoint":
+            raise InputError(f"{path} is not a checkpoint of parallel_lri")
+        a = file.attrs
+        case = build(parse_tables(a["case"].decode()))
+        for name in ["u_hat"] + ["potential"] * (case.equation.potential is not None):
+            if file[name].shape != case.grid.shape or "checksum" not in file[name].attrs:
+                raise Damaged(f"{path} is damaged: {name} is not the dataset that was written")
+        return Checkpoint(
+            path,
+            case,
+            Clock(**{field.name: a[field.name].item() for field in fields(Clock)}),
+            Baseline(**{field.name: a[f"baseline_{field.name}"].item() for field in fields(Baseline)}),
+            tuple(a["process_grid"].tolist()),
+            int(a["format_version"]),
+            f"parallel_lri {a['version'].decode()}, {a['libraries'].decode()}",
+        )
+
+
+def _common_modes(wanted: slice, n: int, stored_n: int) -> list[tuple[slice, slice]]:
+    """Runs of modes that both sizes of an axis have: where each is wanted, and where it is stored."""
+    fewer = min(n, stored_n)
+    pairs = []
+    for start, stop, shift in (0, (fewer + 1) // 2, 0), (n - fewer // 2, n, stored_n - n):
+        start, stop = max(start, wanted.start), min(stop, wanted.stop)
+        if start < stop:
+            pairs.append((slice(start, stop), slice(start + shift, stop + shift)))
+    return pairs
+
+
+def stored_modes(path: Path, name: str, grid: Grid) -> Source:
+    """Stored coefficients on any grid: modes that it lacks are dropped, and new ones are zero."""
+
+    def fill(box: Box, out: np.ndarray) -> None:
+        out[...] = 0
+        with reading(path) as file:
+            dataset = file[name]
+            for block in product(*map(_common_modes, box, grid.shape, dataset.shape)):
+                wanted, stored = zip(*block, strict=True)
+                sliced(dataset.__getitem__)(stored, out[relative(wanted, box)])
+
+    return Source(str(path), fill, fourier=True)
+
+
+def stored_potential(path: Path) -> Source:
+    def fill(box: Box, out: np.ndarray) -> None:
+        with reading(path) as file:
+            sliced(file["potential"].__getitem__)(box, out)
+
+    return Source(str(path), fill)

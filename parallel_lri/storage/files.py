@@ -1,0 +1,80 @@
+"""Writing files so that a crash leaves the old one or the new one, never a part."""
+
+import ctypes
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from ..errors import StorageError
+from ..units import bytes_text
+
+PARTIAL = ".parallel_lri-partial-"
+
+
+def aside(path: Path) -> Path:
+    # Never the same name twice: Open MPI names a semaphore after the file, which a killed job leaves locked.
+    return path.with_name(f"{PARTIAL}{secrets.token_hex(6)}")
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def publish(partial: Path, path: Path) -> None:
+    sync(partial)
+    partial.replace(path)
+    with suppress(OSError):  # some file systems cannot sync a directory
+        sync(path.parent)
+
+
+@contextmanager
+def named(path: Path) -> Iterator[None]:
+    """Say which file a failed write was for, which the system's error does not."""
+    try:
+        yield
+    except StorageError:
+        raise
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise StorageError(f"cannot write {path}: {cause}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[str]]:
+    partial = aside(path)
+    with named(path):
+        try:
+            with partial.open("w", encoding="utf-8", newline="") as file:
+                yield file
+            publish(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def require_space(path: Path, size: int) -> None:
+    usage = shutil.disk_usage(path.parent)
+    if usage.total and usage.free < size:
+        raise StorageError(
+            f"cannot write {path}: no space left on the disk. "
+            f"It needs {bytes_text(size)} and {bytes_text(usage.free)} is free"
+        )
+
+
+def reserve(path: Path) -> None:
+    """Claim a sparse file's blocks, so that a full disk or quota shows here and not inside a collective write."""
+    # Not os.posix_fallocate: where the call is missing, that imitates it by writing to every block.
+    fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
+    with path.open("r+b") as file:
+        if fallocate and fallocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(path.stat().st_size)):
+            code = ctypes.get_errno()
+            if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise OSError(code, os.strerror(code))

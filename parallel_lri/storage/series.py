@@ -1,0 +1,47 @@
+"""CSV files that grow as a run goes, and that a kill may have cut in mid-line."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from .files import named, replacing
+
+
+def columns(path: Path) -> list[str]:
+    """Empty if there is no such file."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return file.readline(1 << 16).strip().split(",")
+    except FileNotFoundError:
+        return []
+
+
+def rows(path: Path) -> Iterator[dict[str, str]]:
+    """The complete rows, as written."""
+    if names := columns(path):
+        with path.open(encoding="utf-8", errors="replace") as file:
+            file.readline()
+            for line in file:
+                cells = line.rstrip("\n").split(",")
+                if line.endswith("\n") and len(cells) == len(names) and cells[0].isdecimal():
+                    yield dict(zip(names, cells, strict=True))
+
+
+def _line(names: Sequence[str], row: Mapping[str, object]) -> str:
+    return ",".join(str(row.get(name, "")) for name in names) + "\n"
+
+
+class Series:
+    """Starts from those rows of `source` whose step is kept. Columns that either side lacks are left blank."""
+
+    def __init__(self, path: Path, names: Sequence[str], source: Path | None, keep: Callable[[int], bool]) -> None:
+        self.path = path
+        self._names = list(dict.fromkeys([*names, *filter(None, columns(source) if source else [])]))
+        with replacing(path) as file:
+            file.write(",".join(self._names) + "\n")
+            file.writelines(
+                _line(self._names, row) for row in (rows(source) if source else ()) if keep(int(row["step"]))
+            )
+
+    def append(self, new_rows: Sequence[Mapping[str, object]]) -> None:
+        with named(self.path), self.path.open("a", encoding="utf-8") as file:
+            file.write("".join(_line(self._names, row) for row in new_rows))

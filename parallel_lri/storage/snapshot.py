@@ -1,0 +1,79 @@
+"""Snapshots: density and phase at the points, for xarray and ParaView.
+
+Axes are stored in the order z, y, x, which both netCDF and XDMF expect.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ..evolution import Evolution
+from ..grid import AXES
+from ..inputs.case import Case
+from .formats import check_version, reading, set_attributes, stamp
+from .writer import Part, Writer
+
+
+@dataclass(frozen=True)
+class SnapshotEntry:
+    """What an index of snapshots needs to know of one."""
+
+    name: str
+    time: float
+    shape: tuple[int, ...]  # as stored
+
+
+def _selection(case: Case) -> list[range]:
+    chosen = [range(0, n, case.output.snapshot_stride) for n in case.grid.shape]
+    if (plane := case.snapshot_plane()) is not None:
+        axis, index = plane
+        chosen[axis] = range(index, index + 1)
+    return chosen
+
+
+def snapshot_shape(case: Case) -> tuple[int, ...]:
+    return tuple(map(len, _selection(case)))
+
+
+def write_snapshot(writer: Writer, path: Path, evolution: Evolution, case: Case) -> SnapshotEntry:
+    evolution.require_finite()
+    sweep, clock, grid = evolution.sweep, evolution.clock, evolution.grid
+    chosen = _selection(case)
+    box, picks = [], []
+    for points, local in zip(chosen, sweep.physical_box, strict=True):
+        first, stop = (len(range(points.start, min(i, points.stop), points.step)) for i in (local.start, local.stop))
+        mine = points[first:stop]
+        box.append(slice(first, stop))
+        picks.append(slice(mine[0] - local.start, mine[-1] - local.start + 1, mine.step) if mine else slice(0, 0))
+    u = sweep.to_physical(evolution.u_hat)[tuple(picks)].T
+    shape = snapshot_shape(case)[::-1]
+
+    def describe(file: h5py.File) -> None:
+        stamp(file, "snapshot")
+        set_attributes(file, {"time": clock.time, "step": clock.step, "length": grid.length})
+        file["time"] = clock.time
+        for axis, (points, x) in enumerate(zip(chosen, grid.coordinates(), strict=True)):
+            scale = file.create_dataset(AXES[axis], data=x.ravel()[points])
+            scale.make_scale(AXES[axis])
+            for name in "density", "phase":
+                file[name].dims[grid.ndim - 1 - axis].attach_scale(scale)
+        set_attributes(file["density"], {"long_name": "|u|^2", "coordinates": "time"})
+        set_attributes(file["phase"], {"long_name": "arg u", "units": "radian", "coordinates": "time"})
+
+    writer.write(
+        path,
+        [
+            Part("density", shape, float, tuple(box[::-1]), u, lambda u: u.real**2 + u.imag**2),
+            Part("phase", shape, float, tuple(box[::-1]), u, np.angle),
+        ],
+        describe,
+    )
+    return SnapshotEntry(path.name, clock.time, shape)
+
+
+def read_entry(path: Path) -> SnapshotEntry:
+    with reading(path) as file:
+        check_version(file)
+        return SnapshotEntry(path.name, float(file.attrs["time"]), file["density"].shape)
