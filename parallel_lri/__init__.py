@@ -1,0 +1,51 @@
+"""Low-regularity integrators for the cubic nonlinear Schrödinger equation on periodic grids, under MPI.
+
+The names in `__all__` are the public interface. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import InputError, LriError, NumericalError, StorageError
+
+if TYPE_CHECKING:
+    from .analysis.results import open_run
+    from .grid import Grid
+    from .running.session import restart, run
+    from .solver import Solver
+    from .studies.convergence import converge
+
+__all__ = [
+    "Grid",
+    "InputError",
+    "LriError",
+    "NumericalError",
+    "Solver",
+    "StorageError",
+    "__version__",
+    "converge",
+    "open_run",
+    "restart",
+    "run",
+]
+
+# Imported on first use: the command line must limit threads before NumPy loads, and --help must be quick.
+_HOMES = {
+    "Grid": "grid",
+    "Solver": "solver",
+    "converge": "studies.convergence",
+    "open_run": "analysis.results",
+    "restart": "running.session",
+    "run": "running.session",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

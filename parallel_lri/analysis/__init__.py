@@ -1,0 +1,1 @@
+"""Reading and drawing results. Nothing here starts MPI."""

@@ -1,0 +1,89 @@
+"""A run directory, opened for analysis."""
+
+import os
+from array import array
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..boxes import whole
+from ..errors import InputError
+from ..inputs import casefile, values
+from ..inputs.hdf5_files import hdf5_arrays
+from ..storage import series
+from ..storage.checkpoint import read_checkpoint
+from ..storage.checksum import verify
+from ..storage.directory import RunDirectory, step_of
+
+
+def _read(path: Path, name: str) -> np.ndarray:
+    verify(path)
+    stored = hdf5_arrays(path)[name]
+    stored.read(whole(stored.shape), out := np.empty(stored.shape, complex))
+    return out
+
+
+def _at(paths: list[Path], step: int | None, what: str) -> Path:
+    chosen = [path for path in paths if step in (None, step_of(path))]
+    if not chosen:
+        wanted = "" if step is None else f" of step {step}; there are {[step_of(path) for path in paths]}"
+        raise InputError(f"the run has no {what}{wanted}")
+    return chosen[-1]
+
+
+class Results:
+    """What a run has written so far. Each access reads the files again, so the run may still be going."""
+
+    def __init__(self, directory: str | os.PathLike[str]) -> None:
+        self.directory = Path(values.path(directory))
+        self._files = RunDirectory(self.directory)
+        if not self._files.diagnostics.is_file() and not self._files.checkpoints():
+            raise InputError(f"{self.directory} is not a run directory: it has no diagnostics.csv or checkpoint")
+
+    @property
+    def case(self) -> dict[str, Any]:
+        """The case as nested dictionaries, with every default filled in."""
+        if self._files.case.is_file():
+            return casefile.load(self._files.case).tables()
+        return read_checkpoint(_at(self.checkpoints, None, "case.toml or checkpoint")).case.tables()
+
+    @property
+    def diagnostics(self) -> dict[str, np.ndarray]:
+        """The columns of diagnostics.csv."""
+        columns = {name: array("d") for name in series.columns(self._files.diagnostics)}
+        for row in series.rows(self._files.diagnostics):
+            for name, column in columns.items():
+                column.append(float(row.get(name) or "nan"))
+        return {name: np.array(column, int if name == "step" else float) for name, column in columns.items()}
+
+    @property
+    def spectra(self) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+        """For each time, the shells' |k| and the mass in each."""
+        found: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        for row in series.rows(self._files.spectra):
+            found[row["time"]].extend((float(row["k"]), float(row["mass"])))
+        return {float(time): (np.array(pairs[::2]), np.array(pairs[1::2])) for time, pairs in found.items()}
+
+    @property
+    def checkpoints(self) -> list[Path]:
+        return self._files.checkpoints()
+
+    @property
+    def snapshots(self) -> list[Path]:
+        return self._files.snapshots()
+
+    def field(self, step: int | None = None, *, fourier: bool = False) -> np.ndarray:
+        """The whole of u, or û, from the checkpoint of `step`; by default the newest."""
+        u_hat = _read(_at(self.checkpoints, step, "checkpoint"), "u_hat")
+        return u_hat if fourier else np.fft.ifftn(u_hat, norm="forward", out=u_hat)
+
+    def snapshot(self, step: int | None = None) -> np.ndarray:
+        """u at the points of the snapshot of `step`, indexed [x, y, z]; by default the newest."""
+        return _read(_at(self.snapshots, step, "snapshot"), "u")
+
+
+def open_run(directory: str | os.PathLike[str]) -> Results:
+    """Open a run directory for analysis."""
+    return Results(directory)

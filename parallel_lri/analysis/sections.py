@@ -1,0 +1,73 @@
+"""A plane or line through a stored field, at screen resolution and in bounded memory."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..boxes import pieces, whole
+from ..engine.decomposition import ceil_div
+from ..grid import AXES
+from ..storage.checkpoint import read_checkpoint
+from ..storage.formats import check_version, reading
+
+Plane = tuple[int, float]  # an axis and a position on it
+
+
+@dataclass(frozen=True)
+class Section:
+    time: float
+    coordinates: dict[str, np.ndarray]  # one or two axes, in the order of the arrays' indices
+    cut: str  # such as "z = 3.14", or empty
+    density: np.ndarray
+    phase: np.ndarray
+
+
+def _most_points(shape: tuple[int, ...]) -> int:
+    return 4096 if sum(n > 1 for n in shape) == 1 else 512
+
+
+def _cut(shape: tuple[int, ...], length: tuple[float, ...], plane: Plane | None) -> Plane | None:
+    """Only a field with three real axes needs cutting; by default through the middle of z."""
+    return plane or (2, length[2] / 2) if sum(n > 1 for n in shape) == 3 else None
+
+
+def _section(time: float, points: list[np.ndarray], density: np.ndarray, phase: np.ndarray) -> Section:
+    kept = {axis: x for axis, x in zip(AXES, points, strict=False) if len(x) > 1} or {"x": points[0]}
+    cut = ", ".join(f"{axis} = {x[0]:.3g}" for axis, x in zip(AXES, points, strict=False) if axis not in kept)
+    shape = [len(x) for x in kept.values()]
+    return Section(time, kept, cut, density.reshape(shape), phase.reshape(shape))
+
+
+def of_snapshot(path: Path, plane: Plane | None = None) -> Section:
+    with reading(path) as file:
+        check_version(file)
+        shape = file["density"].shape[::-1]
+        picks = [slice(None, None, ceil_div(n, _most_points(shape))) for n in shape]
+        if cut := _cut(shape, tuple(file.attrs["length"]), plane):
+            nearest = int(np.argmin(abs(file[AXES[cut[0]]][:] - cut[1])))
+            picks[cut[0]] = slice(nearest, nearest + 1)
+        points = [file[axis][pick] for axis, pick in zip(AXES, picks, strict=False)]
+        density, phase = (file[name][tuple(picks[::-1])].T for name in ("density", "phase"))
+        return _section(float(file.attrs["time"]), points, density, phase)
+
+
+def of_checkpoint(path: Path, plane: Plane | None = None) -> Section:
+    """Adding up the modes that are equal modulo M gives the field's exact values at M points."""
+    checkpoint = read_checkpoint(path)
+    grid = checkpoint.case.grid
+    sizes = [min(n, _most_points(grid.shape)) for n in grid.shape]
+    points = [np.arange(m) * L / m for m, L in zip(sizes, grid.length, strict=True)]
+    if cut := _cut(grid.shape, grid.length, plane):
+        sizes[cut[0]], points[cut[0]] = 1, np.array([cut[1]])
+    folded = np.zeros(sizes, complex)
+    with reading(path) as file:
+        for box in pieces(whole(grid.shape), 1 << 18):
+            u_hat, modes = file["u_hat"][box], list(grid.modes(box))
+            if cut:
+                axis, position = cut
+                u_hat = (u_hat * np.exp(1j * position * grid.wavenumbers(box)[axis])).sum(axis, keepdims=True)
+                modes[axis] = np.zeros((1, 1, 1), int)
+            np.add.at(folded, tuple(mode % m for mode, m in zip(modes, sizes, strict=True)), u_hat)
+    u = np.fft.ifftn(folded, norm="forward")
+    return _section(checkpoint.clock.time, points, abs(u) ** 2, np.angle(u))

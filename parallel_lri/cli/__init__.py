@@ -1,0 +1,1 @@
+"""The command line: the only layer that exits, aborts or handles signals."""

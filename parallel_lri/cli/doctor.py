@@ -1,0 +1,140 @@
+"""Checks of an installation, each by doing the real thing, with the way to mend it."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from ..errors import InputError, LriError
+from .launcher import Launcher
+
+_MEND_MPI = (
+    "load your MPI module (on Debian: apt-get install openmpi-bin libopenmpi-dev), then run scripts/setup.sh "
+    "or: pip install --force-reinstall --no-binary mpi4py mpi4py"
+)
+_MEND_LAUNCHER = (
+    "put first on PATH the mpirun of the MPI that mpi4py uses. As root, Open MPI needs OMPI_ALLOW_RUN_AS_ROOT=1 "
+    "and OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1. On a cluster, try this inside a job: srun -n 2 parallel-lri doctor"
+)
+_MEND_FFT = (
+    "load your FFTW module (on Debian: apt-get install libfftw3-dev), then run scripts/setup.sh "
+    "or: pip install --force-reinstall --no-deps --no-cache-dir mpi4py-fft ducc0"
+)
+_MEND_HDF5 = "choose a writable directory with free space, and check that `import h5py` works"
+_MEND_MPI_IO = (
+    "runs still work, writing through rank 0. For parallel writes, load a parallel HDF5 module (on Debian: "
+    "apt-get install libhdf5-openmpi-dev) and run scripts/setup.sh. If h5py has MPI and this file system is "
+    'at fault, set output.io = "serial"'
+)
+
+
+def _print(verdict: str, name: str, text: str, mend: str = "") -> None:
+    print(f"{verdict:<6}{name:<15}{text}" + (f"\n{'':6}To mend it: {mend}." if mend else ""), flush=True)
+
+
+def _attempt(command: list[str]) -> tuple[int, str, str]:
+    # Two ranks must start even on one core.
+    crowded = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
+    with subprocess.Popen(
+        command,
+        env=crowded | dict(os.environ),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        try:
+            out, err = process.communicate(timeout=120)
+        except subprocess.TimeoutExpired:
+            process.terminate()
+            return 1, "", "no answer in two minutes"
+    lines = [line for line in err.splitlines() if line.strip("- ")] or [f"exit status {process.returncode}"]
+    return process.returncode, out, lines[-1] if "Traceback" in err else lines[0]
+
+
+def doctor(directory: str, launcher: Launcher | None) -> int:
+    if launcher is not None:
+        return _examine(directory, launcher)
+    # A broken MPI takes its process down with it, so it is first tried in another.
+    status, _, complaint = _attempt([sys.executable, "-c", "from mpi4py import MPI"])
+    if status:
+        _print("FAIL", "MPI", complaint, _MEND_MPI)
+        return 1
+    complaint = "no mpirun or mpiexec on PATH"
+    if mpirun := shutil.which("mpirun") or shutil.which("mpiexec"):
+        command = [mpirun, "-n", "2", sys.executable, "-m", "parallel_lri", "doctor", f"--directory={directory}"]
+        status, out, complaint = _attempt(command)
+        if out:
+            print(out, end="")
+            return int(status != 0)
+    _print("FAIL", "launcher", complaint, _MEND_LAUNCHER)
+    _examine(directory, None)
+    return 1
+
+
+def _mpi() -> str:
+    from mpi4py import MPI
+
+    return MPI.Get_library_version().replace("\n", ",").split(",")[0]
+
+
+def _launcher(launcher: Launcher) -> str:
+    from mpi4py import MPI
+
+    launcher.require_joined(MPI.COMM_WORLD.size)
+    return f"{launcher.name} joined {MPI.COMM_WORLD.size} rank(s)"
+
+
+def _transforms() -> str:
+    import numpy as np
+    from mpi4py import MPI
+
+    from ..grid import Grid
+    from ..solver import Solver
+
+    # 16 goes to FFTW, and the other sizes to ducc0.
+    solver = Solver(Grid((16, 12, 7)), step=1, comm=MPI.COMM_SELF)
+    solver.set(u := np.random.default_rng(0).normal(size=solver.grid.shape))
+    if not (error := abs(solver.gather(fourier=True) - np.fft.fftn(u, norm="forward")).max()) < 1e-14:
+        raise InputError(f"a transform is wrong by {error:.1e}")
+    return "FFTW and ducc0 agree with NumPy"
+
+
+def _write(directory: str, mpi_io: bool) -> str:
+    import h5py
+
+    from ..collective import world
+    from ..inputs import values
+    from ..storage.writer import Writer
+
+    if mpi_io and not h5py.get_config().mpi:
+        raise InputError("h5py was built without MPI")
+    Writer(world(), mpi_io).probe(path := Path(values.path(directory)))
+    return f"HDF5 {h5py.version.hdf5_version} wrote and read back a file of {world().size} rank(s) in {path}"
+
+
+def _examine(directory: str, launcher: Launcher | None) -> int:
+    checks: list[tuple[str, Callable[[], str], str]] = [
+        ("MPI", _mpi, _MEND_MPI),
+        *([("launcher", partial(_launcher, launcher), _MEND_LAUNCHER)] if launcher else []),
+        ("FFTW", _transforms, _MEND_FFT),
+        ("HDF5", partial(_write, directory, False), _MEND_HDF5),
+        ("parallel HDF5", partial(_write, directory, True), _MEND_MPI_IO),
+    ]
+    speaker, failed = launcher is None or launcher.rank == 0, False
+    for name, check, mend in checks:
+        try:
+            verdict, text, mend = "ok", check(), ""
+        except (LriError, ImportError, OSError, RuntimeError, AttributeError, KeyError) as error:
+            verdict, text = "warn" if name == "parallel HDF5" else "FAIL", str(error)
+        if speaker:
+            _print(verdict, name, text, mend)
+        failed |= verdict == "FAIL"
+        if verdict == "FAIL" and name != "FFTW":
+            break  # the later checks rest on this one
+    return int(failed and speaker)

@@ -1,0 +1,126 @@
+"""The commands that only read: info and plot. They run in one process and never start MPI."""
+
+from argparse import Namespace
+from math import prod
+from pathlib import Path
+
+import h5py
+
+from ..analysis.results import Results
+from ..analysis.sheet import draw_animation, draw_sheet
+from ..engine.decomposition import decompose, fitting_counts, process_grids
+from ..errors import InputError
+from ..grid import times
+from ..inputs import casefile, values
+from ..inputs.case import Case, build, plane
+from ..inputs.datafile import find
+from ..inputs.initial import data_files
+from ..memory import available_bytes, bytes_a_rank
+from ..running.describe import describe
+from ..running.report import labelled
+from ..schemes import SCHEMES
+from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
+from ..storage.checksum import verify
+from ..storage.directory import RunDirectory
+from ..storage.snapshot import snapshot_shape
+from ..units import bytes_text
+from .launcher import Launcher
+
+
+def plot(arguments: Namespace) -> int:
+    results = Results(arguments.directory)
+    cut = arguments.plane and plane("--plane", arguments.plane, build(results.case).grid)
+    path = Path(values.path(arguments.output)) if arguments.output else results.directory / "summary.png"
+    draw_sheet(results, path, cut)
+    print(path)
+    if arguments.animate:
+        draw_animation(results, path.with_suffix(".gif"), cut)
+        print(path.with_suffix(".gif"))
+    return 0
+
+
+def info(arguments: Namespace, launcher: Launcher | None) -> int:
+    path = Path(values.path(arguments.path))
+    stored = path.is_dir() or ".h5" in path.suffixes or (path.is_file() and h5py.is_hdf5(path))
+    if stored and (arguments.set or arguments.ranks):
+        raise InputError("--set and --ranks apply to a case file, such as a run's case.toml")
+    if path.is_dir():
+        _run(Results(path))
+    elif stored:
+        _checkpoint(_verified(path))
+    else:
+        ranks = arguments.ranks or ([launcher.size] if launcher and launcher.size > 1 else [])
+        case = casefile.load(path, casefile.parse_assignments(arguments.set))
+        _case(case, values.parse("--ranks", values.several(values.positive_count), ranks))
+    return 0
+
+
+def _case(case: Case, ranks: tuple[int, ...]) -> None:
+    shape, output, chosen = case.grid.shape, case.output, case.parallel.process_grid
+    for key, file in data_files(case).items():
+        find(key, file, case.grid)
+    if not ranks:
+        ranks = (prod(chosen),) if chosen else tuple(4**n for n in range(8) if process_grids(shape, 4**n))
+    decompositions = [decompose(shape, n, chosen if chosen and prod(chosen) == n else None) for n in ranks]
+    rows = describe(case)
+    rows["checkpoint"] = (
+        f"{bytes_text(checkpoint_bytes(case))} each; {case.checkpoint.keep} kept, and one more while writing"
+    )
+    if output.snapshot_every or output.snapshot_interval:
+        rows["snapshot"] = f"{times(snapshot_shape(case))}, {bytes_text(16 * prod(snapshot_shape(case)))} each"
+    rows["ranks"] = fitting_counts(shape)
+    rows["this machine"] = f"{bytes_text(available_bytes())} of memory available"
+    print(labelled(rows))
+    print(f"\n  {'ranks':>7}{'process grid':>15}{'memory a rank':>15}{'in all':>11}   sent by a rank in a step")
+    transforms = SCHEMES[case.time.scheme].transforms
+    for d in decompositions:
+        need, sent = bytes_a_rank(d, case.time.scheme, case.equation.potential is not None), d.traffic
+        print(
+            f"  {d.ranks:7}{times(d.process_grid):>15}{bytes_text(need):>15}{bytes_text(need * d.ranks):>11}   "
+            f"{bytes_text(transforms * sent.bytes)} in {transforms * sent.exchanges} exchanges, "
+            f"{transforms * sent.messages} messages"
+        )
+    print("\n  Python and its libraries take about 70 MiB a rank more.")
+
+
+def _verified(path: Path) -> Checkpoint:
+    checkpoint = read_checkpoint(path)
+    verify(path)
+    return checkpoint
+
+
+def _checkpoint(checkpoint: Checkpoint) -> None:
+    rows = describe(checkpoint.case) | {
+        "state": f"t = {checkpoint.clock.time:g}, step {checkpoint.clock.step}",
+        "format": f"version {checkpoint.format_version}, {bytes_text(checkpoint.path.stat().st_size)}",
+        "written by": f"{checkpoint.written_by}; on {prod(checkpoint.process_grid)} rank(s)",
+        "checksums": "verified",
+    }
+    print(f"{checkpoint.path}\n{labelled(rows)}")
+
+
+def _run(results: Results) -> None:
+    case, columns = build(results.case), results.diagnostics
+    rows = describe(case)
+    if len(columns.get("step", ())):
+        last = ", ".join(f"{name} {columns[name][-1]:.12g}" for name in ("step", "time", "mass", "energy"))
+        rows["diagnostics"] = f"{len(columns['step'])} rows; the last has {last}"
+    rows["snapshots"] = str(len(results.snapshots))
+    print(f"{results.directory}\n{labelled(rows)}")
+    state, problems = "no checkpoint yet", []
+    for path in results.checkpoints:
+        try:
+            clock = _verified(path).clock
+        except InputError as error:
+            if path.exists():  # or a running job has just pruned it
+                problems.append(str(error))
+                print(labelled({"checkpoint": f"{path.name}, UNUSABLE"}))
+            continue
+        print(labelled({"checkpoint": f"{path.name}, t = {clock.time:g}, verified"}))
+        done = clock.steps_left(case.time.end) <= 0
+        state = "finished" if done else f"not finished; it can continue from t = {clock.time:g}"
+    for path in RunDirectory(results.directory).damaged():
+        print(labelled({"set aside": path.name}))
+    if problems:
+        raise InputError("; ".join(problems))
+    print(labelled({"state": state}))

@@ -1,0 +1,105 @@
+"""The process around a command: threads, signals, one message for a failure, and the exit status."""
+
+import io
+import os
+import signal
+import sys
+import time
+import traceback
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout, suppress
+
+from ..errors import InputError, LriError, NumericalError
+from .launcher import Launcher, detect
+from .parser import parse
+
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "DUCC0_NUM_THREADS")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    started, launcher = time.monotonic(), detect()
+    speaker = launcher is None or launcher.rank == 0
+    if speaker:
+        arguments = parse(argv)
+    else:
+        try:
+            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+                arguments = parse(argv)
+        except SystemExit:
+            return 0  # a failure here would have the launcher kill rank 0 before it has explained
+    for variable in _THREADS:
+        os.environ.setdefault(variable, os.environ.get("OMP_NUM_THREADS", "1"))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    signals: list[int] = []
+    if arguments.command in (None, "run", "restart"):
+        # Before the slow imports, so that an early signal still ends in a checkpoint.
+        for number in signal.SIGUSR1, signal.SIGTERM, signal.SIGINT:
+            signal.signal(number, lambda number, frame: signals.append(number))
+    try:
+        return _dispatch(arguments, launcher, started, signals)
+    except LriError as error:
+        status = 2 if isinstance(error, InputError) else 3 if isinstance(error, NumericalError) else 1
+        return _explain(error, status, speaker)
+    except BaseException as error:
+        return _crash(error)
+    finally:
+        _settle_output()
+
+
+def _dispatch(arguments: Namespace, launcher: Launcher | None, started: float, signals: list[int]) -> int:
+    if arguments.command == "doctor":
+        from .doctor import doctor
+
+        return doctor(arguments.directory, launcher)
+    if arguments.command in ("info", "plot"):
+        if launcher is not None and launcher.rank > 0:
+            return 0
+        from . import inspecting
+
+        return inspecting.plot(arguments) if arguments.command == "plot" else inspecting.info(arguments, launcher)
+    from . import computing
+
+    return computing.execute(arguments, launcher, started, signals)
+
+
+def _rank_and_size() -> tuple[int, int]:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return (mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size) if mpi and mpi.Is_initialized() else (0, 1)
+
+
+def _explain(error: LriError, status: int, speaker: bool) -> int:
+    """Every rank has this error, and one reports it."""
+    rank, size = _rank_and_size()
+    if rank == 0 and (speaker or size > 1):
+        with suppress(OSError):
+            print(f"error: {error}", file=sys.stderr, flush=True)
+    if size > 1:
+        sys.modules["mpi4py.MPI"].COMM_WORLD.Barrier()
+    return status if speaker or size > 1 else 0
+
+
+def _crash(error: BaseException) -> int:
+    """This rank may be alone in its failure, with the others waiting for it: end the whole job."""
+    rank, size = _rank_and_size()
+    if rank > 0:
+        time.sleep(2 + 4 * rank / size)  # if lower ranks failed too, their abort comes first: one report
+    with suppress(OSError):
+        if isinstance(error, KeyboardInterrupt):
+            print("interrupted", file=sys.stderr, flush=True)
+        else:
+            text = "".join(traceback.format_exception(error))
+            print(f"{text}error: unexpected failure on rank {rank}; ending the job", file=sys.stderr, flush=True)
+    if size > 1:
+        sys.modules["mpi4py.MPI"].COMM_WORLD.Abort(1)
+    return 1
+
+
+def _settle_output() -> None:
+    """Python would turn a log that cannot be flushed into exit status 120."""
+    for stream in sys.stdout, sys.stderr:
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

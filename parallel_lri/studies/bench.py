@@ -1,0 +1,95 @@
+"""Timing a step beside its rivals, in turns, so that all meet the same load on the machine."""
+
+from __future__ import annotations
+
+import re
+import resource
+from collections.abc import Sequence
+from math import ceil
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from ..evolution import Evolution
+from ..grid import Grid, times
+from ..inputs.initial import rough
+from ..running.report import labelled
+from ..units import bytes_text, seconds_text
+from .rivals import RIVALS, Step
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+TURN_SECONDS = 0.05  # a quick step is repeated until a turn lasts this long
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    status = Path("/proc/self/status")
+    # getrusage also counts the launcher's memory from before the exec, so it is only the fallback.
+    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+        return 1024 * int(found[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _timed(comm: Intracomm, step: Step, count: int) -> float:
+    comm.Barrier()
+    started = perf_counter()
+    for _ in range(count):
+        step()
+    return max(comm.allgather(perf_counter() - started)) / count
+
+
+def bench(
+    comm: Intracomm, grid: Grid, scheme: str, against: Sequence[str], repeats: int, process_grid: Sequence[int] | None
+) -> dict[str, Any]:
+    """Seconds are medians over the turns, and each ratio is the median of the turns' ratios."""
+    from ..engine import sweep  # noqa: F401  so that the libraries count as the interpreter's memory
+
+    interpreter = peak_bytes()
+    data, spare = rough(grid, grid.ndim / 2 + 4, seed=0), sum(RIVALS[name][1] for name in against)
+    e = Evolution(grid, comm, lam=-1, scheme=scheme, tau=1e-4, process_grid=process_grid, spare=spare)
+    e.set(data)
+    stepper, meter = e.stepper(e.clock.tau), e.sweep.meter
+    steps: dict[str, Step] = {"step": lambda: stepper.step(e.tiles)}
+    messages, sent = meter.messages, meter.bytes
+    steps["step"]()
+    messages, sent = comm.bcast((meter.messages - messages, meter.bytes - sent))
+    interpreter, peak = (comm.allreduce(count) for count in (interpreter, peak_bytes()))
+
+    steps |= {name: RIVALS[name][0](e, data) for name in against}
+    counts = {name: ceil(TURN_SECONDS / min(_timed(comm, step, 1) for _ in range(2))) for name, step in steps.items()}
+    meter.seconds = 0
+    turns = [{name: _timed(comm, step, counts[name]) for name, step in steps.items()} for _ in range(repeats)]
+    exchanging = comm.allreduce(meter.seconds) / comm.size / counts["step"]
+    return {
+        "scheme": scheme,
+        "shape": list(grid.shape),
+        "ranks": comm.size,
+        "process_grid": list(e.sweep.decomposition.process_grid),
+        "repeats": repeats,
+        "seconds": {name: median(turn[name] for turn in turns) for name in steps},
+        "ratios": {name: median(turn["step"] / turn[name] for turn in turns) for name in against},
+        "communication": exchanging / sum(turn["step"] for turn in turns),
+        "messages": messages,
+        "bytes": sent,
+        "bytes_a_point": (peak - interpreter) / grid.size,
+        "bytes_a_point_with_interpreter": peak / grid.size,
+    }
+
+
+def summary(result: dict[str, Any]) -> str:
+    seconds = result["seconds"]
+    rows = {"step": f"{seconds_text(seconds['step'])}, {result['communication']:.0%} of it communication"}
+    for name, ratio in result["ratios"].items():
+        rows[name] = f"{seconds_text(seconds[name])}; the step takes {ratio:.2f} of that, a speed-up of {1 / ratio:.2f}"
+    rows["sent"] = f"{result['messages']} messages, {bytes_text(result['bytes'])} a step by rank 0"
+    rows["memory"] = (
+        f"{result['bytes_a_point']:.0f} bytes a grid point; "
+        f"{result['bytes_a_point_with_interpreter']:.0f} with Python and its libraries"
+    )
+    return (
+        f"{result['scheme']} on {times(result['shape'])}, process grid {times(result['process_grid'])}, "
+        f"medians of {result['repeats']} turns\n{labelled(rows)}"
+    )

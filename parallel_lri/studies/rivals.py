@@ -1,0 +1,135 @@
+"""What a step is timed against. Each rival is a call that does one step's worth of work."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from ..boxes import Box, shape_of, whole
+from ..collective import together
+from ..errors import InputError
+from ..evolution import Evolution, Source
+from ..grid import k_squared
+from ..phi import phi1, psi
+
+Step = Callable[[], object]
+Transform = Callable[[np.ndarray], np.ndarray]
+
+
+def _peer(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InputError(f"this comparison needs the package {name.partition('.')[0]}, of the `peers` extra") from None
+
+
+def _pfft(e: Evolution) -> Any:
+    from mpi4py_fft import PFFT
+
+    decomposition = e.sweep.decomposition
+    if e.grid.ndim == 1:
+        raise InputError("PFFT needs two or three dimensions; time a one-dimensional grid --against scipy or none")
+    grid = decomposition.process_grid if decomposition.is_pencil else (-1,)
+    return PFFT(e.comm, e.grid.shape, dtype=complex, grid=grid, collapse=True, planner_effort="FFTW_MEASURE")
+
+
+def _filled(data: Source, box: Box) -> np.ndarray:
+    data.fill(box, u_hat := np.empty(shape_of(box), complex))
+    return u_hat
+
+
+def yardstick(e: Evolution, data: Source) -> Step:
+    """Six bare PFFT transforms, with no arithmetic."""
+    fft = _pfft(e)
+    fft.forward.input_array[...] = fft.backward.input_array[...] = 0
+
+    def step() -> None:
+        for _ in range(2):
+            fft.backward()
+            fft.backward()
+            fft.forward(normalize=False)
+
+    return step
+
+
+def _printed(e: Evolution, data: Source, box: Box, forward: Transform, backward: Transform) -> Step:
+    """The paper's formula as one would first type it: seven transforms, with its tables made beforehand."""
+    tau, lam, k2, u_hat = e.clock.tau, e.lam, k_squared(e.grid, box), _filled(data, box)
+    E, Psi = np.exp(-1j * tau * k2), psi(2j * tau * k2)
+    first, second = phi1(2j * tau * k2) + Psi, E * Psi
+
+    def step() -> np.ndarray:
+        nonlocal u_hat
+        u, w = backward(u_hat), backward(E * u_hat)
+        u_bar_hat = forward(u.conj())
+        inner = 1j * tau * lam * backward(first * u_bar_hat) * u**2 - (tau * lam) ** 2 / 2 * abs(u) ** 4 * u
+        u_hat = E * (u_hat + forward(inner)) - 1j * tau * lam * forward(backward(second * u_bar_hat) * w**2)
+        return u_hat
+
+    return step
+
+
+def printed(e: Evolution, data: Source) -> Step:
+    fft = _pfft(e)
+    return _printed(e, data, fft.local_slice(True), lambda u: fft.forward(u).copy(), lambda u: fft.backward(u).copy())
+
+
+def _require_one_rank(e: Evolution, name: str) -> None:
+    if e.comm.size > 1:
+        raise InputError(f"the comparison with {name} runs on 1 rank")
+
+
+def scipy(e: Evolution, data: Source) -> Step:
+    _require_one_rank(e, "scipy")
+    fft = _peer("scipy.fft")
+    return _printed(e, data, whole(e.grid.shape), partial(fft.fftn, norm="forward"), partial(fft.ifftn, norm="forward"))
+
+
+def pygpe(e: Evolution, data: Source) -> Step:
+    """pygpe's Strang step. Its equation has Δ/2, so its dt is 2τ and its g is −λ/2."""
+    _require_one_rank(e, "pygpe")
+    gpe, shape = _peer("pygpe.scalar"), e.grid.shape
+    spacing = tuple(L / n for L, n in zip(e.grid.length, shape, strict=True))
+    wave = gpe.ScalarWavefunction(gpe.Grid(shape, spacing) if len(shape) > 1 else gpe.Grid(*shape, *spacing))
+    wave.set_wavefunction(np.fft.ifftn(_filled(data, whole(shape)), norm="forward"))
+    wave.fft()
+
+    def step() -> np.ndarray:
+        gpe.step_wavefunction(wave, {"dt": 2 * e.clock.tau, "g": -e.lam / 2, "trap": 0})
+        return wave.fourier_component
+
+    return step
+
+
+def one_rank(e: Evolution, data: Source) -> Step:
+    """The same step on rank 0 alone, while the others sleep."""
+    from mpi4py import MPI
+
+    with together(e.comm):
+        if e.comm.rank == 0:
+            alone = Evolution(e.grid, MPI.COMM_SELF, lam=e.lam, scheme=e.scheme, tau=e.clock.tau)
+            alone.set(data)
+
+    def step() -> None:
+        if e.comm.rank == 0:
+            alone.stepper(e.clock.tau).step(alone.tiles)
+        request = e.comm.Ibarrier()
+        while not request.Test():
+            time.sleep(1e-4 if e.comm.rank else 0)
+
+    return step
+
+
+# With the complex fields that each holds, for the memory check.
+RIVALS: dict[str, tuple[Callable[[Evolution, Source], Step], int]] = {
+    "yardstick": (yardstick, 4),
+    "printed": (printed, 16),
+    "scipy": (scipy, 13),
+    "pygpe": (pygpe, 9),
+    "one-rank": (one_rank, 0),
+}
