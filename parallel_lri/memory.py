@@ -27,7 +27,7 @@ def bytes_a_rank(decomposition: Decomposition, scheme: str, potential: bool, spa
     # A multiplier stores k and −k once along each leading axis that is not split.
     table = prod((n // 2 + 1) / n if p == 1 else 1 for n, p in zip(d.shape, d.process_grid, strict=False))
     fields = 3 + spare + needs.arrays + needs.tables * table + potential * (0.5 + needs.tables)
-    staging = (len(d.shape) + d.is_pencil) * d.batch * d.plane_points
+    staging = (2 + d.is_pencil) * d.batch * d.plane_points
     return round(16 * (fields * d.local_points + staging + 12 * d.tile_points))
 
 

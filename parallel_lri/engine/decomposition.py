@@ -18,7 +18,7 @@ from numbers import Integral
 from ..errors import InputError
 from ..grid import times
 
-TILE = 8192  # points worked on at once: a handful of such arrays fit a level-2 cache
+TILE = 12288  # points worked on at once: a handful of such arrays fit a level-2 cache
 _MESSAGE = 16384  # points; a message this long spends little of its time on latency
 _SMALL = 1 << 18  # points; a buffer of this size is not worth saving
 
@@ -83,12 +83,21 @@ class Decomposition:
     @property
     def tile_width(self) -> int:
         """Lines along axis 0 in a tile of points."""
-        return padded(max(12, TILE // self.shape[0]))
+        return min(padded(max(24, TILE // self.shape[0])), self._narrowed(prod(self._largest(0)[1:])))
+
+    def _narrowed(self, lines: int) -> int:
+        """All the lines at once, unless their count as a stride would make a long axis collide in the cache."""
+        return padded(lines // 2) if lines % 32 == 0 else lines
+
+    @property
+    def tile_rows(self) -> int:
+        """Lines along the last axis in a tile of coefficients: whole SIMD vectors of them."""
+        return max(1, TILE // self.shape[-1] // 8) * 8
 
     @property
     def tile_points(self) -> int:
-        width = min(self.tile_width, prod(self._largest(0)[1:]))
-        return max(TILE, self.shape[-1], self.shape[0] * width)
+        rows = min(self.tile_rows, prod(self._largest(len(self.shape) - 1)[:-1]))
+        return max(rows * self.shape[-1], self.shape[0] * self.tile_width)
 
     @property
     def traffic(self) -> Traffic:

@@ -63,10 +63,16 @@ class Exchange:
         self._move(self._far, self._near)
 
     def _move(self, source: _Side, target: _Side) -> None:
+        if len(source.views) == 1:
+            np.copyto(target.own, source.own)
+            return
+        # NumPy copies a rank's own share faster than MPI does, and does it while the rest is under way.
+        start = perf_counter()
+        request = self._comm.Ialltoallw(source.spec, target.spec)
+        posted = perf_counter()
         np.copyto(target.own, source.own)
-        if len(source.views) > 1:
-            start = perf_counter()
-            self._comm.Alltoallw(source.spec, target.spec)
-            self._meter.seconds += perf_counter() - start
-            self._meter.messages += source.messages
-            self._meter.bytes += source.bytes
+        copied = perf_counter()
+        request.Wait()
+        self._meter.seconds += perf_counter() - copied + posted - start
+        self._meter.messages += source.messages
+        self._meter.bytes += source.bytes

@@ -39,7 +39,7 @@ _plans: dict[tuple[object, ...], int] = {}
 
 def _fftw_transform(source: np.ndarray, target: np.ndarray, axis: int, sign: int) -> Transform:
     a, b = source.ctypes.data, target.ctypes.data
-    key = (source.shape, source.strides, target.strides, axis, sign)
+    key = (source.shape, source.strides, target.strides, axis, sign, a == b)
     if key not in _plans:
         dims = np.array([source.shape, source.strides, target.strides], np.int64).T // [1, 16, 16]
         line, batch = dims[axis].copy(), np.delete(dims, axis, 0).copy()
@@ -52,11 +52,11 @@ def _fftw_transform(source: np.ndarray, target: np.ndarray, axis: int, sign: int
 
 
 def plan(source: np.ndarray, target: np.ndarray, axis: int, *, forward: bool) -> Transform:
-    """A call that transforms `source` along `axis` into `target`, which must not overlap it."""
+    """A call that transforms `source` along `axis` into `target`, which is `source` itself or apart from it."""
     n = source.shape[axis]
     if n == 1 or source.size == 0:
         return partial(np.copyto, target, source)
     # FFTW's unmeasured plans are the faster for short powers of two, and up to three times slower elsewhere.
-    if n <= 512 and n & (n - 1) == 0:
+    if n <= (128 if target is source else 512) and n & (n - 1) == 0:
         return _fftw_transform(source, target, axis, FFTW_FORWARD if forward else FFTW_BACKWARD)
     return partial(ducc0.fft.c2c, source, (axis,), forward, 0, target, 1)

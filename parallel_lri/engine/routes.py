@@ -12,7 +12,7 @@ from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
 
 from ..boxes import Box, runs, share
-from .decomposition import TILE, Decomposition, padded
+from .decomposition import Decomposition, padded
 from .exchange import Exchange, Meter
 from .fft import Transform, aligned, plan
 
@@ -85,7 +85,6 @@ class Routes:
         self._scratch = scratch
         self._rows = [staging(spectral.subshape) for _ in range(FIELDS)]
         self._middle = staging(middle.subshape) if decomposition.is_pencil else None
-        self._columns = staging(middle.subshape) if len(shape) == 3 else None
 
         self.row_ranges: list[slice] = []
         self.rounds: list[Round] = []
@@ -96,7 +95,7 @@ class Routes:
             planes = [slice(s.start + first, min(s.start + first + decomposition.batch, s.stop)) for s in shares]
             count = min(decomposition.batch, spectral.subshape[0] - first)
             if count not in shared:
-                shared[count] = (self._row_tiles(count), *self._middle_axis(count))
+                shared[count] = (self._row_tiles(count, decomposition.tile_rows), *self._middle_axis(count))
             tiles, out, back = shared[count]
             exchanges = [self._first_axis(field, count, planes) for field in range(FIELDS)]
             self.rounds.append(
@@ -109,11 +108,11 @@ class Routes:
             offset = first * prod(spectral.subshape[1:-1])
             self.row_ranges += [slice(offset + rows.start, offset + rows.stop) for rows, _ in tiles]
 
-    def _row_tiles(self, planes: int) -> list[tuple[slice, RowTile]]:
+    def _row_tiles(self, planes: int, height: int) -> list[tuple[slice, RowTile]]:
         n = self._rows[0].shape[-1]
         staged = [rows[:planes].reshape(-1, n) for rows in self._rows]
         tiles = []
-        for rows in runs(0, len(staged[0]), max(1, TILE // n)):
+        for rows in runs(0, len(staged[0]), height):
             arrays = tuple(flat[: (rows.stop - rows.start) * n].reshape(-1, n) for flat in self._scratch)
             out = [plan(arrays[field], staged[field][rows], 1, forward=False) for field in range(FIELDS)]
             tiles.append((rows, RowTile(arrays, out, plan(staged[0][rows], arrays[0], 1, forward=True))))
@@ -123,9 +122,9 @@ class Routes:
         """In three dimensions: make axis 1 whole, which on slabs it already is, and transform it."""
         out: list[list[Transform]] = [[] for _ in range(FIELDS)]
         back: list[Transform] = []
-        if self._columns is None or planes == 0:
+        if len(self.spectral_box) == 2 or planes == 0:
             return out, back
-        comm, columns = self._subcomm[1], self._columns[:planes]
+        comm = self._subcomm[1]
         for field, rows in enumerate(self._rows):
             source = rows[:planes]
             returns: list[Transform] = []
@@ -134,12 +133,12 @@ class Routes:
                 exchange = Exchange(comm, _deal(near, 2, comm.size), _deal(source, 1, comm.size), self.meter)
                 out[field].append(exchange.out)
                 returns.append(exchange.back)
-            out[field].append(plan(source, columns, 1, forward=False))
+            out[field].append(plan(source, source, 1, forward=False))
             if field == 0:
-                back = [plan(columns, source, 1, forward=True), *returns]
+                back = [plan(source, source, 1, forward=True), *returns]
         return out, back
 
     def _first_axis(self, field: int, count: int, planes: list[slice]) -> Exchange:
         comm = self._subcomm[0]
-        near = (self._rows[field] if self._columns is None else self._columns)[:count]
+        near = (self._rows[field] if self._middle is None else self._middle)[:count]
         return Exchange(comm, _deal(near, 1, comm.size), [self._far[field][s] for s in planes], self.meter)
