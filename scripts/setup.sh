@@ -37,8 +37,8 @@ find_hdf5() {
             echo "HDF5_DIR=$prefix" && return
         fi
     done
-    name=hdf5-mpich
-    if "$mpicc" --showme:version >/dev/null 2>&1; then name=hdf5-openmpi; fi
+    name="hdf5-mpich"
+    if "$mpicc" --showme:version >/dev/null 2>&1; then name="hdf5-openmpi"; fi
     pkg-config --exists "$name" 2>/dev/null && echo "HDF5_PKGCONFIG_NAME=$name"
 }
 
