@@ -100,7 +100,13 @@ class Solver:
         An array is the global one (a memory map will do), or with `local` just this rank's box.
         """
         mass = None if mass is None else values.parse("mass", values.positive, mass)
-        self._evolution.set(_source("the field", data, self.grid, fourier, local), mass)
+        u_hat = self._evolution.u_hat
+        before = u_hat.copy() if u_hat.any() else 0
+        try:
+            self._evolution.set(_source("the field", data, self.grid, fourier, local), mass)
+        except Exception:
+            u_hat[...] = before
+            raise
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
         """Step to the time `end`, exactly. `callback(solver)` is called after each step."""

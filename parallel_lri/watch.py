@@ -6,7 +6,8 @@ from .diagnostics import Moments
 
 MASS_DRIFT = 1e-2
 TAIL = 1e-5
-TAIL_GROWTH = 10  # rough data have a heavy tail from the start, so only its growth counts
+# Rough data have a heavy tail from the start, and the peak of data with aligned phases feeds it up to 40-fold.
+TAIL_GROWTH = 50
 
 
 @dataclass(frozen=True)

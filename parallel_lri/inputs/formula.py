@@ -112,7 +112,7 @@ class Formula:
         function, arguments = self._operation(node)
         self._operations += max(1, len(arguments) - 1)
         if depth >= MOST_DEPTH:
-            raise self._refusal(f"is nested more than {MOST_DEPTH} deep")
+            raise self._refusal(f"is nested more than {MOST_DEPTH} deep; if it is a long sum, bracket it in groups")
         if self._operations > MOST_OPERATIONS:
             raise self._refusal(f"has more than {MOST_OPERATIONS} operations")
         terms = [self._translate(argument, depth + 1) for argument in arguments]

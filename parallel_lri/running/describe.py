@@ -5,15 +5,19 @@ from ..inputs.case import Case, DataFile
 from ..inputs.formula import shown
 
 
+def _formula(text: str) -> str:
+    return shown(" ".join(text.split()), 90)
+
+
 def describe(case: Case) -> dict[str, str]:
     grid, initial, potential = case.grid, case.initial, case.equation.potential
-    data = initial.path or (shown(initial.expression) if initial.expression else None)
+    data = initial.path or (_formula(initial.expression) if initial.expression else None)
     if data is None:
         data = f"|u_hat| ~ (1 + |k|)^{-initial.exponent(grid.ndim):g}"
     if isinstance(potential, DataFile):
         force = f"potential from {potential.path}"
     else:
-        force = "no potential" if potential is None else f"potential {shown(potential)}"
+        force = "no potential" if potential is None else f"potential {_formula(potential)}"
     return {
         "grid": f"{times(grid.shape)} on a box {times([f'{side:.6g}' for side in grid.length])}"
         + (f", keeping {grid.dealias:.4g} of each axis's modes" if grid.dealias < 1 else ""),

@@ -14,7 +14,6 @@ import numpy as np
 
 from ..boxes import Box, relative
 from ..clock import Clock
-from ..errors import InputError
 from ..evolution import Evolution, Source
 from ..grid import Grid
 from ..inputs.case import Case, build
@@ -81,7 +80,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
     with reading(path) as file:
         check_version(file)
         if kind_of(file) != "checkpoint":
-            raise InputError(f"{path} is not a checkpoint of parallel_lri")
+            raise Damaged(f"{path} is damaged, or is not a checkpoint of parallel_lri")
         a = file.attrs
         case = build(parse_tables(a["case"].decode()))
         for name in ["u_hat"] + ["potential"] * (case.equation.potential is not None):
