@@ -96,5 +96,8 @@ if [ -z "${SERIAL_H5PY:-}" ] && ! holds 'import h5py; assert h5py.get_config().m
 fi
 say "installing parallel_lri and its Python packages"
 install --no-build-isolation --editable "${root}[$extra]"
+if [ "$extra" = test ]; then
+    install --no-deps --only-binary h5py --upgrade --target "$venv/serial-h5py" h5py # to test against as well
+fi
 echo "$fingerprint" | tee "$venv/.ready-plot" >"$venv/.ready-$extra"
 say "done"

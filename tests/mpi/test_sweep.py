@@ -1,0 +1,120 @@
+"""Every scheme against its printed formula, on every process grid."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from parallel_lri import Grid, InputError, Solver
+from parallel_lri.engine import decomposition
+from parallel_lri.engine.decomposition import process_grids
+from parallel_lri.schemes import SCHEMES
+
+import oracle
+from oracle import assert_close, noise
+
+pytestmark = pytest.mark.mpi
+
+
+def assert_follows_formula(comm, shape, length=2 * np.pi, scheme="lri2", lam=-1.3, V=None):
+    u = noise(shape)
+    expected = oracle.solve(scheme, u, [0.01, 0.01], lam, length, V)
+    assert process_grids(shape, comm.size)
+    for process_grid in process_grids(shape, comm.size):
+        solver = Solver(
+            Grid(shape, length),
+            step=0.01,
+            nonlinearity=lam,
+            scheme=scheme,
+            potential=V,
+            comm=comm,
+            process_grid=process_grid,
+        )
+        solver.set(u)
+        solver.advance(0.02)
+        assert_close(solver.gather(), expected)
+        assert_close(solver.gather(fourier=True), np.fft.fftn(expected, norm="forward"))
+
+
+@pytest.mark.parametrize("with_potential", [False, True])
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize(("shape", "length"), [((13, 8), (3.0, 7.0)), ((7, 10, 9), (2 * np.pi, 1.5, 11.0))])
+def test_schemes(comm, shape, length, scheme, with_potential):
+    assert_follows_formula(comm, shape, length, scheme, V=3 * noise(shape, 1).real if with_potential else None)
+
+
+@pytest.mark.parametrize("shape", [(16, 16), (6, 6), (128, 64), (16, 16, 16), (3, 3, 3), (11, 13, 7), (40, 32, 24)])
+def test_sizes(comm, shape):
+    assert_follows_formula(comm, shape, lam=2.5)
+
+
+@pytest.mark.parametrize("shape", [(43, 50), (13, 19, 11)])
+def test_many_rounds_and_ragged_tiles(comm, shape, monkeypatch):
+    for name in "TILE", "_MESSAGE", "_SMALL":
+        monkeypatch.setattr(decomposition, name, 40)
+    assert decomposition.decompose(shape, comm.size).rounds > 1
+    assert_follows_formula(comm, shape, V=noise(shape, 1).real)
+
+
+@settings(max_examples=15)
+@given(st.lists(st.integers(1, 9), min_size=1, max_size=3), st.floats(-3, 3), st.floats(0.5, 20))
+def test_any_small_grid_is_solved_or_refused(comm, shape, lam, length):
+    if process_grids(shape, comm.size):
+        assert_follows_formula(comm, tuple(shape), length, lam=lam)
+    else:
+        with pytest.raises(InputError, match=r"counts that fit|runs on 1 rank"):
+            Solver(Grid(shape), step=0.1)
+
+
+def test_any_communicator_serves(comm):
+    half = comm.Split(comm.rank % 2)
+    ring = half.Create_cart([half.size], periods=[True])
+    assert_follows_formula(ring, (6, 8, 7), lam=comm.rank % 2 + 1)
+    ring.Free()
+    half.Free()
+
+
+@pytest.mark.parametrize("scheme", ["lri2", "lri1", "strang", "lie"])
+@pytest.mark.parametrize("potential", [None, "cos(x)"])
+def test_a_step_sends_what_is_counted_and_no_more(comm, scheme, potential):
+    shape = (12, 24, 36)
+    for p, q in process_grids(shape, comm.size):
+        solver = Solver(Grid(shape), step=0.1, scheme=scheme, potential=potential, process_grid=(p, q))
+        solver.advance(0.1)
+        sweep, transforms = solver._evolution.sweep, SCHEMES[scheme].transforms
+        sweep.meter.messages = sweep.meter.bytes = 0
+        solver.advance(0.2)
+        # The least possible: in each transpose, a rank keeps its own share and sends every other point once.
+        least = round(16 * np.prod(shape) / comm.size * ((p - 1) / p + (q - 1) / q))
+        assert sweep.meter.bytes == transforms * least == transforms * sweep.decomposition.traffic.bytes
+        assert sweep.meter.messages == transforms * sweep.decomposition.traffic.messages
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_step_allocates_no_field(scheme):
+    solver = Solver(Grid((96, 64, 64)), step=1e-6, scheme=scheme, potential="cos(x)")
+    solver.set("0.1 * exp(i * y)")
+    solver.advance(1e-6)
+    tracemalloc.start()
+    solver.advance(2e-6)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < solver.local().nbytes / 3
+
+
+def test_local_pieces_go_in_and_come_out():
+    u = noise((7, 9, 8))
+    solver = Solver(Grid(u.shape), step=0.1)
+    solver.set(u[solver.local_box()], local=True)
+    assert_close(solver.local(), u[solver.local_box()])
+    assert_close(solver.local(fourier=True), np.fft.fftn(u, norm="forward")[solver.local_box(fourier=True)])
+
+
+def test_one_ranks_bad_data_raise_on_all(comm):
+    solver = Solver(Grid((8, 8)), step=0.1)
+    piece = solver.local()
+    piece[0, 0] = np.nan if comm.rank == comm.size - 1 else 0
+    with pytest.raises(InputError, match="not finite at index"):
+        solver.set(piece, local=True)

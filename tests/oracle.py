@@ -1,0 +1,90 @@
+"""The schemes as their formulas are printed: global arrays, NumPy's FFT, mpmath's φ. It shares no code with ours."""
+
+from functools import cache
+
+import mpmath
+import numpy as np
+
+
+@cache
+def exact(name, z):
+    with mpmath.workdps(80):
+        z, e = mpmath.mpc(z), mpmath.exp(z)
+        if z == 0:
+            return {"phi": 1.0, "psi": -0.5, "phi2": 0.5}[name]
+        return complex({"phi": (e - 1) / z, "psi": (e - 1 - z * e) / z**2, "phi2": (e - 1 - z) / z**2}[name])
+
+
+def table(name, z):
+    return np.array([exact(name, complex(value)) for value in z.ravel()], complex).reshape(z.shape)
+
+
+def wavenumbers(shape, length=2 * np.pi):
+    sides = np.broadcast_to(length, len(shape))
+    return np.meshgrid(
+        *(np.fft.fftfreq(n, L / (2 * np.pi * n)) for n, L in zip(shape, sides, strict=True)), indexing="ij"
+    )
+
+
+def points(shape, length=2 * np.pi):
+    sides = np.broadcast_to(length, len(shape))
+    return np.meshgrid(*(np.arange(n) * L / n for n, L in zip(shape, sides, strict=True)), indexing="ij")
+
+
+def apply(symbol, u):
+    return np.fft.ifftn(symbol * np.fft.fftn(u))
+
+
+def lri2(u, theta, tau, lam, V):
+    E, bar = np.exp(-1j * theta), u.conj()
+    phi, psi, w = table("phi", 2j * theta), table("psi", 2j * theta), apply(E, u)
+    cubic = apply(E, apply(phi + psi, bar) * u**2) - apply(E * psi, bar) * w**2
+    linear = apply(E, apply(table("phi2", 1j * theta), V) * u) + apply(table("phi2", -1j * theta), V) * w
+    return w + 1j * tau * (lam * cubic - linear) - tau**2 / 2 * apply(E, (lam * abs(u) ** 2 - V) ** 2 * u)
+
+
+def lri1(u, theta, tau, lam, V):
+    rate = lam * u * apply(table("phi", 2j * theta), u.conj()) - apply(table("phi", 1j * theta), V)
+    return apply(np.exp(-1j * theta), u + 1j * tau * rate * u)
+
+
+def lri2_symmetric(u, theta, tau, lam, V):
+    E, P = np.exp(-1j * theta), table("phi2", 2j * theta)
+    Va, Vb = apply(table("phi2", 1j * theta), V), apply(table("phi2", -1j * theta), V)
+    new = apply(E, u)
+    for _ in range(30):
+        m = (u + apply(E.conj(), new)) / 2
+        w = apply(E, m)
+        A = 1j * tau * (lam * apply(P, m.conj()) * m - Va) * m
+        B = 1j * tau * (lam * apply((E * P).conj(), m.conj()) * w - Vb) * w
+        new = apply(E, u + A) + B
+    return new
+
+
+def lie(u, theta, tau, lam, V):
+    return apply(np.exp(-1j * theta), u * np.exp(1j * tau * (lam * abs(u) ** 2 - V)))
+
+
+def strang(u, theta, tau, lam, V):
+    return lie(apply(np.exp(-0.5j * theta), u), theta / 2, tau, lam, V)
+
+
+STEPS = {"lri2": lri2, "lri1": lri1, "lri2-symmetric": lri2_symmetric, "lie": lie, "strang": strang}
+
+
+def solve(scheme, u, taus, lam, length=2 * np.pi, V=None):
+    k2 = sum(k**2 for k in wavenumbers(u.shape, length))
+    for tau in taus:
+        u = STEPS[scheme](u, tau * k2, tau, lam, np.zeros(u.shape) if V is None else V)
+    return u
+
+
+def noise(shape, seed=0):
+    """Every mode is excited, the Nyquist modes too."""
+    rng = np.random.default_rng(seed)
+    return 0.5 * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
+
+
+def assert_close(actual, expected, tolerance=1e-12):
+    assert np.shape(actual) == np.shape(expected)
+    assert np.abs(actual - expected).max() <= tolerance * np.abs(expected).max()

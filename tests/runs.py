@@ -1,0 +1,100 @@
+"""Small cases, and comparing what runs leave on disk."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import tomli_w
+
+from parallel_lri import Solver, run
+from parallel_lri.collective import world
+from parallel_lri.inputs.casefile import load, override
+from parallel_lri.inputs.initial import start
+
+from oracle import assert_close
+
+SMALL = {
+    "grid": {"shape": [12, 10, 9]},
+    "equation": {"nonlinearity": -0.5},
+    "initial": {"kind": "random", "regularity": 2, "seed": 3},
+    "time": {"step": 0.01, "end": 0.2},
+    "output": {"diagnostics_every": 3, "spectrum_every": 7},
+    "checkpoint": {"every": 5},
+}
+
+
+def case(**changes):
+    """SMALL with changes, whose dots are written as double underscores."""
+    return override(SMALL, {key.replace("__", "."): value for key, value in changes.items()})
+
+
+def case_file(name="case.toml", **changes):
+    Path(name).write_text(tomli_w.dumps(case(**changes)))
+    return name
+
+
+def initial_state(comm=None, **changes):
+    return Solver._around(start(load(case(**changes)), world(comm)))
+
+
+def checkpoints(directory="run"):
+    return sorted(Path(directory, "checkpoints").glob("step_*.h5"))
+
+
+def steps_of(paths):
+    return [int(path.stem.removeprefix("step_")) for path in paths]
+
+
+def stored(path, name="u_hat"):
+    with h5py.File(path, "r", locking=False) as file:
+        return file[name][()]
+
+
+def final(directory="run"):
+    return stored(checkpoints(directory)[-1])
+
+
+def contents(directory):
+    return {path.relative_to(directory): path.read_bytes() for path in Path(directory).rglob("*") if path.is_file()}
+
+
+def flip_bit(path, offset=None, bit=0):
+    if offset is None:
+        with h5py.File(path, "r") as file:
+            offset = file["u_hat"].id.get_offset() + 1000
+    data = bytearray(Path(path).read_bytes())
+    data[offset] ^= 1 << bit
+    Path(path).write_bytes(data)
+
+
+def assert_same_run(directory, unbroken, tolerance=0.0):
+    """The same state, rows and snapshots: bit for bit, unless a tolerance is given."""
+    assert checkpoints(directory)[-1].name == checkpoints(unbroken)[-1].name
+    assert_close(final(directory), final(unbroken), tolerance)
+    for name in "diagnostics.csv", "spectra.csv":
+        ours, theirs = (np.loadtxt(Path(d, name), delimiter=",", skiprows=1) for d in (directory, unbroken))
+        assert_close(ours, theirs, tolerance)
+        assert (ours[:, :2] == theirs[:, :2]).all()
+    ours, theirs = (sorted(Path(d).glob("snapshots/*")) for d in (directory, unbroken))
+    assert [path.name for path in ours] == [path.name for path in theirs]
+    for one, other in zip(ours, theirs, strict=True):
+        if one.suffix == ".h5":
+            assert_close(stored(one, "density"), stored(other, "density"), tolerance)
+        else:
+            assert one.read_text() == other.read_text()
+
+
+class Interruption(Exception):
+    pass
+
+
+def crash(tables, step, **options):
+    """Run up to `step`, and end there with no last checkpoint."""
+
+    def callback(solver):
+        if solver.steps == step:
+            raise Interruption
+
+    with pytest.raises(Interruption):
+        run(tables, callback=callback, **options)

@@ -1,0 +1,75 @@
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import parallel_lri as lri
+from parallel_lri.analysis import sections, sheet
+
+from launch import cli, message, program_after
+from oracle import assert_close
+from runs import case, checkpoints
+
+
+def drawn(monkeypatch):
+    figures = []
+    monkeypatch.setattr(sheet, "save", lambda figure, path: figures.append(figure))
+    sheet.draw_sheet(lri.open_run("run"), Path("sheet.png"), None)
+    return {ax.get_title().partition(" at ")[0]: ax for ax in figures[0].axes if ax.get_title()}
+
+
+def test_the_sheet_shows_the_field_the_right_way_round(monkeypatch):
+    lri.run(case(grid__length=[2, 3, 4], grid__shape=[12, 10, 8], output__norms=2))
+    axes, u = drawn(monkeypatch), lri.open_run("run").field()[:, :, 4]
+    assert len(axes) == 6 and all(ax.get_xlabel() and ax.get_ylabel() for ax in axes.values())
+    (density,), (phase,) = axes["density"].images, axes["phase"].images
+    assert_close(density.get_array(), abs(u.T) ** 2)
+    assert_close(phase.get_array(), np.angle(u.T))
+    assert (density.origin, axes["density"].get_xlabel()) == ("lower", "$x$")
+    assert density.get_extent() == pytest.approx([-1 / 12, 2 - 1 / 12, -0.15, 2.85])
+    assert phase.get_clim() == (-np.pi, np.pi)
+    assert phase.cmap(0.0) == pytest.approx(phase.cmap(1.0), abs=0.01)
+    assert [line.get_label() for line in axes["norm growth"].lines] == ["$H^{1}$", "$H^{2}$"]
+
+
+def test_a_run_that_is_going_can_be_drawn(monkeypatch):
+    panels = {}
+
+    def look(solver):
+        if solver.steps in (1, 6):
+            panels[solver.steps] = drawn(monkeypatch)
+
+    lri.run(case(grid__shape=32), callback=look)
+    assert "density" not in panels[1] and panels[6]["density"].get_title() == "density at t = 0.05"
+
+
+def test_a_large_field_is_cut_without_being_loaded():
+    lri.run(case(grid__shape=[1024, 64, 64], time__end=0, output__snapshot_every=1))
+    results = lri.open_run("run")
+    tracemalloc.start()
+    cuts = [
+        sections.of_checkpoint(checkpoints()[0], (1, np.pi)),
+        sections.of_snapshot(results.snapshots[0], (1, np.pi)),
+    ]
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    u = results.field()
+    assert peak < u.nbytes / 4
+    for cut in cuts:
+        assert_close(cut.density, abs(u[::2, 32]) ** 2)
+
+
+def test_the_command_needs_no_mpi_or_display():
+    lri.run(case(output__snapshot_every=10, output__directory="a $x^$ b"))
+    without_mpi = program_after("sys.modules['mpi4py'] = None")
+    cli("plot", "a $x^$ b", "--animate", "--plane", "x=pi", program=without_mpi, env={"DISPLAY": ""})
+    with Image.open("a $x^$ b/summary.png") as picture, Image.open("a $x^$ b/summary.gif") as animation:
+        assert (picture.size, animation.n_frames) == ((1500, 850), 3)
+
+
+def test_without_matplotlib_there_is_a_message():
+    lri.run(case())
+    result = cli("plot", "run", program=program_after("sys.modules['matplotlib'] = None"), status=2)
+    assert "need matplotlib, the `plot` extra" in message(result)

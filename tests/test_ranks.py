@@ -1,0 +1,26 @@
+import sys
+from pathlib import Path
+
+import pytest
+
+from launch import PROJECT, call, cli, mpirun
+from oracle import assert_close
+from runs import final
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 6])
+def test_the_mpi_suite(ranks, tmp_path):
+    # `-m mpi4py` aborts the job when one rank fails, which would otherwise leave the rest waiting.
+    suite = ["-m", "mpi4py", "-m", "pytest", "--only-mpi", "-xq", "-p", "no:cacheprovider", PROJECT / "tests" / "mpi"]
+    result = call([*mpirun(ranks), sys.executable, *suite], timeout=280, env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path)})
+    assert result.stdout.count(" passed") == ranks
+    assert "skipped" not in result.stdout
+
+
+def test_the_demo_on_64_ranks_equals_the_demo_on_2():
+    few, many = cli(ranks=2), cli(ranks=64, timeout=280)
+    assert "2 ranks, slabs" in few.stdout
+    assert many.stdout.count("64 ranks, 8 x 8 pencils") == 1
+    assert "warning" not in few.stderr + many.stderr
+    one, other = Path().glob("demo-*")
+    assert_close(final(one), final(other))
