@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import resource
 import socket
 from contextlib import suppress
 from math import prod
@@ -51,6 +52,15 @@ def available_bytes() -> int:
         limits += [1024 * int(n) for n in re.findall(r"MemAvailable: *(\d+)", Path("/proc/meminfo").read_text())]
         limits += _cgroup_limits()
     return min(limits)
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    status = Path("/proc/self/status")
+    # getrusage also counts the launcher's memory from before the exec, so it is only the fallback.
+    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+        return 1024 * int(found[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def require(comm: Intracomm, shape: tuple[int, ...], bytes_here: int) -> None:

@@ -32,7 +32,8 @@ def test_sigkill_at_random_moments_and_in_mid_write(io):
     name, rng = case_file(time__step=1e-3, time__end=1e3, **changes), random.Random(0)
     kills = in_mid_write = 0
     while kills < 4 or not in_mid_write:
-        assert (kills := kills + 1) < 15
+        kills += 1
+        assert kills < 15
         before = checkpoints()
         with started([*mpirun(2), *PROGRAM, "run", name, "--resume"]) as process:
             wait_for(lambda before=before: checkpoints()[-1:] != before[-1:])

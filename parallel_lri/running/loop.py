@@ -11,6 +11,7 @@ import numpy as np
 
 from ..evolution import Evolution
 from ..inputs.case import Case
+from ..memory import peak_bytes
 from ..solver import Solver
 from ..storage.checkpoint import checkpoint_bytes
 from ..storage.directory import RunDirectory
@@ -68,6 +69,7 @@ def integrate(
     else:
         report.say(f"Stopped at t = {clock.time:g} (step {clock.step} of {last}) because {reason}.")
     baseline, path = recorder.watch.baseline, directory.checkpoint(clock.step)
+    peaks = evolution.comm.allgather(peak_bytes())
     report.table(
         {
             **{
@@ -75,6 +77,7 @@ def integrate(
                 for name, start in (("mass", baseline.mass), ("energy", baseline.energy))
             },
             **_timing(evolution, recorder, clock.step - first, started - job.started, monotonic() - started),
+            "peak memory": f"{bytes_text(max(peaks))} a rank, {sum(peaks) / case.grid.size:.0f} bytes a grid point",
             "results": str(directory.path),
             "checkpoint": f"{path.relative_to(directory.path)}, {bytes_text(checkpoint_bytes(case))} "
             f"written and verified in {seconds_text(writing)}",

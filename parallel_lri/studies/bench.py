@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import re
-import resource
 from collections.abc import Sequence
 from math import ceil
-from pathlib import Path
 from statistics import median
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -14,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ..evolution import Evolution
 from ..grid import Grid, times
 from ..inputs.initial import rough
+from ..memory import peak_bytes
 from ..running.report import labelled
 from ..units import bytes_text, seconds_text
 from .rivals import RIVALS, Step
@@ -22,15 +20,6 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 TURN_SECONDS = 0.05  # a quick step is repeated until a turn lasts this long
-
-
-def peak_bytes() -> int:
-    """The most memory that this process has held."""
-    status = Path("/proc/self/status")
-    # getrusage also counts the launcher's memory from before the exec, so it is only the fallback.
-    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
-        return 1024 * int(found[1])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _timed(comm: Intracomm, step: Step, count: int) -> float:
