@@ -69,7 +69,8 @@ class Evolution:
         self.V = None if potential is None else self._potential_tiles(potential)
         self._stepper: Scheme | None = None
 
-    def _fill(self, source: Source) -> np.ndarray:
+    def _fill(self, source: Source) -> None:
+        """Coefficients go to `u_hat`, and values to the borrowed array."""
         box = self.sweep.spectral_box if source.fourier else self.sweep.physical_box
         out = self.u_hat if source.fourier else self.sweep.borrow()
         with together(self.comm), np.errstate(all="ignore"):
@@ -79,14 +80,13 @@ class Evolution:
                 if not finite.all():
                     index = (np.argwhere(~finite)[0] + [s.start for s in piece]).tolist()
                     raise InputError(f"{source.name} is not finite at index {index}")
-        return out
 
     def _potential_tiles(self, source: Source) -> list[np.ndarray]:
-        values = self._fill(source)
+        self._fill(source)
         if source.fourier:
-            values = self.sweep.to_physical(values)
+            self.sweep.to_physical(self.u_hat)
             self.u_hat[...] = 0
-        tiles = self.sweep.physical_tiles(values)
+        tiles = self.sweep.borrowed_tiles
         sizes = np.max([(abs(tile.real).max(), abs(tile.imag).max()) for tile in tiles], axis=0)
         real, imaginary = np.max(self.comm.allgather(sizes), axis=0)
         # Coefficients stored in single precision leave that much of an imaginary part.
@@ -97,16 +97,15 @@ class Evolution:
     def potential_values(self) -> np.ndarray:
         """The local values of V, in a borrowed array."""
         assert self.V is not None
-        values = self.sweep.borrow()
-        for target, tile in zip(self.sweep.physical_tiles(values), self.V, strict=True):
+        for target, tile in zip(self.sweep.borrowed_tiles, self.V, strict=True):
             target[...] = tile
-        return values.real
+        return self.sweep.borrow().real
 
     @np.errstate(all="ignore")
     def set(self, source: Source, mass: float | None = None) -> None:
-        values = self._fill(source)
+        self._fill(source)
         if not source.fourier:
-            self.sweep.to_spectral(values, self.u_hat)
+            self.sweep.to_spectral(self.u_hat)
         self.sweep.dealias(self.u_hat)
         size = norm(self.sweep, self.u_hat)
         if not isfinite(size):

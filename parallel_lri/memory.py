@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .collective import together
-from .engine.decomposition import Decomposition
+from .engine.decomposition import Decomposition, padded
 from .errors import InputError
 from .grid import times
 from .schemes import SCHEMES
@@ -21,15 +21,18 @@ from .units import bytes_text
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+_TEMPORARIES = 2 << 20  # bytes, for the pieces in which fields and tables are evaluated
+
 
 def bytes_a_rank(decomposition: Decomposition, scheme: str, potential: bool, spare: int = 0) -> int:
     """An upper estimate of the busiest rank's arrays, with `spare` more fields of the caller's."""
     d, needs = decomposition, SCHEMES[scheme]
     # A multiplier stores k and −k once along each leading axis that is not split.
     table = prod((n // 2 + 1) / n if p == 1 else 1 for n, p in zip(d.shape, d.process_grid, strict=False))
-    fields = 3 + spare + needs.arrays + needs.tables * table + potential * (0.5 + needs.tables)
+    fields = 1 + spare + needs.arrays + needs.tables * table + potential * (0.5 + needs.tables)
     staging = (2 + d.is_pencil) * d.batch * d.plane_points
-    return round(16 * (fields * d.local_points + staging + 12 * d.tile_points))
+    work = 2 * d.shape[0] * padded(d.lines)
+    return round(16 * (fields * d.local_points + work + staging + 8 * d.tile_points)) + _TEMPORARIES
 
 
 def _cgroup_limits() -> list[int]:

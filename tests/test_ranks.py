@@ -11,7 +11,18 @@ from runs import final
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4, 6])
 def test_the_mpi_suite(ranks, tmp_path):
     # `-m mpi4py` aborts the job when one rank fails, which would otherwise leave the rest waiting.
-    suite = ["-m", "mpi4py", "-m", "pytest", "--only-mpi", "-xq", "-p", "no:cacheprovider", PROJECT / "tests" / "mpi"]
+    suite = [
+        "-m",
+        "mpi4py",
+        "-m",
+        "pytest",
+        "--only-mpi",
+        "-xq",
+        "--color=no",
+        "-p",
+        "no:cacheprovider",
+        PROJECT / "tests" / "mpi",
+    ]
     result = call([*mpirun(ranks), sys.executable, *suite], timeout=280, env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path)})
     assert result.stdout.count(" passed") == ranks
     assert "skipped" not in result.stdout

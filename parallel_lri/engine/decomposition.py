@@ -18,7 +18,7 @@ from numbers import Integral
 from ..errors import InputError
 from ..grid import times
 
-TILE = 12288  # points worked on at once: a handful of such arrays fit a level-2 cache
+TILE = 12288  # coefficients worked on at once; points take twice as many, since they need fewer arrays in cache
 _MESSAGE = 16384  # points; a message this long spends little of its time on latency
 _SMALL = 1 << 18  # points; a buffer of this size is not worth saving
 
@@ -80,14 +80,25 @@ class Decomposition:
     def rounds(self) -> int:
         return ceil_div(self._largest(1)[0], self.batch)
 
+    def pitch(self, n: int) -> int:
+        """The room that a row of n points takes in the work arrays.
+
+        Rows in cache are padded. On one rank it pays to carry the zeros along: a plane then moves as one run.
+        """
+        return padded(n) if len(self.shape) == 3 and self.ranks == 1 and n >= 64 else n
+
+    @property
+    def lines(self) -> int:
+        """Lines along axis 0 in the largest work array."""
+        *rows, n = self._largest(0)[1:]
+        return prod(rows) * self.pitch(n)
+
     @property
     def tile_width(self) -> int:
         """Lines along axis 0 in a tile of points."""
-        return min(padded(max(24, TILE // self.shape[0])), self._narrowed(prod(self._largest(0)[1:])))
-
-    def _narrowed(self, lines: int) -> int:
-        """All the lines at once, unless their count as a stride would make a long axis collide in the cache."""
-        return padded(lines // 2) if lines % 32 == 0 else lines
+        # All the lines at once, unless their count as a stride would make a long axis collide in the cache.
+        most = self.lines if self.lines % 32 else padded(self.lines // 2)
+        return min(padded(max(24, 2 * TILE // self.shape[0])), most)
 
     @property
     def tile_rows(self) -> int:

@@ -10,6 +10,7 @@ from math import prod
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
+from numpy.lib.stride_tricks import as_strided
 
 from ..boxes import Box, runs, share
 from .decomposition import Decomposition, padded
@@ -74,9 +75,12 @@ class Routes:
         self.spectral_box, self.physical_box = _box(spectral), _box(physical)
         self.meter = Meter()
 
-        lines = prod(physical.subshape[1:])
+        *leading, columns = physical.subshape
+        self._pitch = decomposition.pitch(columns)
+        lines = prod(leading[1:]) * self._pitch
         self.work = [aligned(shape[0], padded(lines))[:, :lines] for _ in range(FIELDS)]
-        self._far = [work.reshape(physical.subshape) for work in self.work]
+        self._far = [work.reshape(*leading, self._pitch) for work in self.work]
+        self.values = self._far[0][..., :columns]
 
         def staging(local: tuple[int, ...]) -> np.ndarray:
             pitch = padded(local[-1]) if len(shape) == 3 else local[-1]
@@ -141,4 +145,6 @@ class Routes:
     def _first_axis(self, field: int, count: int, planes: list[slice]) -> Exchange:
         comm = self._subcomm[0]
         near = (self._rows[field] if self._middle is None else self._middle)[:count]
+        if near.ndim == 3:
+            near = as_strided(near, (*near.shape[:-1], self._pitch))  # takes in the padding, if that is carried
         return Exchange(comm, _deal(near, 1, comm.size), [self._far[field][s] for s in planes], self.meter)

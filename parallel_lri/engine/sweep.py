@@ -23,7 +23,7 @@ class Sweep:
 
     def __init__(self, grid: Grid, comm: MPI.Intracomm, decomposition: Decomposition) -> None:
         self.grid, self.comm, self.decomposition = grid, comm, decomposition
-        *scratch, gathered = (aligned(decomposition.tile_points) for _ in range(FIELDS + 2))
+        scratch = [aligned(decomposition.tile_points) for _ in range(FIELDS + 1)]
         self._routes = routes = Routes(comm, decomposition, scratch)
         self.meter = routes.meter
         self.spectral_box = routes.spectral_box[-grid.ndim :]
@@ -31,13 +31,13 @@ class Sweep:
         self._in_flight = 0
 
         n, lines = routes.work[0].shape
-        self._line_ranges = runs(0, lines, decomposition.tile_width)
-        self._work_tiles = [[work[:, lines] for work in routes.work] for lines in self._line_ranges]
-        self._by_width: dict[int, tuple[list[np.ndarray], np.ndarray, list[Transform], Transform]] = {}
-        for width in {lines.stop - lines.start for lines in self._line_ranges}:
-            *arrays, buffer = (flat[: n * width].reshape(n, width) for flat in (*scratch, gathered))
-            inverses = [plan(buffer, array, 0, forward=False) for array in arrays[:FIELDS]]
-            self._by_width[width] = arrays, buffer, inverses, plan(arrays[0], buffer, 0, forward=True)
+        self._work_tiles = [[work[:, run] for work in routes.work] for run in runs(0, lines, decomposition.tile_width)]
+        self.borrowed_tiles = [work[0] for work in self._work_tiles]
+        self._by_width: dict[int, tuple[list[np.ndarray], list[Transform], Transform]] = {}
+        for width in {tile.shape[1] for tile in self.borrowed_tiles}:
+            arrays = [flat[: n * width].reshape(n, width) for flat in scratch]
+            inverses = [plan(array, array, 0, forward=False) for array in arrays[:FIELDS]]
+            self._by_width[width] = arrays, inverses, plan(arrays[0], arrays[0], 0, forward=True)
 
         self._kept = None
         if grid.dealias < 1:
@@ -69,14 +69,14 @@ class Sweep:
         """Finish the transforms of the arriving fields, apply `kernel`, and send f back."""
         arriving, self._in_flight = self._in_flight, 0
         for index, work in enumerate(self._work_tiles):
-            arrays, buffer, inverses, forward = self._by_width[work[0].shape[1]]
+            arrays, inverses, forward = self._by_width[work[0].shape[1]]
             for field in range(arriving):
-                buffer[...] = work[field]
+                arrays[field][...] = work[field]
                 inverses[field]()
             kernel(*arrays, *[x if x is None else x[index] for x in operands])
             if send:
                 forward()
-                work[0][...] = buffer
+                work[0][...] = arrays[0]
         self._in_flight = int(send)
 
     def total(self, value: float) -> float:
@@ -90,11 +90,6 @@ class Sweep:
         """Views of a contiguous array of local coefficients."""
         lines = array.reshape(-1, array.shape[-1])
         return [lines[rows] for rows in self._routes.row_ranges]
-
-    def physical_tiles(self, array: np.ndarray) -> list[np.ndarray]:
-        """Views of an array of local values. A table that every step reads is better copied tile by tile."""
-        lines = array.reshape(self._routes.work[0].shape)
-        return [lines[:, columns] for columns in self._line_ranges]
 
     def propagator(self, tau: float, factor: float = 1.0) -> Separable:
         """`factor` times exp(iτΔ)."""
@@ -113,19 +108,19 @@ class Sweep:
         self.physical(lambda f, g, t: result.append(f.copy()), send=False)
         return result
 
-    def borrow(self, field: int = 0) -> np.ndarray:
-        """A work array shaped as the local values. The next pass overwrites it."""
-        return self._routes.work[field].reshape(shape_of(self.physical_box))
+    def borrow(self) -> np.ndarray:
+        """A work array shaped as the local values, whose tiles are `borrowed_tiles`. The next pass overwrites it."""
+        return self._routes.values.reshape(shape_of(self.physical_box))
 
     def to_physical(self, u_hat: np.ndarray) -> np.ndarray:
         """The local values of a field, in a borrowed array."""
         self.spectral(load, self.spectral_tiles(u_hat), send=1)
-        self.physical(store, self.physical_tiles(self.borrow()), send=False)
+        self.physical(store, self.borrowed_tiles, send=False)
         return self.borrow()
 
-    def to_spectral(self, values: np.ndarray, u_hat: np.ndarray) -> None:
-        """Fill `u_hat` with all coefficients of the local `values`, which may be a borrowed array."""
-        self.physical(load, self.physical_tiles(values))
+    def to_spectral(self, u_hat: np.ndarray) -> None:
+        """Fill `u_hat` with all coefficients of the values in the borrowed array."""
+        self.physical(load, self.borrowed_tiles)
         self.spectral(store, self.spectral_tiles(u_hat), dealias=False)
         u_hat *= 1 / self.grid.size
 

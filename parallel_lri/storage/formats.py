@@ -56,8 +56,9 @@ def kind_of(file: h5py.File) -> str | None:
     """The word checkpoint or snapshot for our files, None for others."""
     # Not attrs.get, which takes a damaged header for a missing attribute.
     name = file.attrs["format"] if "format" in file.attrs else None  # noqa: SIM401
-    ours = isinstance(name, bytes) and name.startswith(b"parallel_lri ")
-    return name.decode().removeprefix("parallel_lri ") if ours else None
+    if isinstance(name, bytes) and name.startswith(b"parallel_lri "):
+        return name.decode().removeprefix("parallel_lri ")
+    return None
 
 
 def check_version(file: h5py.File) -> None:

@@ -46,7 +46,7 @@ def test_each_mode_lands_in_its_nearest_shell():
 
 
 def test_noise_has_the_sums_of_the_global_array():
-    u, length = noise((9, 14, 8)), (1.0, 2.0, 3.0)
+    u, length = noise((9, 14, 64)), (1.0, 2.0, 3.0)
     solver = Solver(Grid(u.shape, length), step=1)
     solver.set(u)
     power, k = 6 * abs(np.fft.fftn(u, norm="forward")) ** 2, wavenumbers(u.shape, length)

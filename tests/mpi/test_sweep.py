@@ -40,7 +40,9 @@ def assert_follows_formula(comm, shape, length=2 * np.pi, scheme="lri2", lam=-1.
 
 @pytest.mark.parametrize("with_potential", [False, True])
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize(("shape", "length"), [((13, 8), (3.0, 7.0)), ((7, 10, 9), (2 * np.pi, 1.5, 11.0))])
+@pytest.mark.parametrize(
+    ("shape", "length"), [((13, 8), (3.0, 7.0)), ((7, 10, 9), (2 * np.pi, 1.5, 11.0)), ((6, 7, 64), 9)]
+)
 def test_schemes(comm, shape, length, scheme, with_potential):
     assert_follows_formula(comm, shape, length, scheme, V=3 * noise(shape, 1).real if with_potential else None)
 
@@ -102,6 +104,18 @@ def test_a_step_allocates_no_field(scheme):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < solver.local().nbytes / 3
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_memory_estimate_is_a_close_upper_bound(scheme):
+    tracemalloc.start()
+    # Unequal sides, so that no two lines share a row of a multiplier.
+    solver = Solver(Grid((96, 96, 96), (5.1, 6.2, 7.3)), step=1e-6, scheme=scheme, potential="cos(x)")
+    solver.set("0.1 * exp(i * y)")
+    solver.advance(1e-6)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert 0.8 < peak / solver._evolution.bytes_a_rank <= 1
 
 
 def test_local_pieces_go_in_and_come_out():
