@@ -11,7 +11,7 @@ import numpy as np
 
 from .boxes import Box, pieces, relative
 from .collective import total
-from .engine.tiles import Tile, Tiles, load
+from .engine.tiles import Tile, Tiles, dot, load
 from .grid import AXES, Grid, k_squared
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def moments(sweep: Sweep, u_hat: np.ndarray) -> Moments:
     marginals = [lines.sum(axis=tuple(set(range(lines.ndim)) - {axis})) for axis in range(lines.ndim)]
     marginals.append(np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1))
     sums = [
-        (power.sum(), power @ k.ravel(), power @ k.ravel() ** 2, power[3 * abs(m.ravel()) > 2 * top].sum())
+        (power.sum(), dot(power, k), dot(power, k * k), power[3 * abs(m.ravel()) > 2 * top].sum())
         for power, k, m, top in zip(marginals, grid.wavenumbers(box), grid.modes(box), grid.highest_modes, strict=True)
     ]
     masses, momentum, kinetic, tails = (grid.volume * total(sweep.comm, np.array(sums))).T.tolist()
@@ -56,12 +56,11 @@ def _powers(sweep: Sweep, u_hat: np.ndarray) -> Iterator[tuple[Box, np.ndarray]]
 def norm(sweep: Sweep, u_hat: np.ndarray, s: float = 0, weight: str = "sobolev") -> float:
     """The H^s norm, (volume)^½ ‖weight^s û‖₂."""
     if s == 0:
-        parts = u_hat.ravel().view(float)
-        local = np.einsum("i,i", parts, parts)
+        local = dot(u_hat, u_hat)
     else:
         squared = WEIGHTS[weight]
-        local = sum(np.vdot(squared(k_squared(sweep.grid, box), s), p) for box, p in _powers(sweep, u_hat))
-    return sqrt(sweep.grid.volume * sweep.total(float(local)))
+        local = sum(dot(squared(k_squared(sweep.grid, box), s), p) for box, p in _powers(sweep, u_hat))
+    return sqrt(sweep.grid.volume * sweep.total(local))
 
 
 def shells(grid: Grid) -> np.ndarray:
@@ -93,10 +92,10 @@ def _physical_sums(sweep: Sweep, u_hat: np.ndarray, V: Tiles | None) -> tuple[fl
         nonlocal quartic, potential, peak
         squares = np.square(u.ravel().view(float), t.ravel().view(float))
         density = np.add(squares[::2], squares[1::2], g.ravel().view(float)[: u.size])
-        quartic += density @ density
+        quartic += dot(density, density)
         peak = max(peak, density.max())
         if V is not None:
-            potential += density @ V.ravel()
+            potential += dot(density, V)
 
     sweep.spectral(load, sweep.spectral_tiles(u_hat), send=1)
     sweep.physical(accumulate, V, send=False)

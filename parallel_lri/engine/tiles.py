@@ -15,6 +15,11 @@ class Tiles(Protocol):
     def __getitem__(self, tile: int, /) -> Tile: ...
 
 
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Re Σ conj(a) b, for arrays of one type. Not through BLAS, which would start threads on every rank."""
+    return float(np.einsum("i,i", a.ravel().view(float), b.ravel().view(float)))
+
+
 def load(f: Tile, g: Tile, t: Tile, source: Tile) -> None:
     f[...] = source
 

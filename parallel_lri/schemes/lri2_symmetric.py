@@ -4,7 +4,7 @@ from math import isfinite
 
 import numpy as np
 
-from ..engine.tiles import Tile, Tiles
+from ..engine.tiles import Tile, Tiles, dot
 from ..errors import NumericalError
 from ..phi import phi2
 from .base import Scheme
@@ -60,8 +60,8 @@ class Lri2Symmetric(Scheme):
         np.subtract(partial, f, f)
         np.subtract(f, m, t)
         m[...] = f
-        self._change += np.vdot(t, t).real
-        self._size += np.vdot(f, f).real
+        self._change += dot(t, t)
+        self._size += dot(f, f)
 
     @staticmethod
     def _finish(f: Tile, g: Tile, t: Tile, u_hat: Tile, m: Tile, E: Tile) -> None:

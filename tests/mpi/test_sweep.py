@@ -107,10 +107,11 @@ def test_a_step_allocates_no_field(scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_the_memory_estimate_is_a_close_upper_bound(scheme):
+def test_the_memory_estimate_is_a_close_upper_bound(comm, scheme):
     tracemalloc.start()
     # Unequal sides, so that no two lines share a row of a multiplier.
-    solver = Solver(Grid((96, 96, 96), (5.1, 6.2, 7.3)), step=1e-6, scheme=scheme, potential="cos(x)")
+    grid = Grid((96, 96, 48 * comm.size), (5.1, 6.2, 7.3))
+    solver = Solver(grid, step=1e-6, scheme=scheme, potential="cos(x)")
     solver.set("0.1 * exp(i * y)")
     solver.advance(1e-6)
     _, peak = tracemalloc.get_traced_memory()
