@@ -80,7 +80,10 @@ def whole_runs(_: Path) -> None:
                 for line in map(bytes.decode, process.stdout or ()):
                     if "step 1/" in line:
                         print(f"  launch to the end of the first step: {monotonic() - launched:.2f} s")
-                    elif re.match(r" +(of the run|peak memory|checkpoint)", line):
+                    elif peak := re.search(r"([\d.]+) (.)iB in all", line):
+                        size = float(peak[1]) * {"M": 2**20, "G": 2**30}[peak[2]]
+                        print(f"  peak memory, Python included: {size / n**3:.0f} bytes a grid point")
+                    elif re.match(r" +(of the run|checkpoint)", line):
                         print(line, end="")
 
 

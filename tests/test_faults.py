@@ -178,7 +178,8 @@ def on_a_small_disk(size, script):
     )
 
 
-BLIND = "from parallel_lri.storage import writer; writer.require_space = writer.reserve = lambda *_: None"
+# As on a file system with quotas, which neither tells the space left nor can reserve it.
+BLIND = "from parallel_lri.storage import writer; writer.require_space = writer.reserve = lambda *_: False"
 
 
 @pytest.mark.parametrize("io", ["mpi-io", "serial"])

@@ -51,8 +51,6 @@ def ended(job):
 
     def record():
         text = call(["scontrol", "show", "job", job]).stdout
-        if "Reason=BeginTime" in text:  # SLURM holds a requeued job back for a while
-            call(["scontrol", "update", f"JobId={job}", "StartTime=now"])
         return re.search("JobState=(COMPLETED|FAILED|CANCELLED|TIMEOUT)", text) and text
 
     text = wait_for(record, timeout=150, pause=0.3)

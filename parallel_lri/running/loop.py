@@ -77,7 +77,7 @@ def integrate(
                 for name, start in (("mass", baseline.mass), ("energy", baseline.energy))
             },
             **_timing(evolution, recorder, clock.step - first, started - job.started, monotonic() - started),
-            "peak memory": f"{bytes_text(max(peaks))} a rank, {sum(peaks) / case.grid.size:.0f} bytes a grid point",
+            "peak memory": f"{bytes_text(max(peaks))} on a rank, {bytes_text(sum(peaks))} in all",
             "results": str(directory.path),
             "checkpoint": f"{path.relative_to(directory.path)}, {bytes_text(checkpoint_bytes(case))} "
             f"written and verified in {seconds_text(writing)}",

@@ -69,12 +69,14 @@ def require_space(path: Path, size: int) -> None:
         )
 
 
-def reserve(path: Path) -> None:
-    """Claim a sparse file's blocks, so that a full disk or quota shows here and not inside a collective write."""
+def reserve(path: Path) -> bool:
+    """Claim a sparse file's blocks, so that a full disk or quota shows now. False if the file system cannot."""
     # Not os.posix_fallocate: where the call is missing, that imitates it by writing to every block.
-    fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
+    if (fallocate := getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)) is None:
+        return False
     with path.open("r+b") as file:
-        if fallocate and fallocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(path.stat().st_size)):
-            code = ctypes.get_errno()
-            if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                raise OSError(code, os.strerror(code))
+        if fallocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(path.stat().st_size)) == 0:
+            return True
+        if (code := ctypes.get_errno()) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(code, os.strerror(code))
+    return False

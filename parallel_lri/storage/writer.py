@@ -1,7 +1,7 @@
 """Writing distributed arrays into one HDF5 file: aside, verified, then renamed.
 
 Rank 0 alone makes the metadata, so no rank can disagree about it. The data then go in bounded pieces, either
-collectively through MPI-IO or by way of rank 0.
+through MPI-IO or by way of rank 0.
 """
 
 from __future__ import annotations
@@ -69,10 +69,11 @@ def _noting(errors: list[OSError]) -> Iterator[None]:
         errors.append(error if isinstance(error, OSError) else OSError(str(error)))
 
 
-def _write_collectively(comm: Intracomm, path: Path, streams: list[_Pieces], errors: list[OSError]) -> None:
+def _write_with_mpi(comm: Intracomm, path: Path, streams: list[_Pieces], errors: list[OSError], reserved: bool) -> None:
     rounds = np.max(comm.allgather([len(stream.boxes) for stream in streams]), axis=0)
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
-    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    # A collective write that runs out of space hangs Open MPI 5. Independent ones just fail.
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE if reserved else h5py.h5fd.MPIO_INDEPENDENT)
     plain = comm.Split(0, comm.rank)  # MPI-IO has corrupted files given a Cartesian communicator
     with _noting(errors), h5py.File(path, "r+", driver="mpio", comm=plain, libver=LIBVER) as file:
         for stream, count in zip(streams, rounds, strict=True):
@@ -121,15 +122,19 @@ def _write_through_root(comm: Intracomm, path: Path, streams: list[_Pieces], err
     private.Free()
 
 
-def _create(path: Path, parts: Sequence[Part], describe: Callable[[h5py.File], None]) -> None:
-    with open_file(path, "w") as file:
-        for part in parts:
-            layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            dataset = file.create_dataset(part.name, part.shape, part.dtype, dcpl=layout, fill_time="never")
-            dataset.attrs["checksum"] = np.uint64(0)
-        describe(file)
-    reserve(path)
+def _create(path: Path, partial: Path, parts: Sequence[Part], describe: Callable[[h5py.File], None]) -> bool:
+    """Lay out the file, and say whether the space for its data is reserved."""
+    with named(path):
+        path.parent.mkdir(exist_ok=True)
+        require_space(path, 2**17 + sum(prod(part.shape) * np.dtype(part.dtype).itemsize for part in parts))
+        with open_file(partial, "w") as file:
+            for part in parts:
+                layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+                dataset = file.create_dataset(part.name, part.shape, part.dtype, dcpl=layout, fill_time="never")
+                dataset.attrs["checksum"] = np.uint64(0)
+            describe(file)
+        return reserve(partial)
 
 
 @dataclass(frozen=True)
@@ -142,14 +147,13 @@ class Writer:
         comm = self.comm
         partial = on_root(comm, lambda: aside(path))
         try:
-            with together(comm), named(path):
-                if comm.rank == 0:
-                    path.parent.mkdir(exist_ok=True)
-                    require_space(path, 2**17 + sum(prod(p.shape) * np.dtype(p.dtype).itemsize for p in parts))
-                    _create(partial, parts, describe)
+            reserved = on_root(comm, lambda: _create(path, partial, parts, describe))
             streams = [_Pieces(part) for part in parts]
             errors: list[OSError] = []
-            (_write_collectively if self.mpi_io else _write_through_root)(comm, partial, streams, errors)
+            if self.mpi_io:
+                _write_with_mpi(comm, partial, streams, errors, reserved)
+            else:
+                _write_through_root(comm, partial, streams, errors)
             with together(comm), named(path):
                 if errors:
                     raise errors[0]

@@ -40,7 +40,9 @@ def test_other_rank_counts_and_process_grids_agree_to_round_off(comm, io):
     assert_same_run("run", "whole", 1e-12)
 
 
-def test_both_ways_of_writing_give_the_same_file(monkeypatch):
+@pytest.mark.parametrize("reserved", [True, False])
+def test_every_way_of_writing_gives_the_same_file(monkeypatch, reserved):
+    monkeypatch.setattr(writer, "reserve", lambda path: reserved)
     monkeypatch.setattr(writer, "_MOST_POINTS", 50)  # ranks get unequal numbers of pieces
     for io in "mpi-io", "serial":
         lri.run(FULL, {"output.directory": io, "output.io": io, "time.end": 0.04})
