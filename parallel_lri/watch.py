@@ -32,7 +32,8 @@ class Watch:
             found["tail"] = (
                 f"the solution is outgrowing the grid: at t = {time:.6g} the outer third of the modes holds "
                 f"{now.tail:.1e} of the mass, up from {start.tail:.1e}. Restart from an earlier checkpoint with "
-                "a finer grid.shape. If max_abs soars too, the solution may be collapsing"
+                "a finer grid.shape, or for strang and lie first try a smaller time.step. If max_abs soars too, "
+                "the solution may be collapsing"
             )
         if abs(now.mass - start.mass) > MASS_DRIFT * start.mass:
             found["mass"] = (

@@ -1,4 +1,4 @@
-"""Measures the figures of docs/performance.md and draws its plot. It needs two idle cores and ten minutes."""
+"""Measures the figures of docs/performance.md and draws its plot. It needs two idle cores and a quarter of an hour."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""Measures the figures of docs/schemes.md and docs/method.md. It needs an idle core and ten minutes."""
+"""Measures the figures of docs/schemes.md and docs/method.md. It needs an idle core and twenty minutes."""
 
 from argparse import ArgumentParser
 from pathlib import Path

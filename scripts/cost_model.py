@@ -12,6 +12,7 @@ from parallel_lri.schemes import SCHEMES
 from parallel_lri.units import bytes_text
 
 TRANSFORMS = SCHEMES["lri2"].transforms
+SECOND_EXCHANGE = 0.18  # what pencils add in copying: the measured share of the one exchange on 2 ranks
 
 
 def slab_and_pencil(shape: tuple[int, ...], ranks: int) -> list[Decomposition]:
@@ -22,7 +23,7 @@ def slab_and_pencil(shape: tuple[int, ...], ranks: int) -> list[Decomposition]:
 
 
 def work(d: Decomposition) -> float:
-    return d.local_points * log2(prod(d.shape))
+    return d.local_points * log2(prod(d.shape)) * (1 + SECOND_EXCHANGE * d.is_pencil)
 
 
 def network_seconds(d: Decomposition, machine: Namespace) -> float:

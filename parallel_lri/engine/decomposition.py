@@ -18,7 +18,7 @@ from numbers import Integral
 from ..errors import InputError
 from ..grid import times
 
-TILE = 12288  # coefficients worked on at once; points take twice as many, since they need fewer arrays in cache
+TILE = 24576  # points worked on at once: enough to hide the cost of a NumPy call, few enough to stay in cache
 _MESSAGE = 16384  # points; a message this long spends little of its time on latency
 _SMALL = 1 << 18  # points; a buffer of this size is not worth saving
 
@@ -98,7 +98,7 @@ class Decomposition:
         """Lines along axis 0 in a tile of points."""
         # All the lines at once, unless their count as a stride would make a long axis collide in the cache.
         most = self.lines if self.lines % 32 else padded(self.lines // 2)
-        return min(padded(max(24, 2 * TILE // self.shape[0])), most)
+        return min(padded(max(24, TILE // self.shape[0])), most)
 
     @property
     def tile_rows(self) -> int:
