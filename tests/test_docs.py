@@ -19,7 +19,8 @@ def page(name):
 
 
 def test_the_documented_keys_are_the_real_ones():
-    assert set(re.findall(r"`([a-z]+\.[a-z_.]+)`", page("cases").partition("## Spelling")[0])) == set(KEYS)
+    first_cells = " ".join(re.findall(r"^\| (.*?) \|", page("cases").partition("## Spelling")[0], re.MULTILINE))
+    assert set(re.findall(r"`(.*?)`", first_cells)) == set(KEYS)
 
 
 @pytest.mark.parametrize("command", ["run", "restart", "converge", "plot", "info", "bench", "doctor"])
@@ -38,7 +39,8 @@ def test_every_public_name_is_documented():
 
 def test_links_lead_somewhere():
     for path in PROJECT / "README.md", *(PROJECT / "docs").glob("*.md"):
-        for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", path.read_text()):
+        prose = re.sub(r"\n    .*", "", path.read_text())
+        for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose):
             linked = path.parent / target if target else path
             assert linked.exists(), (path, target)
             if anchor:
