@@ -66,6 +66,11 @@ def test_a_newer_format_is_refused_by_name_and_not_passed_over():
         lri.restart("run")
 
 
+def test_a_snapshot_is_not_called_a_damaged_checkpoint():
+    with pytest.raises(lri.InputError, match="is a snapshot, not a checkpoint"):
+        lri.restart(lri.open_run(FORMAT_1).snapshots[-1])
+
+
 def test_no_flipped_bit_goes_unnoticed_unless_it_changes_nothing():
     def content(path):
         checkpoint = read_checkpoint(path)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..boxes import Box, relative
 from ..clock import Clock
+from ..errors import InputError
 from ..evolution import Evolution, Source
 from ..grid import Grid
 from ..inputs.case import Case, build
@@ -79,7 +80,9 @@ class Checkpoint:
 def read_checkpoint(path: Path) -> Checkpoint:
     with reading(path) as file:
         check_version(file)
-        if kind_of(file) != "checkpoint":
+        if (kind := kind_of(file)) == "snapshot":
+            raise InputError(f'{path} is a snapshot, not a checkpoint. A new run can take it as initial.kind = "file"')
+        if kind != "checkpoint":
             raise Damaged(f"{path} is damaged, or is not a checkpoint of parallel_lri")
         a = file.attrs
         case = build(parse_tables(a["case"].decode()))
