@@ -10,7 +10,6 @@ from math import prod
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
-from numpy.lib.stride_tricks import as_strided
 
 from ..boxes import Box, runs, share
 from .decomposition import Decomposition, padded
@@ -76,19 +75,20 @@ class Routes:
         self.meter = Meter()
 
         *leading, columns = physical.subshape
-        self._pitch = decomposition.pitch(columns)
-        lines = prod(leading[1:]) * self._pitch
+        pitch = decomposition.pitch(columns)
+        lines = prod(leading[1:]) * pitch
         self.work = [aligned(shape[0], padded(lines))[:, :lines] for _ in range(FIELDS)]
-        self._far = [work.reshape(*leading, self._pitch) for work in self.work]
+        self._far = [work.reshape(*leading, pitch) for work in self.work]
         self.values = self._far[0][..., :columns]
 
         def staging(local: tuple[int, ...]) -> np.ndarray:
-            pitch = padded(local[-1]) if len(shape) == 3 else local[-1]
-            return aligned(decomposition.batch, *local[1:-1], pitch)[..., : local[-1]]
+            return aligned(decomposition.batch, *local[1:-1], padded(local[-1]) if len(shape) == 3 else local[-1])
 
         self._scratch = scratch
-        self._rows = [staging(spectral.subshape) for _ in range(FIELDS)]
-        self._middle = staging(middle.subshape) if decomposition.is_pencil else None
+        buffers = [staging(spectral.subshape) for _ in range(FIELDS)]
+        self._rows = [buffer[..., : shape[-1]] for buffer in buffers]
+        self._carried = [buffer[..., : decomposition.pitch(shape[-1])] for buffer in buffers]
+        self._middle = staging(middle.subshape)[..., :columns] if decomposition.is_pencil else None
 
         self.row_ranges: list[slice] = []
         self.rounds: list[Round] = []
@@ -144,7 +144,5 @@ class Routes:
 
     def _first_axis(self, field: int, count: int, planes: list[slice]) -> Exchange:
         comm = self._subcomm[0]
-        near = (self._rows[field] if self._middle is None else self._middle)[:count]
-        if near.ndim == 3:
-            near = as_strided(near, (*near.shape[:-1], self._pitch))  # takes in the padding, if that is carried
+        near = (self._carried[field] if self._middle is None else self._middle)[:count]
         return Exchange(comm, _deal(near, 1, comm.size), [self._far[field][s] for s in planes], self.meter)
