@@ -36,11 +36,6 @@ def network_seconds(d: Decomposition, machine: Namespace) -> float:
     return TRANSFORMS * (d.traffic.messages * machine.latency + link)
 
 
-def rate(timing: dict) -> float:
-    """Seconds for each point and factor of two in the grid's size, copies within the node included."""
-    return timing["seconds"]["step"] / work(_decomposition(timing))
-
-
 def _decomposition(timing: dict) -> Decomposition:
     return Decomposition(tuple(timing["shape"]), tuple(timing["process_grid"]))
 
@@ -73,7 +68,7 @@ def predict(arguments: Namespace) -> None:
 def check(arguments: Namespace) -> None:
     timings = _timings(arguments.timings)
     first = _decomposition(timings[0])
-    fitted = rate(timings[0]) - network_seconds(first, arguments) / work(first)
+    fitted = (timings[0]["seconds"]["step"] - network_seconds(first, arguments)) / work(first)
     print(f"The rate, {fitted:.3g} s, is fitted to the first row. The other rows test the model.\n")
     _heading("ranks", "process grid", "measured s", "predicted s", "ratio", "communication", "efficiency")
     for timing in timings:
