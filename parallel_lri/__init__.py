@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
-from .errors import InputError, LriError, NumericalError, StorageError
+from .foundations.errors import InputError, LriError, NumericalError, StorageError
 
 if TYPE_CHECKING:
     from .analysis.results import open_run
-    from .grid import Grid
-    from .running.session import restart, run
-    from .solver import Solver
+    from .foundations.grid import Grid
+    from .library.solver import Solver
+    from .runs.session import restart, run
     from .studies.convergence import converge
 
 __all__ = [
@@ -32,12 +32,12 @@ __all__ = [
 
 # Imported on first use: the command line must limit threads before NumPy loads, and --help must be quick.
 _HOMES = {
-    "Grid": "grid",
-    "Solver": "solver",
+    "Grid": "foundations.grid",
+    "Solver": "library.solver",
     "converge": "studies.convergence",
     "open_run": "analysis.results",
-    "restart": "running.session",
-    "run": "running.session",
+    "restart": "runs.session",
+    "run": "runs.session",
 }
 
 

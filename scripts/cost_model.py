@@ -5,11 +5,11 @@ from argparse import ArgumentParser, Namespace
 from math import log2, prod
 from pathlib import Path
 
-from parallel_lri.engine.decomposition import Decomposition, process_grids
-from parallel_lri.grid import times
-from parallel_lri.memory import bytes_a_rank
+from parallel_lri.engines.decomposition import Decomposition, process_grids
+from parallel_lri.foundations.grid import times
+from parallel_lri.foundations.units import bytes_text
+from parallel_lri.model.memory import bytes_a_rank
 from parallel_lri.schemes import SCHEMES
-from parallel_lri.units import bytes_text
 
 TRANSFORMS = SCHEMES["lri2"].transforms
 SECOND_EXCHANGE = 0.18  # what pencils add in copying: the measured share of the one exchange on 2 ranks

@@ -8,9 +8,9 @@ import pytest
 import tomli_w
 
 from parallel_lri import Solver, run
-from parallel_lri.collective import world
-from parallel_lri.inputs.casefile import load, override
-from parallel_lri.inputs.initial import start
+from parallel_lri.case.casefile import load, override
+from parallel_lri.foundations.collective import world
+from parallel_lri.runs.starting import start
 
 from oracle import assert_close
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parallel_lri import InputError
-from parallel_lri.inputs.case import KEYS, build
-from parallel_lri.inputs.casefile import load, parse_assignments, parse_tables
+from parallel_lri.case.casefile import load, parse_assignments, parse_tables
+from parallel_lri.case.keys import KEYS, build
 
 from runs import SMALL
 

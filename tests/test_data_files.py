@@ -8,10 +8,10 @@ import pytest
 import scipy.io
 
 import parallel_lri as lri
-from parallel_lri.boxes import whole
-from parallel_lri.inputs.case import DataFile
-from parallel_lri.inputs.datafile import find
-from parallel_lri.inputs.matlab_v5 import mat_arrays
+from parallel_lri.case.keys import DataFile
+from parallel_lri.foundations.boxes import whole
+from parallel_lri.readers.datafile import find
+from parallel_lri.readers.matlab_v5 import mat_arrays
 
 import oracle
 from data_files import WRITERS, npy

@@ -7,8 +7,8 @@ import pytest
 
 import parallel_lri as lri
 from parallel_lri.analysis.results import Results
+from parallel_lri.case.keys import KEYS
 from parallel_lri.cli.parser import parse
-from parallel_lri.inputs.case import KEYS
 from parallel_lri.studies.study import Study
 
 from launch import PROJECT

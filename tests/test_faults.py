@@ -98,9 +98,9 @@ def test_the_end_of_the_slurm_job_stops_a_run():
 
 @pytest.mark.parametrize(("step_seconds", "write_seconds", "steps"), [(10, 0, 8), (10, 9, 5), (30, 0, 2)])
 def test_the_margin_follows_the_measured_times(monkeypatch, step_seconds, write_seconds, steps):
-    from parallel_lri.collective import world
-    from parallel_lri.inputs.case import Checkpoints
-    from parallel_lri.running import stopping
+    from parallel_lri.case.keys import Checkpoints
+    from parallel_lri.foundations.collective import world
+    from parallel_lri.runs import stopping
 
     now = taken = 0
     monkeypatch.setattr(stopping.time, "monotonic", lambda: now)

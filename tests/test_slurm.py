@@ -102,7 +102,7 @@ def test_a_single_job_stops_on_its_signal(script, whom):
 
 
 def test_a_run_learns_its_jobs_end_from_slurm():
-    asking = "from parallel_lri.running.stopping import slurm_seconds_left as left; print(left())"
+    asking = "from parallel_lri.runs.stopping import slurm_seconds_left as left; print(left())"
     assert 240 < float(call(["srun", "--time=5", sys.executable, "-c", asking]).stdout) <= 300
 
 

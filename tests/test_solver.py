@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import parallel_lri as lri
-from parallel_lri.clock import Clock
-from parallel_lri.engine.decomposition import decompose
+from parallel_lri.engines.decomposition import decompose
+from parallel_lri.model.clock import Clock
 
 from oracle import assert_close, noise
 from runs import case

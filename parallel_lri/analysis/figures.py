@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
+from ..foundations.errors import InputError
 from ..storage.files import named
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..boxes import whole
-from ..errors import InputError
-from ..inputs import casefile, values
-from ..inputs.hdf5_files import hdf5_arrays
+from ..case import casefile, values
+from ..foundations.boxes import whole
+from ..foundations.errors import InputError
+from ..readers.hdf5_files import hdf5_arrays
 from ..storage import series
 from ..storage.checkpoint import read_checkpoint
 from ..storage.checksum import verify

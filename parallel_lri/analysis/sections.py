@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..boxes import pieces, whole
-from ..engine.decomposition import ceil_div
-from ..grid import AXES
+from ..engines.decomposition import ceil_div
+from ..foundations.boxes import pieces, whole
+from ..foundations.grid import AXES
 from ..storage.checkpoint import read_checkpoint
 from ..storage.formats import check_version, reading
 

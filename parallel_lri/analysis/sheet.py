@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from ..errors import InputError
-from ..grid import times
-from ..inputs.case import Case, build
+from ..case.keys import Case, build
+from ..foundations.errors import InputError
+from ..foundations.grid import times
 from ..storage.directory import step_of
 from ..storage.files import named
 from .figures import new_figure, save

@@ -9,12 +9,12 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..collective import on_root, world
-from ..grid import Grid
-from ..inputs import casefile, values
-from ..running.report import Report
-from ..running.session import Session
-from ..running.stopping import Job
+from ..case import casefile, values
+from ..foundations.collective import on_root, world
+from ..foundations.grid import Grid
+from ..runs.report import Report
+from ..runs.session import Session
+from ..runs.stopping import Job
 from ..schemes import SCHEMES
 from ..storage.directory import free_name
 from .launcher import Launcher

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..errors import InputError, LriError
+from ..foundations.errors import InputError, LriError
 from .launcher import Launcher
 
 _MEND_MPI = (
@@ -94,8 +94,8 @@ def _transforms() -> str:
     import numpy as np
     from mpi4py import MPI
 
-    from ..grid import Grid
-    from ..solver import Solver
+    from ..foundations.grid import Grid
+    from ..library.solver import Solver
 
     # 16 goes to FFTW, and the other sizes to ducc0.
     solver = Solver(Grid((16, 12, 7)), step=1, comm=MPI.COMM_SELF)
@@ -108,8 +108,8 @@ def _transforms() -> str:
 def _write(directory: str, mpi_io: bool) -> str:
     import h5py
 
-    from ..collective import world
-    from ..inputs import values
+    from ..case import values
+    from ..foundations.collective import world
     from ..storage.writer import Writer
 
     if mpi_io and not h5py.get_config().mpi:

@@ -8,22 +8,22 @@ import h5py
 
 from ..analysis.results import Results
 from ..analysis.sheet import draw_animation, draw_sheet
-from ..engine.decomposition import decompose, fitting_counts, process_grids
-from ..errors import InputError
-from ..grid import times
-from ..inputs import casefile, values
-from ..inputs.case import Case, build, plane
-from ..inputs.datafile import find
-from ..inputs.initial import data_files
-from ..memory import available_bytes, bytes_a_rank
-from ..running.describe import describe
-from ..running.report import labelled
+from ..case import casefile, values
+from ..case.describe import describe
+from ..case.keys import Case, build, plane
+from ..engines.decomposition import decompose, fitting_counts, process_grids
+from ..foundations.errors import InputError
+from ..foundations.grid import times
+from ..foundations.units import bytes_text
+from ..model.memory import available_bytes, bytes_a_rank
+from ..readers.datafile import find
+from ..runs.report import labelled
+from ..runs.starting import data_files
 from ..schemes import SCHEMES
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
 from ..storage.snapshot import snapshot_shape
-from ..units import bytes_text
 from .launcher import Launcher
 
 

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..foundations.errors import InputError
 
 # The innermost launcher first: mpirun inside a SLURM job sets both kinds.
 _VARIABLES = (

@@ -10,7 +10,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
 
-from ..errors import InputError, LriError, NumericalError
+from ..foundations.errors import InputError, LriError, NumericalError
 from .launcher import Launcher, detect
 from .parser import parse
 

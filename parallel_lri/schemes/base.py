@@ -5,10 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
-from ..engine.tiles import Tiles
+from ..engines.tiles import Tiles
 
 if TYPE_CHECKING:
-    from ..engine.sweep import Sweep
+    from ..engines.sweep import Sweep
 
 
 class Scheme(ABC):

@@ -6,7 +6,7 @@ beside a filtered copy of itself, which is conjugated on arrival.
 
 import numpy as np
 
-from ..engine.tiles import Tile
+from ..engines.tiles import Tile
 
 
 def send_pair(f: Tile, g: Tile, t: Tile, u_hat: Tile, P_bar: Tile) -> None:

@@ -1,6 +1,6 @@
 """Lie splitting."""
 
-from ..engine.tiles import Tiles, load
+from ..engines.tiles import Tiles, load
 from .splitting import Splitting
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..engine.tiles import Tile, Tiles
-from ..phi import phi1
+from ..engines.tiles import Tile, Tiles
 from .base import Scheme
 from .cubic import first_row, send_pair
+from .phi import phi1
 
 
 class Lri1(Scheme):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..engine.tiles import Tile, Tiles
-from ..phi import phi2
+from ..engines.tiles import Tile, Tiles
 from .base import Scheme
 from .cubic import minus_second_row, rate, send_pair, send_turned_pair
+from .phi import phi2
 
 
 class Lri2(Scheme):

@@ -4,11 +4,11 @@ from math import isfinite
 
 import numpy as np
 
-from ..engine.tiles import Tile, Tiles, dot
-from ..errors import NumericalError
-from ..phi import phi2
+from ..engines.tiles import Tile, Tiles, dot
+from ..foundations.errors import NumericalError
 from .base import Scheme
 from .cubic import first_row, minus_second_row, send_pair, send_turned_pair
+from .phi import phi2
 
 TOLERANCE = 1e-14
 MOST_ITERATIONS = 100

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..engine.tiles import Tile
+from ..engines.tiles import Tile
 from .base import Scheme
 
 

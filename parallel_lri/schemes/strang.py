@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..engine.tiles import Tiles
+from ..engines.tiles import Tiles
 from .splitting import Splitting
 
 

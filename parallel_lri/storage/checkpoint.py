@@ -12,15 +12,15 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..boxes import Box, relative
-from ..clock import Clock
-from ..errors import InputError
-from ..evolution import Evolution, Source
-from ..grid import Grid
-from ..inputs.case import Case, build
-from ..inputs.casefile import parse_tables
-from ..inputs.stored import sliced
-from ..watch import Baseline
+from ..case.casefile import parse_tables
+from ..case.keys import Case, build
+from ..foundations.boxes import Box, relative
+from ..foundations.errors import InputError
+from ..foundations.grid import Grid
+from ..model.clock import Clock
+from ..model.evolution import Evolution, Source
+from ..model.guards import Baseline
+from ..readers.arrays import sliced
 from .formats import Damaged, check_version, kind_of, reading, set_attributes, stamp
 from .writer import Part, Writer
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..boxes import Box, pieces, relative, whole
-from ..collective import together, total
-from ..mixing import mix
+from ..foundations.boxes import Box, pieces, relative, whole
+from ..foundations.collective import together, total
+from ..foundations.hashing import mix
 from .formats import Damaged, reading
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from ..errors import InputError
-from ..inputs.case import Case
+from ..case.keys import Case
+from ..foundations.errors import InputError
 from .files import PARTIAL, replacing
 
 CASE_MARK = "# Written by parallel_lri"

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from ..errors import StorageError
-from ..units import bytes_text
+from ..foundations.errors import StorageError
+from ..foundations.units import bytes_text
 
 PARTIAL = ".parallel_lri-partial-"
 

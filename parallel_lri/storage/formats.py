@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from .._version import __version__
-from ..errors import InputError, LriError
+from ..foundations.errors import InputError, LriError
 
 FORMAT_VERSION = 1
 LIBVER = ("v108", "v108")  # the first with checksummed headers, and the last with no "file is open" mark

@@ -13,8 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..collective import together
-from ..errors import InputError
+from ..foundations.collective import together
+from ..foundations.errors import InputError
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

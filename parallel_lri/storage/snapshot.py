@@ -9,9 +9,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..evolution import Evolution
-from ..grid import AXES
-from ..inputs.case import Case
+from ..case.keys import Case
+from ..foundations.grid import AXES
+from ..model.evolution import Evolution
 from .formats import check_version, reading, set_attributes, stamp
 from .writer import Part, Writer
 

@@ -17,9 +17,9 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
-from ..boxes import Box, pieces, relative, shape_of
-from ..collective import on_root, together, total
-from ..errors import LriError, StorageError
+from ..foundations.boxes import Box, pieces, relative, shape_of
+from ..foundations.collective import on_root, together, total
+from ..foundations.errors import LriError, StorageError
 from .checksum import MODULUS, checksum, verify
 from .files import aside, named, publish, require_space, reserve
 from .formats import LIBVER, Damaged, open_file

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..grid import AXES
+from ..foundations.grid import AXES
 from .files import replacing
 from .snapshot import SnapshotEntry
 

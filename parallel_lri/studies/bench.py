@@ -8,12 +8,12 @@ from statistics import median
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-from ..evolution import Evolution
-from ..grid import Grid, times
-from ..inputs.initial import rough
-from ..memory import peak_bytes
-from ..running.report import labelled
-from ..units import bytes_text, seconds_text
+from ..foundations.grid import Grid, times
+from ..foundations.units import bytes_text, seconds_text
+from ..model.evolution import Evolution
+from ..model.memory import peak_bytes
+from ..runs.report import labelled
+from ..runs.starting import rough
 from .rivals import RIVALS, Step
 
 if TYPE_CHECKING:
@@ -34,7 +34,6 @@ def bench(
     comm: Intracomm, grid: Grid, scheme: str, against: Sequence[str], repeats: int, process_grid: Sequence[int] | None
 ) -> dict[str, Any]:
     """Seconds are medians over the turns, and each ratio is the median of the turns' ratios."""
-    from ..engine import sweep  # noqa: F401  so that the libraries count as the interpreter's memory
 
     interpreter = peak_bytes()
     data, spare = rough(grid, grid.ndim / 2 + 4, seed=0), sum(RIVALS[name][1] for name in against)

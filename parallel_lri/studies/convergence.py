@@ -12,19 +12,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..clock import Clock
-from ..collective import on_root, world
-from ..diagnostics import WEIGHTS, norm
-from ..errors import InputError, NumericalError
-from ..evolution import Evolution
-from ..inputs import casefile, values
-from ..inputs.casefile import CaseLike, Overrides
-from ..inputs.initial import start
-from ..running.describe import describe
-from ..running.report import Report
+from ..case import casefile, values
+from ..case.casefile import CaseLike, Overrides
+from ..case.describe import describe
+from ..foundations.collective import on_root, world
+from ..foundations.errors import InputError, NumericalError
+from ..foundations.units import seconds_text
+from ..model.clock import Clock
+from ..model.diagnostics import WEIGHTS, norm
+from ..model.evolution import Evolution
+from ..runs.report import Report
+from ..runs.starting import start
 from ..schemes import SCHEMES
 from ..storage.lock import claimed
-from ..units import seconds_text
 from .study import FILES, Point, Study, write_figures, write_tables
 
 if TYPE_CHECKING:

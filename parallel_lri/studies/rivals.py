@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..boxes import Box, shape_of, whole
-from ..collective import together
-from ..errors import InputError
-from ..evolution import Evolution, Source
-from ..grid import k_squared
-from ..phi import phi1, psi
+from ..foundations.boxes import Box, shape_of, whole
+from ..foundations.collective import together
+from ..foundations.errors import InputError
+from ..foundations.grid import k_squared
+from ..model.evolution import Evolution, Source
+from ..schemes.phi import phi1, psi
 
 Step = Callable[[], object]
 Transform = Callable[[np.ndarray], np.ndarray]

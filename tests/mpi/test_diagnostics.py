@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from parallel_lri import Grid, Solver
-from parallel_lri.engine.decomposition import process_grids
+from parallel_lri.engines.decomposition import process_grids
 
 from oracle import assert_close, noise, wavenumbers
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from parallel_lri.collective import on_root
-from parallel_lri.engine.decomposition import process_grids
-from parallel_lri.inputs import stored
+from parallel_lri.engines.decomposition import process_grids
+from parallel_lri.foundations.collective import on_root
+from parallel_lri.readers import arrays as stored
 
 from data_files import WRITERS
 from oracle import assert_close, noise, points, wavenumbers

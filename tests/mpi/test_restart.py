@@ -8,8 +8,8 @@ import pytest
 from mpi4py import MPI
 
 import parallel_lri as lri
-from parallel_lri.collective import on_root
-from parallel_lri.engine.decomposition import process_grids
+from parallel_lri.engines.decomposition import process_grids
+from parallel_lri.foundations.collective import on_root
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.storage import writer
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parallel_lri import Grid, InputError, Solver
-from parallel_lri.engine import decomposition
-from parallel_lri.engine.decomposition import process_grids
+from parallel_lri.engines import decomposition
+from parallel_lri.engines.decomposition import process_grids
 from parallel_lri.schemes import SCHEMES
 
 import oracle

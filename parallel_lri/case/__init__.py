@@ -1,0 +1,1 @@
+"""Cases: their keys, their TOML files, and the formulas in them."""

@@ -1,0 +1,145 @@
+"""Case files as people save them, and changes to single keys."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..foundations.errors import InputError
+from . import values
+from .formula import shown
+from .keys import KEYS, KINDS, Case, build, unknown_key
+
+MOST_BYTES = 65536
+
+CaseLike = str | os.PathLike[str] | Mapping[str, Any]
+Overrides = Mapping[str, Any]
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def _decode(raw: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and 4 * raw.count(0) > len(raw):
+        encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
+    # Bytes of a legacy code page pass as surrogates: harmless in a comment, and refused in a value.
+    text = raw.decode(encoding) if encoding else raw.decode("utf-8", "surrogateescape")
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+
+
+def _name(key: Any) -> str:
+    return str(key).strip().lower().replace("-", "_")
+
+
+def _lowered(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := _name(key)) in result:
+            raise InputError(f"{shown(prefix + name)} is given twice, in different spellings")
+        nested = isinstance(value, Mapping) and prefix.count(".") < 2
+        result[name] = _lowered(value, f"{prefix}{name}.") if nested else value
+    return result
+
+
+def parse_tables(text: str) -> dict[str, Any]:
+    try:
+        return _lowered(tomllib.loads(text))
+    except RecursionError:
+        raise InputError("its brackets are nested too deeply") from None
+    except ValueError as error:
+        lines = text.rstrip().split("\n")
+        found = re.search(r"line (\d+)", str(error))
+        line = lines[min(int(found[1]), len(lines)) - 1] if found else lines[-1]
+        hint = "Text and formulas need straight quotes, and decimals a digit on each side of the point"
+        if odd := re.search(r"[^\t -~]", line.partition("#")[0]):
+            hint = f"It holds the character {odd[0]!a}; type it again in plain ASCII"
+        raise InputError(f"not valid TOML: {error}: {shown(line.strip())}. {hint}") from None
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """The tables of a case file, with its data files' paths made absolute."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+        if raw.startswith(b"\x89HDF"):
+            raise InputError("this is an HDF5 file, not a case. A checkpoint is continued with `restart`")
+        if len(raw) > MOST_BYTES:
+            raise InputError(f"a case file may have at most {MOST_BYTES} bytes")
+        tables = parse_tables(_decode(raw))
+        equation = tables.get("equation")
+        potential = equation.get("potential") if isinstance(equation, dict) else None
+        for key, table in ("initial.path", tables.get("initial")), ("equation.potential.path", potential):
+            if isinstance(table, dict) and "path" in table:
+                table["path"] = values.parse(key, lambda name: values.path(name, path.parent), table["path"])
+    except OSError as error:
+        raise InputError(f"cannot read the case {path}: {error.strerror}") from None
+    except (InputError, UnicodeError) as error:
+        raise InputError(f"{path}: {error}") from None
+    return tables
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Overrides from KEY=VALUE texts. Quotes and a list's brackets are optional; no value means the default."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set expects KEY=VALUE, such as time.end=2, not {shown(assignment)}")
+        overrides[_name(key)] = _value(text, KEYS.get(_name(key)) in (values.text, values.path)) if text else None
+    return overrides
+
+
+def _value(text: str, is_text: bool) -> Any:
+    for form in (text, f"[{text}]") if "#" not in text else ():
+        try:
+            (value,) = tomllib.loads(f"value = {form}").values()
+        except (ValueError, RecursionError):
+            continue
+        return text if is_text and not isinstance(value, str) else value
+    if not is_text and re.fullmatch(r"\[.*\]", text):
+        return text[1:-1].split(",")  # formulas in a list, whose quotes the shell took
+    return text
+
+
+def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str, Any]:
+    """The tables with some dotted keys changed. None restores a default."""
+    result = _lowered(tables)
+    changes = _lowered(overrides or {})
+    initial = result.get("initial")
+    if isinstance(initial, dict):
+        # Keys that a change supersedes leave with it.
+        if "initial.decay" in changes or "initial.regularity" in changes:
+            initial.pop("decay", None)
+            initial.pop("regularity", None)
+        if (kept := KINDS.get(_name(changes.get("initial.kind")))) is not None:
+            for key in {key for keys in KINDS.values() for key in keys} - set(kept):
+                initial.pop(key, None)
+    for key, value in changes.items():
+        if key not in KEYS:
+            raise unknown_key(key)
+        *parents, last = key.split(".")
+        table = result
+        for parent in parents:
+            if not isinstance(table.get(parent), dict):
+                table[parent] = {}
+            table = table[parent]
+        if value is None:
+            table.pop(last, None)
+        else:
+            table[last] = value
+    return result
+
+
+def load(case: CaseLike, overrides: Overrides | None = None) -> Case:
+    """A case from a file or from nested dictionaries."""
+    tables = case if isinstance(case, Mapping) else read_tables(Path(values.path(case)))
+    return build(override(tables, overrides))

@@ -1,0 +1,161 @@
+"""Formulas from users. They are parsed into a tree of allowed operations and never executed as Python."""
+
+import ast
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping
+from difflib import get_close_matches
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..foundations.boxes import Box
+from ..foundations.errors import InputError
+from ..foundations.grid import AXES, Grid
+from ..model.evolution import Source, piecewise
+
+MOST_CHARACTERS = 4000
+MOST_DEPTH = 100
+MOST_OPERATIONS = 500
+
+_CONSTANTS = {"pi": np.pi, "e": np.e, "i": 1j}
+_UNARY = "sin cos tan arcsin arccos arctan sinh cosh tanh exp log sqrt abs sign floor ceil real imag conj angle"
+_FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
+    **{name: (1, getattr(np, name)) for name in _UNARY.split()},
+    **{name: (2, getattr(np, name)) for name in ("arctan2", "hypot", "minimum", "maximum", "mod")},
+    "sech": (1, lambda x: 1 / np.cosh(x)),
+    "where": (3, np.where),
+}
+_ALIASES = {
+    "asin": "arcsin",
+    "acos": "arccos",
+    "atan": "arctan",
+    "atan2": "arctan2",
+    "min": "minimum",
+    "max": "maximum",
+}
+_OPERATORS: dict[type[ast.AST], np.ufunc] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.Mod: np.mod,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_COMPARISONS: dict[type[ast.AST], np.ufunc] = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
+_TYPOGRAPHY = str.maketrans({"^": "**", "π": "pi", "−": "-", "×": "*", "·": "*"})
+
+Term = Callable[[Mapping[str, Any]], Any]
+
+
+def shown(value: object, most: int = 60) -> str:
+    """A user's value, quoted and short enough for a one-line message."""
+    text = repr(value)
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    known = list(known)
+    nearest = get_close_matches(word, known, 1, 0.55)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
+
+
+class Formula:
+    """A parsed formula in the given variables. All its numbers are floats, so no operation can be slow."""
+
+    def __init__(self, text: str, variables: Collection[str] = ()) -> None:
+        self._text, self._variables, self._operations = text, variables, 0
+        if len(text) > MOST_CHARACTERS:
+            raise self._refusal(f"is longer than {MOST_CHARACTERS} characters")
+        source = " ".join(text.lower().translate(_TYPOGRAPHY).split())
+        try:
+            if "#" in source:  # Python would drop the rest in silence
+                raise SyntaxError
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(source, mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+            if not isinstance(error, SyntaxError | ValueError) or "nested" in str(error):
+                raise self._refusal(f"is nested more than {MOST_DEPTH} deep") from None
+            raise self._refusal("cannot be read: check its brackets, and write products with *") from None
+        self._term = self._translate(tree, 0)
+
+    def __call__(self, **variables: Any) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                return self._term(variables)
+        except TypeError:
+            raise self._refusal("applies an operation for real numbers to a complex one") from None
+
+    def _refusal(self, why: str) -> InputError:
+        return InputError(f"the formula {shown(self._text)} {why}")
+
+    def _translate(self, node: ast.expr, depth: int) -> Term:
+        match node:
+            case ast.Constant(value=value) if type(value) in (int, float, complex):
+                number = value if isinstance(value, complex) else float(str(value))
+                return lambda _: number
+            case ast.Name(id=name) if name in _CONSTANTS:
+                return lambda _: _CONSTANTS[name]
+            case ast.Name(id=name) if name in self._variables:
+                return lambda variables: variables[name]
+            case ast.Name(id=name):
+                known = ", ".join([*self._variables, *_CONSTANTS])
+                raise self._refusal(f"uses the unknown name {shown(name)}; here it may use {known}")
+        function, arguments = self._operation(node)
+        self._operations += max(1, len(arguments) - 1)
+        if depth >= MOST_DEPTH:
+            raise self._refusal(f"is nested more than {MOST_DEPTH} deep; if it is a long sum, bracket it in groups")
+        if self._operations > MOST_OPERATIONS:
+            raise self._refusal(f"has more than {MOST_OPERATIONS} operations")
+        terms = [self._translate(argument, depth + 1) for argument in arguments]
+        return lambda variables: function(*[term(variables) for term in terms])
+
+    def _operation(self, node: ast.expr) -> tuple[Callable[..., Any], list[ast.expr]]:
+        match node:
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)], [left, right]
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)], [operand]
+            case ast.Compare(left, ops, rest) if all(type(op) in _COMPARISONS for op in ops):
+                tests = [_COMPARISONS[type(op)] for op in ops]
+                return lambda *sides: _indicator(tests, sides), [left, *rest]
+            case ast.Call(ast.Name(id=name), arguments, []):
+                if (name := _ALIASES.get(name, name)) not in _FUNCTIONS:
+                    raise self._refusal(f"uses the unknown function {shown(name)}; {suggestion(name, _FUNCTIONS)}")
+                count, function = _FUNCTIONS[name]
+                if len(arguments) != count:
+                    raise self._refusal(f"gives {name} {len(arguments)} argument(s) instead of {count}")
+                return function, arguments
+            case ast.Tuple():
+                raise self._refusal("has a stray comma: write decimals with a point, and lists in [ ]")
+        raise self._refusal("may hold only numbers, names, + - * / ^ %, comparisons and the listed functions")
+
+
+def _indicator(tests: list[np.ufunc], sides: tuple[Any, ...]) -> Any:
+    if any(map(np.iscomplexobj, sides)):
+        raise TypeError
+    return reduce(np.multiply, (test(*pair) for test, pair in zip(tests, pairwise(sides), strict=True)), 1.0)
+
+
+def formula_source(name: str, text: str, grid: Grid) -> Source:
+    """A formula in the coordinates x, y, z and the sides Lx, Ly, Lz, as far as the grid has them."""
+    axes = AXES[: grid.ndim]
+    sides = {f"l{axis}": side for axis, side in zip(axes, grid.length, strict=True)}
+
+    def values(box: Box) -> Any:
+        return formula(**dict(zip(axes, grid.coordinates(box), strict=True)), **sides)
+
+    try:
+        formula = Formula(text, [*axes, *sides])
+        values((slice(0, 1),) * grid.ndim)  # a misuse of complex numbers shows at any point
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    return piecewise(f"{name} {shown(text)}", values)

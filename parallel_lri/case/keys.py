@@ -1,0 +1,220 @@
+"""A case: its sections, keys and defaults, and the checks between them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, asdict, dataclass, field, fields, replace
+from math import pi
+from typing import Any
+
+import tomli_w
+
+from ..foundations.errors import InputError
+from ..foundations.grid import AXES, Grid
+from ..model.clock import Clock
+from ..schemes import SCHEMES
+from . import values
+from .formula import formula_source, shown, suggestion
+
+
+def _key(parser: Callable[[Any], Any], default: Any = MISSING) -> Any:
+    return field(default=default, metadata={"parser": parser})
+
+
+def _table(kind: type, name: str, table: Any) -> Any:
+    """Build a section from its table. Errors name the full key."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{name} must be a section, [{name}], not {shown(table)}")
+    keys = {key.name: key for key in fields(kind)}
+    for key in table:
+        if key not in keys:
+            raise unknown_key(f"{name}.{key}")
+    for key in keys.values():
+        if key.default is MISSING and key.name not in table:
+            raise InputError(f"{name}.{key.name} is missing")
+    parsed = {
+        key: _table(DataFile, f"{name}.{key}", value)
+        if key == "potential" and isinstance(value, Mapping)
+        else values.parse(f"{name}.{key}", keys[key].metadata["parser"], value)
+        for key, value in table.items()
+    }
+    return kind(**parsed)
+
+
+_space = values.choice(("physical", "fourier"))
+
+KINDS = {
+    "rough": ("regularity", "decay"),
+    "random": ("regularity", "decay", "seed"),
+    "formula": ("expression",),
+    "file": ("path", "dataset", "space"),
+}
+
+
+@dataclass(frozen=True)
+class _GridKeys:
+    shape: tuple[int, ...] = _key(values.shape)
+    length: tuple[float, ...] = _key(values.several(values.positive), (2 * pi,))
+    dealias: float = _key(values.positive, 1.0)
+
+
+@dataclass(frozen=True)
+class DataFile:
+    path: str = _key(values.path)
+    dataset: str | None = _key(values.text, None)
+    space: str | None = _key(_space, None)
+
+
+@dataclass(frozen=True)
+class Equation:
+    nonlinearity: float = _key(values.number, 1.0)
+    potential: str | DataFile | None = _key(values.formula, None)
+
+
+@dataclass(frozen=True)
+class Initial:
+    kind: str = _key(values.choice(KINDS))
+    regularity: float | None = _key(values.number, None)
+    decay: float | None = _key(values.number, None)
+    seed: int | None = _key(values.count, None)
+    expression: str | None = _key(values.formula, None)
+    path: str | None = _key(values.path, None)
+    dataset: str | None = _key(values.text, None)
+    space: str | None = _key(_space, None)
+    mass: float | None = _key(values.positive, None)
+
+    def exponent(self, ndim: int) -> float:
+        """p in |û| = √2 (1 + |k|)^−p."""
+        return self.decay if self.decay is not None else ndim / 2 + (self.regularity or 0)
+
+
+@dataclass(frozen=True)
+class Time:
+    step: float = _key(values.positive)
+    end: float = _key(values.non_negative)
+    scheme: str = _key(values.choice(SCHEMES), "lri2")
+
+
+@dataclass(frozen=True)
+class Output:
+    directory: str = _key(values.path, "run")
+    diagnostics_every: int = _key(values.count, 10)
+    norms: tuple[float, ...] = _key(values.several(values.exponent), ())
+    spectrum_every: int = _key(values.count, 100)
+    snapshot_every: int = _key(values.count, 0)
+    snapshot_interval: float = _key(values.non_negative, 0.0)
+    snapshot_stride: int = _key(values.positive_count, 1)
+    snapshot_plane: str | None = _key(values.text, None)
+    io: str = _key(values.choice(("auto", "mpi-io", "serial")), "auto")
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    every: int = _key(values.count, 1000)
+    interval: float = _key(values.duration, 1800.0)
+    keep: int = _key(values.positive_count, 2)
+    wall_time: float = _key(values.duration, 0.0)
+
+
+@dataclass(frozen=True)
+class Parallel:
+    process_grid: tuple[int, ...] | None = _key(values.shape, None)
+
+
+SECTIONS: dict[str, type] = {
+    "grid": _GridKeys,
+    "equation": Equation,
+    "initial": Initial,
+    "time": Time,
+    "output": Output,
+    "checkpoint": Checkpoints,
+    "parallel": Parallel,
+}
+KEYS: dict[str, Callable[[Any], Any]] = {
+    f"{name}.{key.name}": key.metadata["parser"]
+    for name, kind in {**SECTIONS, "equation.potential": DataFile}.items()
+    for key in fields(kind)
+}
+_SYNONYMS = {"dt": "step", "tau": "step", "lambda": "nonlinearity", "n": "shape", "t_end": "end"}
+
+
+def unknown_key(key: str) -> InputError:
+    last = key.rpartition(".")[2]
+    # The right name in the wrong section is the commonest slip, and spelling alone would not find it.
+    misplaced = [known for known in KEYS if known.rpartition(".")[2] == _SYNONYMS.get(last, last)]
+    return InputError(f"unknown key {shown(key)}; {suggestion(misplaced[0] if misplaced else key, KEYS)}")
+
+
+@dataclass(frozen=True)
+class Case:
+    grid: Grid
+    equation: Equation
+    initial: Initial
+    time: Time
+    output: Output
+    checkpoint: Checkpoints
+    parallel: Parallel
+
+    def tables(self) -> dict[str, Any]:
+        return asdict(self, dict_factory=lambda items: {key: value for key, value in items if value is not None})
+
+    def toml(self) -> str:
+        return tomli_w.dumps({name: table for name, table in self.tables().items() if table})
+
+    def in_directory(self, directory: Any) -> "Case":
+        return replace(self, output=replace(self.output, directory=values.path(directory)))
+
+    def snapshot_plane(self) -> tuple[int, int] | None:
+        """The axis that output.snapshot_plane cuts, and the index of the nearest grid point."""
+        if self.output.snapshot_plane is None:
+            return None
+        axis, position = plane("output.snapshot_plane", self.output.snapshot_plane, self.grid)
+        n = self.grid.shape[axis]
+        return axis, round(position / self.grid.length[axis] * n) % n
+
+
+def plane(key: str, text: str, grid: Grid) -> tuple[int, float]:
+    """The axis and the position in a text such as "z = pi"."""
+    name, equals, rest = text.lower().partition("=")
+    axes = list(AXES[: grid.ndim])
+    if not equals or name.strip() not in axes:
+        raise InputError(f'{key}: expected "axis = position", with an axis among {", ".join(axes)}')
+    axis, position = axes.index(name.strip()), values.parse(key, values.number, rest)
+    if not 0 <= position <= grid.length[axis]:
+        raise InputError(f"{key}: {position:g} lies outside the box, which runs from 0 to {grid.length[axis]:g}")
+    return axis, position
+
+
+def _complete(initial: Initial) -> Initial:
+    for key, value in asdict(initial).items():
+        if value is not None and key not in ("kind", "mass", *KINDS[initial.kind]):
+            raise InputError(f'initial.{key} has no meaning for initial.kind = "{initial.kind}"')
+    if initial.kind in ("formula", "file"):
+        if getattr(initial, needed := KINDS[initial.kind][0]) is None:
+            raise InputError(f'initial.{needed} is missing; initial.kind = "{initial.kind}" needs it')
+    elif initial.regularity is not None and initial.decay is not None:
+        raise InputError("initial.regularity and initial.decay both set the exponent; give one of them")
+    elif initial.regularity is None and initial.decay is None:
+        initial = replace(initial, regularity=4.0)
+    return replace(initial, seed=initial.seed or 0) if initial.kind == "random" else initial
+
+
+def build(tables: Mapping[str, Any]) -> Case:
+    """Check a case's tables and fill in the defaults. No data file is opened."""
+    for name, table in tables.items():
+        if name not in SECTIONS and isinstance(table, Mapping):
+            raise InputError(f"unknown section {shown(name)}; {suggestion(name, SECTIONS)}")
+        if name not in SECTIONS:
+            raise unknown_key(name)
+    # Misspelt keys first: they are the cause of whatever then seems to be missing.
+    for name, table in tables.items():
+        for key in table if isinstance(table, Mapping) else ():
+            if f"{name}.{key}" not in KEYS:
+                raise unknown_key(f"{name}.{key}")
+    parts = {name: _table(kind, name, tables.get(name, {})) for name, kind in SECTIONS.items()}
+    parts["grid"], parts["initial"] = Grid(**asdict(parts["grid"])), _complete(parts["initial"])
+    case = Case(**parts)
+    for key, text in (("equation.potential", case.equation.potential), ("initial.expression", case.initial.expression)):
+        if isinstance(text, str):
+            formula_source(key, text, case.grid)
+    case.snapshot_plane()
+    values.parse("time.step", Clock(case.time.step).plan, case.time.end)
+    return case.in_directory(case.output.directory)

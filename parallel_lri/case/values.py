@@ -1,0 +1,130 @@
+"""Single values as people type them. Each parser returns the clean value or says what it expected."""
+
+import datetime
+import os
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from math import isfinite
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..foundations.errors import InputError
+from .formula import Formula, shown, suggestion
+
+T = TypeVar("T")
+
+
+def parse(key: str, parser: Callable[[Any], T], value: Any) -> T:
+    try:
+        return parser(value)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _expected(what: str, value: Any) -> InputError:
+    return InputError(f"expected {what}, not {shown(value)}")
+
+
+def number(value: Any) -> float:
+    """A finite real number, or a constant formula such as "2*pi"."""
+    result: Any = Formula(value)() if isinstance(value, str) else value
+    if isinstance(result, np.ndarray) and result.ndim == 0:
+        result = result.item()
+    if isinstance(result, bool) or not isinstance(result, Real):
+        raise _expected("a real number", value)
+    with suppress(OverflowError):
+        if isfinite(result):
+            return float(result)
+    raise _expected("a finite number", value)
+
+
+def positive(value: Any) -> float:
+    if (result := number(value)) <= 0:
+        raise _expected("a number above 0", value)
+    return result
+
+
+def non_negative(value: Any) -> float:
+    if (result := number(value)) < 0:
+        raise _expected("0 or more", value)
+    return result
+
+
+def exponent(value: Any) -> float:
+    if abs(result := number(value)) > 20:
+        raise _expected("an exponent from -20 to 20", value)
+    return result
+
+
+def count(value: Any, least: int = 0) -> int:
+    result = number(value)
+    if result != int(result) or not least <= result < 2**63:
+        raise _expected(f"a whole number, {least} or more", value)
+    return int(value) if isinstance(value, Integral) else int(result)
+
+
+def positive_count(value: Any) -> int:
+    return count(value, 1)
+
+
+def several(parser: Callable[[Any], T]) -> Callable[[Any], tuple[T, ...]]:
+    """A list of values, or one on its own."""
+    return lambda value: tuple(map(parser, value if isinstance(value, list | tuple | np.ndarray) else [value]))
+
+
+def shape(value: Any) -> tuple[int, ...]:
+    """Sizes as a list, or as "64x32"."""
+    return several(positive_count)(value.lower().split("x") if isinstance(value, str) else value)
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise _expected("some text in quotes", value)
+    if re.search("[\ud800-\udfff]", value):
+        raise InputError(f"{value!a} is not in UTF-8, and its code page cannot be known; save the file as UTF-8")
+    return value
+
+
+def formula(value: Any) -> str:
+    return text(value) if isinstance(value, str) else repr(number(value))
+
+
+def path(value: Any, base: Path = Path()) -> str:
+    """An absolute path. A relative one starts from `base`."""
+    name = text(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    try:
+        return text(str((base / Path(name).expanduser()).absolute()))
+    except RuntimeError:
+        raise InputError(f"the home directory in {shown(name)} is not known") from None
+
+
+def choice(names: Iterable[str]) -> Callable[[Any], str]:
+    def parser(value: Any) -> str:
+        name = text(value).strip().lower().replace("_", "-")
+        if name not in names:
+            raise InputError(f"{shown(value)} is not known; {suggestion(name, names)}")
+        return name
+
+    return parser
+
+
+def duration(value: Any) -> float:
+    """Seconds, from "23:50:00", "1-12:00:00", "90s", "30m", "2h" or a number."""
+    if isinstance(value, datetime.time):  # what TOML makes of 23:50:00 without quotes
+        value = value.isoformat()
+    if isinstance(value, str):
+        if match := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]?\d):([0-5]?\d(?:\.\d+)?)", value.strip()):
+            return number(sum(float(n) * unit for n, unit in zip(match.groups("0"), _UNITS.values(), strict=True)))
+        if match := re.fullmatch(r"(\d+(?:\.\d+)?) *(d|h|m|s)(?:(?<=m)in)?", value.strip().lower()):
+            return number(float(match[1]) * _UNITS[match[2]])
+        # SLURM reads 23:50 as minutes and seconds, most people as hours and minutes.
+        if re.search(r":|\d-\d", value):
+            raise _expected("hours:minutes:seconds, all three", value)
+    return non_negative(value)
+
+
+_UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}

@@ -1,0 +1,193 @@
+"""How a grid is dealt to ranks, and what that costs. Arithmetic only: nothing here starts MPI.
+
+On a process grid p x q, a rank holds these parts of an N0 x N1 x N2 field:
+
+    Fourier coefficients   N0/p x N1/q x N2
+    between the two        N0/p x N1   x N2/q
+    values at the points   N0   x N1/p x N2/q
+
+q = 1 is a slab. Two dimensions have p alone, and one dimension is handled as the shape 1 x N.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from math import isqrt, prod
+from numbers import Integral
+
+from ..foundations.errors import InputError
+from ..foundations.grid import times
+
+TILE = 24576  # points worked on at once: enough to hide the cost of a NumPy call, few enough to stay in cache
+_MESSAGE = 16384  # points; a message this long spends little of its time on latency
+_SMALL = 1 << 18  # points; a buffer of this size is not worth saving
+
+
+def ceil_div(a: int, b: int) -> int:
+    return -(-a // b)
+
+
+def padded(n: int) -> int:
+    """n rounded up to an odd number of cache lines: strides of that length never collide in the cache."""
+    return 4 * (ceil_div(n, 4) | 1)
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """What the busiest rank sends to move one field between points and coefficients."""
+
+    exchanges: int
+    messages: int
+    bytes: int
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    shape: tuple[int, ...]
+    process_grid: tuple[int, ...]
+
+    @property
+    def ranks(self) -> int:
+        return prod(self.process_grid)
+
+    @property
+    def is_pencil(self) -> bool:
+        return self.process_grid[1:] > (1,)
+
+    def _largest(self, whole_axis: int) -> tuple[int, ...]:
+        """The largest local shape among ranks, in the layout where `whole_axis` is not split."""
+        parts = list(self.process_grid)
+        parts.insert(whole_axis, 1)
+        return tuple(map(ceil_div, self.shape, parts))
+
+    @property
+    def local_points(self) -> int:
+        return max(prod(self._largest(axis)) for axis in range(len(self.shape)))
+
+    @property
+    def plane_points(self) -> int:
+        return max(prod(self._largest(axis)[1:]) for axis in range(1, len(self.shape)))
+
+    @property
+    def batch(self) -> int:
+        """Planes of axis 0 exchanged in one round: few enough to stay in cache, unless messages get short."""
+        planes = self._largest(1)[0]
+        wanted = ceil_div(_MESSAGE * max(self.process_grid), self.plane_points)
+        affordable = max(ceil_div(planes, 4), _SMALL // self.plane_points)
+        return min(planes, wanted, affordable)
+
+    @property
+    def rounds(self) -> int:
+        return ceil_div(self._largest(1)[0], self.batch)
+
+    def pitch(self, n: int) -> int:
+        """The room that a row of n points takes in the work arrays.
+
+        Rows in cache are padded. On one rank it pays to carry the zeros along: a plane then moves as one run.
+        """
+        return padded(n) if len(self.shape) == 3 and self.ranks == 1 and n >= 64 else n
+
+    @property
+    def lines(self) -> int:
+        """Lines along axis 0 in the largest work array."""
+        *rows, n = self._largest(0)[1:]
+        return prod(rows) * self.pitch(n)
+
+    @property
+    def tile_width(self) -> int:
+        """Lines along axis 0 in a tile of points."""
+        # All the lines at once, unless their count as a stride would make a long axis collide in the cache.
+        most = self.lines if self.lines % 32 else padded(self.lines // 2)
+        return min(padded(max(24, TILE // self.shape[0])), most)
+
+    @property
+    def tile_rows(self) -> int:
+        """Lines along the last axis in a tile of coefficients: whole SIMD vectors of them."""
+        return max(1, TILE // self.shape[-1] // 8) * 8
+
+    @property
+    def tile_points(self) -> int:
+        rows = min(self.tile_rows, prod(self._largest(len(self.shape) - 1)[:-1]))
+        return max(rows * self.shape[-1], self.shape[0] * self.tile_width)
+
+    @property
+    def traffic(self) -> Traffic:
+        """Counted on rank 0, which holds the largest share."""
+        exchanges = messages = points = 0
+        for axis, parts in enumerate(self.process_grid):
+            if parts > 1:
+                local, n = self._largest(axis + 1), self.shape[axis + 1]
+                exchanges += 1
+                messages += (parts - 1) * self.rounds
+                points += prod(local) // n * (n - ceil_div(n, parts))
+        return Traffic(exchanges, messages, 16 * points)
+
+    def __str__(self) -> str:
+        if self.ranks == 1:
+            return "1 rank"
+        return f"{self.ranks} ranks, " + (f"{times(self.process_grid)} pencils" if self.is_pencil else "slabs")
+
+
+def _lifted(shape: Sequence[int]) -> tuple[int, ...]:
+    return tuple(shape) if len(shape) > 1 else (1, *shape)
+
+
+def _limits(shape: Sequence[int]) -> tuple[int, ...]:
+    lifted = _lifted(shape)
+    return tuple(map(min, lifted, lifted[1:]))
+
+
+def fitting_counts(shape: Sequence[int]) -> str:
+    limits = _limits(shape)
+    if min(limits) == 1 or len(limits) == 1:
+        return "1" if max(limits) == 1 else f"any count up to {max(limits)}"
+    return f"any count up to {max(limits)}, and any product of up to {limits[0]} by up to {limits[1]}"
+
+
+def process_grids(shape: Sequence[int], ranks: int) -> list[tuple[int, ...]]:
+    """Every process grid of `ranks` that leaves no rank empty."""
+    limits = _limits(shape)
+    if len(limits) == 1:
+        return [(ranks,)] if ranks <= limits[0] else []
+    divisors = {d for p in range(1, isqrt(ranks) + 1) if ranks % p == 0 for d in (p, ranks // p)}
+    return [(p, ranks // p) for p in sorted(divisors) if p <= limits[0] and ranks // p <= limits[1]]
+
+
+def _cost(choice: Decomposition) -> tuple[float, int, int]:
+    # Pencils exchange twice. Slabs only a few planes thick pay more than that in messages and buffers.
+    thin = choice.ranks > 8 and choice.shape[0] < 8 * choice.ranks
+    factor = 1.25 if choice.is_pencil else 1.5 if thin else 1.0
+    return factor * choice.local_points, max(choice.process_grid), choice.process_grid[-1]
+
+
+def decompose(shape: Sequence[int], ranks: int, process_grid: Sequence[int] | None = None) -> Decomposition:
+    """The decomposition asked for, or the best one."""
+    possible = process_grids(shape, ranks)
+    if not possible:
+        raise InputError(_too_many(shape, ranks))
+    if process_grid is None:
+        return min((Decomposition(_lifted(shape), grid) for grid in possible), key=_cost)
+    for grid in possible:
+        if all(isinstance(p, Integral) for p in process_grid) and _trimmed(grid) == _trimmed(process_grid):
+            return Decomposition(_lifted(shape), grid)
+    raise InputError(
+        f"parallel.process_grid = {list(process_grid)} does not fit {ranks} rank(s) on a {times(shape)} grid. "
+        f"Leave it out, or use one of {', '.join(str(list(grid)) for grid in possible)}"
+    )
+
+
+def _trimmed(grid: Sequence[int]) -> tuple[int, ...]:
+    return _trimmed(grid[:-1]) if len(grid) > 1 and grid[-1] == 1 else tuple(grid)
+
+
+def _too_many(shape: Sequence[int], ranks: int) -> str:
+    if len(shape) == 1:
+        return f"a one-dimensional grid runs on 1 rank, not {ranks}"
+    most = prod(_limits(shape))
+    below = islice((n for n in range(min(ranks, most), 0, -1) if process_grids(shape, n)), 3)
+    above = islice((n for n in range(ranks, most + 1) if process_grids(shape, n)), 2)
+    return (
+        f"a {times(shape)} grid cannot be split over {ranks} ranks. "
+        f"The nearest counts that fit are {', '.join(map(str, sorted([*below, *above])))}; "
+        f"it can use {fitting_counts(shape)}"
+    )

@@ -1,0 +1,1 @@
+"""What every layer uses: the grid, boxes of it, errors, and failing together under MPI."""

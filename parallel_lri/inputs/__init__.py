@@ -1,1 +1,0 @@
-"""Cases, formulas and data files: everything a user hands in."""

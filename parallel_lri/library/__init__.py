@@ -1,0 +1,1 @@
+"""The solver that Python programs hold."""

@@ -1,0 +1,1 @@
+"""A distributed solution with its equation and clock, and what is measured on it."""

@@ -1,0 +1,50 @@
+"""Step counts and simulated time, free of accumulated round-off."""
+
+from dataclasses import dataclass
+from math import floor
+
+from ..foundations.errors import InputError
+
+MOST_STEPS = 10**12
+
+
+@dataclass
+class Clock:
+    """Time is counted in whole steps of `tau` from an origin, which moves when the size of a step changes."""
+
+    tau: float
+    step: int = 0
+    time: float = 0.0
+    origin_step: int = 0
+    origin_time: float = 0.0
+
+    def with_step_size(self, tau: float) -> "Clock":
+        origin = (self.origin_step, self.origin_time) if tau == self.tau else (self.step, self.time)
+        return Clock(tau, self.step, self.time, *origin)
+
+    def plan(self, end: float) -> tuple[int, bool]:
+        """The number of the step that reaches `end`, and whether that step is a shorter one."""
+        ratio = (end - self.origin_time) / self.tau
+        if not abs(ratio) <= MOST_STEPS:
+            raise InputError(f"reaching t = {end:g} in steps of {self.tau:g} takes more than 1e12 steps")
+        if abs(ratio - round(ratio)) <= 2e-14 * abs(end) / self.tau:
+            return self.origin_step + round(ratio), False
+        return self.origin_step + floor(ratio) + 1, True
+
+    def steps_left(self, end: float) -> int:
+        """Negative when `end` is in the past."""
+        last, short = self.plan(end)
+        return last - self.step - (short and last <= self.step)
+
+    def next_size(self, end: float) -> float:
+        return end - self.time if self.plan(end) == (self.step + 1, True) else self.tau
+
+    def tick(self, end: float) -> None:
+        last, short = self.plan(end)
+        self.step += 1
+        # 15 digits turn 3 * 0.1 into 0.3, so a run that paused there logs the same times as one that did not.
+        self.time = float(f"{self.origin_time + (self.step - self.origin_step) * self.tau:.15g}")
+        if self.step == last:
+            self.time = end
+            if short:
+                self.origin_step, self.origin_time = self.step, end

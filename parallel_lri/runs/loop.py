@@ -1,0 +1,103 @@
+"""The time loop of a run, from its set-up lines to its summary."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from ..case.keys import Case
+from ..foundations.units import bytes_text, seconds_text
+from ..library.solver import Solver
+from ..model.evolution import Evolution
+from ..model.guards import drift
+from ..model.memory import peak_bytes
+from ..storage.checkpoint import checkpoint_bytes
+from ..storage.directory import RunDirectory
+from .recorder import Recorder
+from .report import Report
+from .stopping import Job, Stopping
+
+Callback = Callable[[Solver], Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where a run got to. If it is not `finished`, it stopped early with a checkpoint."""
+
+    directory: Path
+    finished: bool
+    step: int
+    time: float
+
+
+def integrate(
+    evolution: Evolution, case: Case, recorder: Recorder, report: Report, job: Job, callback: Callback | None
+) -> Outcome:
+    clock, end, every = evolution.clock, case.time.end, case.checkpoint.every
+    first, last = clock.step, clock.step + clock.steps_left(end)
+    stopping, solver, reason = Stopping(evolution.comm, case.checkpoint, job), Solver._around(evolution), None
+    evolution.stepper(clock.next_size(end))
+    if stopping.deadline < inf:
+        stopping.wrote(recorder.checkpoint(rehearsal=True))
+    started = monotonic()
+    recorder.seconds.clear()
+    evolution.sweep.meter.seconds = 0
+    report.start_progress(first, last)
+    try:
+        for _ in evolution.steps(end):
+            recorder.record(last=clock.step == last)
+            if callback is not None:
+                callback(solver)
+            report.progress(clock.step, clock.time)
+            due, reason = stopping.decide()
+            if reason or clock.step == last:
+                break
+            if due or (every and clock.step % every == 0):
+                stopping.wrote(recorder.checkpoint())
+    finally:
+        report.close_bar()
+    writing = recorder.checkpoint()
+    recorder.update()
+
+    directory = RunDirectory(Path(case.output.directory))
+    if clock.step == last:
+        report.say(f"Finished at t = {clock.time:g} (step {clock.step}).")
+    else:
+        report.say(f"Stopped at t = {clock.time:g} (step {clock.step} of {last}) because {reason}.")
+    baseline, path = recorder.watch.baseline, directory.checkpoint(clock.step)
+    peaks = evolution.comm.allgather(peak_bytes())
+    report.table(
+        {
+            **{
+                name: f"{recorder.row[name]:.12g}, drift {drift(start, recorder.row[name])} since t = {baseline.time:g}"
+                for name, start in (("mass", baseline.mass), ("energy", baseline.energy))
+            },
+            **_timing(evolution, recorder, clock.step - first, started - job.started, monotonic() - started),
+            "peak memory": f"{bytes_text(max(peaks))} on a rank, {bytes_text(sum(peaks))} in all",
+            "results": str(directory.path),
+            "checkpoint": f"{path.relative_to(directory.path)}, {bytes_text(checkpoint_bytes(case))} "
+            f"written and verified in {seconds_text(writing)}",
+        }
+    )
+    if clock.step < last:
+        report.say("Run again with --resume, or restart that directory, to continue.")
+    return Outcome(directory.path, clock.step == last, clock.step, clock.time)
+
+
+def _timing(evolution: Evolution, recorder: Recorder, steps: int, set_up: float, total: float) -> dict[str, str]:
+    spent = recorder.seconds
+    exchanges = evolution.sweep.meter.seconds - spent["io exchanges"]
+    total, exchanges, io, diagnostics = np.mean(
+        evolution.comm.allgather((total, exchanges, spent["io"], spent["diagnostics"])), axis=0
+    )
+    shares = {"computing": total - exchanges - io, "communication": exchanges, "I/O": io}
+    return {
+        "time": f"set-up {seconds_text(set_up)}, run {seconds_text(total)}"
+        + (f", {seconds_text((total - io - diagnostics) / steps)} a step" if steps else ""),
+        "of the run": ", ".join(f"{name} {seconds / total:.1%}" for name, seconds in shares.items())
+        + f"; diagnostics took {diagnostics / total:.1%}",
+    }

@@ -1,0 +1,184 @@
+"""The outputs of a run: diagnostics, spectra, snapshots and checkpoints."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import floor, isfinite
+from time import perf_counter
+
+from ..case.keys import Case, Output
+from ..foundations.collective import on_root, together
+from ..foundations.errors import InputError
+from ..model import diagnostics
+from ..model.evolution import Evolution
+from ..model.guards import Baseline, Watch
+from ..storage.checkpoint import Checkpoint, write_checkpoint
+from ..storage.directory import RunDirectory, step_of
+from ..storage.files import aside, named, sync
+from ..storage.series import Series
+from ..storage.snapshot import SnapshotEntry, read_entry, write_snapshot
+from ..storage.writer import Writer
+from ..storage.xdmf import write_series
+from .report import Report
+
+WATCH_EVERY = 100  # steps at most, however rare the diagnostics
+
+
+def _on(step: int, every: int) -> bool:
+    return step == 0 or (every > 0 and step % every == 0)
+
+
+class Recorder:
+    """Everything due at a step is written before that step's checkpoint, so a restart need only cut back."""
+
+    def __init__(
+        self, evolution: Evolution, case: Case, directory: RunDirectory, writer: Writer, report: Report
+    ) -> None:
+        self._evolution, self._case, self._directory = evolution, case, directory
+        self._writer, self._report, self._comm = writer, report, evolution.comm
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._moments = diagnostics.moments(evolution.sweep, evolution.u_hat)
+        self.row = self._measure()
+        self._previous_time = evolution.clock.time
+        self.watch = Watch(Baseline(evolution.clock.time, self.row["mass"], self.row["energy"], self._moments.tail))
+
+    @contextmanager
+    def _timing(self, what: str) -> Iterator[None]:
+        start, meter = perf_counter(), self._evolution.sweep.meter
+        exchanging = meter.seconds
+        yield
+        self.seconds[what] += perf_counter() - start
+        self.seconds[f"{what} exchanges"] += meter.seconds - exchanging
+
+    def _measure(self) -> dict[str, float]:
+        e = self._evolution
+        row = diagnostics.measure(e.sweep, e.u_hat, e.lam, e.V, self._moments, self._case.output.norms)
+        if not all(map(isfinite, row.values())):
+            raise e.failure()
+        return {"step": e.clock.step, "time": e.clock.time, **row}
+
+    def begin(self) -> None:
+        """Start the outputs afresh, with those of step 0."""
+        on_root(self._comm, lambda: self._open(None, -1, self._case.output, False))
+        self.record(last=False)
+
+    def carry_on(self, checkpoint: Checkpoint, source: RunDirectory | None) -> None:
+        """Continue the outputs that `source` held at the checkpoint, and drop those that came after it."""
+        if checkpoint.case.grid == self._case.grid:
+            self.watch = Watch(checkpoint.baseline)
+        step, old = checkpoint.clock.step, checkpoint.case
+        was_last = checkpoint.clock.steps_left(old.time.end) == 0
+        on_root(self._comm, lambda: self._open(source, step, old.output, was_last))
+        if source is None:
+            self._append_diagnostics()
+            self._append_spectrum()
+
+    def _open(self, source: RunDirectory | None, step: int, old: Output, was_last: bool) -> None:
+        def kept(row: int, every: int) -> bool:
+            # A row written only because the run ended there would not be in an unbroken run.
+            return row < step or (row == step and (_on(row, every) or not was_last))
+
+        directory = self._directory
+        directory.write_case(self._case)
+        self._diagnostics = Series(
+            directory.diagnostics,
+            list(self.row),
+            source.diagnostics if source else None,
+            lambda row: kept(row, old.diagnostics_every),
+        )
+        self._spectra = Series(
+            directory.spectra,
+            ["step", "time", "k", "mass"],
+            source.spectra if source else None,
+            lambda row: kept(row, old.spectrum_every),
+        )
+        self._snapshots: list[SnapshotEntry] = []
+        for path in directory.snapshots():
+            if step_of(path) <= step:
+                try:
+                    self._snapshots.append(read_entry(path))
+                except InputError as error:
+                    self._report.warn(f"{error}. It is left out of {directory.xdmf.name}")
+        # The index first, so that it never names a file that is gone.
+        if self._snapshots:
+            write_series(directory.xdmf, self._snapshots)
+        else:
+            directory.xdmf.unlink(missing_ok=True)
+        for path in directory.snapshots():
+            if step_of(path) > step:
+                path.unlink()
+
+    def _append_diagnostics(self) -> None:
+        with self._timing("io"), together(self._comm):
+            if self._comm.rank == 0:
+                self._diagnostics.append([self.row])
+
+    def _append_spectrum(self) -> None:
+        e = self._evolution
+        with self._timing("diagnostics"):
+            k, mass = diagnostics.spectrum(e.sweep, e.u_hat)
+        with self._timing("io"), together(self._comm):
+            if self._comm.rank == 0:
+                when = {"step": e.clock.step, "time": e.clock.time}
+                self._spectra.append(
+                    [when | {"k": a, "mass": b} for a, b in zip(k.tolist(), mass.tolist(), strict=True)]
+                )
+
+    def _snapshot_due(self) -> bool:
+        output, clock = self._case.output, self._evolution.clock
+        before, self._previous_time = self._previous_time, clock.time
+        if output.snapshot_every and _on(clock.step, output.snapshot_every):
+            return True
+        if not (interval := output.snapshot_interval):
+            return False
+        # The first step at or past each multiple of the interval.
+        interval = max(interval, 1e-15 * clock.time)
+        return clock.step == 0 or floor(clock.time / interval * (1 + 1e-13)) > floor(before / interval * (1 + 1e-13))
+
+    def update(self) -> None:
+        """Bring `row` up to the current step."""
+        e = self._evolution
+        if self.row["step"] != e.clock.step:
+            with self._timing("diagnostics"):
+                self._moments = diagnostics.moments(e.sweep, e.u_hat)
+                self.row = self._measure()
+
+    def record(self, last: bool) -> None:
+        e, output = self._evolution, self._case.output
+        step = e.clock.step
+        if last or _on(step, output.diagnostics_every):
+            self.update()
+            self._append_diagnostics()
+        elif step % WATCH_EVERY == 0:
+            with self._timing("diagnostics"):
+                self._moments = diagnostics.moments(e.sweep, e.u_hat)
+        for warning in self.watch.warnings(e.clock.time, self._moments):
+            self._report.warn(warning)
+        if last or _on(step, output.spectrum_every):
+            e.require_finite()
+            self._append_spectrum()
+        if self._snapshot_due():
+            with self._timing("io"):
+                entry = write_snapshot(self._writer, self._directory.snapshot(step), e, self._case)
+                on_root(self._comm, lambda: self._index(entry))
+
+    def _index(self, entry: SnapshotEntry) -> None:
+        self._snapshots.append(entry)
+        write_series(self._directory.xdmf, self._snapshots)
+
+    def _sync(self) -> None:
+        for path in self._directory.diagnostics, self._directory.spectra:
+            with named(path):
+                sync(path)
+
+    def checkpoint(self, rehearsal: bool = False) -> float:
+        """Write a checkpoint and return the time it took. A rehearsal is only timed, not kept."""
+        before, directory = self.seconds["io"], self._directory
+        path = directory.checkpoint(self._evolution.clock.step)
+        with self._timing("io"):
+            if rehearsal:
+                path = on_root(self._comm, lambda: aside(path))
+            on_root(self._comm, self._sync)
+            write_checkpoint(self._writer, path, self._evolution, self._case, self.watch.baseline)
+            on_root(self._comm, path.unlink if rehearsal else lambda: directory.prune(self._case.checkpoint.keep))
+        return self.seconds["io"] - before

@@ -1,0 +1,66 @@
+"""What a run says: from rank 0 only, and never at the cost of the run."""
+
+import sys
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from time import monotonic
+from typing import TextIO
+
+from ..foundations.units import seconds_text
+
+
+class Report:
+    """`verbose` prints everything. Otherwise only warnings are given, through Python's `warnings`."""
+
+    def __init__(self, rank: int, verbose: bool, bar: bool = False) -> None:
+        self._root, self._verbose, self._bar = rank == 0, verbose, bar
+        self._bar_open = False
+
+    def _write(self, text: str, stream: TextIO) -> None:
+        if self._root and self._verbose:
+            with suppress(OSError):  # a closed pipe or a full log
+                stream.write(text)
+                stream.flush()
+
+    def close_bar(self) -> None:
+        if self._bar_open:
+            self._bar_open = False
+            self._write("\n", sys.stdout)
+
+    def say(self, text: str) -> None:
+        self.close_bar()
+        self._write(text + "\n", sys.stdout)
+
+    def table(self, rows: Mapping[str, str]) -> None:
+        self.say(labelled(rows))
+
+    def warn(self, text: str) -> None:
+        self.close_bar()
+        self._write(f"warning: {text}\n", sys.stderr)
+        if self._root and not self._verbose:
+            warnings.warn(text, RuntimeWarning, stacklevel=2)
+
+    def start_progress(self, first: int, last: int) -> None:
+        self._first, self._last = first, last
+        self._started = self._shown_at = monotonic()
+        self._shown_share = 0.0
+
+    def progress(self, step: int, time: float) -> None:
+        now, share = monotonic(), (step - self._first) / (self._last - self._first)
+        waited = now - self._shown_at
+        # A log gets a line for each tenth, if that takes a moment, and at least one a minute.
+        due = waited > 0.1 if self._bar else waited > 60 or (waited > 0.25 and share >= self._shown_share + 0.1)
+        if due or step in (self._first + 1, self._last):
+            self._shown_at, self._shown_share = now, share
+            left = seconds_text((now - self._started) * (1 - share) / share)
+            line = f"{share:4.0%}  step {step}/{self._last}  t = {time:<10.6g}  {left} left"
+            if self._bar:
+                self._write(f"\r[{'#' * int(20 * share):<20}] {line}\x1b[K", sys.stdout)
+                self._bar_open = True
+            else:
+                self.say(line)
+
+
+def labelled(rows: Mapping[str, str]) -> str:
+    return "\n".join(f"  {label:<14}{text}" for label, text in rows.items())

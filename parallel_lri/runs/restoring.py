@@ -1,0 +1,147 @@
+"""From checkpoints back to a state: which one to trust, what may change, and changing the grid."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..case.keys import Case, DataFile
+from ..foundations.collective import on_root, total
+from ..foundations.errors import InputError
+from ..foundations.grid import Grid
+from ..model.evolution import Evolution
+from ..storage.checkpoint import Checkpoint, read_checkpoint, stored_modes, stored_potential
+from ..storage.checksum import MODULUS, checksum, verify
+from ..storage.directory import RunDirectory
+from ..storage.files import aside
+from ..storage.formats import Damaged, open_file
+from ..storage.writer import Part, Writer
+from .report import Report
+from .starting import blank, potential_source
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def verified(path: Path, comm: Intracomm) -> Checkpoint:
+    checkpoint = on_root(comm, lambda: read_checkpoint(path))
+    verify(path, comm)
+    return checkpoint
+
+
+def newest_sound(directory: RunDirectory, comm: Intracomm, report: Report) -> Checkpoint | None:
+    """None only if the directory never had a checkpoint."""
+    problems: list[str] = []
+    for path in reversed(on_root(comm, directory.checkpoints)):
+        try:
+            checkpoint = verified(path, comm)
+        except Damaged as error:
+            problems.append(str(error))
+            continue
+        for problem in problems:
+            report.warn(f"{problem}. Falling back to {path.name}")
+        return checkpoint
+    if problems := problems or [f"{path} was found damaged earlier" for path in on_root(comm, directory.damaged)]:
+        raise Damaged(
+            f"every checkpoint in {directory.path} is damaged: {'; '.join(problems)}. "
+            "Restore one from a copy, or start from t = 0 with `run --overwrite`"
+        )
+    return None
+
+
+def _physics(case: Case, with_grid: bool) -> dict[str, Any]:
+    grid, initial = case.grid, asdict(case.initial)
+    if case.initial.kind in ("rough", "random"):  # two spellings of one exponent
+        del initial["regularity"], initial["decay"]
+        initial["regularity (or initial.decay)"] = case.initial.exponent(grid.ndim)
+    potential = case.equation.potential
+    return {
+        "grid.shape": grid.shape if with_grid else f"{grid.ndim} axes",
+        "grid.length": grid.length,
+        "grid.dealias": grid.dealias if with_grid else None,
+        "equation.nonlinearity": case.equation.nonlinearity,
+        **(
+            {f"equation.potential.{key}": value for key, value in asdict(potential).items()}
+            if isinstance(potential, DataFile)
+            else {"equation.potential": potential}
+        ),
+        **{f"initial.{key}": value for key, value in initial.items()},
+    }
+
+
+def _same(key: str, old: Any, new: Any) -> bool:
+    if isinstance(old, str) and isinstance(new, str):
+        if key.endswith(".path"):
+            # A project folder that was moved takes its data files along.
+            a, b = Path(old), Path(new)
+            return a.resolve() == b.resolve() or (a.name == b.name and not a.exists())
+        if key in ("equation.potential", "initial.expression"):
+            return "".join(old.lower().split()) == "".join(new.lower().split())
+    return bool(old == new)
+
+
+def require_same_physics(stored: Case, case: Case, with_grid: bool) -> None:
+    old, new = _physics(stored, with_grid), _physics(case, with_grid)
+    changed = [key for key in old | new if not _same(key, old.get(key), new.get(key))]
+    if changed:
+        advice = 'To change the physics, start a new run from a checkpoint, with initial.kind = "file"'
+        if with_grid and set(changed) <= {"grid.shape", "grid.dealias"}:
+            advice = "To move the run to another grid, use `restart` with --set"
+        listed = "; ".join(f"{key} was {old.get(key)}, now {new.get(key)}" for key in changed)
+        raise InputError(f"the case differs from the run it would continue: {listed}. {advice}")
+
+
+def require_same_potential_file(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> None:
+    """Refuse a potential whose file has been rewritten since. If the file is gone, the stored values serve."""
+    potential = case.equation.potential
+    if not isinstance(potential, DataFile) or potential.space == "fourier":
+        return
+    try:
+        evolution = blank(case, comm, potential_source(case, comm))
+    except InputError:
+        return
+    box, shape = evolution.sweep.physical_box, case.grid.shape
+    now = total(comm, checksum(evolution.potential_values(), box, shape)) % MODULUS
+
+    def stored() -> int:
+        with open_file(checkpoint.path) as file:
+            return int(file["potential"].attrs["checksum"])
+
+    if now != on_root(comm, stored):
+        raise InputError(
+            f"the case differs from the run it would continue: equation.potential, {potential.path}, now holds "
+            "other values. Use `restart` to go on with the stored potential"
+        )
+
+
+def _transformed_potential(checkpoint: Checkpoint, writer: Writer, path: Path) -> None:
+    """Store the coefficients of the checkpoint's potential, from which any grid can read its modes."""
+    grid = Grid(checkpoint.case.grid.shape)
+    try:
+        old = Evolution(grid, writer.comm, lam=0, scheme="lie", tau=1)
+    except InputError as error:
+        raise InputError(f"the stored potential must be transformed on its own grid, but {error}") from None
+    old.set(stored_potential(checkpoint.path))
+    writer.write(path, [Part("potential", grid.shape, complex, old.sweep.spectral_box, old.u_hat)], lambda _: None)
+
+
+def restore(checkpoint: Checkpoint, case: Case, writer: Writer) -> Evolution:
+    comm, potential = writer.comm, case.equation.potential
+    if potential is None or case.grid.shape == checkpoint.case.grid.shape:
+        evolution = blank(case, comm, None if potential is None else stored_potential(checkpoint.path))
+    elif isinstance(potential, DataFile):
+        path = on_root(comm, lambda: aside(Path(case.output.directory) / "potential"))
+        try:
+            _transformed_potential(checkpoint, writer, path)
+            # An unpaired Nyquist mode has an imaginary part between the old points.
+            source = replace(stored_modes(path, "potential", case.grid), real_part=True)
+            evolution = blank(case, comm, source)
+        finally:
+            if comm.rank == 0:
+                path.unlink(missing_ok=True)
+    else:
+        evolution = blank(case, comm, potential_source(case, comm))
+    evolution.set(stored_modes(checkpoint.path, "u_hat", case.grid))
+    evolution.clock = checkpoint.clock.with_step_size(case.time.step)
+    return evolution

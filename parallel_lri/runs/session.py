@@ -1,0 +1,239 @@
+"""`run` and `restart`: settle where a run starts and what happens to the files that are there."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._version import __version__
+from ..case import casefile, values
+from ..case.casefile import CaseLike, Overrides
+from ..case.describe import describe
+from ..case.keys import Case, build
+from ..foundations.collective import on_root, world
+from ..foundations.errors import InputError
+from ..foundations.units import bytes_text
+from ..model.evolution import Evolution
+from ..storage.checkpoint import Checkpoint, checkpoint_bytes
+from ..storage.directory import RunDirectory, free_name, step_of
+from ..storage.files import require_space
+from ..storage.lock import claimed
+from ..storage.writer import Writer, choose_writer
+from .loop import Callback, Outcome, integrate
+from .recorder import Recorder
+from .report import Report
+from .restoring import newest_sound, require_same_physics, require_same_potential_file, restore, verified
+from .starting import data_files, start
+from .stopping import Job
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def run(
+    case: CaseLike,
+    overrides: Overrides | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    callback: Callback | None = None,
+    comm: Intracomm | None = None,
+    verbose: bool = False,
+) -> Outcome:
+    """Run a case, from a file or nested dictionaries, as the command `run` does.
+
+    `overrides` maps dotted keys to values. `callback(solver)` is called on every rank after each step.
+    """
+    comm = world(comm)
+    return Session(comm, Report(comm.rank, verbose), Job(), callback).run(case, overrides, resume, overwrite)
+
+
+def restart(
+    source: str | os.PathLike[str],
+    overrides: Overrides | None = None,
+    *,
+    overwrite: bool = False,
+    callback: Callback | None = None,
+    comm: Intracomm | None = None,
+    verbose: bool = False,
+) -> Outcome:
+    """Continue from a run directory or a checkpoint, as the command `restart` does."""
+    comm = world(comm)
+    return Session(comm, Report(comm.rank, verbose), Job(), callback).restart(source, overrides, overwrite)
+
+
+def _require_replaceable(directory: RunDirectory, case: Case, overwrite: bool) -> None:
+    directory.refuse_foreign_files()
+    results = {path.resolve() for path in directory.results()}
+    if results and not overwrite:
+        raise InputError(
+            f"{directory.path} already holds results. Continue them with --resume, replace them with "
+            "--overwrite, or choose another output.directory"
+        )
+    for key, file in data_files(case).items():
+        if Path(file.path).resolve() in results:
+            raise InputError(f"{key} is {file.path}, which this run would remove. Choose another output.directory")
+
+
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        path.unlink()
+
+
+@dataclass
+class Session:
+    comm: Intracomm
+    report: Report
+    job: Job
+    callback: Callback | None = None
+
+    def run(self, given: CaseLike, overrides: Overrides | None, resume: bool, overwrite: bool) -> Outcome:
+        comm = self.comm
+        if resume and overwrite:
+            raise InputError("choose one of resume and overwrite")
+        case = on_root(comm, lambda: casefile.load(given, overrides))
+        directory = RunDirectory(Path(case.output.directory))
+        with claimed(comm, directory.path):
+            if resume and (checkpoint := newest_sound(directory, comm, self.report)):
+                on_root(comm, lambda: require_same_physics(checkpoint.case, case, with_grid=True))
+                require_same_potential_file(checkpoint, case, comm)
+                return self._carry_on(checkpoint, case, directory, directory)
+            on_root(comm, lambda: _require_replaceable(directory, case, resume or overwrite))
+            if resume and on_root(comm, directory.results):
+                on_root(comm, lambda: require_same_physics(casefile.load(directory.case), case, with_grid=False))
+            writer, evolution = self._writer(case, directory), start(case, comm)
+            recorder = Recorder(evolution, case, directory, writer, self.report)
+            # Only now, with every input read and found good, is anything removed.
+            on_root(comm, lambda: _remove(directory.results()))
+            how = "No checkpoint to resume from. " if resume else ""
+            self._announce(evolution, case, writer, f"{how}Starting from t = 0.")
+            recorder.begin()
+            return integrate(evolution, case, recorder, self.report, self.job, self.callback)
+
+    def restart(self, given: str | os.PathLike[str], overrides: Overrides | None, overwrite: bool) -> Outcome:
+        comm = self.comm
+        path, is_directory, home = on_root(comm, lambda: _locate(given))
+        chosen = casefile.override({}, overrides).get("output", {}).get("directory")
+        target = home if chosen is None else Path(values.parse("output.directory", values.path, chosen)).resolve()
+        later = home and not is_directory and on_root(comm, lambda: _has_later(home, path))
+        if target is None or (chosen is None and later and not overwrite):
+            stem = Path.cwd() / "run" if home is None else home
+            target = on_root(comm, lambda: free_name(stem.with_name(f"{stem.name}-from-{path.stem}")))
+            if later:
+                self.report.say(f"{home} has later checkpoints, so this restart goes to {target}.")
+        directory = RunDirectory(target)
+        with claimed(comm, target):
+            source = None if home is None else RunDirectory(home)
+            checkpoint = newest_sound(RunDirectory(path), comm, self.report) if is_directory else verified(path, comm)
+            if checkpoint is None:
+                raise InputError(f"{path} holds no checkpoint to restart from")
+            case = on_root(comm, lambda: self._changed(checkpoint, overrides).in_directory(target))
+            if target != home or later:
+                on_root(comm, lambda: _require_branch(directory, checkpoint, overwrite))
+            return self._carry_on(checkpoint, case, directory, source, overwrite and (target != home or bool(later)))
+
+    def _changed(self, checkpoint: Checkpoint, overrides: Overrides | None) -> Case:
+        tables = checkpoint.case.tables()
+        if prod(checkpoint.process_grid) != self.comm.size or "grid.shape" in (overrides or {}):
+            tables["parallel"] = {}
+        case = build(casefile.override(tables, overrides))
+        require_same_physics(checkpoint.case, case, with_grid=False)
+        if checkpoint.clock.with_step_size(case.time.step).steps_left(case.time.end) < 0:
+            raise InputError(f"time.end = {case.time.end:g} is before the checkpoint's t = {checkpoint.clock.time:g}")
+        return case
+
+    def _carry_on(
+        self,
+        checkpoint: Checkpoint,
+        case: Case,
+        directory: RunDirectory,
+        source: RunDirectory | None,
+        overwrite: bool = False,
+    ) -> Outcome:
+        comm, clock = self.comm, checkpoint.clock
+        if clock.with_step_size(case.time.step).steps_left(case.time.end) <= 0:
+            self.report.say(
+                f"The run is already finished: {checkpoint.path} is at t = {clock.time:g}. Nothing to do. "
+                "To go further, set a later time.end."
+            )
+            return Outcome(source.path if source else checkpoint.path.parent, True, clock.step, clock.time)
+        on_root(comm, directory.refuse_foreign_files)
+        writer = self._writer(case, directory)
+        evolution = restore(checkpoint, case, writer)
+        recorder = Recorder(evolution, case, directory, writer, self.report)
+        at_home = source is not None and source.path == directory.path
+        on_root(comm, lambda: _clear_the_way(directory, clock.step if at_home else None, overwrite))
+        old, new = checkpoint.case.tables(), case.tables()
+        changes = "".join(
+            f" {section}.{key} changes from {old[section][key]} to {value}."
+            for section in ("grid", "time")
+            for key, value in new[section].items()
+            if value != old[section][key]
+        )
+        where = f"Resuming from {checkpoint.path} at t = {clock.time:g} (step {clock.step})."
+        self._announce(evolution, case, writer, where + changes)
+        recorder.carry_on(checkpoint, source)
+        if not at_home:
+            recorder.checkpoint()  # so that the new directory can be restarted on its own
+        return integrate(evolution, case, recorder, self.report, self.job, self.callback)
+
+    def _writer(self, case: Case, directory: RunDirectory) -> Writer:
+        on_root(self.comm, directory.remove_leftovers)
+        writer, notice = choose_writer(self.comm, case.output.io, directory.path)
+        if notice:
+            self.report.warn(notice)
+        return writer
+
+    def _announce(self, evolution: Evolution, case: Case, writer: Writer, start: str) -> None:
+        # Better now than after hours of stepping.
+        folder = Path(case.output.directory, "checkpoints")
+        on_root(self.comm, lambda: require_space(folder, checkpoint_bytes(case)))
+        rows = describe(case)
+        rows["time"] += f" ({evolution.clock.steps_left(case.time.end)} steps)"
+        rows["parallel"] = f"{evolution.sweep.decomposition}, up to {bytes_text(evolution.bytes_a_rank)} a rank"
+        rows["output"] = case.output.directory + (", through MPI-IO" if writer.mpi_io else "")
+        self.report.say(f"parallel_lri {__version__}")
+        self.report.table(rows)
+        self.report.say(start)
+
+
+def _locate(given: str | os.PathLike[str]) -> tuple[Path, bool, Path | None]:
+    """What to restart from, whether it is a directory, and the run directory that it belongs to."""
+    path = Path(values.path(given)).resolve()
+    if not path.exists():
+        raise InputError(f"there is no run directory or checkpoint {path}")
+    if path.is_dir():
+        path = path.parent if path.name == "checkpoints" else path
+        return path, True, path
+    if path.suffix == ".toml":
+        raise InputError(f"{path} is a case. Continue its run with `run --resume`, or restart its directory")
+    home = path.parent.parent
+    return path, False, home if path in RunDirectory(home).checkpoints() else None
+
+
+def _has_later(home: Path, checkpoint: Path) -> bool:
+    return RunDirectory(home).checkpoints()[-1] != checkpoint
+
+
+def _require_branch(directory: RunDirectory, checkpoint: Checkpoint, overwrite: bool) -> None:
+    if directory.results() and not overwrite:
+        raise InputError(
+            f"{directory.path} already holds results that a restart from {checkpoint.path} would replace. "
+            "Allow that with --overwrite, or choose another output.directory"
+        )
+
+
+def _clear_the_way(directory: RunDirectory, step: int | None, overwrite: bool) -> None:
+    """Leave no checkpoint after `step`; for a run that comes from elsewhere, no results at all."""
+    if step is None:
+        _remove(directory.results())
+    for path in reversed(directory.checkpoints()):
+        if step is not None and step_of(path) > step:
+            # Unless the user asked to go back, a later one was passed over as damaged: it is set aside.
+            if overwrite:
+                path.unlink()
+            else:
+                path.replace(path.with_name(f"{path.name}.damaged"))

@@ -1,0 +1,79 @@
+"""From a case to its state at t = 0."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..case.formula import formula_source
+from ..case.keys import Case, DataFile
+from ..foundations.boxes import Box
+from ..foundations.grid import Grid, k_squared
+from ..foundations.hashing import mix
+from ..model.evolution import Evolution, Source, piecewise
+from ..readers.datafile import file_source
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def rough(grid: Grid, exponent: float, seed: int | None = None) -> Source:
+    """û = (1 + i)(1 + |k|)^−exponent; with a seed, times a phase that depends on it and the mode alone."""
+
+    def coefficients(box: Box) -> np.ndarray:
+        u_hat = (1 + 1j) * (1 + np.sqrt(k_squared(grid, box))) ** -exponent
+        if seed is not None:
+            key = mix(np.array([seed], np.uint64), np.array([1]))
+            for mode in grid.modes(box):
+                key = mix(key, mode)
+            u_hat *= np.exp(2j * np.pi / 2**53 * (key >> np.uint64(11)))
+        return u_hat
+
+    return piecewise("the initial field", coefficients, fourier=True)
+
+
+def initial_file(case: Case) -> DataFile | None:
+    initial = case.initial
+    return None if initial.path is None else DataFile(initial.path, initial.dataset, initial.space)
+
+
+def data_files(case: Case) -> dict[str, DataFile]:
+    named = {"initial.path": initial_file(case), "equation.potential": case.equation.potential}
+    return {key: file for key, file in named.items() if isinstance(file, DataFile)}
+
+
+def initial_source(case: Case, comm: Intracomm) -> Source:
+    if (file := initial_file(case)) is not None:
+        return file_source("initial.path", file, case.grid, comm)
+    if case.initial.expression is not None:
+        return formula_source("initial.expression", case.initial.expression, case.grid)
+    return rough(case.grid, case.initial.exponent(case.grid.ndim), case.initial.seed)
+
+
+def potential_source(case: Case, comm: Intracomm) -> Source | None:
+    potential = case.equation.potential
+    if isinstance(potential, DataFile):
+        return file_source("equation.potential", potential, case.grid, comm)
+    return None if potential is None else formula_source("equation.potential", potential, case.grid)
+
+
+def blank(case: Case, comm: Intracomm, potential: Source | None, spare: int = 0) -> Evolution:
+    """The case's equation and scheme, with u = 0."""
+    return Evolution(
+        case.grid,
+        comm,
+        lam=case.equation.nonlinearity,
+        scheme=case.time.scheme,
+        tau=case.time.step,
+        potential=potential,
+        process_grid=case.parallel.process_grid,
+        spare=spare,
+    )
+
+
+def start(case: Case, comm: Intracomm, spare: int = 0) -> Evolution:
+    source = initial_source(case, comm)
+    evolution = blank(case, comm, potential_source(case, comm), spare)
+    evolution.set(source, case.initial.mass)
+    return evolution
