@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .foundations.grid import Grid
     from .library.solver import Solver
     from .runs.session import restart, run
+    from .schemes.phi import phi1, phi2
     from .studies.convergence import converge
 
 __all__ = [
@@ -26,6 +27,8 @@ __all__ = [
     "__version__",
     "converge",
     "open_run",
+    "phi1",
+    "phi2",
     "restart",
     "run",
 ]
@@ -36,6 +39,8 @@ _HOMES = {
     "Solver": "library.solver",
     "converge": "studies.convergence",
     "open_run": "analysis.results",
+    "phi1": "schemes.phi",
+    "phi2": "schemes.phi",
     "restart": "runs.session",
     "run": "runs.session",
 }

@@ -1,28 +1,41 @@
-"""Measures the figures of docs/performance.md and draws its plot. It needs two idle cores and a quarter of an hour."""
+"""Measures the figures of docs/performance.md and draws its plot. It needs two idle cores and ten minutes."""
 
 import json
 import re
 import subprocess
 import sys
 import tempfile
-from argparse import ArgumentParser
+from collections.abc import Sequence
 from importlib.util import find_spec
 from math import log2
 from pathlib import Path
 from time import monotonic
 
-from parallel_lri.analysis.figures import new_figure, save
+import numpy as np
 
-PROJECT = Path(__file__).parents[1]
+import parallel_lri as lri
+from parallel_lri.analysis.figures import new_figure, save
+from parallel_lri.engines.base import PRECISIONS
+
+from script import main
+
 GRIDS = {"128³": "128x128x128", "192³": "192x192x192", "256³": "256x256x256", "2048²": "2048x2048"}
 
 
-def command(ranks: int, *arguments: str) -> list[str]:
-    return ["mpirun", "-n", str(ranks), sys.executable, "-m", "parallel_lri", *arguments]
+APART = ["-x", "PARALLEL_LRI_RANKS_A_NODE=1"]
+ROUTES = {
+    "shared memory": [],
+    "messages in memory": APART,
+    "TCP on loopback": [*APART, "--mca", "btl", "self,tcp", "--mca", "btl_tcp_if_include", "lo"],
+}
 
 
-def bench(ranks: int, shape: str, rival: str, *options: str) -> dict:
-    arguments = command(ranks, "bench", "--json", "--shape", shape, "--against", rival, *options)
+def command(ranks: int, *arguments: str, route: Sequence[str] = ()) -> list[str]:
+    return ["mpirun", "-n", str(ranks), *route, sys.executable, "-m", "parallel_lri", *arguments]
+
+
+def bench(ranks: int, shape: str, rival: str, *options: str, route: Sequence[str] = ()) -> dict:
+    arguments = command(ranks, "bench", "--json", "--shape", shape, "--against", rival, *options, route=route)
     return json.loads(subprocess.run(arguments, stdout=subprocess.PIPE, check=True).stdout)
 
 
@@ -32,7 +45,7 @@ def yardstick(folder: Path) -> None:
     for ranks in 1, 2:
         ratios = []
         for name, shape in GRIDS.items():
-            result = bench(ranks, shape, "yardstick", "--repeats", "15")
+            result = bench(ranks, shape, "yardstick", "--repeats", "7")
             ratios.append(result["ratios"]["yardstick"])
             step, bare = result["seconds"].values()
             print(f"| {name} | {ranks} | {step:.3f} | {bare:.3f} | {ratios[-1]:.2f} | {result['bytes_a_point']:.0f} |")
@@ -40,7 +53,7 @@ def yardstick(folder: Path) -> None:
         ax.bar_label(ax.bar(positions, ratios, 0.38, label=f"{ranks} rank" + "s" * (ranks > 1)), fmt="%.2f")
     ax.axhline(1, color="black", linestyle="--", linewidth=1, label="six bare transforms")
     ax.set_xticks(range(len(GRIDS)), list(GRIDS))
-    ax.set(xlabel="grid", ylabel="time of an lri2 step / yardstick", ylim=(0, 1.3))
+    ax.set(xlabel="grid", ylabel="time of an lri2 step / yardstick", ylim=(0, 1.2))
     ax.legend(ncols=3, loc="upper center")
     save(figure, folder / "performance.png")
 
@@ -48,7 +61,7 @@ def yardstick(folder: Path) -> None:
 def rivals(_: Path) -> None:
     for ranks, shape, rival, scheme in (
         (1, "256x256x256", "printed", "lri2"),
-        (2, "256x256x256", "printed", "lri2"),
+        (2, "256x256x256", "pfft", "lri2"),
         (1, "128x128", "scipy", "lri2"),
         (1, "128x128x128", "pygpe", "strang"),
         (2, "256x256x256", "one-rank", "lri2"),
@@ -56,8 +69,38 @@ def rivals(_: Path) -> None:
         if rival == "pygpe" and not find_spec("pygpe"):
             print("pygpe is left out: it is in the `peers` extra")
             continue
-        speed_up = 1 / bench(ranks, shape, rival, "--scheme", scheme)["ratios"][rival]
+        speed_up = 1 / bench(ranks, shape, rival, "--scheme", scheme, "--repeats", "5")["ratios"][rival]
         print(f"{scheme} on {shape}, {ranks} rank(s): {speed_up:.2f} times as fast as {rival}")
+
+
+def routes(_: Path) -> None:
+    for name, route in ROUTES.items():
+        for grid in "2x1", "1x2":
+            result = bench(2, "256x256x256", "one-rank", "--process-grid", grid, "--repeats", "5", route=route)
+            ratio, waiting = result["ratios"]["one-rank"], result["communication"]
+            print(f"| {name} | {grid} | {result['seconds']['step']:.3f} | {1 / ratio:.2f} | {waiting:.0%} |")
+
+
+def single(_: Path) -> None:
+    result = bench(2, "256x256x256", "yardstick", "--precision", "single", "--repeats", "5")
+    print(
+        f"256³, 2 ranks: {result['ratios']['yardstick']:.2f} of the yardstick, "
+        f"{result['bytes_a_point']:.0f} bytes a point"
+    )
+    for scheme in "lri2", "strang":
+        solvers = [
+            lri.Solver(lri.Grid((128, 128)), step=1e-4, nonlinearity=-1, scheme=scheme, precision=p) for p in PRECISIONS
+        ]
+        for solver in solvers:
+            solver.set("exp(i * x) / (2 + cos(y))")
+        for steps in 1, 100, 10000:
+            for solver in solvers:
+                solver.advance(steps * 1e-4)
+            double, rounded = (solver.gather() for solver in solvers)
+            print(
+                f"{scheme}, {steps} steps: relative L² difference "
+                f"{np.linalg.norm(rounded - double) / np.linalg.norm(double):.1e}"
+            )
 
 
 def growth(_: Path) -> None:
@@ -67,14 +110,14 @@ def growth(_: Path) -> None:
 
 
 def whole_runs(_: Path) -> None:
-    for ranks, n, steps in (1, 128, 200), (2, 128, 200), (1, 256, 50), (2, 256, 50):
+    for ranks, shape, steps in (1, [128] * 2, 5000), (1, [128] * 3, 200), (2, [128] * 3, 200), (2, [256] * 3, 100):
         with tempfile.TemporaryDirectory() as folder:
             case = Path(folder, "case.toml")
             case.write_text(
-                f'grid.shape = {[n] * 3}\nequation.nonlinearity = -1\ninitial.kind = "random"\n'
+                f'grid.shape = {shape}\nequation.nonlinearity = -1\ninitial.kind = "random"\n'
                 f"time = {{step = 1e-3, end = {steps / 1000}}}"
             )
-            print(f"{n}³, {ranks} rank(s), {steps} steps")
+            print(f"{shape}, {ranks} rank(s), {steps} steps")
             launched = monotonic()
             with subprocess.Popen(command(ranks, "run", case.name), cwd=folder, stdout=subprocess.PIPE) as process:
                 for line in map(bytes.decode, process.stdout or ()):
@@ -82,18 +125,19 @@ def whole_runs(_: Path) -> None:
                         print(f"  launch to the end of the first step: {monotonic() - launched:.2f} s")
                     elif peak := re.search(r"([\d.]+) (.)iB in all", line):
                         size = float(peak[1]) * {"M": 2**20, "G": 2**30}[peak[2]]
-                        print(f"  peak memory, Python included: {size / n**3:.0f} bytes a grid point")
+                        print(f"  peak memory, Python included: {size / np.prod(shape):.0f} bytes a grid point")
                     elif re.match(r" +(of the run|checkpoint)", line):
                         print(line, end="")
 
 
-PARTS = {"yardstick": yardstick, "rivals": rivals, "growth": growth, "runs": whole_runs}
+PARTS = {
+    "yardstick": yardstick,
+    "rivals": rivals,
+    "routes": routes,
+    "growth": growth,
+    "runs": whole_runs,
+    "single": single,
+}
 
 if __name__ == "__main__":
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=[*PARTS, "all"], default="all")
-    parser.add_argument("--output", type=Path, default=PROJECT / "docs" / "figures")
-    arguments = parser.parse_args()
-    for name in PARTS if arguments.part == "all" else [arguments.part]:
-        print(f"\n{name}", flush=True)
-        PARTS[name](arguments.output)
+    main(__doc__, PARTS)

@@ -1,18 +1,24 @@
-"""A model of the seconds that an lri2 step takes on a cluster: computing, plus messages, plus bytes."""
+"""A model of the seconds that an lri2 step takes on a cluster: computing, and the messages that it cannot hide."""
 
 import json
 from argparse import ArgumentParser, Namespace
 from math import log2, prod
 from pathlib import Path
 
+import numpy as np
+
+from parallel_lri.engines.compiled.footprint import traffic
 from parallel_lri.engines.decomposition import Decomposition, process_grids
-from parallel_lri.foundations.grid import times
+from parallel_lri.foundations.grid import Grid, times
 from parallel_lri.foundations.units import bytes_text
-from parallel_lri.model.memory import bytes_a_rank
+from parallel_lri.model.equation import Equation, Machinery, Needs, bytes_a_rank
 from parallel_lri.schemes import SCHEMES
 
-TRANSFORMS = SCHEMES["lri2"].transforms
-SECOND_EXCHANGE = 0.18  # what pencils add in copying: the measured share of the one exchange on 2 ranks
+TRANSFORMS = 6
+# Measured on two ranks, as shares of a step on slabs in shared memory.
+PASSES = 0.3, 0.7  # over the points, which hide the column's messages, and over the modes, which hide the row's
+PENCILS = 0.15
+BUFFERS = 0.4  # an exchange that goes through buffers
 
 
 def slab_and_pencil(shape: tuple[int, ...], ranks: int) -> list[Decomposition]:
@@ -22,18 +28,26 @@ def slab_and_pencil(shape: tuple[int, ...], ranks: int) -> list[Decomposition]:
     return [d for d in possible if not d.is_pencil] + pencils[:1]
 
 
-def work(d: Decomposition) -> float:
-    return d.local_points * log2(prod(d.shape)) * (1 + SECOND_EXCHANGE * d.is_pencil)
-
-
-def network_seconds(d: Decomposition, machine: Namespace) -> float:
-    """Ranks fill nodes in order, and only what leaves a node is charged to that node's link."""
+def _leaving(d: Decomposition, machine: Namespace) -> tuple[float, float]:
+    """The shares of the column's and the row's exchange that leave a node. Ranks fill nodes in order."""
     (p, *rest), on_node = d.process_grid, min(d.ranks, machine.ranks_a_node)
     q = prod(rest)
-    # A rank's partners along axis 1 are its neighbours; those along axis 0 are q ranks apart.
-    leaving = 1 - min(q, on_node) / q + 1 - max(1, on_node // q) / p
-    link = 16 * d.local_points * leaving * on_node / machine.bandwidth
-    return TRANSFORMS * (d.traffic.messages * machine.latency + link)
+    return 1 - max(1, on_node // q) / p, 1 - min(q, on_node) / q
+
+
+def work(d: Decomposition) -> float:
+    return d.local_points * log2(prod(d.shape)) * (1 + PENCILS * d.is_pencil)
+
+
+def seconds(d: Decomposition, rate: float, machine: Namespace) -> tuple[float, float]:
+    """A step's time, and how much of it is waiting for the network."""
+    busy = waiting = 0.0
+    for share, leaving in zip(PASSES, _leaving(d, machine), strict=True):
+        computing = rate * work(d) * (share + BUFFERS * (leaving > 0))
+        link = TRANSFORMS * 16 * d.local_points * leaving * min(d.ranks, machine.ranks_a_node) / machine.bandwidth
+        busy, waiting = busy + computing, waiting + max(0, link - computing)
+    waiting += any(_leaving(d, machine)) * TRANSFORMS * traffic(d.shape, d, 8).messages * machine.latency
+    return busy + waiting, waiting
 
 
 def _decomposition(timing: dict) -> Decomposition:
@@ -54,29 +68,29 @@ def _heading(*cells: str) -> None:
 
 
 def predict(arguments: Namespace) -> None:
-    _heading("grid", "ranks", "process grid", "messages", "sent", "memory a rank", "predicted s", "network")
+    _heading("grid", "ranks", "process grid", "messages", "sent", "memory a rank", "predicted s", "waiting")
     for n in 1024, 2048:
         for ranks in 64, 256, 1024, 4096:
             for d in slab_and_pencil((n, n, n), ranks):
-                network = network_seconds(d, arguments)
-                seconds = arguments.rate * work(d) + network
-                sent = TRANSFORMS * d.traffic.messages, bytes_text(TRANSFORMS * d.traffic.bytes)
-                memory = bytes_text(bytes_a_rank(d, "lri2", potential=False))
-                _row(f"{n}³", ranks, times(d.process_grid), *sent, memory, f"{seconds:.3g}", f"{network / seconds:.0%}")
+                (total, waiting), sent = seconds(d, arguments.rate, arguments), traffic(d.shape, d, 8)
+                memory = bytes_a_rank(Grid(d.shape), d, Equation(1), SCHEMES["lri2"], Machinery(), Needs())
+                sizes = TRANSFORMS * sent.messages, bytes_text(TRANSFORMS * sent.bytes), bytes_text(memory)
+                _row(f"{n}³", ranks, times(d.process_grid), *sizes, f"{total:.3g}", f"{waiting / total:.0%}")
 
 
 def check(arguments: Namespace) -> None:
     timings = _timings(arguments.timings)
     first = _decomposition(timings[0])
-    fitted = (timings[0]["seconds"]["step"] - network_seconds(first, arguments)) / work(first)
+    rates = np.geomspace(1e-11, 1e-3, 400)
+    fitted = np.interp(timings[0]["seconds"]["step"], [seconds(first, rate, arguments)[0] for rate in rates], rates)
     print(f"The rate, {fitted:.3g} s, is fitted to the first row. The other rows test the model.\n")
     _heading("ranks", "process grid", "measured s", "predicted s", "ratio", "communication", "efficiency")
     for timing in timings:
         d, measured = _decomposition(timing), timing["seconds"]["step"]
-        predicted = fitted * work(d) + network_seconds(d, arguments)
+        predicted = seconds(d, fitted, arguments)[0]
         efficiency = timings[0]["seconds"]["step"] * first.ranks / (measured * d.ranks)
-        seconds = (f"{x:.3g}" for x in (measured, predicted, measured / predicted))
-        _row(d.ranks, times(d.process_grid), *seconds, f"{timing['communication']:.0%}", f"{efficiency:.0%}")
+        cells = (f"{x:.3g}" for x in (measured, predicted, measured / predicted))
+        _row(d.ranks, times(d.process_grid), *cells, f"{timing['communication']:.0%}", f"{efficiency:.0%}")
 
 
 def grids(arguments: Namespace) -> None:

@@ -1,6 +1,5 @@
 """Regenerates Figure 1 of Ostermann, Wu and Yao, and the studies around it. It also runs under mpirun."""
 
-from argparse import ArgumentParser
 from pathlib import Path
 
 from mpi4py import MPI
@@ -8,6 +7,8 @@ from mpi4py import MPI
 import parallel_lri as lri
 from parallel_lri.analysis.figures import new_figure, save
 from parallel_lri.studies.study import Study, draw_errors, draw_slope_two
+
+from script import main
 
 ROOT = MPI.COMM_WORLD.rank == 0
 LADDER = [2.0**-n for n in range(4, 11)]
@@ -94,11 +95,4 @@ def collapse(folder: Path) -> None:
 PARTS = {"figure1": figure1, "borderline": borderline, "collapse": collapse, "3d": three_dimensions}
 
 if __name__ == "__main__":
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=[*PARTS, "all"], default="all")
-    parser.add_argument("--output", type=Path, default=Path(__file__).parents[1] / "docs" / "figures")
-    arguments = parser.parse_args()
-    arguments.output.mkdir(parents=True, exist_ok=True)
-    for name in PARTS if arguments.part == "all" else [arguments.part]:
-        say(f"\n{name}")
-        PARTS[name](arguments.output)
+    main(__doc__, PARTS, ROOT)

@@ -6,4 +6,4 @@ scripts=$(dirname "${BASH_SOURCE[0]}")
 # shellcheck source=scripts/env.sh
 source "$scripts/env.sh"
 cd "$root"
-exec python -m pytest "$@"
+exec python -m pytest --numprocesses 2 --dist loadgroup "$@"

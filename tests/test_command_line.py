@@ -82,7 +82,7 @@ def test_info_verifies_runs_and_checkpoints():
     lri.run(case())
     before = contents("run")
     assert re.search(r"t = 0.2, verified\n +state +finished", cli("info", "run", ranks=2).stdout)
-    assert re.search(r"step 20.*version 1.*checksums +verified", cli("info", checkpoints()[-1]).stdout, re.DOTALL)
+    assert re.search(r"step 20.*version 2.*checksums +verified", cli("info", checkpoints()[-1]).stdout, re.DOTALL)
     assert contents("run") == before
     flip_bit(checkpoints()[-1])
     for path in "run", checkpoints()[-1]:
@@ -91,7 +91,7 @@ def test_info_verifies_runs_and_checkpoints():
 
 def test_doctor_passes_here_and_leaves_nothing():
     lines = cli("doctor").stdout.splitlines()
-    checks = "MPI", "launcher", "FFTW", "HDF5", "parallel HDF5"
+    checks = "MPI", "launcher", "FFTW", "compiler", "HDF5", "parallel HDF5"
     assert [line[:21].strip() for line in lines] == [f"ok    {name}" for name in checks]
     assert not contents(".")
 
@@ -109,10 +109,11 @@ def test_doctor_says_how_to_mend(options, env, failing):
 
 
 def test_bench_reports_ratios_and_traffic():
-    options = ["--shape", "16", "16", "16", "--repeats", "1", "--against", "yardstick", "printed", "one-rank"]
-    result = json.loads(cli("bench", *options, "--process-grid", "2x2", "--json", ranks=4).stdout)
+    options = ["--shape", "16", "16", "16", "--repeats", "1", "--against", "yardstick", "printed", "pfft", "one-rank"]
+    apart = {"PARALLEL_LRI_RANKS_A_NODE": "1"}
+    result = json.loads(cli("bench", *options, "--process-grid", "2x2", "--json", ranks=4, env=apart).stdout)
     seconds = result["seconds"]
-    assert result["ratios"] == {name: seconds["step"] / seconds[name] for name in options[-3:]}
+    assert result["ratios"] == {name: seconds["step"] / seconds[name] for name in options[-4:]}
     assert (result["messages"], result["bytes"]) == (12, 6 * 16 * 16**3 // 4)
     assert "bytes a grid point" in cli("bench", "--shape", "32x32", "--repeats", "1", "--against", "scipy").stdout
 

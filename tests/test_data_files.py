@@ -10,6 +10,7 @@ import scipy.io
 import parallel_lri as lri
 from parallel_lri.case.keys import DataFile
 from parallel_lri.foundations.boxes import whole
+from parallel_lri.model.sources import assembled
 from parallel_lri.readers.datafile import find
 from parallel_lri.readers.matlab_v5 import mat_arrays
 
@@ -49,8 +50,7 @@ def test_files_that_matlab_itself_wrote(name):
     for path in paths:
         expected = scipy.io.loadmat(path)
         for key, array in mat_arrays(path).items():
-            array.read(whole(array.shape), out := np.empty(array.shape, complex))
-            assert np.array_equal(out, expected[key])
+            assert np.array_equal(assembled(array.read(whole(array.shape)), whole(array.shape)), expected[key])
 
 
 def test_an_hdf5_file_that_matlab_itself_wrote():
@@ -61,9 +61,9 @@ def test_an_hdf5_file_that_matlab_itself_wrote():
 def test_a_piece_is_read_in_bounded_memory(write):
     u = np.broadcast_to(np.arange(160.0) + 1j, (160, 160, 160)).copy()
     source, _ = find("initial.path", DataFile(write(u)), lri.Grid(u.shape))
-    out = np.empty((160, 2, 160), complex)
+    box = np.s_[0:160, 3:5, 0:160]
     tracemalloc.start()
-    source.fill(np.s_[0:160, 3:5, 0:160], out)
+    out = assembled(source.pieces(box), box)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert np.array_equal(out, u[:, 3:5])

@@ -1,6 +1,7 @@
 """The manual covers the product, and its links and examples work."""
 
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -52,3 +53,10 @@ def test_links_lead_somewhere():
 def test_the_case_shown_runs(path):
     Path("case.toml").write_text(re.search(r"```toml\n(.*?)```", (PROJECT / path).read_text(), re.DOTALL)[1])
     assert lri.run("case.toml", {"time.end": 0.002}).finished
+
+
+def test_the_scheme_shown_runs():
+    Path("case.toml").write_text(re.search(r"```toml\n(.*?)```", page("cases"), re.DOTALL)[1].replace("64", "8"))
+    Path("shown.py").write_text(re.search(r"```python\n(.*?)```", page("own-schemes"), re.DOTALL)[1])
+    runpy.run_path("shown.py")
+    assert lri.open_run("run").diagnostics["time"][-1] == 0.6

@@ -46,7 +46,7 @@ def test_a_run_of_format_1_continues():
 def test_plain_h5py_reads_a_checkpoint_and_the_documented_checksum_holds():
     lri.run(case(time__end=0.03))
     with h5py.File(checkpoints()[-1]) as file:
-        assert [file.attrs[name] for name in ("format_version", "time", "step")] == [1, 0.03, 3]
+        assert [file.attrs[name] for name in ("format_version", "time", "step")] == [2, 0.03, 3]
         assert (file["u_hat"].dtype, file["u_hat"].shape) == (np.complex128, (12, 10, 9))
         assert b"mpi4py-fft" in file.attrs["libraries"] and b"seed = 3" in file.attrs["case"]
         total = 0
@@ -61,8 +61,8 @@ def test_plain_h5py_reads_a_checkpoint_and_the_documented_checksum_holds():
 def test_a_newer_format_is_refused_by_name_and_not_passed_over():
     crash(case(), 12)
     with h5py.File(checkpoints()[-1], "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(lri.InputError, match=r"step_000000010.h5 has format version 2, .* up to 1"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(lri.InputError, match=r"step_000000010.h5 has format version 3, .* up to 2"):
         lri.restart("run")
 
 

@@ -1,3 +1,4 @@
+import re
 import sys
 from pathlib import Path
 
@@ -32,6 +33,7 @@ def test_the_demo_on_64_ranks_equals_the_demo_on_2():
     few, many = cli(ranks=2), cli(ranks=64, timeout=280)
     assert "2 ranks, slabs" in few.stdout
     assert many.stdout.count("64 ranks, 8 x 8 pencils") == 1
+    assert all(re.search(r"engine +compiled .* through shared memory\n", run.stdout) for run in (few, many))
     assert "warning" not in few.stderr + many.stderr
     one, other = Path().glob("demo-*")
     assert_close(final(one), final(other))

@@ -14,6 +14,7 @@ import parallel_lri as lri
 from launch import PROJECT, call, cli, wait_for
 from runs import assert_same_run, case_file, checkpoints, steps_of
 
+pytestmark = pytest.mark.xdist_group("slurm")  # one cluster for all
 SCRIPT = PROJECT / "scripts" / "local-slurm.sh"
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..case import casefile, values
 from ..foundations.boxes import whole
 from ..foundations.errors import InputError
+from ..model.sources import assembled
 from ..readers.hdf5_files import hdf5_arrays
 from ..storage import series
 from ..storage.checkpoint import read_checkpoint
@@ -21,8 +22,7 @@ from ..storage.directory import RunDirectory, step_of
 def _read(path: Path, name: str) -> np.ndarray:
     verify(path)
     stored = hdf5_arrays(path)[name]
-    stored.read(whole(stored.shape), out := np.empty(stored.shape, complex))
-    return out
+    return assembled(stored.read(whole(stored.shape)), whole(stored.shape))
 
 
 def _at(paths: list[Path], step: int | None, what: str) -> Path:

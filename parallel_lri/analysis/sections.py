@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..engines.decomposition import ceil_div
-from ..foundations.boxes import pieces, whole
+from ..foundations.boxes import ceil_div, pieces, whole
 from ..foundations.grid import AXES
 from ..storage.checkpoint import read_checkpoint
 from ..storage.formats import check_version, reading

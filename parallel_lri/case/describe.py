@@ -25,5 +25,6 @@ def describe(case: Case) -> dict[str, str]:
         "initial": f"{initial.kind}, {data}"
         + ("" if initial.seed is None else f", seed {initial.seed}")
         + ("" if initial.mass is None else f", scaled to mass {initial.mass:g}"),
-        "time": f"{case.time.scheme}, step {case.time.step:g}, to t = {case.time.end:g}",
+        "time": f"{case.time.scheme}, step {case.time.step:g}, to t = {case.time.end:g}"
+        + (", in single precision" if case.time.precision == "single" else ""),
     }

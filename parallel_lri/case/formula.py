@@ -13,7 +13,7 @@ import numpy as np
 from ..foundations.boxes import Box
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
-from ..model.evolution import Source, piecewise
+from ..model.sources import Source, piecewise
 
 MOST_CHARACTERS = 4000
 MOST_DEPTH = 100

@@ -7,11 +7,12 @@ from typing import Any
 
 import tomli_w
 
+from ..engines.base import PRECISIONS
+from ..engines.choice import ENGINES
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..model.clock import Clock
-from ..schemes import SCHEMES
-from . import values
+from . import schemes, values
 from .formula import formula_source, shown, suggestion
 
 
@@ -90,7 +91,8 @@ class Initial:
 class Time:
     step: float = _key(values.positive)
     end: float = _key(values.non_negative)
-    scheme: str = _key(values.choice(SCHEMES), "lri2")
+    scheme: str = _key(schemes.name, "lri2")
+    precision: str = _key(values.choice(PRECISIONS), "double")
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,7 @@ class Checkpoints:
 @dataclass(frozen=True)
 class Parallel:
     process_grid: tuple[int, ...] | None = _key(values.shape, None)
+    engine: str = _key(values.choice(ENGINES), "compiled")
 
 
 SECTIONS: dict[str, type] = {

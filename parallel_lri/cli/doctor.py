@@ -6,12 +6,13 @@ import os
 import shutil
 import subprocess
 import sys
+from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from ..foundations.errors import InputError, LriError
-from .launcher import Launcher
+from .launcher import Launcher, Process
 
 _MEND_MPI = (
     "load your MPI module (on Debian: apt-get install openmpi-bin libopenmpi-dev), then run scripts/setup.sh "
@@ -23,7 +24,10 @@ _MEND_LAUNCHER = (
 )
 _MEND_FFT = (
     "load your FFTW module (on Debian: apt-get install libfftw3-dev), then run scripts/setup.sh "
-    "or: pip install --force-reinstall --no-deps --no-cache-dir mpi4py-fft ducc0"
+    "or: pip install --force-reinstall --no-deps --no-cache-dir mpi4py-fft"
+)
+_MEND_COMPILER = (
+    "runs still work, on the slower pfft engine. For the compiled one: pip install --force-reinstall llvmlite"
 )
 _MEND_HDF5 = "choose a writable directory with free space, and check that `import h5py` works"
 _MEND_MPI_IO = (
@@ -57,7 +61,8 @@ def _attempt(command: list[str]) -> tuple[int, str, str]:
     return process.returncode, out, lines[-1] if "Traceback" in err else lines[0]
 
 
-def doctor(directory: str, launcher: Launcher | None) -> int:
+def execute(arguments: Namespace, process: Process) -> int:
+    directory, launcher = arguments.directory, process.launcher
     if launcher is not None:
         return _examine(directory, launcher)
     # A broken MPI takes its process down with it, so it is first tried in another.
@@ -90,19 +95,21 @@ def _launcher(launcher: Launcher) -> str:
     return f"{launcher.name} joined {MPI.COMM_WORLD.size} rank(s)"
 
 
-def _transforms() -> str:
+def _transforms(engine: str) -> str:
     import numpy as np
     from mpi4py import MPI
 
+    from ..engines.compiled.jit import obstacle
     from ..foundations.grid import Grid
     from ..library.solver import Solver
 
-    # 16 goes to FFTW, and the other sizes to ducc0.
-    solver = Solver(Grid((16, 12, 7)), step=1, comm=MPI.COMM_SELF)
+    if engine == "compiled" and (cause := obstacle()):
+        raise InputError(f"code cannot be generated: {cause}")
+    solver = Solver(Grid((16, 12, 7)), step=1, engine=engine, comm=MPI.COMM_SELF)
     solver.set(u := np.random.default_rng(0).normal(size=solver.grid.shape))
     if not (error := abs(solver.gather(fourier=True) - np.fft.fftn(u, norm="forward")).max()) < 1e-14:
         raise InputError(f"a transform is wrong by {error:.1e}")
-    return "FFTW and ducc0 agree with NumPy"
+    return f"the {engine} engine ({solver._evolution.engine}) transforms as NumPy does"
 
 
 def _write(directory: str, mpi_io: bool) -> str:
@@ -122,7 +129,8 @@ def _examine(directory: str, launcher: Launcher | None) -> int:
     checks: list[tuple[str, Callable[[], str], str]] = [
         ("MPI", _mpi, _MEND_MPI),
         *([("launcher", partial(_launcher, launcher), _MEND_LAUNCHER)] if launcher else []),
-        ("FFTW", _transforms, _MEND_FFT),
+        ("FFTW", partial(_transforms, "pfft"), _MEND_FFT),
+        ("compiler", partial(_transforms, "compiled"), _MEND_COMPILER),
         ("HDF5", partial(_write, directory, False), _MEND_HDF5),
         ("parallel HDF5", partial(_write, directory, True), _MEND_MPI_IO),
     ]
@@ -131,7 +139,7 @@ def _examine(directory: str, launcher: Launcher | None) -> int:
         try:
             verdict, text, mend = "ok", check(), ""
         except (LriError, ImportError, OSError, RuntimeError, AttributeError, KeyError) as error:
-            verdict, text = "warn" if name == "parallel HDF5" else "FAIL", str(error)
+            verdict, text = "warn" if name in ("compiler", "parallel HDF5") else "FAIL", str(error)
         if speaker:
             _print(verdict, name, text, mend)
         failed |= verdict == "FAIL"

@@ -1,9 +1,17 @@
-"""What the launcher's environment says, without starting MPI."""
+"""This process, and what its launcher's environment says of it."""
+
+from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
+from ..foundations.collective import world
 from ..foundations.errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 # The innermost launcher first: mpirun inside a SLURM job sets both kinds.
 _VARIABLES = (
@@ -34,3 +42,21 @@ def detect() -> Launcher | None:
         if os.environ.get(rank, "").isdecimal() and os.environ.get(size, "").isdecimal():
             return Launcher(name, int(os.environ[rank]), int(os.environ[size]))
     return None
+
+
+@dataclass
+class Process:
+    started: float = field(default_factory=time.monotonic)
+    launcher: Launcher | None = field(default_factory=detect)
+    signals: list[int] = field(default_factory=list)
+
+    @property
+    def speaks(self) -> bool:
+        return self.launcher is None or self.launcher.rank == 0
+
+    def join(self) -> Intracomm:
+        """Start MPI."""
+        comm = world()
+        if self.launcher is not None:
+            self.launcher.require_joined(comm.size)
+        return comm

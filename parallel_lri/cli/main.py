@@ -9,18 +9,18 @@ import traceback
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
+from importlib import import_module
 
 from ..foundations.errors import InputError, LriError, NumericalError
-from .launcher import Launcher, detect
+from .launcher import Process
 from .parser import parse
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "DUCC0_NUM_THREADS")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    started, launcher = time.monotonic(), detect()
-    speaker = launcher is None or launcher.rank == 0
-    if speaker:
+    process = Process()
+    if process.speaks:
         arguments = parse(argv)
     else:
         try:
@@ -32,36 +32,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(variable, os.environ.get("OMP_NUM_THREADS", "1"))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    signals: list[int] = []
     if arguments.command in (None, "run", "restart"):
         # Before the slow imports, so that an early signal still ends in a checkpoint.
         for number in signal.SIGUSR1, signal.SIGTERM, signal.SIGINT:
-            signal.signal(number, lambda number, frame: signals.append(number))
+            signal.signal(number, lambda number, frame: process.signals.append(number))
     try:
-        return _dispatch(arguments, launcher, started, signals)
+        return _dispatch(arguments, process)
     except LriError as error:
         status = 2 if isinstance(error, InputError) else 3 if isinstance(error, NumericalError) else 1
-        return _explain(error, status, speaker)
+        return _explain(error, status, process.speaks)
     except BaseException as error:
         return _crash(error)
     finally:
         _settle_output()
 
 
-def _dispatch(arguments: Namespace, launcher: Launcher | None, started: float, signals: list[int]) -> int:
-    if arguments.command == "doctor":
-        from .doctor import doctor
-
-        return doctor(arguments.directory, launcher)
-    if arguments.command in ("info", "plot"):
-        if launcher is not None and launcher.rank > 0:
-            return 0
-        from . import inspecting
-
-        return inspecting.plot(arguments) if arguments.command == "plot" else inspecting.info(arguments, launcher)
-    from . import computing
-
-    return computing.execute(arguments, launcher, started, signals)
+def _dispatch(arguments: Namespace, process: Process) -> int:
+    if arguments.command in ("info", "plot") and not process.speaks:
+        return 0
+    module = "run" if arguments.command in (None, "restart") else arguments.command
+    return import_module(f".{module}", __package__).execute(arguments, process)
 
 
 def _rank_and_size() -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
+from typing import Any
 
 from .._version import __version__
 
@@ -24,6 +25,11 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     elif rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     return arguments
+
+
+def listed(words: list[str] | None) -> Any:
+    """Lists may be typed with spaces or commas."""
+    return words and [item for word in words for item in word.split(",") if item]
 
 
 def _parser() -> ArgumentParser:
@@ -89,8 +95,9 @@ def _parser() -> ArgumentParser:
         nargs="+",
         default=["yardstick"],
         metavar="RIVAL",
-        help="yardstick (default), printed, scipy, pygpe, one-rank, or none",
+        help="yardstick (default), printed, scipy, pygpe, pfft, one-rank, or none",
     )
+    bench.add_argument("--precision", default="double", help="double (default) or single")
     bench.add_argument("--repeats", default="9", metavar="N", help="turns to take medians over; default: 9")
     bench.add_argument("--process-grid", nargs="+", metavar="P", help="default: chosen as for a run")
     bench.add_argument("--json", action="store_true", help="print one line of JSON")

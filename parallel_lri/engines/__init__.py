@@ -1,1 +1,1 @@
-"""The distributed, tile-fused transform that every scheme runs on."""
+"""The two engines that run formulas on a distributed grid."""

@@ -1,4 +1,4 @@
-"""How a grid is dealt to ranks, and what that costs. Arithmetic only: nothing here starts MPI.
+"""How a grid is dealt to ranks. Arithmetic only: nothing here starts MPI.
 
 On a process grid p x q, a rank holds these parts of an N0 x N1 x N2 field:
 
@@ -15,30 +15,9 @@ from itertools import islice
 from math import isqrt, prod
 from numbers import Integral
 
+from ..foundations.boxes import Box, ceil_div, share
 from ..foundations.errors import InputError
 from ..foundations.grid import times
-
-TILE = 24576  # points worked on at once: enough to hide the cost of a NumPy call, few enough to stay in cache
-_MESSAGE = 16384  # points; a message this long spends little of its time on latency
-_SMALL = 1 << 18  # points; a buffer of this size is not worth saving
-
-
-def ceil_div(a: int, b: int) -> int:
-    return -(-a // b)
-
-
-def padded(n: int) -> int:
-    """n rounded up to an odd number of cache lines: strides of that length never collide in the cache."""
-    return 4 * (ceil_div(n, 4) | 1)
-
-
-@dataclass(frozen=True)
-class Traffic:
-    """What the busiest rank sends to move one field between points and coefficients."""
-
-    exchanges: int
-    messages: int
-    bytes: int
 
 
 @dataclass(frozen=True)
@@ -64,63 +43,13 @@ class Decomposition:
     def local_points(self) -> int:
         return max(prod(self._largest(axis)) for axis in range(len(self.shape)))
 
-    @property
-    def plane_points(self) -> int:
-        return max(prod(self._largest(axis)[1:]) for axis in range(1, len(self.shape)))
-
-    @property
-    def batch(self) -> int:
-        """Planes of axis 0 exchanged in one round: few enough to stay in cache, unless messages get short."""
-        planes = self._largest(1)[0]
-        wanted = ceil_div(_MESSAGE * max(self.process_grid), self.plane_points)
-        affordable = max(ceil_div(planes, 4), _SMALL // self.plane_points)
-        return min(planes, wanted, affordable)
-
-    @property
-    def rounds(self) -> int:
-        return ceil_div(self._largest(1)[0], self.batch)
-
-    def pitch(self, n: int) -> int:
-        """The room that a row of n points takes in the work arrays.
-
-        Rows in cache are padded. On one rank it pays to carry the zeros along: a plane then moves as one run.
-        """
-        return padded(n) if len(self.shape) == 3 and self.ranks == 1 and n >= 64 else n
-
-    @property
-    def lines(self) -> int:
-        """Lines along axis 0 in the largest work array."""
-        *rows, n = self._largest(0)[1:]
-        return prod(rows) * self.pitch(n)
-
-    @property
-    def tile_width(self) -> int:
-        """Lines along axis 0 in a tile of points."""
-        # All the lines at once, unless their count as a stride would make a long axis collide in the cache.
-        most = self.lines if self.lines % 32 else padded(self.lines // 2)
-        return min(padded(max(24, TILE // self.shape[0])), most)
-
-    @property
-    def tile_rows(self) -> int:
-        """Lines along the last axis in a tile of coefficients: whole SIMD vectors of them."""
-        return max(1, TILE // self.shape[-1] // 8) * 8
-
-    @property
-    def tile_points(self) -> int:
-        rows = min(self.tile_rows, prod(self._largest(len(self.shape) - 1)[:-1]))
-        return max(rows * self.shape[-1], self.shape[0] * self.tile_width)
-
-    @property
-    def traffic(self) -> Traffic:
-        """Counted on rank 0, which holds the largest share."""
-        exchanges = messages = points = 0
-        for axis, parts in enumerate(self.process_grid):
-            if parts > 1:
-                local, n = self._largest(axis + 1), self.shape[axis + 1]
-                exchanges += 1
-                messages += (parts - 1) * self.rounds
-                points += prod(local) // n * (n - ceil_div(n, parts))
-        return Traffic(exchanges, messages, 16 * points)
+    def box(self, rank: int, whole_axis: int) -> Box:
+        """A rank's part in the layout where `whole_axis` is not split: the one that mpi4py-fft's Pencil gives it."""
+        q = prod(self.process_grid[1:])
+        parts, place = list(self.process_grid), list(divmod(rank, q)[: len(self.process_grid)])
+        parts.insert(whole_axis, 1)
+        place.insert(whole_axis, 0)
+        return tuple(map(share, self.shape, parts, place))
 
     def __str__(self) -> str:
         if self.ranks == 1:

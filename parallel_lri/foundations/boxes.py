@@ -7,6 +7,10 @@ from math import prod
 Box = tuple[slice, ...]
 
 
+def ceil_div(a: int, b: int) -> int:
+    return -(-a // b)
+
+
 def whole(shape: Sequence[int]) -> Box:
     return tuple(slice(0, n) for n in shape)
 

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..case import values
+from ..case import schemes, values
 from ..case.formula import formula_source
-from ..foundations.boxes import Box
+from ..case.schemes import SchemeLike
+from ..engines.base import PRECISIONS
+from ..engines.choice import ENGINES
+from ..foundations.boxes import Box, pieces, relative, shape_of, whole
 from ..foundations.collective import together, world
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..model import diagnostics
-from ..model.evolution import Evolution, Source, piecewise
-from ..schemes import SCHEMES
+from ..model.equation import Equation, Machinery
+from ..model.evolution import Evolution
+from ..model.sources import Pieces, Source, assembled, piecewise
+from ..model.spectra import shells, spectrum
+from ..symbolic.graph import MODES, POINTS
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -31,16 +38,17 @@ def _source(name: str, data: Data, grid: Grid, fourier: bool = False, local: boo
         axes = grid.wavenumbers if fourier else grid.coordinates
         return piecewise(name, lambda box: data(*axes(box)), fourier)
 
-    def fill(box: Box, out: np.ndarray) -> None:
+    def read(box: Box) -> Pieces:
         array = np.asarray(data)
-        expected = out.shape if local else grid.shape
+        expected = shape_of(box) if local else grid.shape
         if array.dtype.kind not in "biufc":
             raise InputError(f"{name} must be numbers, not {array.dtype}")
         if array.shape not in ((), expected):
             raise InputError(f"{name} has shape {array.shape}, where {expected} is needed")
-        out[...] = array[box] if array.ndim and not local else array
+        for piece in pieces(box):
+            yield piece, array[relative(piece, box) if local else piece] if array.ndim else array
 
-    return Source(name, fill, fourier)
+    return Source(name, read, fourier)
 
 
 class Solver:
@@ -55,20 +63,30 @@ class Solver:
         *,
         step: float,
         nonlinearity: float = 1.0,
-        scheme: str = "lri2",
+        scheme: SchemeLike = "lri2",
         potential: Data | None = None,
+        precision: str = "double",
+        engine: str = "compiled",
         comm: Intracomm | None = None,
         process_grid: Sequence[int] | None = None,
     ) -> None:
-        self._evolution = Evolution(
+        self._evolution = e = Evolution(
             grid,
             world(comm),
-            lam=values.parse("nonlinearity", values.number, nonlinearity),
-            scheme=values.parse("scheme", values.choice(SCHEMES), scheme),
-            tau=values.parse("step", values.positive, step),
-            potential=None if potential is None else _source("the potential", potential, grid),
-            process_grid=process_grid,
+            Equation(
+                values.parse("nonlinearity", values.number, nonlinearity),
+                None if potential is None else _source("the potential", potential, grid),
+            ),
+            values.parse("scheme", schemes.scheme, scheme),
+            values.parse("step", values.positive, step),
+            Machinery(
+                values.parse("engine", values.choice(ENGINES), engine),
+                values.parse("precision", values.choice(PRECISIONS), precision),
+                process_grid,
+            ),
         )
+        if e.notice and e.comm.rank == 0:
+            warnings.warn(e.notice, RuntimeWarning, stacklevel=2)
 
     @classmethod
     def _around(cls, evolution: Evolution) -> Solver:
@@ -91,8 +109,7 @@ class Solver:
 
     def local_box(self, *, fourier: bool = False) -> Box:
         """The slices of the global values, or coefficients, that this rank holds."""
-        sweep = self._evolution.sweep
-        return sweep.spectral_box if fourier else sweep.physical_box
+        return self._evolution.engine.boxes[MODES if fourier else POINTS]
 
     def set(self, data: Data, *, fourier: bool = False, local: bool = False, mass: float | None = None) -> None:
         """Set u from f(x, y, z), a formula, a number or an array; with `fourier`, set û from f(kx, ky, kz).
@@ -100,25 +117,25 @@ class Solver:
         An array is the global one (a memory map will do), or with `local` just this rank's box.
         """
         mass = None if mass is None else values.parse("mass", values.positive, mass)
-        u_hat = self._evolution.u_hat
-        before = u_hat.copy() if u_hat.any() else 0
+        e = self._evolution
+        before = e.copy() if e.norm() else 0 * e.u_hat
         try:
-            self._evolution.set(_source("the field", data, self.grid, fourier, local), mass)
+            e.set(_source("the field", data, self.grid, fourier, local), mass)
         except Exception:
-            u_hat[...] = before
+            e.compute((e.u_hat, before))
             raise
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
         """Step to the time `end`, exactly. `callback(solver)` is called after each step."""
-        for _ in self._evolution.steps(values.parse("end", values.number, end)):
+        for _ in self._evolution.steps(values.parse("end", values.number, end), lambda _: callback is not None):
             if callback is not None:
                 callback(self)
-        self._evolution.require_finite()
 
     def local(self, *, fourier: bool = False) -> np.ndarray:
         """A copy of this rank's part of u, or of û."""
-        e = self._evolution
-        return (e.u_hat if fourier else e.sweep.to_physical(e.u_hat)).copy()
+        array = self._evolution.coefficients() if fourier else self._evolution.values()
+        box = whole(shape_of(self.local_box(fourier=fourier)))
+        return assembled(((piece, array[piece]) for piece in pieces(box)), box)
 
     def gather(self, *, fourier: bool = False) -> np.ndarray:
         """The whole of u, or of û, on every rank."""
@@ -132,13 +149,12 @@ class Solver:
     def norm(self, s: float = 0, weight: str = "sobolev") -> float:
         """The H^s norm, with the weight (1 + |k|²)^½ ("sobolev") or 1 + |k| ("paper")."""
         weight = values.parse("weight", values.choice(diagnostics.WEIGHTS), weight)
-        return diagnostics.norm(self._evolution.sweep, self._evolution.u_hat, s, weight)
+        return self._evolution.norm(s, weight)
 
     def diagnostics(self) -> dict[str, float]:
         """Mass, energy and its parts, momentum and max|u|, named as in diagnostics.csv."""
-        e = self._evolution
-        return diagnostics.measure(e.sweep, e.u_hat, e.lam, e.V, diagnostics.moments(e.sweep, e.u_hat))
+        return self._evolution.measure().row
 
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """The |k| of each shell of modes, and the mass in it."""
-        return diagnostics.spectrum(self._evolution.sweep, self._evolution.u_hat)
+        return shells(self.grid), spectrum(self._evolution.engine, self._evolution.u_hat)

@@ -1,11 +1,22 @@
 """Step counts and simulated time, free of accumulated round-off."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import floor
 
 from ..foundations.errors import InputError
 
 MOST_STEPS = 10**12
+
+
+@lru_cache(4)  # asked several times in each step
+def _plan(tau: float, origin_step: int, origin_time: float, end: float) -> tuple[int, bool]:
+    ratio = (end - origin_time) / tau
+    if not abs(ratio) <= MOST_STEPS:
+        raise InputError(f"reaching t = {end:g} in steps of {tau:g} takes more than 1e12 steps")
+    if abs(ratio - round(ratio)) <= 2e-14 * abs(end) / tau:
+        return origin_step + round(ratio), False
+    return origin_step + floor(ratio) + 1, True
 
 
 @dataclass
@@ -24,12 +35,7 @@ class Clock:
 
     def plan(self, end: float) -> tuple[int, bool]:
         """The number of the step that reaches `end`, and whether that step is a shorter one."""
-        ratio = (end - self.origin_time) / self.tau
-        if not abs(ratio) <= MOST_STEPS:
-            raise InputError(f"reaching t = {end:g} in steps of {self.tau:g} takes more than 1e12 steps")
-        if abs(ratio - round(ratio)) <= 2e-14 * abs(end) / self.tau:
-            return self.origin_step + round(ratio), False
-        return self.origin_step + floor(ratio) + 1, True
+        return _plan(self.tau, self.origin_step, self.origin_time, end)
 
     def steps_left(self, end: float) -> int:
         """Negative when `end` is in the past."""

@@ -3,44 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from math import isfinite, sqrt
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from ..engines.base import Formulas, LocalArray, Program
+from ..engines.choice import ENGINES, usable
 from ..engines.decomposition import decompose
-from ..foundations.boxes import Box, pieces, relative
+from ..foundations import memory
 from ..foundations.collective import together
 from ..foundations.errors import InputError, NumericalError
 from ..foundations.grid import Grid
-from ..schemes import SCHEMES, Scheme
-from . import memory
+from ..schemes.scheme import Field, Scheme
+from ..symbolic.calculus import Calculus
+from ..symbolic.graph import MODES, parameter
+from ..symbolic.symbols import Symbol
 from .clock import Clock
-from .diagnostics import norm
+from .diagnostics import Measures, integrals, squared_norm
+from .equation import Equation, Machinery, Needs, Symbols, bytes_a_rank
+from .sources import Source, load
+from .stepping import Stepper, record
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-
-@dataclass(frozen=True)
-class Source:
-    """A field that any rank can produce a part of: fill(box, out) writes that part into `out`."""
-
-    name: str
-    fill: Callable[[Box, np.ndarray], None]
-    fourier: bool = False
-    real_part: bool = False  # as a potential, drop an imaginary part instead of refusing it
-
-
-def piecewise(name: str, values: Callable[[Box], np.typing.ArrayLike], fourier: bool = False) -> Source:
-    """A source evaluated in small boxes, so that its temporaries stay small."""
-
-    def fill(box: Box, out: np.ndarray) -> None:
-        for piece in pieces(box):
-            out[relative(piece, box)] = values(piece)
-
-    return Source(name, fill, fourier)
+_KEPT_PROGRAMS = 8
 
 
 class Evolution:
@@ -48,108 +35,136 @@ class Evolution:
         self,
         grid: Grid,
         comm: Intracomm,
-        *,
-        lam: float,
-        scheme: str,
+        equation: Equation,
+        scheme: Scheme,
         tau: float,
-        potential: Source | None = None,
-        process_grid: Sequence[int] | None = None,
-        spare: int = 0,
+        machinery: Machinery = Machinery(),
+        needs: Needs = Needs(),
     ) -> None:
-        from ..engines.sweep import Sweep  # starts MPI
+        self.grid, self.comm, self.clock, self.calculus = grid, comm, Clock(tau), Calculus(grid)
+        self._decomposition, self._needs = decompose(grid.shape, comm.size, machinery.process_grid), needs
+        name, self.notice = usable(machinery.engine, comm)
+        self.machinery = replace(machinery, engine=name)
+        self.bytes_a_rank = 0
+        self.require_room(equation, scheme)
+        self.engine = ENGINES[name](self.calculus, comm, self._decomposition, machinery.precision)
+        self.u_hat = self.calculus.field(MODES)
+        self.equation, self.symbols = Equation(0), Symbols(self.calculus, Equation(0))
+        self._programs: dict[object, Program] = {}
+        self.change(equation, scheme)
 
-        decomposition = decompose(grid.shape, comm.size, process_grid)
-        self.bytes_a_rank = memory.bytes_a_rank(decomposition, scheme, potential is not None, spare)
-        memory.require(comm, grid.shape, self.bytes_a_rank)
-        self.grid, self.comm, self.lam, self.scheme = grid, comm, lam, scheme
-        self.clock = Clock(tau)
-        self.sweep = Sweep(grid, comm, decomposition)
-        self.u_hat = self.sweep.spectral_zeros()
-        self.tiles = self.sweep.spectral_tiles(self.u_hat)
-        self.V = None if potential is None else self._potential_tiles(potential)
-        self._stepper: Scheme | None = None
+    def require_room(self, equation: Equation, scheme: Scheme) -> None:
+        """Refuse a scheme that cannot take the equation, or that needs more memory than there is."""
+        with together(self.comm):
+            needed = bytes_a_rank(self.grid, self._decomposition, equation, scheme, self.machinery, self._needs)
+        memory.require(self.comm, self.grid.shape, needed)
+        self.bytes_a_rank = max(self.bytes_a_rank, needed)
 
-    def _fill(self, source: Source) -> None:
-        """Coefficients go to `u_hat`, and values to the borrowed array."""
-        box = self.sweep.spectral_box if source.fourier else self.sweep.physical_box
-        out = self.u_hat if source.fourier else self.sweep.borrow()
-        with together(self.comm), np.errstate(all="ignore"):
-            source.fill(box, out)
-            for piece in pieces(box):
-                finite = np.isfinite(out[relative(piece, box)])
-                if not finite.all():
-                    index = (np.argwhere(~finite)[0] + [s.start for s in piece]).tolist()
-                    raise InputError(f"{source.name} is not finite at index {index}")
+    def change(self, equation: Equation, scheme: Scheme) -> None:
+        """Take up another equation or scheme. If it is refused, nothing changes."""
+        same = equation.potential is self.equation.potential
+        symbols = self.symbols if same else Symbols(self.calculus, equation)
+        with together(self.comm):
+            recording = record(scheme, self.calculus, symbols.terms, self.u_hat)
+        if not same and symbols.V is not None and equation.potential is not None:
+            self._load_real(symbols.V, equation.potential)
+        self.equation, self.scheme, self.symbols, self._recording = equation, scheme, symbols, recording
+        self._stepper: Stepper | None = None
+        self._programs.clear()
 
-    def _potential_tiles(self, source: Source) -> list[np.ndarray]:
-        self._fill(source)
+    def parameters(self, tau: float | None = None) -> dict[str, float]:
+        return {"tau": tau or self.clock.tau, "t": self.clock.time, "lam": self.equation.lam}
+
+    def compute(self, *outputs: tuple[Symbol, Field], results: Sequence[Field] = (), **numbers: float) -> list[Any]:
+        """Run some formulas once."""
+        return self.engine.program(Formulas.of(*outputs, results=results))(self.parameters() | numbers)
+
+    def repeat(self, key: object, formulas: Callable[[], Formulas]) -> list[Any]:
+        """Run formulas that are likely to be wanted again."""
+        self._programs[key] = program = self._programs.pop(key, None) or self.engine.program(formulas())
+        if len(self._programs) > _KEPT_PROGRAMS:
+            del self._programs[next(iter(self._programs))]
+        return program(self.parameters())
+
+    def copy(self) -> Symbol:
+        """A new field that holds û."""
+        self.compute((kept := self.calculus.field(MODES), self.u_hat))
+        return kept
+
+    def _load_real(self, field: Symbol, source: Source) -> None:
+        s, values = self.calculus, self.engine.borrowed
         if source.fourier:
-            self.sweep.to_physical(self.u_hat)
-            self.u_hat[...] = 0
-        tiles = self.sweep.borrowed_tiles
-        sizes = np.max([(abs(tile.real).max(), abs(tile.imag).max()) for tile in tiles], axis=0)
-        real, imaginary = np.max(self.comm.allgather(sizes), axis=0)
+            load(self.engine, modes := s.field(MODES), source)
+            self.compute((values, s.ifft(modes)))
+        else:
+            load(self.engine, values, source)
+        real, imaginary = self.compute((field, values.real), results=[s.max(abs(values.real)), s.max(abs(values.imag))])
         # Coefficients stored in single precision leave that much of an imaginary part.
-        if not source.real_part and imaginary > (1e-6 if source.fourier else 1e-12) * real:
+        allowed = 1e-12 if not source.fourier else 1e-6 if self.machinery.precision == "double" else 1e-5
+        if not source.real_part and imaginary > allowed * real:
             raise InputError(f"{source.name} has an imaginary part of {imaginary:.3g}; a potential must be real")
-        return [tile.real.copy() for tile in tiles]
 
-    def potential_values(self) -> np.ndarray:
-        """The local values of V, in a borrowed array."""
-        assert self.V is not None
-        for target, tile in zip(self.sweep.borrowed_tiles, self.V, strict=True):
-            target[...] = tile
-        return self.sweep.borrow().real
-
-    @np.errstate(all="ignore")
     def set(self, source: Source, mass: float | None = None) -> None:
-        self._fill(source)
-        if not source.fourier:
-            self.sweep.to_spectral(self.u_hat)
-        self.sweep.dealias(self.u_hat)
-        size = norm(self.sweep, self.u_hat)
+        s, u_hat = self.calculus, self.u_hat
+        load(self.engine, loaded := u_hat if source.fourier else self.engine.borrowed, source)
+        new = loaded * s.kept if source.fourier else s.fft(loaded)
+        size = sqrt(self.grid.volume * self.compute((u_hat, new), results=[squared_norm(s, new)])[0])
         if not isfinite(size):
             raise InputError(f"{source.name} is so large that its mass overflows")
         if mass is not None:
             if size == 0:
                 raise InputError(f"{source.name} is zero, so it cannot be scaled to mass {mass:g}")
-            self.u_hat *= sqrt(mass) / size
+            self.compute((u_hat, Symbol(parameter("factor")) * u_hat), factor=sqrt(mass) / size)
 
-    @np.errstate(all="ignore")
-    def stepper(self, tau: float) -> Scheme:
-        kind = SCHEMES[self.scheme]
-        if not isinstance(self._stepper, kind) or self._stepper.tau != tau:
-            self._stepper = None  # frees the old tables before the new ones are built
-            self._stepper = kind(self.sweep, tau, self.lam, self.V)
+    def coefficients(self) -> LocalArray:
+        return self.engine.array(self.u_hat)
+
+    def values(self) -> LocalArray:
+        """u at this rank's points, until the next step."""
+        self.repeat("values", lambda: Formulas.of((self.engine.borrowed, self.calculus.ifft(self.u_hat))))
+        return self.engine.array(self.engine.borrowed)
+
+    def norm(self, s: float = 0, weight: str = "sobolev") -> float:
+        """The H^s norm, (volume)^½ ‖weight^s û‖₂."""
+        (square,) = self.repeat(
+            (s, weight), lambda: Formulas.of(results=[squared_norm(self.calculus, self.u_hat, s, weight)])
+        )
+        return sqrt(self.grid.volume * square)
+
+    def measure(self, norms: tuple[float, ...] = ()) -> Measures:
+        sums = self.repeat(
+            ("integrals", norms), lambda: integrals(self.calculus, self.symbols.terms, self.u_hat, norms)
+        )
+        return Measures.of(sums, self.grid, self.equation.lam, norms)
+
+    def prepare(self, end: float) -> Stepper:
+        """Compile the step and make its tables."""
+        self._stepper = self._stepper or Stepper(self.engine, self._recording)
+        self._stepper.prepare(self.parameters(self.clock.next_size(end)))
         return self._stepper
 
-    def steps(self, end: float) -> Iterator[None]:
-        """Advance to `end`, pausing after each step."""
-        clock = self.clock
-        if clock.steps_left(end) < 0:
-            raise InputError(f"the end time {end:g} is before the current time {clock.time:g}")
-        while clock.steps_left(end) > 0:
+    def steps(self, end: float, looks: Callable[[int], bool] = lambda step: False) -> Iterator[None]:
+        """Advance to `end`, pausing after each step. `looks(step)` foretells whether the caller will then look at
+        the field. It is only a hint, which lets a step begin the next one."""
+        if self.clock.steps_left(end) < 0:
+            raise InputError(f"the end time {end:g} is before the current time {self.clock.time:g}")
+        while (left := (clock := self.clock).steps_left(end)) > 0:
+            stepper = self._stepper or self.prepare(end)
             try:
-                with np.errstate(all="ignore"):
-                    self.stepper(clock.next_size(end)).step(self.tiles)
+                size = clock.tau if left > 1 else clock.next_size(end)
+                power = stepper(self.parameters(size), left > 2 and not looks(clock.step + 1))
             except NumericalError as error:
                 raise self.failure(f"{error} in the step from") from None
             clock.tick(end)
-            # A transform spreads any infinity or NaN to every mode, so one mode a rank tells.
-            if not isfinite(self.sweep.total(abs(float(self.u_hat.real.flat[0])))):
+            if not isfinite(power):
                 raise self.failure()
             yield
-
-    def require_finite(self) -> None:
-        """The thorough check, for a state that is about to be kept."""
-        if not isfinite(norm(self.sweep, self.u_hat)):
-            raise self.failure()
 
     def failure(self, what: str = "the solution is not finite at") -> NumericalError:
         collapse = (
             "the solution collapses, as focusing ones can in 2D and 3D (max|u| then soars at the same time "
             "whatever the step)"
-            if self.lam > 0 and self.grid.ndim > 1
+            if self.equation.lam > 0 and self.grid.ndim > 1
             else "less likely, collapse, which needs a focusing equation in 2D or 3D"
         )
         return NumericalError(

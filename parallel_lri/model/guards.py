@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .diagnostics import Moments
+from .diagnostics import Measures
 
 MASS_DRIFT = 1e-2
 TAIL = 1e-5
@@ -25,7 +25,7 @@ class Watch:
         self.baseline = baseline
         self._given: set[str] = set()
 
-    def warnings(self, time: float, now: Moments) -> list[str]:
+    def warnings(self, time: float, now: Measures) -> list[str]:
         """Each warning is given once."""
         start, found = self.baseline, {}
         if now.tail > max(TAIL, TAIL_GROWTH * start.tail):
@@ -35,10 +35,11 @@ class Watch:
                 "a finer grid.shape, or for strang and lie first try a smaller time.step. If max_abs soars too, "
                 "the solution may be collapsing"
             )
-        if abs(now.mass - start.mass) > MASS_DRIFT * start.mass:
+        if abs(now.row["mass"] - start.mass) > MASS_DRIFT * start.mass:
             found["mass"] = (
                 f"the step is too large for this solution: by t = {time:.6g} the mass has drifted by "
-                f"{drift(start.mass, now.mass)}. Use a smaller time.step, or for long runs the scheme lri2-symmetric"
+                f"{drift(start.mass, now.row['mass'])}. Use a smaller time.step, or for long runs the "
+                "scheme lri2-symmetric"
             )
         new = [message for kind, message in found.items() if kind not in self._given]
         self._given.update(found)

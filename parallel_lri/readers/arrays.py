@@ -1,6 +1,6 @@
 """Arrays in files, read one box at a time in bounded memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -10,14 +10,14 @@ import numpy as np
 
 from ..foundations.boxes import Box, pieces, relative, shape_of, whole
 
-POINTS = 1 << 18  # read at once
+POINTS = 1 << 16  # read at once
 
-Reader = Callable[[Box, np.ndarray], None]
+Reader = Callable[[Box], Iterator[tuple[Box, np.ndarray]]]
 
 
 @dataclass(frozen=True)
 class StoredArray:
-    """read(box, out) copies a part of the array into the complex array `out`."""
+    """`read(box)` gives the pieces of a part of the array, as a source does."""
 
     shape: tuple[int, ...]
     read: Reader
@@ -26,7 +26,9 @@ class StoredArray:
 
     def transposed(self) -> "StoredArray":
         """The array that a writer in Fortran order meant."""
-        return StoredArray(self.shape[::-1], lambda box, out: self.read(box[::-1], out.T), self.unusable)
+        return StoredArray(
+            self.shape[::-1], lambda box: ((at[::-1], x.T) for at, x in self.read(box[::-1])), self.unusable
+        )
 
 
 def unusable(dtype: np.dtype) -> str | None:
@@ -37,12 +39,7 @@ def unusable(dtype: np.dtype) -> str | None:
 
 def sliced(part: Callable[[Box], np.ndarray]) -> Reader:
     """For formats that can give any box."""
-
-    def read(box: Box, out: np.ndarray) -> None:
-        for piece in pieces(box, POINTS):
-            out[relative(piece, box)] = part(piece)
-
-    return read
+    return lambda box: ((piece, part(piece)) for piece in pieces(box, POINTS))
 
 
 def mapped(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype) -> Reader:
@@ -56,11 +53,13 @@ def read_exactly(stream: IO[bytes], count: int) -> bytes:
     return data
 
 
-def read_stream(stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, box: Box, out: np.ndarray) -> None:
+def read_stream(
+    stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, box: Box
+) -> Iterator[tuple[Box, np.ndarray]]:
     """For compressed numbers in C order: pass over them all, and keep those in `box`."""
     for piece in pieces(whole(shape), POINTS):
         size = shape_of(piece)
         data = np.frombuffer(read_exactly(stream, prod(size) * dtype.itemsize), dtype).reshape(size)
         common = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(piece, box, strict=True))
         if min(shape_of(common)) > 0:
-            out[relative(common, box)] = data[relative(common, piece)]
+            yield common, data[relative(common, piece)]

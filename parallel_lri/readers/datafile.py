@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import h5py
-import numpy as np
 
 from ..case.formula import shown, suggestion
 from ..case.keys import DataFile
@@ -16,7 +15,7 @@ from ..foundations.boxes import Box, shape_of
 from ..foundations.collective import together
 from ..foundations.errors import InputError, LriError
 from ..foundations.grid import Grid
-from ..model.evolution import Source
+from ..model.sources import Pieces, Source
 from ..storage.checksum import verify
 from ..storage.formats import kind_of, open_file
 from .arrays import StoredArray
@@ -101,14 +100,17 @@ def find(key: str, data: DataFile, grid: Grid) -> tuple[Source, bool]:
         if data.space is not None and fourier != (data.space == "fourier"):
             raise InputError(f'is a {kind} whose array is not in "{data.space}" space; leave `space` out')
 
-    def fill(box: Box, out: np.ndarray) -> None:
+    def read(box: Box) -> Pieces:
         # Axes of length 1 may stand anywhere, as in MATLAB's N x 1 vectors.
         long_axes = (s for s, n in zip(box, grid.shape, strict=True) if n != 1)
         stored_box = tuple(slice(0, 1) if n == 1 else next(long_axes) for n in array.shape)
         with _reading(key, path):
-            array.read(stored_box, out.reshape(shape_of(stored_box)))
+            for stored, values in array.read(stored_box):
+                found = (s for s, n in zip(stored, array.shape, strict=True) if n != 1)
+                piece = tuple(slice(0, 1) if n == 1 else next(found) for n in grid.shape)
+                yield piece, values.reshape(shape_of(piece))
 
-    return Source(f"{key}: {path}", fill, fourier), kind is not None
+    return Source(f"{key}: {path}", read, fourier), kind is not None
 
 
 def file_source(key: str, data: DataFile, grid: Grid, comm: Intracomm) -> Source:

@@ -1,5 +1,6 @@
 """HDF5 files: anyone's, MATLAB's (save -v7.3), and our own checkpoints and snapshots."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,7 +21,7 @@ def _pair(dtype: np.dtype) -> list[str] | None:
     return next(([names[part] for part in pair] for pair in _PAIRS if set(pair) == set(names)), None)
 
 
-def _read(path: Path, name: str, box: Box, out: np.ndarray) -> None:
+def _read(path: Path, name: str, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
     # The chunk cache keeps a compressed chunk from being inflated again for each piece that touches it.
     with open_file(path, rdcc_nbytes=1 << 26, rdcc_nslots=10007) as file:
         dataset = file[name]
@@ -30,12 +31,12 @@ def _read(path: Path, name: str, box: Box, out: np.ndarray) -> None:
             data = dataset[piece]
             return data if pair is None else data[pair[0]] + 1j * data[pair[1]]
 
-        sliced(part)(box, out)
+        yield from sliced(part)(box)
 
 
-def _read_polar(path: Path, box: Box, out: np.ndarray) -> None:
+def _read_polar(path: Path, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
     with open_file(path) as file:
-        sliced(lambda piece: np.sqrt(file["density"][piece]) * np.exp(1j * file["phase"][piece]))(box, out)
+        yield from sliced(lambda piece: np.sqrt(file["density"][piece]) * np.exp(1j * file["phase"][piece]))(box)
 
 
 def hdf5_arrays(path: Path) -> dict[str, StoredArray]:

@@ -73,11 +73,12 @@ def _variable(path: Path, order: str, start: int) -> Iterator[tuple[IO[bytes], s
             stream.read(16)  # at the end of the data, this reaches zlib's checksum
 
 
-def _read(path: Path, order: str, start: int, box: Box, out: np.ndarray) -> None:
+def _read(path: Path, order: str, start: int, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
     with _variable(path, order, start) as (stream, _, shape, flags):
-        for part in (out.real, out.imag) if flags & _COMPLEX else (out,):
+        for unit in (1, 1j) if flags & _COMPLEX else (1,):
             kind, _, padding = _tag(stream, order)
-            read_stream(stream, shape, np.dtype(order + _TYPES[kind]), box, part)
+            for piece, values in read_stream(stream, shape, np.dtype(order + _TYPES[kind]), box):
+                yield piece, unit * values
             stream.read(padding)
 
 

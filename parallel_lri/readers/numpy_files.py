@@ -1,6 +1,7 @@
 """NumPy's .npy and .npz."""
 
 import struct
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -28,10 +29,10 @@ def _raw(path: Path, start: int) -> StoredArray:
     return array.transposed() if fortran else array
 
 
-def _read_compressed(path: Path, member: str, box: Box, out: np.ndarray) -> None:
+def _read_compressed(path: Path, member: str, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
     with ZipFile(path) as archive, archive.open(member) as stream:
         shape, _, dtype = _header(stream)
-        read_stream(stream, shape, dtype, box, out)
+        yield from read_stream(stream, shape, dtype, box)
 
 
 def npy_arrays(path: Path) -> dict[str, StoredArray]:

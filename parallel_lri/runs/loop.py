@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..case.keys import Case
+from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, seconds_text
 from ..library.solver import Solver
 from ..model.evolution import Evolution
 from ..model.guards import drift
-from ..model.memory import peak_bytes
 from ..storage.checkpoint import checkpoint_bytes
 from ..storage.directory import RunDirectory
 from .recorder import Recorder
@@ -40,15 +40,14 @@ def integrate(
     clock, end, every = evolution.clock, case.time.end, case.checkpoint.every
     first, last = clock.step, clock.step + clock.steps_left(end)
     stopping, solver, reason = Stopping(evolution.comm, case.checkpoint, job), Solver._around(evolution), None
-    evolution.stepper(clock.next_size(end))
     if stopping.deadline < inf:
         stopping.wrote(recorder.checkpoint(rehearsal=True))
     started = monotonic()
     recorder.seconds.clear()
-    evolution.sweep.meter.seconds = 0
+    evolution.engine.meter.seconds = 0
     report.start_progress(first, last)
     try:
-        for _ in evolution.steps(end):
+        for _ in evolution.steps(end, recorder.looks if callback is None else lambda step: True):
             recorder.record(last=clock.step == last)
             if callback is not None:
                 callback(solver)
@@ -90,7 +89,7 @@ def integrate(
 
 def _timing(evolution: Evolution, recorder: Recorder, steps: int, set_up: float, total: float) -> dict[str, str]:
     spent = recorder.seconds
-    exchanges = evolution.sweep.meter.seconds - spent["io exchanges"]
+    exchanges = evolution.engine.meter.seconds - spent["io exchanges"]
     total, exchanges, io, diagnostics = np.mean(
         evolution.comm.allgather((total, exchanges, spent["io"], spent["diagnostics"])), axis=0
     )

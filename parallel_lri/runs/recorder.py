@@ -9,9 +9,9 @@ from time import perf_counter
 from ..case.keys import Case, Output
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
-from ..model import diagnostics
 from ..model.evolution import Evolution
 from ..model.guards import Baseline, Watch
+from ..model.spectra import shells, spectrum
 from ..storage.checkpoint import Checkpoint, write_checkpoint
 from ..storage.directory import RunDirectory, step_of
 from ..storage.files import aside, named, sync
@@ -37,25 +37,24 @@ class Recorder:
         self._evolution, self._case, self._directory = evolution, case, directory
         self._writer, self._report, self._comm = writer, report, evolution.comm
         self.seconds: dict[str, float] = defaultdict(float)
-        self._moments = diagnostics.moments(evolution.sweep, evolution.u_hat)
-        self.row = self._measure()
+        self._measure()
         self._previous_time = evolution.clock.time
-        self.watch = Watch(Baseline(evolution.clock.time, self.row["mass"], self.row["energy"], self._moments.tail))
+        self.watch = Watch(Baseline(evolution.clock.time, self.row["mass"], self.row["energy"], self._measures.tail))
 
     @contextmanager
     def _timing(self, what: str) -> Iterator[None]:
-        start, meter = perf_counter(), self._evolution.sweep.meter
+        start, meter = perf_counter(), self._evolution.engine.meter
         exchanging = meter.seconds
         yield
         self.seconds[what] += perf_counter() - start
         self.seconds[f"{what} exchanges"] += meter.seconds - exchanging
 
-    def _measure(self) -> dict[str, float]:
+    def _measure(self) -> None:
         e = self._evolution
-        row = diagnostics.measure(e.sweep, e.u_hat, e.lam, e.V, self._moments, self._case.output.norms)
-        if not all(map(isfinite, row.values())):
+        self._measures = e.measure(self._case.output.norms)
+        if not all(map(isfinite, self._measures.row.values())):
             raise e.failure()
-        return {"step": e.clock.step, "time": e.clock.time, **row}
+        self.row = {"step": e.clock.step, "time": e.clock.time, **self._measures.row}
 
     def begin(self) -> None:
         """Start the outputs afresh, with those of step 0."""
@@ -116,7 +115,7 @@ class Recorder:
     def _append_spectrum(self) -> None:
         e = self._evolution
         with self._timing("diagnostics"):
-            k, mass = diagnostics.spectrum(e.sweep, e.u_hat)
+            k, mass = shells(e.grid), spectrum(e.engine, e.u_hat)
         with self._timing("io"), together(self._comm):
             if self._comm.rank == 0:
                 when = {"step": e.clock.step, "time": e.clock.time}
@@ -140,8 +139,11 @@ class Recorder:
         e = self._evolution
         if self.row["step"] != e.clock.step:
             with self._timing("diagnostics"):
-                self._moments = diagnostics.moments(e.sweep, e.u_hat)
-                self.row = self._measure()
+                self._measure()
+
+    def looks(self, step: int) -> bool:
+        output = self._case.output
+        return any(_on(step, every) for every in (output.diagnostics_every, output.snapshot_every, WATCH_EVERY))
 
     def record(self, last: bool) -> None:
         e, output = self._evolution, self._case.output
@@ -150,12 +152,10 @@ class Recorder:
             self.update()
             self._append_diagnostics()
         elif step % WATCH_EVERY == 0:
-            with self._timing("diagnostics"):
-                self._moments = diagnostics.moments(e.sweep, e.u_hat)
-        for warning in self.watch.warnings(e.clock.time, self._moments):
+            self.update()
+        for warning in self.watch.warnings(e.clock.time, self._measures):
             self._report.warn(warning)
         if last or _on(step, output.spectrum_every):
-            e.require_finite()
             self._append_spectrum()
         if self._snapshot_due():
             with self._timing("io"):

@@ -6,17 +6,26 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..case.keys import Case, DataFile
-from ..foundations.collective import on_root, total
+from ..engines.base import PRECISIONS, local_boxes
+from ..engines.decomposition import decompose
+from ..foundations.collective import on_root, together, total
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
+from ..model.equation import Equation, Machinery
 from ..model.evolution import Evolution
+from ..model.sources import assembled
+from ..readers.datafile import file_source
+from ..schemes import SCHEMES, Scheme
 from ..storage.checkpoint import Checkpoint, read_checkpoint, stored_modes, stored_potential
-from ..storage.checksum import MODULUS, checksum, verify
+from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
 from ..storage.files import aside
-from ..storage.formats import Damaged, open_file
+from ..storage.formats import Damaged
 from ..storage.writer import Part, Writer
+from ..symbolic.graph import MODES, POINTS
 from .report import Report
 from .starting import blank, potential_source
 
@@ -97,51 +106,51 @@ def require_same_potential_file(checkpoint: Checkpoint, case: Case, comm: Intrac
     potential = case.equation.potential
     if not isinstance(potential, DataFile) or potential.space == "fourier":
         return
+    box = local_boxes(decompose(case.grid.shape, comm.size), case.grid.ndim, comm.rank)[POINTS]
     try:
-        evolution = blank(case, comm, potential_source(case, comm))
+        source = file_source("equation.potential", potential, case.grid, comm)
+        with together(comm):
+            now = assembled(source.pieces(box), box).real
     except InputError:
         return
-    box, shape = evolution.sweep.physical_box, case.grid.shape
-    now = total(comm, checksum(evolution.potential_values(), box, shape)) % MODULUS
-
-    def stored() -> int:
-        with open_file(checkpoint.path) as file:
-            return int(file["potential"].attrs["checksum"])
-
-    if now != on_root(comm, stored):
+    with together(comm):
+        stored = assembled(stored_potential(checkpoint.path).pieces(box), box).real
+    rounded = f"f{PRECISIONS[checkpoint.case.time.precision]}"
+    if total(comm, not np.array_equal(now.astype(rounded), stored.astype(rounded))):
         raise InputError(
             f"the case differs from the run it would continue: equation.potential, {potential.path}, now holds "
             "other values. Use `restart` to go on with the stored potential"
         )
 
 
-def _transformed_potential(checkpoint: Checkpoint, writer: Writer, path: Path) -> None:
+def _transformed_potential(checkpoint: Checkpoint, writer: Writer, path: Path, engine: str) -> None:
     """Store the coefficients of the checkpoint's potential, from which any grid can read its modes."""
     grid = Grid(checkpoint.case.grid.shape)
     try:
-        old = Evolution(grid, writer.comm, lam=0, scheme="lie", tau=1)
+        old = Evolution(grid, writer.comm, Equation(0), SCHEMES["lie"], 1, Machinery(engine))
     except InputError as error:
         raise InputError(f"the stored potential must be transformed on its own grid, but {error}") from None
     old.set(stored_potential(checkpoint.path))
-    writer.write(path, [Part("potential", grid.shape, complex, old.sweep.spectral_box, old.u_hat)], lambda _: None)
+    part = Part("potential", grid.shape, complex, old.engine.boxes[MODES], old.coefficients().__getitem__)
+    writer.write(path, [part], lambda _: None)
 
 
-def restore(checkpoint: Checkpoint, case: Case, writer: Writer) -> Evolution:
+def restore(checkpoint: Checkpoint, case: Case, writer: Writer, own: Scheme | None) -> Evolution:
     comm, potential = writer.comm, case.equation.potential
     if potential is None or case.grid.shape == checkpoint.case.grid.shape:
-        evolution = blank(case, comm, None if potential is None else stored_potential(checkpoint.path))
+        evolution = blank(case, comm, None if potential is None else stored_potential(checkpoint.path), own)
     elif isinstance(potential, DataFile):
         path = on_root(comm, lambda: aside(Path(case.output.directory) / "potential"))
         try:
-            _transformed_potential(checkpoint, writer, path)
+            _transformed_potential(checkpoint, writer, path, case.parallel.engine)
             # An unpaired Nyquist mode has an imaginary part between the old points.
             source = replace(stored_modes(path, "potential", case.grid), real_part=True)
-            evolution = blank(case, comm, source)
+            evolution = blank(case, comm, source, own)
         finally:
             if comm.rank == 0:
                 path.unlink(missing_ok=True)
     else:
-        evolution = blank(case, comm, potential_source(case, comm))
+        evolution = blank(case, comm, potential_source(case, comm), own)
     evolution.set(stored_modes(checkpoint.path, "u_hat", case.grid))
     evolution.clock = checkpoint.clock.with_step_size(case.time.step)
     return evolution

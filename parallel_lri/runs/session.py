@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._version import __version__
-from ..case import casefile, values
+from ..case import casefile, schemes, values
 from ..case.casefile import CaseLike, Overrides
 from ..case.describe import describe
 from ..case.keys import Case, build
+from ..case.schemes import SchemeLike
 from ..foundations.collective import on_root, world
 from ..foundations.errors import InputError
 from ..foundations.units import bytes_text
 from ..model.evolution import Evolution
+from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes
 from ..storage.directory import RunDirectory, free_name, step_of
 from ..storage.files import require_space
@@ -40,15 +42,19 @@ def run(
     resume: bool = False,
     overwrite: bool = False,
     callback: Callback | None = None,
+    scheme: SchemeLike | None = None,
     comm: Intracomm | None = None,
     verbose: bool = False,
 ) -> Outcome:
     """Run a case, from a file or nested dictionaries, as the command `run` does.
 
     `overrides` maps dotted keys to values. `callback(solver)` is called on every rank after each step.
+    `scheme` replaces the case's, and may be a function of your own.
     """
     comm = world(comm)
-    return Session(comm, Report(comm.rank, verbose), Job(), callback).run(case, overrides, resume, overwrite)
+    return Session(comm, Report(comm.rank, verbose), Job(), callback, _own(scheme)).run(
+        case, overrides, resume, overwrite
+    )
 
 
 def restart(
@@ -57,12 +63,19 @@ def restart(
     *,
     overwrite: bool = False,
     callback: Callback | None = None,
+    scheme: SchemeLike | None = None,
     comm: Intracomm | None = None,
     verbose: bool = False,
 ) -> Outcome:
     """Continue from a run directory or a checkpoint, as the command `restart` does."""
     comm = world(comm)
-    return Session(comm, Report(comm.rank, verbose), Job(), callback).restart(source, overrides, overwrite)
+    return Session(comm, Report(comm.rank, verbose), Job(), callback, _own(scheme)).restart(
+        source, overrides, overwrite
+    )
+
+
+def _own(scheme: SchemeLike | None) -> Scheme | None:
+    return None if scheme is None else values.parse("scheme", schemes.scheme, scheme)
 
 
 def _require_replaceable(directory: RunDirectory, case: Case, overwrite: bool) -> None:
@@ -89,12 +102,16 @@ class Session:
     report: Report
     job: Job
     callback: Callback | None = None
+    scheme: Scheme | None = None
+
+    def _with_scheme(self, overrides: Overrides | None) -> Overrides:
+        return {**(overrides or {}), **({"time.scheme": self.scheme.name} if self.scheme else {})}
 
     def run(self, given: CaseLike, overrides: Overrides | None, resume: bool, overwrite: bool) -> Outcome:
         comm = self.comm
         if resume and overwrite:
             raise InputError("choose one of resume and overwrite")
-        case = on_root(comm, lambda: casefile.load(given, overrides))
+        case = on_root(comm, lambda: casefile.load(given, self._with_scheme(overrides)))
         directory = RunDirectory(Path(case.output.directory))
         with claimed(comm, directory.path):
             if resume and (checkpoint := newest_sound(directory, comm, self.report)):
@@ -104,7 +121,7 @@ class Session:
             on_root(comm, lambda: _require_replaceable(directory, case, resume or overwrite))
             if resume and on_root(comm, directory.results):
                 on_root(comm, lambda: require_same_physics(casefile.load(directory.case), case, with_grid=False))
-            writer, evolution = self._writer(case, directory), start(case, comm)
+            writer, evolution = self._writer(case, directory), start(case, comm, self.scheme)
             recorder = Recorder(evolution, case, directory, writer, self.report)
             # Only now, with every input read and found good, is anything removed.
             on_root(comm, lambda: _remove(directory.results()))
@@ -138,8 +155,8 @@ class Session:
     def _changed(self, checkpoint: Checkpoint, overrides: Overrides | None) -> Case:
         tables = checkpoint.case.tables()
         if prod(checkpoint.process_grid) != self.comm.size or "grid.shape" in (overrides or {}):
-            tables["parallel"] = {}
-        case = build(casefile.override(tables, overrides))
+            tables["parallel"].pop("process_grid", None)
+        case = build(casefile.override(tables, self._with_scheme(overrides)))
         require_same_physics(checkpoint.case, case, with_grid=False)
         if checkpoint.clock.with_step_size(case.time.step).steps_left(case.time.end) < 0:
             raise InputError(f"time.end = {case.time.end:g} is before the checkpoint's t = {checkpoint.clock.time:g}")
@@ -162,7 +179,7 @@ class Session:
             return Outcome(source.path if source else checkpoint.path.parent, True, clock.step, clock.time)
         on_root(comm, directory.refuse_foreign_files)
         writer = self._writer(case, directory)
-        evolution = restore(checkpoint, case, writer)
+        evolution = restore(checkpoint, case, writer, self.scheme)
         recorder = Recorder(evolution, case, directory, writer, self.report)
         at_home = source is not None and source.path == directory.path
         on_root(comm, lambda: _clear_the_way(directory, clock.step if at_home else None, overwrite))
@@ -193,10 +210,14 @@ class Session:
         on_root(self.comm, lambda: require_space(folder, checkpoint_bytes(case)))
         rows = describe(case)
         rows["time"] += f" ({evolution.clock.steps_left(case.time.end)} steps)"
-        rows["parallel"] = f"{evolution.sweep.decomposition}, up to {bytes_text(evolution.bytes_a_rank)} a rank"
+        evolution.prepare(case.time.end)
+        rows["parallel"] = f"{evolution.engine.decomposition}, up to {bytes_text(evolution.bytes_a_rank)} a rank"
+        rows["engine"] = str(evolution.engine)
         rows["output"] = case.output.directory + (", through MPI-IO" if writer.mpi_io else "")
         self.report.say(f"parallel_lri {__version__}")
         self.report.table(rows)
+        if evolution.notice:
+            self.report.warn(evolution.notice)
         self.report.say(start)
 
 

@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..case import schemes, values
 from ..case.formula import formula_source
 from ..case.keys import Case, DataFile
 from ..foundations.boxes import Box
 from ..foundations.grid import Grid, k_squared
 from ..foundations.hashing import mix
-from ..model.evolution import Evolution, Source, piecewise
+from ..model.equation import Equation, Machinery, Needs
+from ..model.evolution import Evolution
+from ..model.sources import Source, piecewise
 from ..readers.datafile import file_source
+from ..schemes import Scheme
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -58,22 +62,29 @@ def potential_source(case: Case, comm: Intracomm) -> Source | None:
     return None if potential is None else formula_source("equation.potential", potential, case.grid)
 
 
-def blank(case: Case, comm: Intracomm, potential: Source | None, spare: int = 0) -> Evolution:
+def machinery_of(case: Case) -> Machinery:
+    return Machinery(case.parallel.engine, case.time.precision, case.parallel.process_grid)
+
+
+def needs_of(case: Case, spare: int = 0) -> Needs:
+    at_points = case.initial.kind in ("formula", "file") or case.output.snapshot_every or case.output.snapshot_interval
+    return Needs(spare, bool(at_points), case.output.norms)
+
+
+def scheme_of(case: Case, own: Scheme | None = None) -> Scheme:
+    return own or values.parse("time.scheme", schemes.scheme, case.time.scheme)
+
+
+def blank(
+    case: Case, comm: Intracomm, potential: Source | None, own: Scheme | None = None, spare: int = 0
+) -> Evolution:
     """The case's equation and scheme, with u = 0."""
-    return Evolution(
-        case.grid,
-        comm,
-        lam=case.equation.nonlinearity,
-        scheme=case.time.scheme,
-        tau=case.time.step,
-        potential=potential,
-        process_grid=case.parallel.process_grid,
-        spare=spare,
-    )
+    equation, scheme = Equation(case.equation.nonlinearity, potential), scheme_of(case, own)
+    return Evolution(case.grid, comm, equation, scheme, case.time.step, machinery_of(case), needs_of(case, spare))
 
 
-def start(case: Case, comm: Intracomm, spare: int = 0) -> Evolution:
+def start(case: Case, comm: Intracomm, own: Scheme | None = None, spare: int = 0) -> Evolution:
     source = initial_source(case, comm)
-    evolution = blank(case, comm, potential_source(case, comm), spare)
+    evolution = blank(case, comm, potential_source(case, comm), own, spare)
     evolution.set(source, case.initial.mass)
     return evolution

@@ -65,15 +65,17 @@ class Stopping:
 
     def decide(self) -> tuple[bool, str | None]:
         """After a step: whether a checkpoint is due by the clock, and the reason to stop, if any."""
-        from mpi4py import MPI
-
         now = time.monotonic()
         self._longest_step, self._last_step = max(self._longest_step, now - self._last_step), now
         # Going on may take a regular checkpoint, a step with its outputs, and the last checkpoint.
         margin = 2 * self._longest_step + 3 * self._longest_write + EXIT_SECONDS
         due, late = now - self._last_checkpoint >= self._interval, now + margin >= self.deadline
-        flags = np.array([due, late, max(self._job.signals, default=0)], np.int64)
-        self._comm.Allreduce(MPI.IN_PLACE, flags, MPI.MAX)
-        due, late, number = flags.tolist()
+        flags = [due, late, max(self._job.signals, default=0)]
+        if self._comm.size > 1:
+            from mpi4py import MPI
+
+            self._comm.Allreduce(MPI.IN_PLACE, agreed := np.array(flags, np.int64), MPI.MAX)
+            flags = agreed.tolist()
+        checkpoint, late, number = flags[0], bool(flags[1]), flags[2]
         reason = f"{signal.Signals(number).name} was received" if number else f"{self.limit} is near" if late else None
-        return bool(due), reason
+        return bool(checkpoint), reason

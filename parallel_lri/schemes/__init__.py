@@ -1,10 +1,18 @@
-"""The time integrators, by name."""
+"""The time integrators: one formula each, by name."""
 
-from .base import Scheme
-from .lie import Lie
-from .lri1 import Lri1
-from .lri2 import Lri2
-from .lri2_symmetric import Lri2Symmetric
-from .strang import Strang
+from .lri1 import lri1
+from .lri2 import lri2
+from .lri2_symmetric import lri2_symmetric
+from .scheme import Scheme
+from .splitting import lie, strang
 
-SCHEMES: dict[str, type[Scheme]] = {s.name: s for s in (Lri2, Lri2Symmetric, Lri1, Strang, Lie)}
+SCHEMES = {
+    scheme.name: scheme
+    for scheme in (
+        Scheme("lri2", lri2, order=2),
+        Scheme("lri2-symmetric", lri2_symmetric, order=2),
+        Scheme("lri1", lri1, order=1),
+        Scheme("strang", strang, order=2),
+        Scheme("lie", lie, order=1),
+    )
+}

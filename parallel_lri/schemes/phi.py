@@ -5,16 +5,20 @@ from math import factorial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..symbolic.symbols import tabulated
+
 # For |z| < 1 the closed forms cancel, and 18 terms of the series reach round-off.
 _PHI2_SERIES = [1 / factorial(n + 2) for n in reversed(range(18))]
 
 
+@tabulated
 def phi1(z: ArrayLike) -> np.ndarray:
     """φ(z) = (e^z − 1)/z."""
     z = np.asarray(z, complex)
     return np.piecewise(z, [abs(z) < 1], [lambda z: 1 + z * phi2(z), lambda z: np.expm1(z) / z])
 
 
+@tabulated
 def phi2(z: ArrayLike) -> np.ndarray:
     """φ₂(z) = (e^z − 1 − z)/z² = φ(z) + ψ(z)."""
     z = np.asarray(z, complex)

@@ -1,31 +1,20 @@
-"""What the splitting schemes share: the exact flow of the nonlinear and potential terms."""
+"""Splitting schemes, which alternate the exact flows of the linear and of the other terms."""
 
-import numpy as np
+from numpy import exp
 
-from ..engines.tiles import Tile
-from .base import Scheme
+from .scheme import Field, Step
 
 
-class Splitting(Scheme):
-    transforms = 2
+def kick(u_hat: Field, s: Step, h: Field, t: Field) -> Field:
+    """The flow of the nonlinear and potential terms, for a time h around t."""
+    u = s.ifft(u_hat)
+    return s.fft(u * exp(1j * h * (s.lam * abs(u) ** 2 - s.V(t))))
 
-    def rotate(self, u: Tile, g: Tile, t: Tile, V: Tile | None) -> None:
-        """u ← u exp(iα) with α = τ(λ|u|² − V), from s = tan(α/2): far cheaper than a sine and a cosine."""
-        u, t = u.ravel(), t.ravel()
-        s, r = g.view(float).reshape(2, -1)
-        np.square(u.view(float), t.view(float))
-        np.add(t.real, t.imag, s)
-        s *= self.lam * self.tau / 2
-        if V is not None:
-            s -= np.multiply(V.ravel(), self.tau / 2, r)
-        np.tan(s, s)
-        np.square(s, r)
-        r += 1
-        np.divide(2, r, r)
-        np.subtract(r, 1, t.real)  # cos α = 2/(1 + s²) − 1
-        np.multiply(r, s, t.imag)  # sin α = 2s/(1 + s²)
-        u *= t
 
-    @staticmethod
-    def receive(f: Tile, g: Tile, t: Tile, u_hat: Tile, E: Tile) -> None:
-        np.multiply(E, f, u_hat)
+def lie(u_hat: Field, s: Step) -> Field:
+    return s.flow(s.tau) * kick(u_hat, s, s.tau, s.t)
+
+
+def strang(u_hat: Field, s: Step) -> Field:
+    half = s.flow(s.tau / 2)
+    return half * kick(half * u_hat, s, s.tau, s.t + s.tau / 2)

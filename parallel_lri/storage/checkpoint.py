@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import platform
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from itertools import product
 from pathlib import Path
 
 import h5py
-import numpy as np
 
 from ..case.casefile import parse_tables
 from ..case.keys import Case, build
-from ..foundations.boxes import Box, relative
+from ..foundations.boxes import Box, pieces
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..model.clock import Clock
-from ..model.evolution import Evolution, Source
+from ..model.evolution import Evolution
 from ..model.guards import Baseline
-from ..readers.arrays import sliced
+from ..model.sources import Pieces, Source
+from ..symbolic.graph import MODES, POINTS
 from .formats import Damaged, check_version, kind_of, reading, set_attributes, stamp
 from .writer import Part, Writer
 
@@ -30,7 +31,10 @@ def _libraries() -> str:
     from mpi4py import MPI
 
     vendor, release = MPI.get_vendor()
-    found = {name: version(name) for name in ("numpy", "mpi4py", "mpi4py-fft", "ducc0", "h5py")}
+    found = {}
+    for name in "numpy", "mpi4py", "mpi4py-fft", "llvmlite", "ducc0", "h5py":
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
     found |= {"Python": platform.python_version(), "HDF5": h5py.version.hdf5_version}
     found[vendor] = ".".join(map(str, release))
     return ", ".join(f"{name} {number}" for name, number in found.items())
@@ -41,11 +45,10 @@ def checkpoint_bytes(case: Case) -> int:
 
 
 def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Case, baseline: Baseline) -> None:
-    evolution.require_finite()
-    sweep, clock, shape = evolution.sweep, evolution.clock, evolution.grid.shape
-    parts = [Part("u_hat", shape, complex, sweep.spectral_box, evolution.u_hat)]
-    if evolution.V is not None:
-        parts.append(Part("potential", shape, float, sweep.physical_box, evolution.potential_values()))
+    engine, clock, shape = evolution.engine, evolution.clock, evolution.grid.shape
+    parts = [Part("u_hat", shape, complex, engine.boxes[MODES], evolution.coefficients().__getitem__)]
+    if (V := evolution.symbols.V) is not None:
+        parts.append(Part("potential", shape, float, engine.boxes[POINTS], engine.array(V).__getitem__))
 
     def describe(file: h5py.File) -> None:
         stamp(file, "checkpoint")
@@ -56,7 +59,7 @@ def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Cas
                 **{f"baseline_{name}": value for name, value in asdict(baseline).items()},
                 "length": evolution.grid.length,
                 "case": case.toml(),
-                "process_grid": sweep.decomposition.process_grid,
+                "process_grid": engine.decomposition.process_grid,
                 "libraries": _libraries(),
             },
         )
@@ -100,34 +103,37 @@ def read_checkpoint(path: Path) -> Checkpoint:
         )
 
 
-def _common_modes(wanted: slice, n: int, stored_n: int) -> list[tuple[slice, slice]]:
-    """Runs of modes that both sizes of an axis have: where each is wanted, and where it is stored."""
+def _common_modes(wanted: slice, n: int, stored_n: int) -> list[tuple[slice, int]]:
+    """Runs of modes that both sizes of an axis have: where each is wanted, and how much further on it is stored."""
     fewer = min(n, stored_n)
     pairs = []
     for start, stop, shift in (0, (fewer + 1) // 2, 0), (n - fewer // 2, n, stored_n - n):
         start, stop = max(start, wanted.start), min(stop, wanted.stop)
         if start < stop:
-            pairs.append((slice(start, stop), slice(start + shift, stop + shift)))
+            pairs.append((slice(start, stop), shift))
     return pairs
 
 
 def stored_modes(path: Path, name: str, grid: Grid) -> Source:
     """Stored coefficients on any grid: modes that it lacks are dropped, and new ones are zero."""
 
-    def fill(box: Box, out: np.ndarray) -> None:
-        out[...] = 0
+    def read(box: Box) -> Pieces:
         with reading(path) as file:
             dataset = file[name]
             for block in product(*map(_common_modes, box, grid.shape, dataset.shape)):
-                wanted, stored = zip(*block, strict=True)
-                sliced(dataset.__getitem__)(stored, out[relative(wanted, box)])
+                wanted, shifts = zip(*block, strict=True)
+                for piece in pieces(wanted):
+                    yield (
+                        piece,
+                        dataset[tuple(slice(s.start + n, s.stop + n) for s, n in zip(piece, shifts, strict=True))],
+                    )
 
-    return Source(str(path), fill, fourier=True)
+    return Source(str(path), read, fourier=True)
 
 
 def stored_potential(path: Path) -> Source:
-    def fill(box: Box, out: np.ndarray) -> None:
+    def read(box: Box) -> Pieces:
         with reading(path) as file:
-            sliced(file["potential"].__getitem__)(box, out)
+            yield from ((piece, file["potential"][piece]) for piece in pieces(box))
 
-    return Source(str(path), fill)
+    return Source(str(path), read)

@@ -11,7 +11,7 @@ import numpy as np
 from .._version import __version__
 from ..foundations.errors import InputError, LriError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LIBVER = ("v108", "v108")  # the first with checksummed headers, and the last with no "file is open" mark
 
 

@@ -10,8 +10,10 @@ import h5py
 import numpy as np
 
 from ..case.keys import Case
+from ..foundations.boxes import Box
 from ..foundations.grid import AXES
 from ..model.evolution import Evolution
+from ..symbolic.graph import POINTS, abs2
 from .formats import check_version, reading, set_attributes, stamp
 from .writer import Part, Writer
 
@@ -38,16 +40,17 @@ def snapshot_shape(case: Case) -> tuple[int, ...]:
 
 
 def write_snapshot(writer: Writer, path: Path, evolution: Evolution, case: Case) -> SnapshotEntry:
-    evolution.require_finite()
-    sweep, clock, grid = evolution.sweep, evolution.clock, evolution.grid
-    chosen = _selection(case)
+    clock, grid, chosen, values = evolution.clock, evolution.grid, _selection(case), evolution.values()
     box, picks = [], []
-    for points, local in zip(chosen, sweep.physical_box, strict=True):
+    for points, local in zip(chosen, evolution.engine.boxes[POINTS], strict=True):
         first, stop = (len(range(points.start, min(i, points.stop), points.step)) for i in (local.start, local.stop))
-        mine = points[first:stop]
         box.append(slice(first, stop))
-        picks.append(slice(mine[0] - local.start, mine[-1] - local.start + 1, mine.step) if mine else slice(0, 0))
-    u = sweep.to_physical(evolution.u_hat)[tuple(picks)].T
+        picks.append(range(points.start - local.start, points.stop - local.start, points.step)[first:stop])
+
+    def u(piece: Box) -> np.ndarray:
+        ranges = (pick[part] for pick, part in zip(picks, piece[::-1], strict=True))
+        return np.asarray(values[tuple(slice(r.start, r.stop, r.step) for r in ranges)], complex).T
+
     shape = snapshot_shape(case)[::-1]
 
     def describe(file: h5py.File) -> None:
@@ -65,8 +68,8 @@ def write_snapshot(writer: Writer, path: Path, evolution: Evolution, case: Case)
     writer.write(
         path,
         [
-            Part("density", shape, float, tuple(box[::-1]), u, lambda u: u.real**2 + u.imag**2),
-            Part("phase", shape, float, tuple(box[::-1]), u, np.angle),
+            Part("density", shape, float, tuple(box[::-1]), lambda piece: abs2(u(piece))),
+            Part("phase", shape, float, tuple(box[::-1]), lambda piece: np.angle(u(piece))),
         ],
         describe,
     )

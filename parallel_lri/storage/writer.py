@@ -32,14 +32,13 @@ _MOST_POINTS = 1 << 22  # in a piece: 64 MiB, far below MPI-IO's limit of 2 GiB
 
 @dataclass(frozen=True)
 class Part:
-    """This rank's `box` of a dataset. What is stored is `convert` of the `values`, piece by piece."""
+    """This rank's `box` of a dataset. `values` gives any piece of it, indexed from the box's corner."""
 
     name: str
     shape: tuple[int, ...]
     dtype: type
     box: Box
-    values: np.ndarray
-    convert: Callable[[np.ndarray], np.ndarray] = np.asarray
+    values: Callable[[Box], np.ndarray]
 
 
 def _boxes(box: Box) -> list[Box]:
@@ -55,7 +54,9 @@ class _Pieces:
     def __iter__(self) -> Iterator[tuple[Box, np.ndarray]]:
         part = self.part
         for box in self.boxes:
-            data: np.ndarray = np.ascontiguousarray(part.convert(part.values[relative(box, part.box)]), part.dtype)
+            data: np.ndarray = np.empty(shape_of(box), part.dtype)
+            for piece in pieces(box):
+                data[relative(piece, box)] = part.values(relative(piece, part.box))
             self.checksum += checksum(data, box, part.shape)
             yield box, data
 
@@ -180,7 +181,7 @@ class Writer:
     def probe(self, directory: Path) -> None:
         """Write, read back and remove a small file to which every rank contributes."""
         rank, path = self.comm.rank, on_root(self.comm, lambda: aside(directory / "probe"))
-        part = Part("probe", (self.comm.size,), float, (slice(rank, rank + 1),), np.array([rank + 1.0]))
+        part = Part("probe", (self.comm.size,), float, (slice(rank, rank + 1),), lambda _: np.array([rank + 1.0]))
         try:
             self.write(path, [part], lambda file: None)
         except StorageError as error:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil
 from statistics import median
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from ..foundations.grid import Grid, times
+from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, seconds_text
+from ..model.equation import Equation, Machinery, Needs
 from ..model.evolution import Evolution
-from ..model.memory import peak_bytes
 from ..runs.report import labelled
 from ..runs.starting import rough
-from .rivals import RIVALS, Step
+from ..schemes import Scheme
+from .rivals import RIVALS, Step, stepping
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -31,16 +34,22 @@ def _timed(comm: Intracomm, step: Step, count: int) -> float:
 
 
 def bench(
-    comm: Intracomm, grid: Grid, scheme: str, against: Sequence[str], repeats: int, process_grid: Sequence[int] | None
+    comm: Intracomm, grid: Grid, scheme: Scheme, against: Sequence[str], repeats: int, machinery: Machinery
 ) -> dict[str, Any]:
     """Seconds are medians over the turns, and each ratio is the median of the turns' ratios."""
+    from mpi4py import MPI
 
+    # A tiny grid first, so that the libraries and the compiler count as the interpreter's memory.
+    tiny = Evolution(
+        Grid((8,) * grid.ndim), MPI.COMM_SELF, Equation(-1), scheme, 1e-4, replace(machinery, process_grid=None)
+    )
+    stepping(tiny)()
     interpreter = peak_bytes()
     data, spare = rough(grid, grid.ndim / 2 + 4, seed=0), sum(RIVALS[name][1] for name in against)
-    e = Evolution(grid, comm, lam=-1, scheme=scheme, tau=1e-4, process_grid=process_grid, spare=spare)
+    e = Evolution(grid, comm, Equation(-1), scheme, 1e-4, machinery, Needs(spare, values=False))
     e.set(data)
-    stepper, meter = e.stepper(e.clock.tau), e.sweep.meter
-    steps: dict[str, Step] = {"step": lambda: stepper.step(e.tiles)}
+    steps, meter = {"step": stepping(e)}, e.engine.meter
+    steps["step"]()
     messages, sent = meter.messages, meter.bytes
     steps["step"]()
     messages, sent = comm.bcast((meter.messages - messages, meter.bytes - sent))
@@ -52,10 +61,12 @@ def bench(
     turns = [{name: _timed(comm, step, counts[name]) for name, step in steps.items()} for _ in range(repeats)]
     exchanging = comm.allreduce(meter.seconds) / comm.size / counts["step"]
     return {
-        "scheme": scheme,
+        "scheme": scheme.name,
+        "engine": str(e.engine),
+        "precision": machinery.precision,
         "shape": list(grid.shape),
         "ranks": comm.size,
-        "process_grid": list(e.sweep.decomposition.process_grid),
+        "process_grid": list(e.engine.decomposition.process_grid),
         "repeats": repeats,
         "seconds": {name: median(turn[name] for turn in turns) for name in steps},
         "ratios": {name: median(turn["step"] / turn[name] for turn in turns) for name in against},
@@ -69,7 +80,8 @@ def bench(
 
 def summary(result: dict[str, Any]) -> str:
     seconds = result["seconds"]
-    rows = {"step": f"{seconds_text(seconds['step'])}, {result['communication']:.0%} of it communication"}
+    rows = {"engine": f"{result['engine']}, in {result['precision']} precision"}
+    rows |= {"step": f"{seconds_text(seconds['step'])}, {result['communication']:.0%} of it communication"}
     for name, ratio in result["ratios"].items():
         rows[name] = f"{seconds_text(seconds[name])}; the step takes {ratio:.2f} of that, a speed-up of {1 / ratio:.2f}"
     rows["sent"] = f"{result['messages']} messages, {bytes_text(result['bytes'])} a step by rank 0"

@@ -10,21 +10,22 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ..case import casefile, values
 from ..case.casefile import CaseLike, Overrides
 from ..case.describe import describe
+from ..case.schemes import SchemeLike
+from ..case.schemes import scheme as as_scheme
 from ..foundations.collective import on_root, world
 from ..foundations.errors import InputError, NumericalError
 from ..foundations.units import seconds_text
 from ..model.clock import Clock
-from ..model.diagnostics import WEIGHTS, norm
+from ..model.diagnostics import WEIGHTS
 from ..model.evolution import Evolution
 from ..runs.report import Report
 from ..runs.starting import start
-from ..schemes import SCHEMES
+from ..schemes import Scheme
 from ..storage.lock import claimed
+from ..symbolic.symbols import Symbol
 from .study import FILES, Point, Study, write_figures, write_tables
 
 if TYPE_CHECKING:
@@ -35,15 +36,17 @@ FINER = 16  # the reference's step against the ladder's smallest
 RUNAWAY = 10  # a solution whose L² norm has grown this much has diverged, finite or not
 
 
-def _solve(evolution: Evolution, u0: np.ndarray, scheme: str, tau: float, end: float) -> float:
+def _solve(evolution: Evolution, u0: Symbol, scheme: Scheme, tau: float, end: float) -> float:
     """Leave the solution at `end` in the evolution, and return the seconds that its steps took."""
-    evolution.u_hat[...], evolution.scheme, evolution.clock = u0, scheme, Clock(tau)
-    evolution.stepper(tau)
+    evolution.change(evolution.equation, scheme)
+    evolution.compute((evolution.u_hat, u0))
+    evolution.clock, size = Clock(tau), evolution.norm()
+    evolution.prepare(end)
     started = perf_counter()
     for _ in evolution.steps(end):
         pass
     seconds = max(evolution.comm.allgather(perf_counter() - started))
-    if not norm(evolution.sweep, evolution.u_hat) <= RUNAWAY * norm(evolution.sweep, u0):
+    if not evolution.norm() <= RUNAWAY * size:
         raise evolution.failure("the mass has run away by")
     return seconds
 
@@ -58,12 +61,12 @@ def converge(
     case: CaseLike,
     overrides: Overrides | None = None,
     *,
-    schemes: Sequence[str] | None = None,
+    schemes: Sequence[SchemeLike] | SchemeLike | None = None,
     steps: Sequence[float | str] | None = None,
     norms: Sequence[float] = (1,),
     weight: str = "paper",
     reference_step: float | str | None = None,
-    reference_scheme: str = "lri2",
+    reference_scheme: SchemeLike = "lri2",
     directory: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     comm: Intracomm | None = None,
@@ -76,13 +79,15 @@ def converge(
     """
     comm = world(comm)
     report, loaded = Report(comm.rank, verbose), on_root(comm, lambda: casefile.load(case, overrides))
-    end, scheme_name = loaded.time.end, values.choice(SCHEMES)
-    names = dict.fromkeys(values.parse("schemes", values.several(scheme_name), schemes or loaded.time.scheme))
+    end = loaded.time.end
+    chosen = list(dict.fromkeys(values.parse("schemes", values.several(as_scheme), schemes or loaded.time.scheme)))
+    if len({scheme.name for scheme in chosen}) < len(chosen):
+        raise InputError("schemes: two of the functions have the same name, so their results could not be told apart")
     steps = [loaded.time.step / 2**level for level in range(LEVELS)] if steps is None else steps
     ladder = sorted(set(values.parse("steps", values.several(values.positive), steps)), reverse=True)
     gammas = tuple(dict.fromkeys(values.parse("norms", values.several(values.exponent), norms)))
     weight = values.parse("weight", values.choice(WEIGHTS), weight)
-    reference_scheme = values.parse("reference scheme", scheme_name, reference_scheme)
+    best = values.parse("reference scheme", as_scheme, reference_scheme)
     if not ladder or not gammas or ladder[0] > end:
         raise InputError(f"a study needs a norm, and steps no longer than time.end = {end:g}")
     fine = values.parse(
@@ -97,33 +102,36 @@ def converge(
         if folder is not None:
             stack.enter_context(claimed(comm, folder))
             on_root(comm, lambda: _require_free(folder, overwrite))
-        hungriest = max([*names, reference_scheme], key=lambda name: SCHEMES[name].arrays + SCHEMES[name].tables)
-        evolution = start(casefile.load(loaded.tables(), {"time.scheme": hungriest}), comm, spare=2)
-        sweep, u0 = evolution.sweep, evolution.u_hat.copy()
-        report.table(describe(loaded) | {"time": f"to t = {end:g}", "parallel": str(sweep.decomposition)})
+        evolution = start(loaded, comm, best, spare=2)
+        for scheme in chosen:  # a refusal must come before the costly reference
+            evolution.require_room(evolution.equation, scheme)
+        if evolution.notice:
+            report.warn(evolution.notice)
+        u0 = evolution.copy()
+        report.table(describe(loaded) | {"time": f"to t = {end:g}", "parallel": str(evolution.engine.decomposition)})
 
-        def errors(scheme: str, tau: float) -> tuple[dict[float, float], float]:
+        def errors(scheme: Scheme, tau: float) -> tuple[dict[float, float], float]:
             try:
                 seconds = _solve(evolution, u0, scheme, tau, end)
             except NumericalError:
                 return dict.fromkeys(gammas, nan), nan
-            evolution.u_hat -= reference
-            return {gamma: norm(sweep, evolution.u_hat, gamma, weight) for gamma in gammas}, seconds
+            evolution.compute((evolution.u_hat, evolution.u_hat - reference))
+            return {gamma: evolution.norm(gamma, weight) for gamma in gammas}, seconds
 
-        report.say(f"Reference: {reference_scheme} with step {fine:g}, checked against step {2 * fine:g}.")
+        report.say(f"Reference: {best.name} with step {fine:g}, checked against step {2 * fine:g}.")
         try:
-            _solve(evolution, u0, reference_scheme, fine, end)
+            _solve(evolution, u0, best, fine, end)
         except NumericalError as error:
             raise NumericalError(f"the reference failed, so there is nothing to converge to: {error}") from None
-        reference = evolution.u_hat.copy()
-        sizes = {gamma: norm(sweep, reference, gamma, weight) for gamma in gammas}
-        study = Study([], weight, reference_scheme, fine, sizes, errors(reference_scheme, 2 * fine)[0])
-        for scheme in names:
+        reference = evolution.copy()
+        sizes = {gamma: evolution.norm(gamma, weight) for gamma in gammas}
+        study = Study([], weight, best.name, fine, sizes, errors(best, 2 * fine)[0])
+        for scheme in chosen:
             for tau in ladder:
                 found, seconds = errors(scheme, tau)
-                study.points.append(Point(scheme, tau, found, seconds, not all(map(isfinite, found.values()))))
+                study.points.append(Point(scheme.name, tau, found, seconds, not all(map(isfinite, found.values()))))
                 outcome = "diverged" if study.points[-1].diverged else seconds_text(seconds)
-                report.say(f"{scheme} with step {tau:g}: {outcome}")
+                report.say(f"{scheme.name} with step {tau:g}: {outcome}")
                 if folder is not None:  # after every point, so that a job cut short keeps what it paid for
                     on_root(comm, lambda: write_tables(study, folder))
         report.say(f"\n{study.table()}")

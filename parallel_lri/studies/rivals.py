@@ -4,21 +4,29 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from ..foundations.boxes import Box, shape_of, whole
+from ..foundations.boxes import Box, whole
 from ..foundations.collective import together
 from ..foundations.errors import InputError
 from ..foundations.grid import k_squared
-from ..model.evolution import Evolution, Source
+from ..model.equation import Needs
+from ..model.evolution import Evolution
+from ..model.sources import Source, assembled
 from ..schemes.phi import phi1, psi
 
 Step = Callable[[], object]
 Transform = Callable[[np.ndarray], np.ndarray]
+
+
+def stepping(e: Evolution) -> Step:
+    """Our own step, as in a long run."""
+    return partial(next, e.steps(e.clock.time + 1e11 * e.clock.tau))
 
 
 def _peer(name: str) -> Any:
@@ -31,7 +39,7 @@ def _peer(name: str) -> Any:
 def _pfft(e: Evolution) -> Any:
     from mpi4py_fft import PFFT
 
-    decomposition = e.sweep.decomposition
+    decomposition = e.engine.decomposition
     if e.grid.ndim == 1:
         raise InputError("PFFT needs two or three dimensions; time a one-dimensional grid --against scipy or none")
     grid = decomposition.process_grid if decomposition.is_pencil else (-1,)
@@ -39,8 +47,7 @@ def _pfft(e: Evolution) -> Any:
 
 
 def _filled(data: Source, box: Box) -> np.ndarray:
-    data.fill(box, u_hat := np.empty(shape_of(box), complex))
-    return u_hat
+    return assembled(data.pieces(box), box)
 
 
 def yardstick(e: Evolution, data: Source) -> Step:
@@ -59,7 +66,7 @@ def yardstick(e: Evolution, data: Source) -> Step:
 
 def _printed(e: Evolution, data: Source, box: Box, forward: Transform, backward: Transform) -> Step:
     """The paper's formula as one would first type it: seven transforms, with its tables made beforehand."""
-    tau, lam, k2, u_hat = e.clock.tau, e.lam, k_squared(e.grid, box), _filled(data, box)
+    tau, lam, k2, u_hat = e.clock.tau, e.equation.lam, k_squared(e.grid, box), _filled(data, box)
     E, Psi = np.exp(-1j * tau * k2), psi(2j * tau * k2)
     first, second = phi1(2j * tau * k2) + Psi, E * Psi
 
@@ -100,10 +107,17 @@ def pygpe(e: Evolution, data: Source) -> Step:
     wave.fft()
 
     def step() -> np.ndarray:
-        gpe.step_wavefunction(wave, {"dt": 2 * e.clock.tau, "g": -e.lam / 2, "trap": 0})
+        gpe.step_wavefunction(wave, {"dt": 2 * e.clock.tau, "g": -e.equation.lam / 2, "trap": 0})
         return wave.fourier_component
 
     return step
+
+
+def pfft(e: Evolution, data: Source) -> Step:
+    """The same step on the plain engine."""
+    plain = Evolution(e.grid, e.comm, e.equation, e.scheme, e.clock.tau, replace(e.machinery, engine="pfft"))
+    plain.set(data)
+    return stepping(plain)
 
 
 def one_rank(e: Evolution, data: Source) -> Step:
@@ -112,12 +126,14 @@ def one_rank(e: Evolution, data: Source) -> Step:
 
     with together(e.comm):
         if e.comm.rank == 0:
-            alone = Evolution(e.grid, MPI.COMM_SELF, lam=e.lam, scheme=e.scheme, tau=e.clock.tau)
+            machinery = replace(e.machinery, process_grid=None)
+            alone = Evolution(e.grid, MPI.COMM_SELF, e.equation, e.scheme, e.clock.tau, machinery, Needs(values=False))
             alone.set(data)
+            own_step = stepping(alone)
 
     def step() -> None:
         if e.comm.rank == 0:
-            alone.stepper(e.clock.tau).step(alone.tiles)
+            own_step()
         request = e.comm.Ibarrier()
         while not request.Test():
             time.sleep(1e-4 if e.comm.rank else 0)
@@ -131,5 +147,6 @@ RIVALS: dict[str, tuple[Callable[[Evolution, Source], Step], int]] = {
     "printed": (printed, 16),
     "scipy": (scipy, 13),
     "pygpe": (pygpe, 9),
+    "pfft": (pfft, 0),
     "one-rank": (one_rank, 0),
 }

@@ -123,7 +123,10 @@ def write_tables(study: Study, directory: Path) -> None:
 
 def draw_errors(ax: Axes, study: Study, gamma: float, against_time: bool) -> None:
     for scheme in study._schemes():
-        points, colour = study._usable(scheme, gamma), f"C{list(SCHEMES).index(scheme)}"
+        points, colour = (
+            study._usable(scheme, gamma),
+            f"C{list(dict.fromkeys([*SCHEMES, *study._schemes()])).index(scheme)}",
+        )
         x = [point.seconds if against_time else point.step for point in points]
         label = f"{scheme}, order {_order(study.order(scheme, gamma)).strip()}"
         ax.plot(x, [point.errors[gamma] for point in points], "o-", color=colour, label=label)

@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 from parallel_lri.engines.decomposition import process_grids
 from parallel_lri.foundations.collective import on_root
-from parallel_lri.readers import arrays as stored
+from parallel_lri.readers import arrays
 
 from data_files import WRITERS
 from oracle import assert_close, noise, points, wavenumbers
@@ -51,7 +51,7 @@ def test_a_formula_scaled_to_a_mass(comm):
 
 @pytest.mark.parametrize("write", WRITERS)
 def test_each_rank_reads_its_piece_of_a_file(comm, write, monkeypatch):
-    monkeypatch.setattr(stored, "POINTS", 37)
+    monkeypatch.setattr(arrays, "POINTS", 37)
     u = noise((12, 10, 9))
     path = on_root(comm, lambda: write(u))
     for process_grid in process_grids(u.shape, comm.size):

@@ -1,5 +1,6 @@
 """Every scheme against its printed formula, on every process grid."""
 
+import os
 import tracemalloc
 
 import numpy as np
@@ -8,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parallel_lri import Grid, InputError, Solver
-from parallel_lri.engines import decomposition
-from parallel_lri.engines.decomposition import process_grids
+from parallel_lri.engines.compiled import footprint, geometry, work
+from parallel_lri.engines.decomposition import decompose, process_grids
 from parallel_lri.schemes import SCHEMES
 
 import oracle
@@ -18,7 +19,7 @@ from oracle import assert_close, noise
 pytestmark = pytest.mark.mpi
 
 
-def assert_follows_formula(comm, shape, length=2 * np.pi, scheme="lri2", lam=-1.3, V=None):
+def assert_follows_formula(comm, shape, length=2 * np.pi, scheme="lri2", lam=-1.3, V=None, engine="compiled"):
     u = noise(shape)
     expected = oracle.solve(scheme, u, [0.01, 0.01], lam, length, V)
     assert process_grids(shape, comm.size)
@@ -29,6 +30,7 @@ def assert_follows_formula(comm, shape, length=2 * np.pi, scheme="lri2", lam=-1.
             nonlinearity=lam,
             scheme=scheme,
             potential=V,
+            engine=engine,
             comm=comm,
             process_grid=process_grid,
         )
@@ -43,21 +45,57 @@ def assert_follows_formula(comm, shape, length=2 * np.pi, scheme="lri2", lam=-1.
 @pytest.mark.parametrize(
     ("shape", "length"), [((13, 8), (3.0, 7.0)), ((7, 10, 9), (2 * np.pi, 1.5, 11.0)), ((6, 7, 64), 9)]
 )
-def test_schemes(comm, shape, length, scheme, with_potential):
-    assert_follows_formula(comm, shape, length, scheme, V=3 * noise(shape, 1).real if with_potential else None)
+@pytest.mark.parametrize("engine", ["compiled", "pfft"])
+def test_schemes(comm, shape, length, scheme, with_potential, engine):
+    V = 3 * noise(shape, 1).real if with_potential else None
+    assert_follows_formula(comm, shape, length, scheme, V=V, engine=engine)
 
 
-@pytest.mark.parametrize("shape", [(16, 16), (6, 6), (128, 64), (16, 16, 16), (3, 3, 3), (11, 13, 7), (40, 32, 24)])
+@pytest.mark.parametrize(
+    "shape", [(16, 16), (6, 6), (128, 64), (16, 16, 16), (3, 3, 3), (11, 13, 7), (40, 32, 24), (37, 6, 41)]
+)
 def test_sizes(comm, shape):
     assert_follows_formula(comm, shape, lam=2.5)
 
 
+@pytest.mark.parametrize("ranks_a_node", [1, 2, 3, 6])
 @pytest.mark.parametrize("shape", [(43, 50), (13, 19, 11)])
-def test_many_rounds_and_ragged_tiles(comm, shape, monkeypatch):
-    for name in "TILE", "_MESSAGE", "_SMALL":
-        monkeypatch.setattr(decomposition, name, 40)
-    assert decomposition.decompose(shape, comm.size).rounds > 1
+def test_many_rounds_and_ragged_tiles(comm, shape, ranks_a_node, monkeypatch):
+    monkeypatch.setenv("PARALLEL_LRI_RANKS_A_NODE", str(ranks_a_node))
+    for name in "ROUND", "MESSAGE", "SMALL":
+        monkeypatch.setattr(geometry, name, 40)
+    if comm.size > 1:
+        assert footprint.traffic(shape, decompose(shape, comm.size), 8).messages > comm.size
     assert_follows_formula(comm, shape, V=noise(shape, 1).real)
+
+
+@pytest.mark.parametrize("arrays_that_fit", [0, 1])
+def test_messages_take_over_where_shared_memory_runs_out(comm, monkeypatch, arrays_that_fit):
+    def allocate(*args, real=os.posix_fallocate):
+        if len(made) >= arrays_that_fit and comm.rank == comm.size - 1:
+            raise OSError(28, "No space left on device")
+        made.append(real(*args))
+
+    made, u = [], noise((12, 10, 9))
+    monkeypatch.setattr(work.os, "posix_fallocate", allocate)
+    solver = Solver(Grid(u.shape), step=0.01)
+    solver.diagnostics()
+    solver.set(u)
+    solver.advance(0.02)
+    assert str(solver._evolution.engine).endswith("through messages") == (comm.size > 1)
+    assert solver.diagnostics()["max_abs"] == pytest.approx(abs(solver.gather()).max(), rel=1e-13)
+    assert_close(solver.gather(), oracle.solve("lri2", u, [0.01, 0.01], 1))
+
+
+def test_both_engines_deal_the_grid_as_pfft_does(comm):
+    for shape in (13, 8), (7, 10, 9):
+        for process_grid in process_grids(shape, comm.size):
+            plain, compiled = (
+                Solver(Grid(shape), step=1, engine=name, process_grid=process_grid) for name in ("pfft", "compiled")
+            )
+            for fourier in False, True:
+                theirs = plain._evolution.engine._fft.local_slice(fourier)
+                assert plain.local_box(fourier=fourier) == compiled.local_box(fourier=fourier) == theirs
 
 
 @settings(max_examples=15)
@@ -78,20 +116,23 @@ def test_any_communicator_serves(comm):
     half.Free()
 
 
-@pytest.mark.parametrize("scheme", ["lri2", "lri1", "strang", "lie"])
-@pytest.mark.parametrize("potential", [None, "cos(x)"])
-def test_a_step_sends_what_is_counted_and_no_more(comm, scheme, potential):
-    shape = (12, 24, 36)
+@pytest.mark.parametrize(("scheme", "transforms"), [("lri2", 6), ("lri1", 3), ("strang", 2), ("lie", 2)])
+@pytest.mark.parametrize(("potential", "precision", "size"), [(None, "double", 8), ("cos(x)", "single", 4)])
+def test_a_step_sends_what_is_counted_and_no_more(comm, scheme, transforms, potential, precision, size, monkeypatch):
+    monkeypatch.setenv("PARALLEL_LRI_RANKS_A_NODE", "1")
+    shape = (12, 24, 192)
     for p, q in process_grids(shape, comm.size):
-        solver = Solver(Grid(shape), step=0.1, scheme=scheme, potential=potential, process_grid=(p, q))
+        options = {"scheme": scheme, "potential": potential, "precision": precision, "process_grid": (p, q)}
+        solver = Solver(Grid(shape), step=0.1, **options)
         solver.advance(0.1)
-        sweep, transforms = solver._evolution.sweep, SCHEMES[scheme].transforms
-        sweep.meter.messages = sweep.meter.bytes = 0
+        engine = solver._evolution.engine
+        engine.meter.messages = engine.meter.bytes = 0
         solver.advance(0.2)
         # The least possible: in each transpose, a rank keeps its own share and sends every other point once.
-        least = round(16 * np.prod(shape) / comm.size * ((p - 1) / p + (q - 1) / q))
-        assert sweep.meter.bytes == transforms * least == transforms * sweep.decomposition.traffic.bytes
-        assert sweep.meter.messages == transforms * sweep.decomposition.traffic.messages
+        least = round(2 * size * np.prod(shape) / comm.size * ((p - 1) / p + (q - 1) / q))
+        counted = footprint.traffic(shape, engine.decomposition, size)
+        assert engine.meter.bytes == transforms * least == transforms * counted.bytes
+        assert engine.meter.messages == transforms * counted.messages
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -107,7 +148,9 @@ def test_a_step_allocates_no_field(scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_the_memory_estimate_is_a_close_upper_bound(comm, scheme):
+def test_the_memory_estimate_is_a_close_upper_bound(comm, scheme, monkeypatch):
+    monkeypatch.setenv("PARALLEL_LRI_RANKS_A_NODE", "1")  # shared memory would not be traced
+    Solver(Grid((8, 8, 8)), step=1)  # loads the libraries
     tracemalloc.start()
     # Unequal sides, so that no two lines share a row of a multiplier.
     grid = Grid((96, 96, 48 * comm.size), (5.1, 6.2, 7.3))

@@ -1,4 +1,4 @@
-"""How much memory a run needs, and whether the machine has it."""
+"""How much memory the machine has, and how much this process holds."""
 
 from __future__ import annotations
 
@@ -7,32 +7,16 @@ import re
 import resource
 import socket
 from contextlib import suppress
-from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..engines.decomposition import Decomposition, padded
-from ..foundations.collective import together
-from ..foundations.errors import InputError
-from ..foundations.grid import times
-from ..foundations.units import bytes_text
-from ..schemes import SCHEMES
+from .collective import together
+from .errors import InputError
+from .grid import times
+from .units import bytes_text
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
-
-_TEMPORARIES = 2 << 20  # bytes, for the pieces in which fields and tables are evaluated
-
-
-def bytes_a_rank(decomposition: Decomposition, scheme: str, potential: bool, spare: int = 0) -> int:
-    """An upper estimate of the busiest rank's arrays, with `spare` more fields of the caller's."""
-    d, needs = decomposition, SCHEMES[scheme]
-    # A multiplier stores k and −k once along each leading axis that is not split.
-    table = prod((n // 2 + 1) / n if p == 1 else 1 for n, p in zip(d.shape, d.process_grid, strict=False))
-    fields = 1 + spare + needs.arrays + needs.tables * table + potential * (0.5 + needs.tables)
-    staging = (2 + d.is_pencil) * d.batch * d.plane_points
-    work = 2 * d.shape[0] * padded(d.lines)
-    return round(16 * (fields * d.local_points + work + staging + 8 * d.tile_points)) + _TEMPORARIES
 
 
 def _cgroup_limits() -> list[int]:
@@ -57,13 +41,19 @@ def available_bytes() -> int:
     return min(limits)
 
 
+def _kilobytes(file: str, name: str) -> int | None:
+    with suppress(OSError):
+        if found := re.search(rf"^{name}:\s*(\d+)", Path("/proc/self", file).read_text(), re.MULTILINE):
+            return 1024 * int(found[1])
+    return None
+
+
 def peak_bytes() -> int:
-    """The most memory that this process has held."""
-    status = Path("/proc/self/status")
+    """The most memory that this process has held. Of the pages that it shares with others, only its share counts."""
     # getrusage also counts the launcher's memory from before the exec, so it is only the fallback.
-    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
-        return 1024 * int(found[1])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak = _kilobytes("status", "VmHWM") or 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    mapped, own = (_kilobytes("smaps_rollup", name) or 0 for name in ("Rss", "Pss"))
+    return peak - (mapped - own)
 
 
 def require(comm: Intracomm, shape: tuple[int, ...], bytes_here: int) -> None:

@@ -1,4 +1,4 @@
-"""The commands that only read: info and plot. They run in one process and never start MPI."""
+"""The command `info`. It runs in one process and never starts MPI."""
 
 from argparse import Namespace
 from math import prod
@@ -7,39 +7,30 @@ from pathlib import Path
 import h5py
 
 from ..analysis.results import Results
-from ..analysis.sheet import draw_animation, draw_sheet
 from ..case import casefile, values
 from ..case.describe import describe
-from ..case.keys import Case, build, plane
+from ..case.keys import Case, build
+from ..engines.base import PRECISIONS
+from ..engines.compiled.footprint import traffic
 from ..engines.decomposition import decompose, fitting_counts, process_grids
 from ..foundations.errors import InputError
 from ..foundations.grid import times
+from ..foundations.memory import available_bytes
 from ..foundations.units import bytes_text
-from ..model.memory import available_bytes, bytes_a_rank
+from ..model.equation import Equation, bytes_a_rank, transforms_a_step
+from ..model.sources import Source
 from ..readers.datafile import find
 from ..runs.report import labelled
-from ..runs.starting import data_files
-from ..schemes import SCHEMES
+from ..runs.starting import data_files, machinery_of, needs_of, scheme_of
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
 from ..storage.snapshot import snapshot_shape
-from .launcher import Launcher
+from .launcher import Process
 
 
-def plot(arguments: Namespace) -> int:
-    results = Results(arguments.directory)
-    cut = arguments.plane and plane("--plane", arguments.plane, build(results.case).grid)
-    path = Path(values.path(arguments.output)) if arguments.output else results.directory / "summary.png"
-    draw_sheet(results, path, cut)
-    print(path)
-    if arguments.animate:
-        draw_animation(results, path.with_suffix(".gif"), cut)
-        print(path.with_suffix(".gif"))
-    return 0
-
-
-def info(arguments: Namespace, launcher: Launcher | None) -> int:
+def execute(arguments: Namespace, process: Process) -> int:
+    launcher = process.launcher
     path = Path(values.path(arguments.path))
     stored = path.is_dir() or ".h5" in path.suffixes or (path.is_file() and h5py.is_hdf5(path))
     if stored and (arguments.set or arguments.ranks):
@@ -72,15 +63,24 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     rows["this machine"] = f"{bytes_text(available_bytes())} of memory available"
     print(labelled(rows))
     print(f"\n  {'ranks':>7}{'process grid':>15}{'memory a rank':>15}{'in all':>11}   sent by a rank in a step")
-    transforms = SCHEMES[case.time.scheme].transforms
+    equation, scheme = (
+        Equation(0, None if case.equation.potential is None else Source("", lambda box: ())),
+        scheme_of(case),
+    )
+    transforms = transforms_a_step(case.grid, equation, scheme)
     for d in decompositions:
-        need, sent = bytes_a_rank(d, case.time.scheme, case.equation.potential is not None), d.traffic
+        need, sent = (
+            bytes_a_rank(case.grid, d, equation, scheme, machinery_of(case), needs_of(case)),
+            traffic(shape, d, PRECISIONS[case.time.precision]),
+        )
         print(
             f"  {d.ranks:7}{times(d.process_grid):>15}{bytes_text(need):>15}{bytes_text(need * d.ranks):>11}   "
             f"{bytes_text(transforms * sent.bytes)} in {transforms * sent.exchanges} exchanges, "
             f"{transforms * sent.messages} messages"
         )
-    print("\n  Python and its libraries take about 70 MiB a rank more.")
+    print(
+        "\n  Python and its libraries take about 130 MiB a rank more. Ranks that share a node send each other nothing."
+    )
 
 
 def _verified(path: Path) -> Checkpoint:

@@ -1,0 +1,39 @@
+"""The command `bench`."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+
+from ..case import values
+from ..engines.base import PRECISIONS
+from ..foundations.grid import Grid
+from ..model.equation import Machinery
+from ..schemes import SCHEMES
+from ..studies.bench import bench, summary
+from ..studies.rivals import RIVALS
+from .launcher import Process
+from .parser import listed
+
+
+def execute(arguments: Namespace, process: Process) -> int:
+    comm = process.join()
+
+    def sizes(flag: str, words: list[str]) -> tuple[int, ...]:
+        return values.parse(flag, values.shape, "x".join(listed(words)))
+
+    rivals = values.parse("--against", values.several(values.choice([*RIVALS, "none"])), listed(arguments.against))
+    result = bench(
+        comm,
+        Grid(sizes("--shape", arguments.shape)),
+        SCHEMES[values.parse("--scheme", values.choice(SCHEMES), arguments.scheme)],
+        [name for name in dict.fromkeys(rivals) if name != "none"],
+        values.parse("--repeats", values.positive_count, arguments.repeats),
+        Machinery(
+            precision=values.parse("--precision", values.choice(PRECISIONS), arguments.precision),
+            process_grid=arguments.process_grid and sizes("--process-grid", arguments.process_grid),
+        ),
+    )
+    if comm.rank == 0:
+        print(json.dumps(result) if arguments.json else summary(result))
+    return 0

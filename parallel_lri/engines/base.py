@@ -1,0 +1,142 @@
+"""What an engine offers: arrays for fields, and programs that give fields new values."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..foundations.boxes import Box
+from ..symbolic.calculus import Calculus
+from ..symbolic.graph import MODES, POINTS, Node
+from ..symbolic.symbols import Symbol, node_of
+from .decomposition import Decomposition
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+PRECISIONS = {"double": 8, "single": 4}  # bytes of a real number
+
+
+class LocalArray(Protocol):
+    """A rank's part of a field. It is indexed as that part is, by slices or by arrays, however it is stored."""
+
+    def __getitem__(self, index: Any, /) -> np.ndarray: ...
+
+    def __setitem__(self, index: Any, values: Any, /) -> None: ...
+
+    def fill(self, value: float, /) -> None: ...
+
+
+class Program(Protocol):
+    def __call__(self, parameters: Mapping[str, float], again: bool = False, /) -> list[Any]:
+        """Run on every rank, and return the results. `again` is a hint that this program is the next to run."""
+
+    def prepare(self, parameters: Mapping[str, float], /) -> None:
+        """Make the tables now, and not in the first call."""
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """New values for fields, all computed from the old ones, and single numbers to report."""
+
+    outputs: Mapping[Node, Node]
+    results: Sequence[Node]
+
+    @classmethod
+    def of(cls, *outputs: tuple[Symbol, Any], results: Sequence[Any] = ()) -> Formulas:
+        return cls({target.node: node_of(value) for target, value in outputs}, [node_of(x) for x in results])
+
+    @property
+    def roots(self) -> list[Node]:
+        return [*self.outputs.values(), *self.results]
+
+
+@dataclass
+class Meter:
+    """What this rank has sent, and the time that exchanges took, waiting included."""
+
+    seconds: float = 0.0
+    messages: int = 0
+    bytes: int = 0
+
+
+class Engine(ABC):
+    def __init__(self, calculus: Calculus, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
+        self.calculus, self.grid, self.comm, self.decomposition = calculus, calculus.grid, comm, decomposition
+        self.precision, self.meter = precision, Meter()
+        self.boxes: dict[str | None, Box] = local_boxes(decomposition, self.grid.ndim, comm.rank)
+        self._arrays: WeakKeyDictionary[Node, Any] = WeakKeyDictionary()
+
+    def array(self, field: Symbol) -> LocalArray:
+        """It is made on first use, as zeros, and lasts as long as the symbol."""
+        return self.storage(field.node)
+
+    def storage(self, field: Node) -> Any:
+        if field not in self._arrays:
+            self._arrays[field] = self._allocate(field)
+        return self._arrays[field]
+
+    @cached_property
+    def borrowed(self) -> Symbol:
+        """A field at the points, whose values last until a program has two transforms in flight."""
+        return self.calculus.field(POINTS)
+
+    @abstractmethod
+    def _allocate(self, field: Node) -> LocalArray: ...
+
+    @abstractmethod
+    def program(self, formulas: Formulas) -> Program: ...
+
+    def combined(self, sums: Sequence[float], is_max: ArrayLike) -> Sequence[float]:
+        """Sums or maxima over the ranks, in an order that does not depend on the network."""
+        if self.comm.size == 1:
+            return sums
+        self.comm.Allgather(np.array(sums, float), everyone := np.empty((self.comm.size, len(sums))))
+        return np.where(is_max, everyone.max(axis=0), everyone.sum(axis=0)).tolist()
+
+
+def local_boxes(decomposition: Decomposition, ndim: int, rank: int) -> dict[str | None, Box]:
+    last = len(decomposition.shape) - 1
+    return {MODES: decomposition.box(rank, last)[-ndim:], POINTS: decomposition.box(rank, 0)[-ndim:]}
+
+
+_key: list[int] = []
+
+
+def attached(comm: Intracomm, name: object, make: Callable[[], Sequence[Any]]) -> Any:
+    """Communicators made once for `comm` and freed with it: freeing is collective, so no collector may do it."""
+    from mpi4py import MPI
+
+    def release(_: MPI.Comm, __: int, made: dict[object, Sequence[MPI.Comm]]) -> None:
+        for group in made.values():
+            for one in group:
+                one.free()
+
+    if not _key:
+        _key.append(MPI.Comm.Create_keyval(delete_fn=release))
+    if comm.Get_attr(_key[0]) is None:
+        comm.Set_attr(_key[0], {})
+    made: Any = comm.Get_attr(_key[0])
+    if name not in made:
+        made[name] = make()
+    return made[name]
+
+
+def subcomm(comm: Intracomm, process_grid: tuple[int, ...]) -> Any:
+    """mpi4py-fft's communicators along each axis of a process grid."""
+    from mpi4py_fft.pencil import Subcomm
+
+    def make() -> Any:
+        plain = comm.Split(0, comm.rank)  # sheds a topology, which Subcomm would take as the process grid
+        made = Subcomm(plain, process_grid, reorder=False)
+        plain.Free()
+        return made
+
+    return attached(comm, process_grid, make)

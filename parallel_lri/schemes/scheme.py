@@ -1,0 +1,67 @@
+"""What a scheme declares, and what its formula is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from operator import mul
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..foundations.errors import InputError
+from ..symbolic.calculus import Calculus
+from ..symbolic.graph import MODES, parameter
+from ..symbolic.symbols import Symbol
+
+Field: TypeAlias = Any  # a symbol, or a plain number where a term is absent
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A time integrator: `formula(u_hat, s)` returns the coefficients one step later."""
+
+    name: str
+    formula: Callable[..., Field]
+    order: float | None = None
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The parts of an equation that are fields."""
+
+    V: Callable[[Field], Field] = lambda t: 0
+
+
+class Step:
+    """The `s` of a formula: the step from `t` to `t + tau` of i u_t + Δu + λ|u|²u − Vu = 0."""
+
+    def __init__(self, calculus: Calculus, terms: Terms) -> None:
+        self.tau, self.lam = (Symbol(parameter(name)) for name in ("tau", "lam"))
+        self.t = Symbol(parameter("t", varies=True))
+        self.x, self.k, self.k2 = calculus.x, calculus.k, calculus.k2
+        self.fft, self.ifft = calculus.fft, calculus.ifft
+        self.sum, self.mean, self.max = calculus.sum, calculus.mean, calculus.max
+        self._calculus, self._terms = calculus, terms
+        self._iteration: tuple[Symbol, Field, Field] | None = None
+
+    def theta(self, tau: Field) -> Field:
+        """θ = τ|k|²."""
+        return tau * self.k2
+
+    def flow(self, tau: Field) -> Field:
+        """E = exp(−iθ), the linear flow."""
+        return reduce(mul, (np.exp(-1j * tau * k * k) for k in self.k))
+
+    def V(self, t: Field, multiplier: Field | None = None) -> Field:
+        """The potential at time t; or F⁻¹[multiplier · V̂]."""
+        V = self._terms.V(t)
+        return V if multiplier is None else self.ifft(multiplier * self._calculus.all_modes(V))
+
+    def fixed_point(self, function: Callable[[Field], Field], guess: Field) -> Field:
+        """The coefficients m with m = function(m), found by iteration from the guess."""
+        if self._iteration is not None:
+            raise InputError("calls s.fixed_point twice; a step may have one iteration")
+        m = self._calculus.field(MODES)
+        self._iteration = m, guess, m
+        self._iteration = m, guess, function(m)
+        return m

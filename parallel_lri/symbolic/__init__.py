@@ -1,0 +1,1 @@
+"""Formulas, recorded as graphs by calling them once on symbols."""

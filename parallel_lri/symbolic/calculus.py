@@ -1,0 +1,52 @@
+"""A grid as formulas see it: coordinates, wavenumbers, transforms and sums."""
+
+from functools import reduce
+from operator import add, mul
+from typing import Any
+
+import numpy as np
+
+from ..foundations.grid import Grid
+from . import graph
+from .graph import MODES, POINTS
+from .symbols import Symbol, apply, node_of
+
+
+class Calculus:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.x, self.k = self.lines(POINTS, grid.coordinates()), self.lines(MODES, grid.wavenumbers())
+        self.k2 = apply(graph.radius, reduce(add, (k * k for k in self.k)))
+        self.kept: Any = 1
+        if grid.dealias < 1:
+            kept = [abs(m) <= highest for m, highest in zip(grid.modes(), grid.highest_modes, strict=True)]
+            self.kept = reduce(mul, self.lines(MODES, kept))
+
+    @staticmethod
+    def lines(space: str, values: Any) -> tuple[Symbol, ...]:
+        """A table along each axis."""
+        return tuple(Symbol(graph.line(space, axis, line)) for axis, line in enumerate(values))
+
+    def field(self, space: str, kind: str = graph.COMPLEX, live: bool = True) -> Symbol:
+        return Symbol(graph.field(space, self.grid.ndim, kind, live))
+
+    def all_modes(self, u: Any) -> Symbol:
+        """û = fftn(u)/N."""
+        return Symbol(graph.transform("fft", node_of(u), self.grid.ndim)) * (1 / self.grid.size)
+
+    def fft(self, u: Any) -> Symbol:
+        """The same, with just the modes that the grid keeps. A table keeps them all."""
+        return self.all_modes(u) * self.kept if node_of(u).live else self.all_modes(u)
+
+    def ifft(self, u_hat: Any) -> Symbol:
+        return Symbol(graph.transform("ifft", node_of(u_hat), self.grid.ndim))
+
+    def sum(self, values: Any) -> Symbol:
+        real, imaginary = (Symbol(graph.reduction("sum", node_of(part(values)))) for part in (np.real, np.imag))
+        return real + 1j * imaginary
+
+    def mean(self, values: Any) -> Symbol:
+        return self.sum(values) / self.grid.size
+
+    def max(self, values: Any) -> Symbol:
+        return Symbol(graph.reduction("max", node_of(values)))

@@ -1,0 +1,131 @@
+"""The two engines against each other and against plain NumPy, with guard zones around all raw memory."""
+
+import ctypes
+import mmap
+import os
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from parallel_lri import Grid, Solver
+from parallel_lri.engines.compiled import arrays, geometry, jit, work
+from parallel_lri.engines.decomposition import process_grids
+
+from formulas import MOVES, Eager, formula_of, moves
+from oracle import assert_close, noise
+
+pytestmark = pytest.mark.mpi
+MARK = 0xA5
+
+
+class Guards:
+    """Each array ends or starts at a page that faults on any access, and has marked bytes on its other side."""
+
+    def __init__(self, at_end):
+        self.at_end, self.margins = at_end, []
+
+    def allocate(self, size):
+        page = mmap.PAGESIZE
+        inner = (size // page + 2) * page
+        memory = np.frombuffer(mmap.mmap(-1, inner + 2 * page), np.uint8)
+        for start in 0, page + inner:
+            assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + start), page, 0) == 0
+        start = page + (inner - size) * self.at_end
+        return self._within(memory[page:-page], start - page, size)
+
+    def _within(self, memory, start, size):
+        for margin in memory[:start], memory[start + size :]:
+            margin[...] = MARK
+            self.margins.append(margin)
+        return memory[start : start + size]
+
+    def shared(self, node, size, mine, real=work.shared_bytes):
+        memory = self._within(real(node, size + 8192, slice(mine.start + 4096, mine.stop + 4096)), 4096, size)
+        node.Barrier()
+        return memory
+
+    def intact(self):
+        return all((margin == MARK).all() for margin in self.margins)
+
+
+def assert_engines_agree(comm, shape, formula, process_grid=None, precision="double", at_end=True):
+    u_hat, V, guards = noise(shape) / np.prod(shape) ** 0.5, noise(shape, 1).real, Guards(at_end)
+    expected, results = u_hat, []
+    for step, tau in enumerate([0.05, 0.05, 0.05, 0.05, 0.02]):
+        expected = formula(expected, Eager(shape, tau, -0.7, 0.05 * step, V))
+    options = {"step": 0.05, "nonlinearity": -0.7, "scheme": formula, "potential": V, "precision": precision}
+    for engine in "compiled", "pfft":
+        with patch.object(arrays, "allocate", guards.allocate), patch.object(work, "shared_bytes", guards.shared):
+            solver = Solver(Grid(shape), engine=engine, process_grid=process_grid, comm=comm, **options)
+            solver.set(u_hat, fourier=True)
+            solver.advance(0.22)
+            results.append((solver.gather(fourier=True), solver.gather(), np.array([*solver.diagnostics().values()])))
+    tolerance = 1e-12 if precision == "double" else 1e-4
+    for compiled, plain in zip(*results, strict=True):
+        assert_close(compiled, plain, tolerance)
+    assert_close(results[0][0], expected, tolerance)
+    assert guards.margins and guards.intact()
+
+
+sizes = st.integers(1, 24) | st.sampled_from([31, 37, 49, 64, 74])
+
+
+@settings(max_examples=40)
+@given(st.data(), moves, st.sampled_from([128, 256, 512]), st.integers(1, 6), st.booleans())
+def test_random_formulas_shapes_process_grids_and_vector_widths(comm, data, moves, bits, ranks_a_node, at_end):
+    shapes = st.lists(sizes, min_size=1, max_size=3) | st.tuples(st.integers(1, 700))
+    shape = tuple(data.draw(shapes.filter(lambda shape: process_grids(shape, comm.size) and np.prod(shape) < 3e4)))
+    process_grid = data.draw(st.sampled_from(process_grids(shape, comm.size)))
+    precision = data.draw(st.sampled_from(["double", "double", "single"]))
+    switches = {"PARALLEL_LRI_VECTOR_BITS": str(bits), "PARALLEL_LRI_RANKS_A_NODE": str(ranks_a_node)}
+    with patch.dict(os.environ, switches), patch.object(geometry, "SMALL", data.draw(st.sampled_from([50, 1 << 14]))):
+        assert_engines_agree(comm, shape, formula_of(moves), process_grid, precision, at_end)
+
+
+@pytest.mark.parametrize("moves", [["fft", "mean", "max"], ["sum", "ifft", "max", "fft", "sum", "mix modes"]], ids=str)
+def test_passes_that_only_prepare_values_for_later_ones(comm, moves):
+    assert_engines_agree(comm, (7, 6), formula_of([(name, 0, 0) for name in moves]))
+
+
+def test_every_move_in_one_formula(comm):
+    moves = [(name, n % 2, n % 3) for n, move in enumerate(MOVES) for name in (move, ["fft", "ifft"][n % 2])]
+    assert_engines_agree(comm, (7, 10, 9), formula_of(moves))
+
+
+def test_one_rank_compiles_and_a_new_step_compiles_nothing(comm, monkeypatch):
+    compiled = []
+    monkeypatch.setattr(jit, "_compile", lambda text, real=jit._compile: compiled.append(text) or real(text))
+
+    def unheard_of(u_hat, s):
+        return s.flow(s.tau) * s.fft(0.123456 * s.lam * s.ifft(u_hat))
+
+    Solver(Grid((12, 12)), step=0.1, scheme=unheard_of).advance(0.1)
+    assert bool(compiled) == (comm.rank == 0)
+    compiled.clear()
+    Solver(Grid((12, 12), 3.0), step=0.07, nonlinearity=-5, scheme=unheard_of).advance(0.1)
+    assert compiled == []
+
+
+def test_shared_memory_and_messages_give_the_same_bits(monkeypatch):
+    def with_a_sum(u_hat, s):
+        return s.fft(s.ifft(s.flow(s.tau) * u_hat) * np.exp(1j * s.mean(abs(s.ifft(u_hat)))))
+
+    results = []
+    for ranks_a_node in "1", "2", "6":
+        monkeypatch.setenv("PARALLEL_LRI_RANKS_A_NODE", ranks_a_node)
+        solver = Solver(Grid((24, 40, 40)), step=0.1, scheme=with_a_sum)
+        solver.set(noise((24, 40, 40)))
+        solver.advance(0.5)
+        results.append(solver.gather().tobytes())
+    assert len(set(results)) == 1
+
+
+def test_one_rank_that_cannot_generate_code_sends_all_to_pfft_with_one_notice(comm, monkeypatch, recwarn):
+    if comm.rank == comm.size - 1:
+        monkeypatch.setattr(jit, "obstacle", lambda: "no executable memory")
+    solver = Solver(Grid((8, 8)), step=0.1)
+    assert "PFFT" in str(solver._evolution.engine)
+    assert ["no executable memory" in str(notice.message) for notice in recwarn] == [True] * (comm.rank == 0)
