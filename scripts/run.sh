@@ -10,8 +10,8 @@ source "$scripts/env.sh"
 case ${1:-} in
 info | plot | doctor | -*) exec python -m parallel_lri "$@" ;;
 esac
-launch=(mpirun -n "${RANKS:-2}")
-if mpirun --version 2>&1 | grep -qE 'Open ?(MPI|RTE)'; then launch+=(--oversubscribe); fi
+launch=(mpiexec -n "${RANKS:-2}") # Intel's mpirun is a shell script, which a signal would kill
+if mpiexec --version 2>&1 | grep -qE 'Open ?(MPI|RTE)'; then launch+=(--oversubscribe); fi
 case ${1:-run} in
 run | restart) ;;
 *) exec "${launch[@]}" python -m parallel_lri "$@" ;;

@@ -9,6 +9,8 @@ python=$(command -v "${PYTHON:-python3}" || true)
 # shellcheck source=scripts/env.sh
 source "$(dirname "${BASH_SOURCE[0]}")/env.sh"
 venv=$root/.venv
+# An MPICC that was given once holds for later calls, such as those of run.sh.
+MPICC=${MPICC:-$(cat "$venv/.mpicc" 2>/dev/null || true)}
 mpicc=${MPICC:-mpicc}
 extra=plot
 if [ "${1:-}" = --test ]; then extra="test"; fi
@@ -28,6 +30,10 @@ find_fftw() {
     return 1
 }
 
+family() {
+    if ! command -v "$mpicc" >/dev/null || "$mpicc" --showme:version >/dev/null 2>&1; then echo openmpi; else echo mpich; fi
+}
+
 # Prints the one variable that points h5py's build at a parallel HDF5.
 find_hdf5() {
     local prefix name wrapper
@@ -37,8 +43,7 @@ find_hdf5() {
             echo "HDF5_DIR=$prefix" && return
         fi
     done
-    name="hdf5-mpich"
-    if "$mpicc" --showme:version >/dev/null 2>&1; then name="hdf5-openmpi"; fi
+    name="hdf5-$(family)"
     pkg-config --exists "$name" 2>/dev/null && echo "HDF5_PKGCONFIG_NAME=$name"
 }
 
@@ -52,7 +57,7 @@ assert sys.version_info >= (3, 11) and os.path.exists(sysconfig.get_path("includ
     command -v "$mpicc" >/dev/null || lack "MPI (mpicc, or MPICC)" openmpi-bin libopenmpi-dev
     find_fftw >/dev/null || lack "FFTW 3 (FFTW_DIR)" libfftw3-dev
     [ -n "${SERIAL_H5PY:-}" ] || find_hdf5 >/dev/null ||
-        lack "parallel HDF5 (HDF5_DIR; or do without: SERIAL_H5PY=1)" libhdf5-openmpi-dev pkg-config
+        lack "parallel HDF5 (HDF5_DIR; or do without: SERIAL_H5PY=1)" "libhdf5-$(family)-dev" pkg-config
     if [ "$extra" = test ]; then command -v git >/dev/null || lack git git; fi
 }
 survey
@@ -77,15 +82,37 @@ holds() { (cd / && "$venv/bin/python" -c "import mpi4py; mpi4py.rc.initialize = 
 build() { install --no-build-isolation --no-deps --no-cache-dir --force-reinstall --no-binary "$1" "$1"; }
 
 install --upgrade 'setuptools>=77' wheel Cython pkgconfig 'numpy>=2' 'mpi4py>=4'
-if ! holds 'from mpi4py import MPI'; then
+# The wheel of mpi4py loads whichever MPI it finds first, which need not be the compiler's.
+"$mpicc" -x c -o "$venv/mpi-version" - <<'C'
+#include <mpi.h>
+#include <stdio.h>
+int main(void) { char text[MPI_MAX_LIBRARY_VERSION_STRING]; int n; MPI_Get_library_version(text, &n); puts(text); }
+C
+MPI_VERSION=$("$venv/mpi-version" | sed -n 1p)
+export MPI_VERSION
+one_mpi='import os, re; from mpi4py import MPI
+assert MPI.Get_library_version().startswith(os.environ["MPI_VERSION"])
+assert len(set(re.findall(r"/\S*/libmpi(?:ch)?\.so\S*", open("/proc/self/maps").read()))) <= 1'
+if ! holds "$one_mpi"; then
     say "building mpi4py with $mpicc"
     MPICC=$mpicc build mpi4py
 fi
+launchers=$(dirname "$(command -v "$mpicc")")
+for launcher in mpirun mpiexec; do
+    rm -f "$venv/bin/$launcher"
+    # Debian has mpiexec.mpich beside mpicc.mpich.
+    for own in "$launchers/$(basename "${mpicc/%mpicc*/$launcher${mpicc##*mpicc}}")" "$launchers/$launcher"; do
+        if [ -n "${MPICC:-}" ] && [ -x "$own" ]; then
+            printf '#!/usr/bin/env bash\nexec %q "$@"\n' "$own" >"$venv/bin/$launcher"
+            chmod +x "$venv/bin/$launcher" && break
+        fi
+    done
+done
 if ! holds 'import mpi4py_fft'; then
     say "building mpi4py-fft"
     FFTW_DIR=$(find_fftw) CFLAGS="-O1 -g0" build mpi4py-fft
 fi
-if [ -z "${SERIAL_H5PY:-}" ] && ! holds 'import h5py; assert h5py.get_config().mpi'; then
+if [ -z "${SERIAL_H5PY:-}" ] && ! holds "import h5py; assert h5py.get_config().mpi; $one_mpi"; then
     say "building h5py with MPI"
     (
         hdf5=$(find_hdf5)
@@ -96,8 +123,15 @@ if [ -z "${SERIAL_H5PY:-}" ] && ! holds 'import h5py; assert h5py.get_config().m
 fi
 say "installing parallel_lri and its Python packages"
 install --no-build-isolation --editable "${root}[$extra]"
-if [ "$extra" = test ]; then
-    install --no-deps --only-binary h5py --upgrade --target "$venv/serial-h5py" h5py # to test against as well
+if ! holds "import h5py; $one_mpi"; then
+    say "mpi4py and h5py do not both use the MPI of $mpicc. Load an HDF5 that was built with it (HDF5_DIR),"
+    say "or delete $venv and set SERIAL_H5PY=1"
+    exit 1
 fi
+if [ "$extra" = test ]; then # to test against as well
+    install --no-deps --only-binary h5py --upgrade --target "$venv/serial-h5py" h5py
+    [ -x "$venv/mpich/bin/mpiexec" ] || install --no-deps --ignore-installed --prefix "$venv/mpich" mpich
+fi
+echo "$MPICC" >"$venv/.mpicc"
 echo "$fingerprint" | tee "$venv/.ready-plot" >"$venv/.ready-$extra"
 say "done"

@@ -3,9 +3,9 @@
 # From the project's folder, with the environment active and enough tasks for the largest count:
 #   sbatch --ntasks=1024 slurm/scaling.sbatch 1024x1024x1024 64 256 1024
 #SBATCH --job-name=parallel_lri-scaling
-#SBATCH --ntasks=1024
 #SBATCH --time=01:00:00
 set -euo pipefail
+mpi=$(python -m parallel_lri doctor --srun-flag)
 shape=${1:?give a shape such as 1024x1024x1024, then rank counts}
 shift
 timings=${TIMINGS:-scaling-$SLURM_JOB_ID.jsonl}
@@ -14,7 +14,7 @@ for ranks in "$@"; do
     nodes=$(((ranks * SLURM_JOB_NUM_NODES + SLURM_NTASKS - 1) / SLURM_NTASKS))
     grids=$(python scripts/cost_model.py grids "$shape" "$ranks")
     for grid in $grids; do
-        srun --mpi="${SLURM_MPI_TYPE:-pmix}" --wait=60 --nodes="$nodes" --ntasks="$ranks" \
+        srun "$mpi" --kill-on-bad-exit=0 --wait=60 --nodes="$nodes" --ntasks="$ranks" \
             python -m parallel_lri bench --shape "$shape" --process-grid "$grid" --against none --json \
             >>"$timings" || echo "$ranks ranks as $grid failed; going on"
     done

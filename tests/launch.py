@@ -10,6 +10,9 @@ from pathlib import Path
 
 PROJECT = Path(__file__).parents[1]
 PROGRAM = [sys.executable, "-m", "parallel_lri"]
+MPICH = Path(sys.prefix, "mpich")
+# Our own h5py is linked to the other MPI.
+WITH_MPICH = {"MPI4PY_LIBMPI": str(MPICH / "lib" / "libmpi.so.12"), "PYTHONPATH": str(Path(sys.prefix, "serial-h5py"))}
 
 
 def mpirun(ranks):

@@ -4,6 +4,10 @@ from functools import cache
 
 import mpmath
 import numpy as np
+import pytest
+
+# Formulas are compared on noise and with long steps, where the guards rightly warn.
+UNGUARDED = pytest.mark.filterwarnings("ignore:.*(Likeliest cause|step is too large):RuntimeWarning")
 
 
 @cache

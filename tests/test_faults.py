@@ -178,8 +178,8 @@ def on_a_small_disk(size, script):
     )
 
 
-# As on a file system with quotas, which neither tells the space left nor can reserve it.
-BLIND = "from parallel_lri.storage import writer; writer.require_space = writer.reserve = lambda *_: False"
+# As on a file system with quotas, which does not tell the space left.
+BLIND = "from parallel_lri.storage import writer; writer.require_space = lambda *_: False"
 
 
 @pytest.mark.parametrize("io", ["mpi-io", "serial"])

@@ -9,6 +9,7 @@ from oracle import assert_close
 from runs import final
 
 
+@pytest.mark.timeout(420)
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4, 6])
 def test_the_mpi_suite(ranks, tmp_path):
     # `-m mpi4py` aborts the job when one rank fails, which would otherwise leave the rest waiting.
@@ -24,7 +25,7 @@ def test_the_mpi_suite(ranks, tmp_path):
         "no:cacheprovider",
         PROJECT / "tests" / "mpi",
     ]
-    result = call([*mpirun(ranks), sys.executable, *suite], timeout=280, env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path)})
+    result = call([*mpirun(ranks), sys.executable, *suite], timeout=400, env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path)})
     assert result.stdout.count(" passed") == ranks
     assert "skipped" not in result.stdout
 

@@ -1,7 +1,6 @@
 """What happens to the files of a run when it is run again, resumed or restarted."""
 
 import shutil
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -207,35 +206,3 @@ def test_a_state_that_is_not_finite_displaces_no_checkpoint():
         lri.run(case(initial__mass=1e5, checkpoint__every=1, checkpoint__keep=1, output__diagnostics_every=0))
     assert len(checkpoints()) == 1
     assert np.isfinite(final()).all()
-
-
-def warnings_of(**changes):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        lri.run(case(checkpoint__every=0, **changes))
-    return [str(warning.message) for warning in caught]
-
-
-def test_outgrowing_the_grid_is_said_once_even_without_diagnostics():
-    (text,) = warnings_of(
-        grid__shape=[32, 32],
-        equation__nonlinearity=1,
-        initial__kind="formula",
-        initial__expression="6 * exp(-(x - pi)^2 - (y - pi)^2)",
-        time__scheme="strang",
-        time__step=5e-4,
-        output__diagnostics_every=0,
-    )
-    assert "outgrowing the grid" in text and "finer grid.shape" in text
-
-
-def test_too_large_a_step_is_said_once():
-    (text,) = warnings_of(time__scheme="lri1", time__step=0.05, time__end=1)
-    assert "mass has drifted" in text and "smaller time.step" in text
-
-
-@pytest.mark.parametrize(("kind", "regularity"), [("rough", 1.5), ("rough", 4), ("random", 0.5), ("random", 2)])
-@pytest.mark.parametrize("shape", [[256], [48, 48], [16, 16, 16]], ids=str)
-def test_rough_data_alone_give_no_warning(kind, regularity, shape):
-    changes = {"initial__kind": kind, "initial__regularity": regularity, "grid__shape": shape}
-    assert warnings_of(equation__nonlinearity=-1, time__step=5e-4, time__end=0.2, **changes) == []

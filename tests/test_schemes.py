@@ -11,7 +11,9 @@ from parallel_lri import Grid, NumericalError, Solver
 from parallel_lri.schemes import SCHEMES
 
 import oracle
-from oracle import assert_close, noise, points
+from oracle import UNGUARDED, assert_close, noise, points
+
+pytestmark = UNGUARDED
 
 
 def solve(grid, u, end, **options):

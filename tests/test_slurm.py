@@ -1,17 +1,20 @@
 """The batch scripts, on a real SLURM."""
 
 import os
+import pty
 import re
+import shlex
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
 
 import parallel_lri as lri
 
-from launch import PROJECT, call, cli, wait_for
+from launch import MPICH, PROGRAM, PROJECT, WITH_MPICH, call, cli, finish, program_after, started, wait_for
 from runs import assert_same_run, case_file, checkpoints, steps_of
 
 pytestmark = pytest.mark.xdist_group("slurm")  # one cluster for all
@@ -37,9 +40,10 @@ def slurm():
             call([SCRIPT, "stop", state])
 
 
-def submit(script, *arguments, minutes=10, ranks=2, directory=None):
+def submit(script, *arguments, minutes=10, ranks=2, directory=None, options=()):
     options = [
-        f"--ntasks={ranks}",
+        *options,
+        *[f"--ntasks={ranks}"] * bool(ranks),
         f"--time={minutes}",
         f"--output={Path.cwd()}/log",
         f"--chdir={directory or Path.cwd()}",
@@ -82,7 +86,7 @@ def test_a_chain_is_signalled_requeues_finishes_and_equals_the_unbroken_run():
 
 def test_a_chain_ends_on_a_real_failure():
     assert ended(submit("slurm/chain.sbatch", case_file(initial__mass=1e5))) == (3, 0)
-    assert "not finite" in log()
+    assert "grown 10-fold" in log()
 
 
 def test_a_cancelled_chain_stays_cancelled():
@@ -122,3 +126,84 @@ def test_the_production_example_small(monkeypatch):
     small = ["--set", "grid.shape=16x16x16", "time.end=0.01", f"output.directory={Path.cwd()}/run"]
     assert ended(submit("examples/production.sbatch", *small, directory=PROJECT)) == (0, 0)
     assert lri.open_run("run").snapshot().shape == (16, 16, 1)
+
+
+def test_a_sweep_has_a_directory_for_each_task_and_its_last_task_requeues_only_itself(monkeypatch):
+    monkeypatch.setenv("SWEEP", str(Path.cwd()))
+    name = Path(long_case(checkpoint__every=0)).resolve()
+    arguments = name, "time.end", "0.001", "1e4"
+    job = submit(
+        "slurm/sweep.sbatch", *arguments, ranks=1, directory=PROJECT, options=["--array=0-1", "--open-mode=append"]
+    )
+    assert ended(f"{job}_0") == (0, 0)
+    wait_for(Path("time.end=1e4/diagnostics.csv").exists)
+    call(["scancel", "--signal=USR1", f"{job}_1"])
+    wait_for(lambda: "Resuming" in log())
+    call(["scancel", f"{job}_1"])
+    assert ended(f"{job}_0") == (0, 0) and log().count("requeueing") == 1
+    assert lri.open_run("time.end=0.001").diagnostics["step"][-1] == 10
+
+
+@pytest.mark.parametrize("script", ["chain", "mpirun"])
+def test_tasks_a_node_decide_the_ranks(script):
+    assert ended(submit(f"slurm/{script}.sbatch", case_file(), ranks=0, options=["-N1", "--ntasks-per-node=3"])) == (
+        0,
+        0,
+    )
+    assert "3 ranks" in log()
+
+
+def test_a_rank_that_is_late_to_exit_is_not_killed_for_the_others_status_75(monkeypatch):
+    # The local SLURM has KillOnBadExit=1.
+    late = "import atexit, os, time\natexit.register(time.sleep, 1 if os.environ.get('SLURM_PROCID') == '1' else 0)"
+    Path("sitecustomize.py").write_text(late)
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
+    assert ended(submit("slurm/srun.sbatch", long_case(checkpoint__wall_time=1))) == (75, 0)
+
+
+@pytest.mark.parametrize("change", ["extended", "suspended"])
+def test_a_job_that_has_gained_time_asks_again_before_it_stops(change):
+    # A margin that makes the first end near after a few seconds.
+    near = "from parallel_lri.runs import stopping; stopping.REQUEUE_SECONDS = 48"
+    with started(
+        ["srun", "--mpi=pmix", "--time=1", "--job-name=late", *program_after(near), "run", long_case()]
+    ) as process:
+        wait_for(Path("run/diagnostics.csv").exists)
+        wait_for(checkpoints)
+        job = call(["squeue", "-h", "--name=late", "-o", "%A"]).stdout.strip()
+        if change == "extended":
+            call(["scontrol", "update", f"jobid={job}", "timelimit=30"])
+            time.sleep(12)
+        else:
+            call(["scontrol", "suspend", job])
+            time.sleep(12)
+            call(["scontrol", "resume", job])
+            time.sleep(1)
+        call(["scancel", "--signal=USR1", job])
+        assert "SIGUSR1 was received" in finish(process, 75).stdout
+
+
+def test_mpich_starts_under_srun_and_alone_in_an_interactive_step(monkeypatch):
+    if not MPICH.exists():
+        pytest.skip("scripts/setup.sh --test has not installed MPICH")
+    for name, value in WITH_MPICH.items():
+        monkeypatch.setenv(name, value)
+    assert ended(submit("slurm/srun.sbatch", case_file())) == (0, 0)
+    assert "2 ranks" in log()
+    alone = shlex.join([*PROGRAM, "run", "case.toml", "--overwrite"])
+    typed = f"if [ $SLURM_PROCID = 0 ]; then {alone} >log; fi; true"
+    ours, theirs = pty.openpty()
+    with started(["srun", "-n4", "--mpi=pmi2", "--pty", "bash", "-c", typed], stdin=theirs, stdout=theirs) as process:
+        finish(process)
+    os.close(ours), os.close(theirs)
+    assert "1 rank" in log() and "Finished" in log()
+
+
+def test_the_sites_own_way_to_start_mpi_is_kept(monkeypatch):
+    assert cli("doctor", "--srun-flag").stdout == "--mpi=pmix\n"
+    with tempfile.TemporaryDirectory() as state:
+        try:
+            call([SCRIPT, "start", state], env={"MPI_DEFAULT": "pmi2"})
+            assert cli("doctor", "--srun-flag", env={"SLURM_CONF": f"{state}/slurm.conf"}).stdout == "--mpi=pmi2\n"
+        finally:
+            call([SCRIPT, "stop", state])

@@ -65,9 +65,11 @@ def test_the_library_raises_and_leaves_signals_and_output_alone(capsys):
     with pytest.raises(lri.InputError, match="before the current time"):
         solver.advance(-1)
     solver.set(10)
-    with pytest.raises(lri.NumericalError, match="not finite at t = "):
+    with pytest.warns(RuntimeWarning, match="too large"), pytest.raises(lri.NumericalError, match="10-fold by t = 1 "):
         solver.advance(1000)
-    assert solver.steps < 6
+    solver.set(1e70)
+    with pytest.raises(lri.NumericalError, match="not finite at t = 2 "):
+        solver.advance(1000)
 
 
 @given(st.integers(1, 999), st.integers(1, 9999), st.integers(1, 3))

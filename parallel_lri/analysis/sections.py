@@ -40,7 +40,7 @@ def _section(time: float, points: list[np.ndarray], density: np.ndarray, phase: 
 
 def of_snapshot(path: Path, plane: Plane | None = None) -> Section:
     with reading(path) as file:
-        check_version(file)
+        check_version(file, path)
         shape = file["density"].shape[::-1]
         picks = [slice(None, None, ceil_div(n, _most_points(shape))) for n in shape]
         if cut := _cut(shape, tuple(file.attrs["length"]), plane):

@@ -155,9 +155,10 @@ class Case:
     output: Output
     checkpoint: Checkpoints
     parallel: Parallel
+    given: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that were not left to their defaults
 
     def tables(self) -> dict[str, Any]:
-        return asdict(self, dict_factory=lambda items: {key: value for key, value in items if value is not None})
+        return asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None and k != "given"})
 
     def toml(self) -> str:
         return tomli_w.dumps({name: table for name, table in self.tables().items() if table})
@@ -214,7 +215,7 @@ def build(tables: Mapping[str, Any]) -> Case:
                 raise unknown_key(f"{name}.{key}")
     parts = {name: _table(kind, name, tables.get(name, {})) for name, kind in SECTIONS.items()}
     parts["grid"], parts["initial"] = Grid(**asdict(parts["grid"])), _complete(parts["initial"])
-    case = Case(**parts)
+    case = Case(**parts, given=frozenset(f"{name}.{key}" for name, table in tables.items() for key in table))
     for key, text in (("equation.potential", case.equation.potential), ("initial.expression", case.initial.expression)):
         if isinstance(text, str):
             formula_source(key, text, case.grid)

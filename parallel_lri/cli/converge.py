@@ -15,7 +15,8 @@ def execute(arguments: Namespace, process: Process) -> int:
     comm, overrides = process.join(), casefile.parse_assignments(arguments.set)
     case = on_root(comm, lambda: casefile.load(arguments.case, overrides))
     converge(
-        case.tables(),
+        arguments.case,
+        overrides,
         schemes=listed(arguments.schemes),
         steps=listed(arguments.steps),
         norms=listed(arguments.norms),

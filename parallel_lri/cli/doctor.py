@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from ..foundations.errors import InputError, LriError
-from .launcher import Launcher, Process
+from .launcher import Launcher, Process, srun_flag
 
 _MEND_MPI = (
     "load your MPI module (on Debian: apt-get install openmpi-bin libopenmpi-dev), then run scripts/setup.sh "
@@ -63,6 +63,9 @@ def _attempt(command: list[str]) -> tuple[int, str, str]:
 
 def execute(arguments: Namespace, process: Process) -> int:
     directory, launcher = arguments.directory, process.launcher
+    if arguments.srun_flag:
+        print(srun_flag())
+        return 0
     if launcher is not None:
         return _examine(directory, launcher)
     # A broken MPI takes its process down with it, so it is first tried in another.
@@ -83,6 +86,7 @@ def execute(arguments: Namespace, process: Process) -> int:
 
 
 def _mpi() -> str:
+    Process(launcher=None).join()
     from mpi4py import MPI
 
     return MPI.Get_library_version().replace("\n", ",").split(",")[0]
@@ -117,11 +121,15 @@ def _write(directory: str, mpi_io: bool) -> str:
 
     from ..case import values
     from ..foundations.collective import world
+    from ..storage.sharing import require_locks
     from ..storage.writer import Writer
 
     if mpi_io and not h5py.get_config().mpi:
         raise InputError("h5py was built without MPI")
-    Writer(world(), mpi_io).probe(path := Path(values.path(directory)))
+    path = Path(values.path(directory))
+    if mpi_io:
+        require_locks(world(), path)
+    Writer(world(), mpi_io).probe(path)
     return f"HDF5 {h5py.version.hdf5_version} wrote and read back a file of {world().size} rank(s) in {path}"
 
 

@@ -18,10 +18,9 @@ from ..foundations.grid import times
 from ..foundations.memory import available_bytes
 from ..foundations.units import bytes_text
 from ..model.equation import Equation, bytes_a_rank, transforms_a_step
-from ..model.sources import Source
-from ..readers.datafile import find
+from ..runs.preview import step_check
 from ..runs.report import labelled
-from ..runs.starting import data_files, machinery_of, needs_of, scheme_of
+from ..runs.starting import initial_source, machinery_of, needs_of, potential_source, scheme_of
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
@@ -48,12 +47,12 @@ def execute(arguments: Namespace, process: Process) -> int:
 
 def _case(case: Case, ranks: tuple[int, ...]) -> None:
     shape, output, chosen = case.grid.shape, case.output, case.parallel.process_grid
-    for key, file in data_files(case).items():
-        find(key, file, case.grid)
+    sources = [initial_source(case, None), potential_source(case, None)]
     if not ranks:
         ranks = (prod(chosen),) if chosen else tuple(4**n for n in range(8) if process_grids(shape, 4**n))
     decompositions = [decompose(shape, n, chosen if chosen and prod(chosen) == n else None) for n in ranks]
     rows = describe(case)
+    rows["step check"], problems = step_check(case)
     rows["checkpoint"] = (
         f"{bytes_text(checkpoint_bytes(case))} each; {case.checkpoint.keep} kept, and one more while writing"
     )
@@ -62,9 +61,11 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     rows["ranks"] = fitting_counts(shape)
     rows["this machine"] = f"{bytes_text(available_bytes())} of memory available"
     print(labelled(rows))
+    for text in *(text for source in sources if source for text in source.warnings), *problems:
+        print(labelled({"warning": text}))
     print(f"\n  {'ranks':>7}{'process grid':>15}{'memory a rank':>15}{'in all':>11}   sent by a rank in a step")
     equation, scheme = (
-        Equation(0, None if case.equation.potential is None else Source("", lambda box: ())),
+        Equation(0, sources[1]),
         scheme_of(case),
     )
     transforms = transforms_a_step(case.grid, equation, scheme)

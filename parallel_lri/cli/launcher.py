@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
+import subprocess
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -37,7 +40,35 @@ class Launcher:
             )
 
 
+def _leave_interactive_step() -> None:
+    """Under `srun --pty bash` the shell is the task, and what is typed there runs alone. MPI must not join the step."""
+    found = os.environ.get
+    inherited = "SLURM_PTY_PORT" in os.environ and found("SLURM_TASK_PID") != str(os.getpid())
+    if inherited and not found("OMPI_COMM_WORLD_SIZE") and not found("MPI_LOCALNRANKS") and os.isatty(2):
+        for name in [name for name in os.environ if name.startswith(("PMI_", "PMIX_", "SLURM_STEP", "SLURM_PROCID"))]:
+            del os.environ[name]
+
+
+def srun_flag() -> str:
+    """The site's way to start MPI, or where it has none, the one that suits the MPI that mpi4py uses."""
+    chosen = os.environ.get("SLURM_MPI_TYPE")
+    if not chosen:
+        with suppress(OSError, subprocess.SubprocessError):
+            settings = subprocess.run(["scontrol", "show", "config"], capture_output=True, text=True, timeout=60).stdout
+            found = re.search(r"^MpiDefault\s*=\s*(\w+)", settings, re.MULTILINE)
+            chosen = found[1] if found and found[1] != "none" else None
+    if not chosen:
+        import mpi4py
+
+        mpi4py.rc.initialize = False
+        from mpi4py import MPI
+
+        chosen = "pmix" if "Open MPI" in MPI.Get_library_version() else "pmi2"
+    return f"--mpi={chosen}"
+
+
 def detect() -> Launcher | None:
+    _leave_interactive_step()
     for rank, size, name in _VARIABLES:
         if os.environ.get(rank, "").isdecimal() and os.environ.get(size, "").isdecimal():
             return Launcher(name, int(os.environ[rank]), int(os.environ[size]))
@@ -56,6 +87,10 @@ class Process:
 
     def join(self) -> Intracomm:
         """Start MPI."""
+        import mpi4py
+
+        # Only the main thread calls MPI. Asking for more makes Open MPI drop a UCX that was built without threads.
+        mpi4py.rc.thread_level = "funneled"
         comm = world()
         if self.launcher is not None:
             self.launcher.require_joined(comm.size)

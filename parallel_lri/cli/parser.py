@@ -104,4 +104,5 @@ def _parser() -> ArgumentParser:
 
     doctor = command("doctor", "check MPI, its launcher, the FFTs and parallel HDF5")
     doctor.add_argument("--directory", default=".", metavar="DIR", help="where to try a write; default: here")
+    doctor.add_argument("--srun-flag", action="store_true", help="only print the --mpi= that srun needs here")
     return parser

@@ -29,7 +29,7 @@ DEMO: dict[str, Any] = {
 def execute(arguments: Namespace, process: Process) -> int:
     comm, overrides = process.join(), casefile.parse_assignments(getattr(arguments, "set", []))
     # mpirun gives its ranks a terminal even when its own output goes to a log.
-    report = Report(comm.rank, verbose=True, bar=process.launcher is None and sys.stdout.isatty())
+    report = Report(comm, verbose=True, bar=process.launcher is None and sys.stdout.isatty())
     session = Session(comm, report, Job(process.started, process.signals))
     if arguments.command == "restart":
         outcome = session.restart(arguments.source, overrides, arguments.overwrite)

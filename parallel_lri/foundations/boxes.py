@@ -24,6 +24,11 @@ def relative(box: Box, outer: Box) -> Box:
     return tuple(slice(s.start - o.start, s.stop - o.start) for s, o in zip(box, outer, strict=True))
 
 
+def overlap(a: Box, b: Box) -> Box | None:
+    common = tuple(slice(max(s.start, t.start), min(s.stop, t.stop)) for s, t in zip(a, b, strict=True))
+    return common if min(shape_of(common)) > 0 else None
+
+
 def runs(start: int, stop: int, length: int) -> list[slice]:
     return [slice(i, min(i + length, stop)) for i in range(start, stop, length)]
 

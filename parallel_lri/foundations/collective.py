@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -47,6 +48,11 @@ def on_root(comm: Intracomm, action: Callable[[], T]) -> T:
         if comm.rank == 0:
             result = action()
     return cast(T, comm.bcast(result))
+
+
+def warn(comm: Intracomm, text: str) -> None:
+    """A RuntimeWarning on rank 0. If warnings are errors there, every rank gets one."""
+    on_root(comm, lambda: warnings.warn(text, RuntimeWarning, stacklevel=1))
 
 
 def total(comm: Intracomm, value: T) -> T:

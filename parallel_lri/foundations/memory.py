@@ -19,17 +19,28 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
+CGROUPS = Path("/sys/fs/cgroup")
+_STILL_TO_LOAD = 30 << 20  # bytes a rank that the compiler and the libraries take after the check
+
+
+def _room_in(group: Path, version_1: bool) -> int:
+    """The limit, less what is in use and is not just the cache of files."""
+    names = ("limit_in_bytes", "usage_in_bytes") if version_1 else ("max", "current")
+    limit, used = (int((group / f"memory.{name}").read_text()) for name in names)
+    pattern = rf"^{'total_' * version_1}(?:inactive|active)_file (\d+)"
+    return limit - used + sum(map(int, re.findall(pattern, (group / "memory.stat").read_text(), re.MULTILINE)))
+
+
 def _cgroup_limits() -> list[int]:
     """SLURM and containers limit memory through control groups, at any level of the hierarchy."""
     limits = []
     for line in Path("/proc/self/cgroup").read_text().splitlines():
         _, controllers, name = line.split(":", 2)
         if controllers in ("", "memory"):
-            file = "memory.limit_in_bytes" if controllers else "memory.max"
             group = Path(name.lstrip("/"))
             for level in (group, *group.parents):
                 with suppress(OSError, ValueError):
-                    limits.append(int(Path("/sys/fs/cgroup", controllers, level, file).read_text()))
+                    limits.append(max(0, _room_in(CGROUPS / controllers / level, bool(controllers))))
     return limits
 
 
@@ -56,13 +67,16 @@ def peak_bytes() -> int:
     return peak - (mapped - own)
 
 
-def require(comm: Intracomm, shape: tuple[int, ...], bytes_here: int) -> None:
-    """Refuse a grid that the ranks sharing a node could not hold."""
+def require(comm: Intracomm, shape: tuple[int, ...], bytes_here: int, held: int = 0) -> None:
+    """Refuse a grid that the ranks sharing a node could not hold. `held` bytes a rank are counted already."""
+    if bytes_here <= held:
+        return
+    bytes_here += _STILL_TO_LOAD * (not held)
     neighbours = comm.allgather(socket.gethostname()).count(socket.gethostname())
     with together(comm):
-        if neighbours * bytes_here > (available := available_bytes()):
+        if neighbours * bytes_here > (available := available_bytes() + neighbours * held):
             raise InputError(
                 f"a {times(shape)} grid needs {bytes_text(neighbours * bytes_here)} of memory on this node "
-                f"({neighbours} rank(s) of {bytes_text(bytes_here)}), but {bytes_text(available)} is available. "
-                "Use more nodes or a smaller grid.shape"
+                f"({neighbours} rank(s) of {bytes_text(bytes_here)}), but {bytes_text(available)} is available "
+                "beside Python itself. Use more nodes or a smaller grid.shape"
             )

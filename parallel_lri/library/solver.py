@@ -2,53 +2,31 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..case import schemes, values
-from ..case.formula import formula_source
 from ..case.schemes import SchemeLike
 from ..engines.base import PRECISIONS
 from ..engines.choice import ENGINES
-from ..foundations.boxes import Box, pieces, relative, shape_of, whole
-from ..foundations.collective import together, world
+from ..foundations.boxes import Box, pieces, shape_of, whole
+from ..foundations.collective import together, warn, world
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..model import diagnostics
 from ..model.equation import Equation, Machinery
 from ..model.evolution import Evolution
-from ..model.sources import Pieces, Source, assembled, piecewise
+from ..model.sources import assembled
 from ..model.spectra import shells, spectrum
 from ..symbolic.graph import MODES, POINTS
+from .data import Data, source_of
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
-
-Data = Callable[..., ArrayLike] | ArrayLike
-
-
-def _source(name: str, data: Data, grid: Grid, fourier: bool = False, local: bool = False) -> Source:
-    if isinstance(data, str) and not fourier:
-        return formula_source(name, data, grid)
-    if callable(data):
-        axes = grid.wavenumbers if fourier else grid.coordinates
-        return piecewise(name, lambda box: data(*axes(box)), fourier)
-
-    def read(box: Box) -> Pieces:
-        array = np.asarray(data)
-        expected = shape_of(box) if local else grid.shape
-        if array.dtype.kind not in "biufc":
-            raise InputError(f"{name} must be numbers, not {array.dtype}")
-        if array.shape not in ((), expected):
-            raise InputError(f"{name} has shape {array.shape}, where {expected} is needed")
-        for piece in pieces(box):
-            yield piece, array[relative(piece, box) if local else piece] if array.ndim else array
-
-    return Source(name, read, fourier)
 
 
 class Solver:
@@ -75,7 +53,7 @@ class Solver:
             world(comm),
             Equation(
                 values.parse("nonlinearity", values.number, nonlinearity),
-                None if potential is None else _source("the potential", potential, grid),
+                None if potential is None else source_of("the potential", potential, grid),
             ),
             values.parse("scheme", schemes.scheme, scheme),
             values.parse("step", values.positive, step),
@@ -85,13 +63,15 @@ class Solver:
                 process_grid,
             ),
         )
-        if e.notice and e.comm.rank == 0:
-            warnings.warn(e.notice, RuntimeWarning, stacklevel=2)
+        self._potential, self._in_run = potential, False
+        e.guards.warn = partial(warn, e.comm)
+        for notice in e.notices:
+            warn(e.comm, notice)
 
     @classmethod
-    def _around(cls, evolution: Evolution) -> Solver:
+    def _around(cls, evolution: Evolution, potential: Any = None, in_run: bool = False) -> Solver:
         solver = cls.__new__(cls)
-        solver._evolution = evolution
+        solver._evolution, solver._potential, solver._in_run = evolution, potential, in_run
         return solver
 
     @property
@@ -107,6 +87,56 @@ class Solver:
         """The number of steps taken."""
         return self._evolution.clock.step
 
+    def _changing(self, name: str) -> Evolution:
+        if self._in_run:
+            raise InputError(
+                f"{name} cannot change within a run, whose checkpoints would then hold the wrong case. "
+                "Use a Solver, or end the run there and continue from its checkpoint"
+            )
+        return self._evolution
+
+    @property
+    def step(self) -> float:
+        """τ."""
+        return self._evolution.clock.tau
+
+    @step.setter
+    def step(self, step: float) -> None:
+        e = self._changing("step")
+        e.clock = e.clock.with_step_size(values.parse("step", values.positive, step))
+
+    @property
+    def nonlinearity(self) -> float:
+        return self._evolution.equation.lam
+
+    @nonlinearity.setter
+    def nonlinearity(self, lam: float) -> None:
+        e = self._changing("nonlinearity")
+        e.change(replace(e.equation, lam=values.parse("nonlinearity", values.number, lam)), e.scheme)
+
+    @property
+    def potential(self) -> Data | None:
+        """As it was given."""
+        return self._potential
+
+    @potential.setter
+    def potential(self, data: Data | None) -> None:
+        e = self._changing("potential")
+        source = None if data is None else source_of("the potential", data, self.grid)
+        e.change(replace(e.equation, potential=source), e.scheme)
+        self._potential = data
+
+    @property
+    def scheme(self) -> SchemeLike:
+        """Its name, or your own function."""
+        scheme = self._evolution.scheme
+        return scheme.formula if scheme.name.startswith(schemes.OWN) else scheme.name
+
+    @scheme.setter
+    def scheme(self, scheme: SchemeLike) -> None:
+        e = self._changing("scheme")
+        e.change(e.equation, values.parse("scheme", schemes.scheme, scheme))
+
     def local_box(self, *, fourier: bool = False) -> Box:
         """The slices of the global values, or coefficients, that this rank holds."""
         return self._evolution.engine.boxes[MODES if fourier else POINTS]
@@ -120,7 +150,7 @@ class Solver:
         e = self._evolution
         before = e.copy() if e.norm() else 0 * e.u_hat
         try:
-            e.set(_source("the field", data, self.grid, fourier, local), mass)
+            e.set(source_of("the field", data, self.grid, fourier, local), mass)
         except Exception:
             e.compute((e.u_hat, before))
             raise

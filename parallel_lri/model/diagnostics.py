@@ -48,6 +48,10 @@ class Measures:
     row: dict[str, float]  # of diagnostics.csv, without its step and time
     tail: float  # the largest share of the mass in the outer third of an axis's kept modes
 
+    @property
+    def scale(self) -> float:
+        return sum(abs(self.row[part]) for part in ("kinetic", "potential", "interaction"))
+
     @classmethod
     def of(cls, sums: Sequence[float], grid: Grid, lam: float, norms: Sequence[float]) -> "Measures":
         power, gradient, trapped, quartic, peak, *rest = map(float, sums)

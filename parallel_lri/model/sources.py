@@ -23,6 +23,8 @@ class Source:
     pieces: Callable[[Box], Pieces]
     fourier: bool = False
     real_part: bool = False  # as a potential, drop an imaginary part instead of refusing it
+    length: tuple[float, ...] | None = None  # the sides of the box, if it has one of its own
+    warnings: tuple[str, ...] = ()
 
 
 def piecewise(name: str, values: Callable[[Box], ArrayLike], fourier: bool = False) -> Source:

@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from ..foundations.boxes import Box, pieces, relative, shape_of, whole
+from ..foundations.boxes import Box, overlap, pieces, relative, shape_of, whole
 
 POINTS = 1 << 16  # read at once
 
@@ -60,6 +60,5 @@ def read_stream(
     for piece in pieces(whole(shape), POINTS):
         size = shape_of(piece)
         data = np.frombuffer(read_exactly(stream, prod(size) * dtype.itemsize), dtype).reshape(size)
-        common = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(piece, box, strict=True))
-        if min(shape_of(common)) > 0:
+        if common := overlap(piece, box):
             yield common, data[relative(common, piece)]

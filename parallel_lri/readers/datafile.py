@@ -13,13 +13,14 @@ from ..case.formula import shown, suggestion
 from ..case.keys import DataFile
 from ..foundations.boxes import Box, shape_of
 from ..foundations.collective import together
-from ..foundations.errors import InputError, LriError
+from ..foundations.errors import InputError, LriError, StorageError
 from ..foundations.grid import Grid
 from ..model.sources import Pieces, Source
 from ..storage.checksum import verify
-from ..storage.formats import kind_of, open_file
+from ..storage.files import read_failure
+from ..storage.formats import kind_of, reading
 from .arrays import StoredArray
-from .hdf5_files import hdf5_arrays
+from .hdf5_files import hdf5_arrays, open_file
 from .matlab_v5 import mat_arrays
 from .numpy_files import npy_arrays, npz_arrays
 
@@ -31,12 +32,16 @@ if TYPE_CHECKING:
 def _reading(key: str, path: Path) -> Iterator[None]:
     try:
         yield
+    except StorageError:
+        raise
     except LriError as error:
         raise InputError(f"{key}: {path} {error}".replace(f"{path} {path}", str(path))) from None
     except MemoryError:
         raise
     except Exception as error:  # a damaged file can make its reader raise nearly anything
-        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+        if getattr(error, "errno", None):
+            raise read_failure(f"{key}: cannot read {path}", error.errno) from None  # type: ignore[attr-defined]
+        cause = f"it is damaged or cut short ({error})"
         raise InputError(f"{key}: cannot read {path}: {cause}") from None
 
 
@@ -110,10 +115,17 @@ def find(key: str, data: DataFile, grid: Grid) -> tuple[Source, bool]:
                 piece = tuple(slice(0, 1) if n == 1 else next(found) for n in grid.shape)
                 yield piece, values.reshape(shape_of(piece))
 
-    return Source(f"{key}: {path}", read, fourier), kind is not None
+    length = None
+    if kind is not None:
+        with reading(path) as file:
+            length = tuple(file.attrs["length"].tolist())
+    return Source(f"{key}: {path}", read, fourier, length=length), kind is not None
 
 
-def file_source(key: str, data: DataFile, grid: Grid, comm: Intracomm) -> Source:
+def file_source(key: str, data: DataFile, grid: Grid, comm: Intracomm | None) -> Source:
+    """Without a communicator, checksums are not verified."""
+    if comm is None:
+        return find(key, data, grid)[0]
     with together(comm):
         source, checksummed = find(key, data, grid)
     if checksummed:

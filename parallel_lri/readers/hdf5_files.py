@@ -1,5 +1,6 @@
 """HDF5 files: anyone's, MATLAB's (save -v7.3), and our own checkpoints and snapshots."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,10 +10,27 @@ import h5py
 import numpy as np
 
 from ..foundations.boxes import Box
-from ..storage.formats import check_version, kind_of, open_file
+from ..foundations.errors import InputError
+from ..storage.formats import check_version, kind_of
 from .arrays import StoredArray, sliced, unusable
 
 _PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"))
+
+
+def open_file(path: Path) -> h5py.File:
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_sieve_buf_size(0)  # with one, each rank of a row of pencils would read the whole row's data
+    # The chunk cache keeps a compressed chunk from being inflated again for each piece that touches it.
+    access.set_cache(0, 10007, 1 << 26, 0.75)
+    # No locks, which fail on NFS and Lustre; but a file that is already open here must be opened as it was then.
+    for locking in (False, False), (False, True), (True, True), (True, False):
+        access.set_file_locking(*locking)
+        try:
+            return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
+        except OSError as error:
+            if "locking" not in str(error):
+                raise
+    raise InputError("is open in this process in a way that HDF5 cannot share; close it first")
 
 
 def _pair(dtype: np.dtype) -> list[str] | None:
@@ -22,8 +40,7 @@ def _pair(dtype: np.dtype) -> list[str] | None:
 
 
 def _read(path: Path, name: str, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
-    # The chunk cache keeps a compressed chunk from being inflated again for each piece that touches it.
-    with open_file(path, rdcc_nbytes=1 << 26, rdcc_nslots=10007) as file:
+    with open_file(path) as file:
         dataset = file[name]
         pair = _pair(dataset.dtype)
 
@@ -46,7 +63,7 @@ def hdf5_arrays(path: Path) -> dict[str, StoredArray]:
     with open_file(path) as file:
         kind = kind_of(file)
         if kind is not None:
-            check_version(file)
+            check_version(file, path)
 
         def visit(name: str, item: h5py.HLObject) -> None:
             if isinstance(item, h5py.Dataset) and item.shape and not item.is_scale and not name.startswith("#"):

@@ -14,7 +14,6 @@ from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, seconds_text
 from ..library.solver import Solver
 from ..model.evolution import Evolution
-from ..model.guards import drift
 from ..storage.checkpoint import checkpoint_bytes
 from ..storage.directory import RunDirectory
 from .recorder import Recorder
@@ -39,7 +38,11 @@ def integrate(
 ) -> Outcome:
     clock, end, every = evolution.clock, case.time.end, case.checkpoint.every
     first, last = clock.step, clock.step + clock.steps_left(end)
-    stopping, solver, reason = Stopping(evolution.comm, case.checkpoint, job), Solver._around(evolution), None
+    stopping, solver, reason = (
+        Stopping(evolution.comm, case.checkpoint, job),
+        Solver._around(evolution, case.tables()["equation"].get("potential"), True),
+        None,
+    )
     if stopping.deadline < inf:
         stopping.wrote(recorder.checkpoint(rehearsal=True))
     started = monotonic()
@@ -67,13 +70,14 @@ def integrate(
         report.say(f"Finished at t = {clock.time:g} (step {clock.step}).")
     else:
         report.say(f"Stopped at t = {clock.time:g} (step {clock.step} of {last}) because {reason}.")
-    baseline, path = recorder.watch.baseline, directory.checkpoint(clock.step)
+    baseline, path = recorder.baseline(), directory.checkpoint(clock.step)
+    of = {"mass": "(relative)", "energy": "(relative to its parts)"}
     peaks = evolution.comm.allgather(peak_bytes())
     report.table(
         {
             **{
-                name: f"{recorder.row[name]:.12g}, drift {drift(start, recorder.row[name])} since t = {baseline.time:g}"
-                for name, start in (("mass", baseline.mass), ("energy", baseline.energy))
+                name: f"{recorder.row[name]:.12g}, drift {drift:+.2e} {of[name]} since t = {baseline.time:g}"
+                for name, drift in baseline.drifts(recorder.measures).items()
             },
             **_timing(evolution, recorder, clock.step - first, started - job.started, monotonic() - started),
             "peak memory": f"{bytes_text(max(peaks))} on a rank, {bytes_text(sum(peaks))} in all",
@@ -82,6 +86,8 @@ def integrate(
             f"written and verified in {seconds_text(writing)}",
         }
     )
+    for text in evolution.guards.given.values():
+        report.table({"warning": text})
     if clock.step < last:
         report.say("Run again with --resume, or restart that directory, to continue.")
     return Outcome(directory.path, clock.step == last, clock.step, clock.time)

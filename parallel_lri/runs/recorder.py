@@ -1,27 +1,26 @@
 """The outputs of a run: diagnostics, spectra, snapshots and checkpoints."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import floor, isfinite
+from math import floor
 from time import perf_counter
 
 from ..case.keys import Case, Output
 from ..foundations.collective import on_root, together
-from ..foundations.errors import InputError
 from ..model.evolution import Evolution
-from ..model.guards import Baseline, Watch
+from ..model.guards import Baseline
 from ..model.spectra import shells, spectrum
+from ..storage import series
 from ..storage.checkpoint import Checkpoint, write_checkpoint
 from ..storage.directory import RunDirectory, step_of
-from ..storage.files import aside, named, sync
+from ..storage.files import aside, named, sync, unreadable
+from ..storage.formats import Damaged
 from ..storage.series import Series
 from ..storage.snapshot import SnapshotEntry, read_entry, write_snapshot
 from ..storage.writer import Writer
 from ..storage.xdmf import write_series
 from .report import Report
-
-WATCH_EVERY = 100  # steps at most, however rare the diagnostics
 
 
 def _on(step: int, every: int) -> bool:
@@ -39,7 +38,8 @@ class Recorder:
         self.seconds: dict[str, float] = defaultdict(float)
         self._measure()
         self._previous_time = evolution.clock.time
-        self.watch = Watch(Baseline(evolution.clock.time, self.row["mass"], self.row["energy"], self._measures.tail))
+        self._snapshots: list[SnapshotEntry] = []
+        evolution.guards.warn = report.warn
 
     @contextmanager
     def _timing(self, what: str) -> Iterator[None]:
@@ -51,20 +51,36 @@ class Recorder:
 
     def _measure(self) -> None:
         e = self._evolution
-        self._measures = e.measure(self._case.output.norms)
-        if not all(map(isfinite, self._measures.row.values())):
-            raise e.failure()
-        self.row = {"step": e.clock.step, "time": e.clock.time, **self._measures.row}
+        self.measures = e.measure(self._case.output.norms)
+        self.row = {"step": e.clock.step, "time": e.clock.time, **self.measures.row}
 
     def begin(self) -> None:
         """Start the outputs afresh, with those of step 0."""
         on_root(self._comm, lambda: self._open(None, -1, self._case.output, False))
         self.record(last=False)
 
+    def survey(self, source: RunDirectory | None, step: int) -> None:
+        """Read all that a continued run keeps, so that a failure to read comes before any change."""
+
+        def read() -> list[str]:
+            problems = []
+            for path in (source.diagnostics, source.spectra) if source else ():
+                with unreadable(path):
+                    deque(series.rows(path), 0)
+            for path in self._directory.snapshots() if source and source.path == self._directory.path else ():
+                try:
+                    self._snapshots += [read_entry(path)] if step_of(path) <= step else []
+                except Damaged as error:
+                    problems.append(f"{error}. It is left out of {self._directory.xdmf.name}")
+            return problems
+
+        for problem in on_root(self._comm, read):
+            self._report.warn(problem)
+
     def carry_on(self, checkpoint: Checkpoint, source: RunDirectory | None) -> None:
         """Continue the outputs that `source` held at the checkpoint, and drop those that came after it."""
         if checkpoint.case.grid == self._case.grid:
-            self.watch = Watch(checkpoint.baseline)
+            self._evolution.guards.baseline = checkpoint.baseline
         step, old = checkpoint.clock.step, checkpoint.case
         was_last = checkpoint.clock.steps_left(old.time.end) == 0
         on_root(self._comm, lambda: self._open(source, step, old.output, was_last))
@@ -78,6 +94,7 @@ class Recorder:
             return row < step or (row == step and (_on(row, every) or not was_last))
 
         directory = self._directory
+        self._writer.confirm()
         directory.write_case(self._case)
         self._diagnostics = Series(
             directory.diagnostics,
@@ -91,13 +108,6 @@ class Recorder:
             source.spectra if source else None,
             lambda row: kept(row, old.spectrum_every),
         )
-        self._snapshots: list[SnapshotEntry] = []
-        for path in directory.snapshots():
-            if step_of(path) <= step:
-                try:
-                    self._snapshots.append(read_entry(path))
-                except InputError as error:
-                    self._report.warn(f"{error}. It is left out of {directory.xdmf.name}")
         # The index first, so that it never names a file that is gone.
         if self._snapshots:
             write_series(directory.xdmf, self._snapshots)
@@ -110,6 +120,7 @@ class Recorder:
     def _append_diagnostics(self) -> None:
         with self._timing("io"), together(self._comm):
             if self._comm.rank == 0:
+                self._writer.confirm()
                 self._diagnostics.append([self.row])
 
     def _append_spectrum(self) -> None:
@@ -118,6 +129,7 @@ class Recorder:
             k, mass = shells(e.grid), spectrum(e.engine, e.u_hat)
         with self._timing("io"), together(self._comm):
             if self._comm.rank == 0:
+                self._writer.confirm()
                 when = {"step": e.clock.step, "time": e.clock.time}
                 self._spectra.append(
                     [when | {"k": a, "mass": b} for a, b in zip(k.tolist(), mass.tolist(), strict=True)]
@@ -141,9 +153,15 @@ class Recorder:
             with self._timing("diagnostics"):
                 self._measure()
 
+    def baseline(self) -> Baseline:
+        if self._evolution.guards.baseline is None:  # a callback has replaced the field
+            self._measure()
+        assert self._evolution.guards.baseline is not None
+        return self._evolution.guards.baseline
+
     def looks(self, step: int) -> bool:
         output = self._case.output
-        return any(_on(step, every) for every in (output.diagnostics_every, output.snapshot_every, WATCH_EVERY))
+        return any(_on(step, every) for every in (output.diagnostics_every, output.snapshot_every))
 
     def record(self, last: bool) -> None:
         e, output = self._evolution, self._case.output
@@ -151,10 +169,6 @@ class Recorder:
         if last or _on(step, output.diagnostics_every):
             self.update()
             self._append_diagnostics()
-        elif step % WATCH_EVERY == 0:
-            self.update()
-        for warning in self.watch.warnings(e.clock.time, self._measures):
-            self._report.warn(warning)
         if last or _on(step, output.spectrum_every):
             self._append_spectrum()
         if self._snapshot_due():
@@ -179,6 +193,6 @@ class Recorder:
             if rehearsal:
                 path = on_root(self._comm, lambda: aside(path))
             on_root(self._comm, self._sync)
-            write_checkpoint(self._writer, path, self._evolution, self._case, self.watch.baseline)
+            write_checkpoint(self._writer, path, self._evolution, self._case, self.baseline())
             on_root(self._comm, path.unlink if rehearsal else lambda: directory.prune(self._case.checkpoint.keep))
         return self.seconds["io"] - before

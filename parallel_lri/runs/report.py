@@ -1,20 +1,25 @@
 """What a run says: from rank 0 only, and never at the cost of the run."""
 
+from __future__ import annotations
+
 import sys
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from time import monotonic
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
+from ..foundations.collective import warn
 from ..foundations.units import seconds_text
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 
 class Report:
     """`verbose` prints everything. Otherwise only warnings are given, through Python's `warnings`."""
 
-    def __init__(self, rank: int, verbose: bool, bar: bool = False) -> None:
-        self._root, self._verbose, self._bar = rank == 0, verbose, bar
+    def __init__(self, comm: Intracomm, verbose: bool, bar: bool = False) -> None:
+        self._comm, self._root, self._verbose, self._bar = comm, comm.rank == 0, verbose, bar
         self._bar_open = False
 
     def _write(self, text: str, stream: TextIO) -> None:
@@ -36,10 +41,11 @@ class Report:
         self.say(labelled(rows))
 
     def warn(self, text: str) -> None:
+        """Every rank must call this."""
         self.close_bar()
         self._write(f"warning: {text}\n", sys.stderr)
-        if self._root and not self._verbose:
-            warnings.warn(text, RuntimeWarning, stacklevel=2)
+        if not self._verbose:
+            warn(self._comm, text)
 
     def start_progress(self, first: int, last: int) -> None:
         self._first, self._last = first, last

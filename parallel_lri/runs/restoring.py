@@ -42,15 +42,17 @@ def verified(path: Path, comm: Intracomm) -> Checkpoint:
 def newest_sound(directory: RunDirectory, comm: Intracomm, report: Report) -> Checkpoint | None:
     """None only if the directory never had a checkpoint."""
     problems: list[str] = []
+    passed_over: list[Path] = []
     for path in reversed(on_root(comm, directory.checkpoints)):
         try:
             checkpoint = verified(path, comm)
         except Damaged as error:
             problems.append(str(error))
+            passed_over.append(path)
             continue
         for problem in problems:
             report.warn(f"{problem}. Falling back to {path.name}")
-        return checkpoint
+        return replace(checkpoint, passed_over=tuple(passed_over))
     if problems := problems or [f"{path} was found damaged earlier" for path in on_root(comm, directory.damaged)]:
         raise Damaged(
             f"every checkpoint in {directory.path} is damaged: {'; '.join(problems)}. "

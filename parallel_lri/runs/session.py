@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -23,6 +25,7 @@ from ..storage.checkpoint import Checkpoint, checkpoint_bytes
 from ..storage.directory import RunDirectory, free_name, step_of
 from ..storage.files import require_space
 from ..storage.lock import claimed
+from ..storage.sharing import require_shared
 from ..storage.writer import Writer, choose_writer
 from .loop import Callback, Outcome, integrate
 from .recorder import Recorder
@@ -52,9 +55,7 @@ def run(
     `scheme` replaces the case's, and may be a function of your own.
     """
     comm = world(comm)
-    return Session(comm, Report(comm.rank, verbose), Job(), callback, _own(scheme)).run(
-        case, overrides, resume, overwrite
-    )
+    return Session(comm, Report(comm, verbose), Job(), callback, _own(scheme)).run(case, overrides, resume, overwrite)
 
 
 def restart(
@@ -69,9 +70,7 @@ def restart(
 ) -> Outcome:
     """Continue from a run directory or a checkpoint, as the command `restart` does."""
     comm = world(comm)
-    return Session(comm, Report(comm.rank, verbose), Job(), callback, _own(scheme)).restart(
-        source, overrides, overwrite
-    )
+    return Session(comm, Report(comm, verbose), Job(), callback, _own(scheme)).restart(source, overrides, overwrite)
 
 
 def _own(scheme: SchemeLike | None) -> Scheme | None:
@@ -107,13 +106,19 @@ class Session:
     def _with_scheme(self, overrides: Overrides | None) -> Overrides:
         return {**(overrides or {}), **({"time.scheme": self.scheme.name} if self.scheme else {})}
 
+    @contextmanager
+    def _claimed(self, directory: RunDirectory) -> Iterator[None]:
+        with claimed(self.comm, directory.path) as self._confirm:
+            require_shared(self.comm, directory.path)
+            yield
+
     def run(self, given: CaseLike, overrides: Overrides | None, resume: bool, overwrite: bool) -> Outcome:
         comm = self.comm
         if resume and overwrite:
             raise InputError("choose one of resume and overwrite")
         case = on_root(comm, lambda: casefile.load(given, self._with_scheme(overrides)))
         directory = RunDirectory(Path(case.output.directory))
-        with claimed(comm, directory.path):
+        with self._claimed(directory):
             if resume and (checkpoint := newest_sound(directory, comm, self.report)):
                 on_root(comm, lambda: require_same_physics(checkpoint.case, case, with_grid=True))
                 require_same_potential_file(checkpoint, case, comm)
@@ -124,6 +129,7 @@ class Session:
             writer, evolution = self._writer(case, directory), start(case, comm, self.scheme)
             recorder = Recorder(evolution, case, directory, writer, self.report)
             # Only now, with every input read and found good, is anything removed.
+            on_root(comm, self._confirm)
             on_root(comm, lambda: _remove(directory.results()))
             how = "No checkpoint to resume from. " if resume else ""
             self._announce(evolution, case, writer, f"{how}Starting from t = 0.")
@@ -142,7 +148,7 @@ class Session:
             if later:
                 self.report.say(f"{home} has later checkpoints, so this restart goes to {target}.")
         directory = RunDirectory(target)
-        with claimed(comm, target):
+        with self._claimed(directory):
             source = None if home is None else RunDirectory(home)
             checkpoint = newest_sound(RunDirectory(path), comm, self.report) if is_directory else verified(path, comm)
             if checkpoint is None:
@@ -182,7 +188,9 @@ class Session:
         evolution = restore(checkpoint, case, writer, self.scheme)
         recorder = Recorder(evolution, case, directory, writer, self.report)
         at_home = source is not None and source.path == directory.path
-        on_root(comm, lambda: _clear_the_way(directory, clock.step if at_home else None, overwrite))
+        recorder.survey(source, clock.step)
+        on_root(comm, self._confirm)
+        on_root(comm, lambda: _clear_the_way(directory, checkpoint if at_home else None, overwrite))
         old, new = checkpoint.case.tables(), case.tables()
         changes = "".join(
             f" {section}.{key} changes from {old[section][key]} to {value}."
@@ -198,8 +206,9 @@ class Session:
         return integrate(evolution, case, recorder, self.report, self.job, self.callback)
 
     def _writer(self, case: Case, directory: RunDirectory) -> Writer:
+        on_root(self.comm, self._confirm)
         on_root(self.comm, directory.remove_leftovers)
-        writer, notice = choose_writer(self.comm, case.output.io, directory.path)
+        writer, notice = choose_writer(self.comm, case.output.io, directory.path, self._confirm)
         if notice:
             self.report.warn(notice)
         return writer
@@ -216,8 +225,8 @@ class Session:
         rows["output"] = case.output.directory + (", through MPI-IO" if writer.mpi_io else "")
         self.report.say(f"parallel_lri {__version__}")
         self.report.table(rows)
-        if evolution.notice:
-            self.report.warn(evolution.notice)
+        for notice in evolution.notices:
+            self.report.warn(notice)
         self.report.say(start)
 
 
@@ -247,14 +256,16 @@ def _require_branch(directory: RunDirectory, checkpoint: Checkpoint, overwrite: 
         )
 
 
-def _clear_the_way(directory: RunDirectory, step: int | None, overwrite: bool) -> None:
-    """Leave no checkpoint after `step`; for a run that comes from elsewhere, no results at all."""
-    if step is None:
+def _clear_the_way(directory: RunDirectory, checkpoint: Checkpoint | None, overwrite: bool) -> None:
+    """Leave no checkpoint after this one; for a run that comes from elsewhere, no results at all."""
+    if checkpoint is None:
         _remove(directory.results())
-    for path in reversed(directory.checkpoints()):
-        if step is not None and step_of(path) > step:
-            # Unless the user asked to go back, a later one was passed over as damaged: it is set aside.
-            if overwrite:
-                path.unlink()
-            else:
-                path.replace(path.with_name(f"{path.name}.damaged"))
+        return
+    later = [path for path in reversed(directory.checkpoints()) if step_of(path) > checkpoint.clock.step]
+    if overwrite:
+        _remove(later)
+    elif set(later) <= set(checkpoint.passed_over):
+        for path in later:
+            path.replace(path.with_name(f"{path.name}.damaged"))
+    else:
+        raise InputError(f"{directory.path} has gained a later checkpoint meanwhile; restart the directory itself")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..case import schemes, values
 from ..case.formula import formula_source
 from ..case.keys import Case, DataFile
 from ..foundations.boxes import Box
+from ..foundations.errors import InputError
 from ..foundations.grid import Grid, k_squared
 from ..foundations.hashing import mix
 from ..model.equation import Equation, Machinery, Needs
@@ -47,18 +49,30 @@ def data_files(case: Case) -> dict[str, DataFile]:
     return {key: file for key, file in named.items() if isinstance(file, DataFile)}
 
 
-def initial_source(case: Case, comm: Intracomm) -> Source:
+def _file_source(key: str, file: DataFile, case: Case, comm: Intracomm | None) -> Source:
+    source = file_source(key, file, case.grid, comm)
+    if source.length is None or (
+        len(source.length) == case.grid.ndim and np.allclose(source.length, case.grid.length, 1e-9, 0)
+    ):
+        return source
+    problem = f"{source.name} was made on a box with grid.length = {list(source.length)}"
+    if "grid.length" not in case.given:
+        raise InputError(f"{problem}. Give that in the case, which otherwise has the default 2*pi")
+    return replace(source, warnings=(*source.warnings, f"{problem}, and is stretched to {list(case.grid.length)}"))
+
+
+def initial_source(case: Case, comm: Intracomm | None) -> Source:
     if (file := initial_file(case)) is not None:
-        return file_source("initial.path", file, case.grid, comm)
+        return _file_source("initial.path", file, case, comm)
     if case.initial.expression is not None:
         return formula_source("initial.expression", case.initial.expression, case.grid)
     return rough(case.grid, case.initial.exponent(case.grid.ndim), case.initial.seed)
 
 
-def potential_source(case: Case, comm: Intracomm) -> Source | None:
+def potential_source(case: Case, comm: Intracomm | None) -> Source | None:
     potential = case.equation.potential
     if isinstance(potential, DataFile):
-        return file_source("equation.potential", potential, case.grid, comm)
+        return _file_source("equation.potential", potential, case, comm)
     return None if potential is None else formula_source("equation.potential", potential, case.grid)
 
 
@@ -85,6 +99,7 @@ def blank(
 
 def start(case: Case, comm: Intracomm, own: Scheme | None = None, spare: int = 0) -> Evolution:
     source = initial_source(case, comm)
-    evolution = blank(case, comm, potential_source(case, comm), own, spare)
+    evolution = blank(case, comm, potential := potential_source(case, comm), own, spare)
+    evolution.notices += [*source.warnings, *(potential.warnings if potential else ())]
     evolution.set(source, case.initial.mass)
     return evolution

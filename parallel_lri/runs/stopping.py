@@ -32,41 +32,59 @@ class Job:
 
 
 def slurm_seconds_left() -> float:
-    end, job = os.environ.get("SLURM_JOB_END_TIME", ""), os.environ.get("SLURM_JOB_ID", "")
-    if not end and job.isdecimal():  # before SLURM 23.02
+    """From SLURM itself if it answers: the variable is not updated when a job is extended or suspended."""
+    ends, job = [os.environ.get("SLURM_JOB_END_TIME", "")], os.environ.get("SLURM_JOB_ID", "")
+    if job.isdecimal():
         with suppress(OSError, subprocess.SubprocessError):
-            end = subprocess.run(
-                ["squeue", "-h", "-j", job, "-o", "%e"],
-                env=os.environ | {"SLURM_TIME_FORMAT": "%s"},
+            rows = subprocess.run(
+                ["squeue", "-h", "-j", job, "-o", "%A %e"],
+                env={k: v for k, v in os.environ.items() if not k.startswith("SQUEUE_")} | {"SLURM_TIME_FORMAT": "%s"},
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 text=True,
-                timeout=20,
-            ).stdout.partition("\n")[0]
+                timeout=5,
+            ).stdout.splitlines()
+            # The last task of an array has the id of the whole array, and so gets the rows of all.
+            ends = [row.partition(" ")[2] for row in rows if row.startswith(f"{job} ")] or ends
     # An end in the past is a stale variable.
-    return float(end) - time.time() if end.isdecimal() and float(end) > time.time() else inf
+    return float(ends[0]) - time.time() if ends[0].isdecimal() and float(ends[0]) > time.time() else inf
 
 
 class Stopping:
     def __init__(self, comm: Intracomm, settings: Checkpoints, job: Job) -> None:
         self._comm, self._job, self._interval = comm, job, settings.interval or inf
-        slurm = on_root(comm, slurm_seconds_left) - REQUEUE_SECONDS
+        self._own_end, self._slurm_end = job.started + (settings.wall_time or inf), self._ask_slurm()
         self._last_step = self._last_checkpoint = time.monotonic()
-        self.deadline, self.limit = min(
-            (job.started + (settings.wall_time or inf), "checkpoint.wall_time"),
-            (time.monotonic() + slurm, "the SLURM job's end"),
-        )
         self._longest_step = self._longest_write = 0.0
+        self._shortest_step = self._shortest_write = inf
+
+    def _ask_slurm(self) -> float:
+        return on_root(self._comm, slurm_seconds_left) - REQUEUE_SECONDS + time.monotonic()
+
+    @property
+    def deadline(self) -> float:
+        return min(self._own_end, self._slurm_end)
+
+    def _was_postponed(self) -> bool:
+        end = self._ask_slurm()
+        if not self._comm.bcast(self._slurm_end + 3 < end < inf):
+            return False
+        # The longest times may have been a suspension.
+        self._slurm_end, self._longest_step = end, self._shortest_step
+        self._longest_write = min(self._longest_write, self._shortest_write)
+        return True
 
     def wrote(self, seconds: float) -> None:
         """Note a checkpoint, whose time is no part of a step's."""
         self._longest_write = max(self._longest_write, seconds)
+        self._shortest_write = min(self._shortest_write, seconds)
         self._last_step = self._last_checkpoint = time.monotonic()
 
     def decide(self) -> tuple[bool, str | None]:
         """After a step: whether a checkpoint is due by the clock, and the reason to stop, if any."""
         now = time.monotonic()
-        self._longest_step, self._last_step = max(self._longest_step, now - self._last_step), now
+        took, self._last_step = now - self._last_step, now
+        self._shortest_step, self._longest_step = min(self._shortest_step, took), max(self._longest_step, took)
         # Going on may take a regular checkpoint, a step with its outputs, and the last checkpoint.
         margin = 2 * self._longest_step + 3 * self._longest_write + EXIT_SECONDS
         due, late = now - self._last_checkpoint >= self._interval, now + margin >= self.deadline
@@ -77,5 +95,8 @@ class Stopping:
             self._comm.Allreduce(MPI.IN_PLACE, agreed := np.array(flags, np.int64), MPI.MAX)
             flags = agreed.tolist()
         checkpoint, late, number = flags[0], bool(flags[1]), flags[2]
-        reason = f"{signal.Signals(number).name} was received" if number else f"{self.limit} is near" if late else None
+        if late and not number and self._was_postponed():
+            return bool(checkpoint), None
+        limit = "checkpoint.wall_time" if self._own_end <= self._slurm_end else "the SLURM job's end"
+        reason = f"{signal.Signals(number).name} was received" if number else f"{limit} is near" if late else None
         return bool(checkpoint), reason

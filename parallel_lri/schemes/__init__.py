@@ -9,9 +9,9 @@ from .splitting import lie, strang
 SCHEMES = {
     scheme.name: scheme
     for scheme in (
-        Scheme("lri2", lri2, order=2),
-        Scheme("lri2-symmetric", lri2_symmetric, order=2),
-        Scheme("lri1", lri1, order=1),
+        Scheme("lri2", lri2, order=2, taylor=2, largest_phase=1),
+        Scheme("lri2-symmetric", lri2_symmetric, order=2, largest_phase=1.4),
+        Scheme("lri1", lri1, order=1, taylor=1, largest_phase=1),
         Scheme("strang", strang, order=2),
         Scheme("lie", lie, order=1),
     )

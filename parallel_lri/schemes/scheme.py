@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from math import inf
 from operator import mul
 from typing import Any, TypeAlias
 
@@ -23,6 +24,9 @@ class Scheme:
     name: str
     formula: Callable[..., Field]
     order: float | None = None
+    # Where V is constant, a step turns the phase by z = τV. These say how it fails as z grows.
+    taylor: int = 0  # if it applies the Taylor polynomial of exp(iz), its degree
+    largest_phase: float = inf
 
 
 @dataclass(frozen=True)

@@ -78,11 +78,12 @@ class Checkpoint:
     process_grid: tuple[int, ...]
     format_version: int
     written_by: str
+    passed_over: tuple[Path, ...] = ()  # later ones of its run that were found damaged
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
     with reading(path) as file:
-        check_version(file)
+        check_version(file, path)
         if (kind := kind_of(file)) == "snapshot":
             raise InputError(f'{path} is a snapshot, not a checkpoint. A new run can take it as initial.kind = "file"')
         if kind != "checkpoint":
@@ -96,7 +97,9 @@ def read_checkpoint(path: Path) -> Checkpoint:
             path,
             case,
             Clock(**{field.name: a[field.name].item() for field in fields(Clock)}),
-            Baseline(**{field.name: a[f"baseline_{field.name}"].item() for field in fields(Baseline)}),
+            Baseline(
+                **{field.name: a[name].item() for field in fields(Baseline) if (name := f"baseline_{field.name}") in a}
+            ),
             tuple(a["process_grid"].tolist()),
             int(a["format_version"]),
             f"parallel_lri {a['version'].decode()}, {a['libraries'].decode()}",

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..case.keys import Case
 from ..foundations.errors import InputError
-from .files import PARTIAL, replacing
+from .files import PARTIAL, replacing, unreadable
 
 CASE_MARK = "# Written by parallel_lri"
 
@@ -18,9 +18,14 @@ def step_of(path: Path) -> int:
 
 def _numbered(directory: Path, suffix: str = "") -> list[Path]:
     pattern = re.compile(r"step_[0-9]{9,}\.h5" + suffix)
-    if not directory.is_dir():
-        return []
-    return sorted((path for path in directory.iterdir() if pattern.fullmatch(path.name)), key=step_of)
+    with unreadable(directory):
+        try:
+            paths = list(directory.iterdir())
+        except (FileNotFoundError, NotADirectoryError):
+            if directory.is_symlink():  # to a disk that is not mounted, where there may well be files
+                raise
+            paths = []
+    return sorted((path for path in paths if pattern.fullmatch(path.name)), key=step_of)
 
 
 def free_name(stem: Path) -> Path:

@@ -1,6 +1,5 @@
 """Writing files so that a crash leaves the old one or the new one, never a part."""
 
-import ctypes
 import errno
 import os
 import secrets
@@ -10,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from ..foundations.errors import StorageError
+from ..foundations.errors import InputError, LriError, StorageError
 from ..foundations.units import bytes_text
 
 PARTIAL = ".parallel_lri-partial-"
@@ -48,6 +47,21 @@ def named(path: Path) -> Iterator[None]:
         raise StorageError(f"cannot write {path}: {cause}") from None
 
 
+def read_failure(what: str, code: int) -> LriError:
+    """A wrong name is the user's to mend. Anything else is a fault of the system, and says nothing about the file."""
+    if code in (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.ENAMETOOLONG, errno.ELOOP):
+        return InputError(f"{what}: {os.strerror(code)}")
+    return StorageError(f"{what}: {os.strerror(code)}. Nothing was changed; try again when the file system is well")
+
+
+@contextmanager
+def unreadable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise read_failure(f"cannot read {path}", error.errno or errno.EIO) from None
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[str]]:
     partial = aside(path)
@@ -67,16 +81,3 @@ def require_space(path: Path, size: int) -> None:
             f"cannot write {path}: no space left on the disk. "
             f"It needs {bytes_text(size)} and {bytes_text(usage.free)} is free"
         )
-
-
-def reserve(path: Path) -> bool:
-    """Claim a sparse file's blocks, so that a full disk or quota shows now. False if the file system cannot."""
-    # Not os.posix_fallocate: where the call is missing, that imitates it by writing to every block.
-    if (fallocate := getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)) is None:
-        return False
-    with path.open("r+b") as file:
-        if fallocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(path.stat().st_size)) == 0:
-            return True
-        if (code := ctypes.get_errno()) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise OSError(code, os.strerror(code))
-    return False

@@ -1,5 +1,8 @@
 """What all our HDF5 files share: a kind, a format version, and metadata that HDF5 itself checksums."""
 
+import io
+import os
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +13,7 @@ import numpy as np
 
 from .._version import __version__
 from ..foundations.errors import InputError, LriError
+from .files import read_failure, unreadable
 
 FORMAT_VERSION = 2
 LIBVER = ("v108", "v108")  # the first with checksummed headers, and the last with no "file is open" mark
@@ -19,25 +23,60 @@ class Damaged(InputError):
     """A stored file is not as it was written."""
 
 
-def open_file(path: Path, mode: str = "r", **options: Any) -> h5py.File:
+def open_for_writing(path: Path, mode: str) -> h5py.File:
     # HDF5's own locks fail on NFS and Lustre, and a file is complete before it gets its name.
-    return h5py.File(path, mode, locking=False, libver=None if mode == "r" else LIBVER, **options)
+    return h5py.File(path, mode, locking=False, libver=LIBVER)
+
+
+class _Bytes(io.FileIO):
+    """A file that remembers a failed read, which HDF5 would report just as it reports wrong bytes."""
+
+    failure: int | None = None
+
+    def readinto(self, buffer: Any) -> int:
+        view, start, done = memoryview(buffer).cast("B"), self.tell(), 0
+        try:
+            while done < len(view) and (data := os.pread(self.fileno(), min(len(view) - done, 1 << 24), start + done)):
+                view[done : done + len(data)] = data
+                done += len(data)
+        except OSError as error:
+            self.failure = error.errno
+            raise
+        view[done:] = bytes(len(view) - done)
+        self.seek(start + done)
+        return done
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        try:
+            return super().seek(offset, whence)
+        except OSError as error:
+            if whence == os.SEEK_END:  # that one asks the server for the size
+                self.failure = error.errno
+            raise
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
-    """Open one of our files. Whatever goes wrong in the block is put down to damage."""
+    """Open one of our files. It is damaged only if its bytes were read, and are wrong.
+
+    HDF5 gets the bytes and not the name. So it takes no lock, does not mind who else has the file open, and reads
+    no more than it is asked for.
+    """
+    with unreadable(path):
+        raw = _Bytes(path)
     try:
-        path.open("rb").close()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    try:
-        with open_file(path) as file:
+        with raw, h5py.File(raw, "r") as file:
             yield file
     except LriError:
-        raise
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-        raise Damaged(f"{path} is damaged: {error}") from None
+        if raw.failure is None:
+            raise
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError) as error:
+        # The frames hold HDF5 objects that call back into Python, which would crash if they outlived it.
+        traceback.clear_frames(error.__traceback__)
+        if raw.failure is None:
+            raise Damaged(f"{path} is damaged: {error}") from None
+    if raw.failure is not None:
+        raise read_failure(f"cannot read {path}", raw.failure)
 
 
 def set_attributes(item: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
@@ -61,9 +100,9 @@ def kind_of(file: h5py.File) -> str | None:
     return None
 
 
-def check_version(file: h5py.File) -> None:
+def check_version(file: h5py.File, path: Path) -> None:
     if (version := file.attrs.get("format_version", FORMAT_VERSION)) > FORMAT_VERSION:
         raise InputError(
-            f"{file.filename} has format version {version}, but parallel_lri {__version__} knows "
+            f"{path} has format version {version}, but parallel_lri {__version__} knows "
             f"versions up to {FORMAT_VERSION}. Upgrade parallel_lri to read it"
         )

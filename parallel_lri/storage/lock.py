@@ -5,16 +5,17 @@ from __future__ import annotations
 import errno
 import fcntl
 import os
+import secrets
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..foundations.collective import together
-from ..foundations.errors import InputError
+from ..foundations.errors import InputError, StorageError
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -28,7 +29,9 @@ class Lock:
 
     def __init__(self, directory: Path) -> None:
         self._path = directory / ".lock"
-        self._released = threading.Event()
+        self._released, self._signing = threading.Event(), threading.Lock()
+        self._name = [socket.gethostname(), str(os.getpid()), secrets.token_hex(4)]
+        self._signed_at, self._lost = 0.0, False
         while True:
             self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
             try:
@@ -63,7 +66,7 @@ class Lock:
         # A holder that finished meanwhile has removed the file that we opened.
         if not self._path.exists() or not os.path.samestat(os.fstat(self._descriptor), self._path.stat()):
             return False
-        self._sign(0)
+        self._sign()
         return True
 
     def _busy(self) -> InputError:
@@ -71,27 +74,49 @@ class Lock:
         who = f" (process {holder[1]} on {holder[0]})" if len(holder) > 1 else ""
         return InputError(f"another job{who} is running in {self._path.parent}. Wait for it, or use another directory")
 
-    def _sign(self, beat: int) -> None:
-        os.pwrite(self._descriptor, f"{socket.gethostname()} {os.getpid()} {beat}".ljust(300).encode(), 0)
+    def _sign(self) -> None:
+        self._signed_at = time.time()
+        os.pwrite(self._descriptor, " ".join([*self._name, repr(self._signed_at)]).ljust(300).encode(), 0)
         os.fsync(self._descriptor)
 
+    @property
+    def _paused(self) -> bool:
+        return abs(time.time() - self._signed_at) > HEARTBEAT * SILENT_BEATS / 2
+
+    def _renew(self) -> None:
+        with self._signing:
+            holder = self._read()[:3]
+            # After a pause, a missing file means that another job has come and gone.
+            self._lost |= holder != self._name and (bool(holder) or self._paused)
+            if not self._lost:
+                self._sign()
+
     def _beat(self) -> None:
-        beat = 0
         while not self._released.wait(HEARTBEAT):
             with suppress(OSError):
-                self._sign(beat := beat + 1)
+                self._renew()
+
+    def confirm(self) -> None:
+        """Call before each write: a job that was suspended has looked dead, and may have lost its directory."""
+        if self._paused:
+            self._renew()
+        if self._lost:
+            raise StorageError(
+                f"another job took over {self._path.parent} while this one was suspended, so this one writes no more"
+            )
 
     def release(self) -> None:
         self._released.set()
         self._thread.join()
         with suppress(OSError):
-            self._path.unlink()
+            if self._read()[:3] == self._name:
+                self._path.unlink()
         os.close(self._descriptor)
 
 
 @contextmanager
-def claimed(comm: Intracomm, path: Path) -> Iterator[None]:
-    """Make and lock a directory. If nothing gets written, nothing is left behind."""
+def claimed(comm: Intracomm, path: Path) -> Iterator[Callable[[], None]]:
+    """Make and lock a directory, and give its `confirm`. If nothing gets written, nothing is left behind."""
     lock, made = None, []
     try:
         with together(comm):
@@ -103,7 +128,7 @@ def claimed(comm: Intracomm, path: Path) -> Iterator[None]:
                 except OSError as error:
                     cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
                     raise InputError(f"cannot write in the directory {path}: {cause}") from None
-        yield
+        yield lock.confirm if lock else lambda: None
     finally:
         if lock is not None:
             lock.release()

@@ -78,5 +78,5 @@ def write_snapshot(writer: Writer, path: Path, evolution: Evolution, case: Case)
 
 def read_entry(path: Path) -> SnapshotEntry:
     with reading(path) as file:
-        check_version(file)
+        check_version(file, path)
         return SnapshotEntry(path.name, float(file.attrs["time"]), file["density"].shape)

@@ -6,10 +6,10 @@ through MPI-IO or by way of rank 0.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import zip_longest
 from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,13 +21,15 @@ from ..foundations.boxes import Box, pieces, relative, shape_of
 from ..foundations.collective import on_root, together, total
 from ..foundations.errors import LriError, StorageError
 from .checksum import MODULUS, checksum, verify
-from .files import aside, named, publish, require_space, reserve
-from .formats import LIBVER, Damaged, open_file
+from .files import aside, named, publish, require_space, sync
+from .formats import LIBVER, Damaged, open_for_writing
+from .regrouping import MOST_POINTS, runs_of
+from .sharing import require_locks, require_shared
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_MOST_POINTS = 1 << 22  # in a piece: 64 MiB, far below MPI-IO's limit of 2 GiB
+STRIPE, MOST_STRIPES = 1 << 30, 32  # a file gets a storage target for each so many bytes
 
 
 @dataclass(frozen=True)
@@ -42,23 +44,25 @@ class Part:
 
 
 def _boxes(box: Box) -> list[Box]:
-    return list(pieces(box, min(_MOST_POINTS, max(1 << 16, prod(shape_of(box)) // 16))))
+    return list(pieces(box, min(MOST_POINTS, max(1 << 16, prod(shape_of(box)) // 16))))
 
 
 class _Pieces:
     """The pieces of a part, checksummed as they leave."""
 
     def __init__(self, part: Part) -> None:
-        self.part, self.boxes, self.checksum = part, _boxes(part.box), 0
+        self.part, self.checksum = part, 0
+
+    def take(self, box: Box) -> np.ndarray:
+        part = self.part
+        data: np.ndarray = np.empty(shape_of(box), part.dtype)
+        for piece in pieces(box):
+            data[relative(piece, box)] = part.values(relative(piece, part.box))
+        self.checksum += checksum(data, box, part.shape)
+        return data
 
     def __iter__(self) -> Iterator[tuple[Box, np.ndarray]]:
-        part = self.part
-        for box in self.boxes:
-            data: np.ndarray = np.empty(shape_of(box), part.dtype)
-            for piece in pieces(box):
-                data[relative(piece, box)] = part.values(relative(piece, part.box))
-            self.checksum += checksum(data, box, part.shape)
-            yield box, data
+        return ((box, self.take(box)) for box in _boxes(self.part.box))
 
 
 @contextmanager
@@ -70,28 +74,28 @@ def _noting(errors: list[OSError]) -> Iterator[None]:
         errors.append(error if isinstance(error, OSError) else OSError(str(error)))
 
 
-def _write_with_mpi(comm: Intracomm, path: Path, streams: list[_Pieces], errors: list[OSError], reserved: bool) -> None:
-    rounds = np.max(comm.allgather([len(stream.boxes) for stream in streams]), axis=0)
-    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
-    # A collective write that runs out of space hangs Open MPI 5. Independent ones just fail.
-    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE if reserved else h5py.h5fd.MPIO_INDEPENDENT)
+def _write_with_mpi(comm: Intracomm, path: Path, streams: list[_Pieces], errors: list[OSError]) -> None:
+    """Each rank writes long runs by itself: in a collective write, one rank's failure can leave the rest waiting."""
     plain = comm.Split(0, comm.rank)  # MPI-IO has corrupted files given a Cartesian communicator
+    runs = ((s.part.name, run) for s in streams for run in runs_of(comm, s.part.shape, s.part.box, s.take))
     with _noting(errors), h5py.File(path, "r+", driver="mpio", comm=plain, libver=LIBVER) as file:
-        for stream, count in zip(streams, rounds, strict=True):
-            dataset = file[stream.part.name].id
-            for _, piece in zip_longest(range(count), stream):
-                # h5py's own indexing skips the collective call on a rank with nothing to write.
-                data = np.zeros(1, stream.part.dtype) if piece is None else piece[1]
-                in_memory, in_file = h5py.h5s.create_simple(data.shape), dataset.get_space()
-                if piece is None:
-                    in_memory.select_none()
-                    in_file.select_none()
-                else:
-                    in_file.select_hyperslab(tuple(s.start for s in piece[0]), data.shape)
-                with _noting(errors):
-                    dataset.write(in_memory, in_file, data, dxpl=transfer)
-        file.flush()
+        for name, (box, data) in runs:
+            with _noting(errors):
+                file[name][box] = data
+    deque(runs, 0)
+    with _noting(errors):
+        sync(path)
     plain.Free()
+
+
+def _stripe(path: Path, stripes: int) -> None:
+    """Lustre fixes a file's targets when it is made, by default to one. Other file systems ignore the hint."""
+    from mpi4py import MPI
+
+    hints = MPI.Info.Create({"striping_factor": str(stripes)})
+    with suppress(MPI.Exception):
+        MPI.File.Open(MPI.COMM_SELF, str(path), MPI.MODE_CREATE | MPI.MODE_WRONLY, hints).Close()
+    hints.Free()
 
 
 def _write_through_root(comm: Intracomm, path: Path, streams: list[_Pieces], errors: list[OSError]) -> None:
@@ -110,7 +114,7 @@ def _write_through_root(comm: Intracomm, path: Path, streams: list[_Pieces], err
 
     if comm.rank == 0:
         remaining = arrivals()
-        with _noting(errors), open_file(path, "r+") as file:
+        with _noting(errors), open_for_writing(path, "r+") as file:
             for name, box, data in remaining:
                 file[name][box] = data
         for _ in remaining:
@@ -123,36 +127,41 @@ def _write_through_root(comm: Intracomm, path: Path, streams: list[_Pieces], err
     private.Free()
 
 
-def _create(path: Path, partial: Path, parts: Sequence[Part], describe: Callable[[h5py.File], None]) -> bool:
-    """Lay out the file, and say whether the space for its data is reserved."""
+def _create(
+    path: Path, partial: Path, parts: Sequence[Part], describe: Callable[[h5py.File], None], ranks: int
+) -> None:
+    """Lay out the file that so many ranks will write."""
     with named(path):
         path.parent.mkdir(exist_ok=True)
-        require_space(path, 2**17 + sum(prod(part.shape) * np.dtype(part.dtype).itemsize for part in parts))
-        with open_file(partial, "w") as file:
+        require_space(path, size := 2**17 + sum(prod(part.shape) * np.dtype(part.dtype).itemsize for part in parts))
+        if (stripes := min(ranks, size // STRIPE, MOST_STRIPES)) > 1:
+            _stripe(partial, stripes)
+        with open_for_writing(partial, "w") as file:
             for part in parts:
                 layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
                 dataset = file.create_dataset(part.name, part.shape, part.dtype, dcpl=layout, fill_time="never")
                 dataset.attrs["checksum"] = np.uint64(0)
             describe(file)
-        return reserve(partial)
 
 
 @dataclass(frozen=True)
 class Writer:
     comm: Intracomm
     mpi_io: bool
+    confirm: Callable[[], None] = lambda: None  # on rank 0: raises if the directory is no longer ours
 
     def write(self, path: Path, parts: Sequence[Part], describe: Callable[[h5py.File], None]) -> None:
         """`describe(file)` adds attributes and small datasets, on rank 0."""
         comm = self.comm
         partial = on_root(comm, lambda: aside(path))
         try:
-            reserved = on_root(comm, lambda: _create(path, partial, parts, describe))
+            on_root(comm, self.confirm)
+            on_root(comm, lambda: _create(path, partial, parts, describe, comm.size if self.mpi_io else 1))
             streams = [_Pieces(part) for part in parts]
             errors: list[OSError] = []
             if self.mpi_io:
-                _write_with_mpi(comm, partial, streams, errors, reserved)
+                _write_with_mpi(comm, partial, streams, errors)
             else:
                 _write_through_root(comm, partial, streams, errors)
             with together(comm), named(path):
@@ -161,7 +170,7 @@ class Writer:
             sums = {stream.part.name: total(comm, stream.checksum) % MODULUS for stream in streams}
             with together(comm), named(path):
                 if comm.rank == 0:
-                    with open_file(partial, "r+") as file:
+                    with open_for_writing(partial, "r+") as file:
                         for name, value in sums.items():
                             file[name].attrs.modify("checksum", np.uint64(value))
             try:
@@ -171,15 +180,18 @@ class Writer:
                 raise StorageError(f"cannot write {path}: it does not read back as written.{advice}") from None
             with together(comm), named(path):
                 if comm.rank == 0:
+                    self.confirm()
                     publish(partial, path)
         except LriError:
             if comm.rank == 0:
                 with suppress(OSError):
                     partial.unlink()
+            on_root(comm, self.confirm)  # a job that took over has removed the partial file
             raise
 
     def probe(self, directory: Path) -> None:
         """Write, read back and remove a small file to which every rank contributes."""
+        require_shared(self.comm, directory)
         rank, path = self.comm.rank, on_root(self.comm, lambda: aside(directory / "probe"))
         part = Part("probe", (self.comm.size,), float, (slice(rank, rank + 1),), lambda _: np.array([rank + 1.0]))
         try:
@@ -189,18 +201,22 @@ class Writer:
         on_root(self.comm, path.unlink)
 
 
-def choose_writer(comm: Intracomm, mode: str, directory: Path) -> tuple[Writer, str | None]:
+def choose_writer(
+    comm: Intracomm, mode: str, directory: Path, confirm: Callable[[], None]
+) -> tuple[Writer, str | None]:
     """The writer for an output.io mode, tried in `directory`, and a notice if it is not the one hoped for."""
     notice = None
     if comm.size > 1 and mode != "serial":
         try:
             if not h5py.get_config().mpi:
                 raise StorageError("h5py was built without MPI")
+            if mode == "auto":
+                require_locks(comm, directory)
             Writer(comm, True).probe(directory)
-            return Writer(comm, True), None
+            return Writer(comm, True, confirm), None
         except StorageError as error:
             if mode == "mpi-io":
                 raise StorageError(f'output.io = "mpi-io" does not work here: {error}') from None
             notice = f"MPI-IO is not available ({error}). The same files are written through rank 0, more slowly"
     Writer(comm, False).probe(directory)
-    return Writer(comm, False), notice
+    return Writer(comm, False, confirm), notice

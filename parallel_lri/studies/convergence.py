@@ -33,22 +33,19 @@ if TYPE_CHECKING:
 
 LEVELS = 5
 FINER = 16  # the reference's step against the ladder's smallest
-RUNAWAY = 10  # a solution whose L² norm has grown this much has diverged, finite or not
 
 
 def _solve(evolution: Evolution, u0: Symbol, scheme: Scheme, tau: float, end: float) -> float:
     """Leave the solution at `end` in the evolution, and return the seconds that its steps took."""
     evolution.change(evolution.equation, scheme)
     evolution.compute((evolution.u_hat, u0))
-    evolution.clock, size = Clock(tau), evolution.norm()
+    evolution.clock = Clock(tau)
+    evolution.forget()
     evolution.prepare(end)
     started = perf_counter()
     for _ in evolution.steps(end):
         pass
-    seconds = max(evolution.comm.allgather(perf_counter() - started))
-    if not evolution.norm() <= RUNAWAY * size:
-        raise evolution.failure("the mass has run away by")
-    return seconds
+    return max(evolution.comm.allgather(perf_counter() - started))
 
 
 def _require_free(directory: Path, overwrite: bool) -> None:
@@ -78,7 +75,7 @@ def converge(
     sixteenth of the smallest. Files are written only if a `directory` is given.
     """
     comm = world(comm)
-    report, loaded = Report(comm.rank, verbose), on_root(comm, lambda: casefile.load(case, overrides))
+    report, loaded = Report(comm, verbose), on_root(comm, lambda: casefile.load(case, overrides))
     end = loaded.time.end
     chosen = list(dict.fromkeys(values.parse("schemes", values.several(as_scheme), schemes or loaded.time.scheme)))
     if len({scheme.name for scheme in chosen}) < len(chosen):
@@ -100,13 +97,13 @@ def converge(
     with ExitStack() as stack:
         folder = None if directory is None else Path(values.path(directory))
         if folder is not None:
-            stack.enter_context(claimed(comm, folder))
+            confirm = stack.enter_context(claimed(comm, folder))
             on_root(comm, lambda: _require_free(folder, overwrite))
         evolution = start(loaded, comm, best, spare=2)
         for scheme in chosen:  # a refusal must come before the costly reference
             evolution.require_room(evolution.equation, scheme)
-        if evolution.notice:
-            report.warn(evolution.notice)
+        for notice in evolution.notices:
+            report.warn(notice)
         u0 = evolution.copy()
         report.table(describe(loaded) | {"time": f"to t = {end:g}", "parallel": str(evolution.engine.decomposition)})
 
@@ -133,6 +130,7 @@ def converge(
                 outcome = "diverged" if study.points[-1].diverged else seconds_text(seconds)
                 report.say(f"{scheme.name} with step {tau:g}: {outcome}")
                 if folder is not None:  # after every point, so that a job cut short keeps what it paid for
+                    on_root(comm, confirm)
                     on_root(comm, lambda: write_tables(study, folder))
         report.say(f"\n{study.table()}")
         if not study.reference_converged and not verbose:

@@ -9,15 +9,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mpi4py import MPI
 
 from parallel_lri import Grid, Solver
 from parallel_lri.engines.compiled import arrays, geometry, jit, work
 from parallel_lri.engines.decomposition import process_grids
 
 from formulas import MOVES, Eager, formula_of, moves
-from oracle import assert_close, noise
+from oracle import UNGUARDED, assert_close, noise
 
-pytestmark = pytest.mark.mpi
+pytestmark = [pytest.mark.mpi, UNGUARDED]
 MARK = 0xA5
 
 
@@ -73,7 +74,7 @@ def assert_engines_agree(comm, shape, formula, process_grid=None, precision="dou
 sizes = st.integers(1, 24) | st.sampled_from([31, 37, 49, 64, 74])
 
 
-@settings(max_examples=40)
+@settings(max_examples=60 // MPI.COMM_WORLD.size)
 @given(st.data(), moves, st.sampled_from([128, 256, 512]), st.integers(1, 6), st.booleans())
 def test_random_formulas_shapes_process_grids_and_vector_widths(comm, data, moves, bits, ranks_a_node, at_end):
     shapes = st.lists(sizes, min_size=1, max_size=3) | st.tuples(st.integers(1, 700))

@@ -11,7 +11,7 @@ import parallel_lri as lri
 from parallel_lri.engines.decomposition import process_grids
 from parallel_lri.foundations.collective import on_root
 from parallel_lri.schemes import SCHEMES
-from parallel_lri.storage import writer
+from parallel_lri.storage import regrouping, writer
 
 import oracle
 from oracle import assert_close
@@ -40,10 +40,10 @@ def test_other_rank_counts_and_process_grids_agree_to_round_off(comm, io):
     assert_same_run("run", "whole", 1e-12)
 
 
-@pytest.mark.parametrize("reserved", [True, False])
-def test_every_way_of_writing_gives_the_same_file(monkeypatch, reserved):
-    monkeypatch.setattr(writer, "reserve", lambda path: reserved)
-    monkeypatch.setattr(writer, "_MOST_POINTS", 50)  # ranks get unequal numbers of pieces
+@pytest.mark.parametrize("points", [7, 50])
+def test_every_way_of_writing_gives_the_same_file(monkeypatch, points):
+    for module in writer, regrouping:
+        monkeypatch.setattr(module, "MOST_POINTS", points)  # ranks get unequal numbers of pieces
     for io in "mpi-io", "serial":
         lri.run(FULL, {"output.directory": io, "output.io": io, "time.end": 0.04})
     assert_same_run("serial", "mpi-io")

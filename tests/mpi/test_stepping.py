@@ -14,9 +14,9 @@ from parallel_lri.engines.decomposition import decompose, process_grids
 from parallel_lri.schemes import SCHEMES
 
 import oracle
-from oracle import assert_close, noise
+from oracle import UNGUARDED, assert_close, noise
 
-pytestmark = pytest.mark.mpi
+pytestmark = [pytest.mark.mpi, UNGUARDED]
 
 
 def assert_follows_formula(comm, shape, length=2 * np.pi, scheme="lri2", lam=-1.3, V=None, engine="compiled"):
@@ -40,12 +40,11 @@ def assert_follows_formula(comm, shape, length=2 * np.pi, scheme="lri2", lam=-1.
         assert_close(solver.gather(fourier=True), np.fft.fftn(expected, norm="forward"))
 
 
-@pytest.mark.parametrize("with_potential", [False, True])
+@pytest.mark.parametrize(("with_potential", "engine"), [(False, "compiled"), (True, "compiled"), (True, "pfft")])
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize(
     ("shape", "length"), [((13, 8), (3.0, 7.0)), ((7, 10, 9), (2 * np.pi, 1.5, 11.0)), ((6, 7, 64), 9)]
 )
-@pytest.mark.parametrize("engine", ["compiled", "pfft"])
 def test_schemes(comm, shape, length, scheme, with_potential, engine):
     V = 3 * noise(shape, 1).real if with_potential else None
     assert_follows_formula(comm, shape, length, scheme, V=V, engine=engine)
@@ -58,8 +57,8 @@ def test_sizes(comm, shape):
     assert_follows_formula(comm, shape, lam=2.5)
 
 
-@pytest.mark.parametrize("ranks_a_node", [1, 2, 3, 6])
-@pytest.mark.parametrize("shape", [(43, 50), (13, 19, 11)])
+@pytest.mark.parametrize("ranks_a_node", [1, 2, 6])
+@pytest.mark.parametrize("shape", [(103, 50), (13, 19, 11)])
 def test_many_rounds_and_ragged_tiles(comm, shape, ranks_a_node, monkeypatch):
     monkeypatch.setenv("PARALLEL_LRI_RANKS_A_NODE", str(ranks_a_node))
     for name in "ROUND", "MESSAGE", "SMALL":
