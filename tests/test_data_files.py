@@ -8,10 +8,11 @@ import pytest
 import scipy.io
 
 import parallel_lri as lri
+from parallel_lri.case.casefile import load
 from parallel_lri.case.keys import DataFile
 from parallel_lri.foundations.boxes import whole
 from parallel_lri.model.sources import assembled
-from parallel_lri.readers.datafile import find
+from parallel_lri.readers.datafile import file_source
 from parallel_lri.readers.matlab_v5 import mat_arrays
 
 import oracle
@@ -60,7 +61,7 @@ def test_an_hdf5_file_that_matlab_itself_wrote():
 @pytest.mark.parametrize("write", WRITERS)
 def test_a_piece_is_read_in_bounded_memory(write):
     u = np.broadcast_to(np.arange(160.0) + 1j, (160, 160, 160)).copy()
-    source, _ = find("initial.path", DataFile(write(u)), lri.Grid(u.shape))
+    source = file_source("initial.path", DataFile(write(u)), load(case(grid__shape=u.shape)), None)
     box = np.s_[0:160, 3:5, 0:160]
     tracemalloc.start()
     out = assembled(source.pieces(box), box)
@@ -141,7 +142,7 @@ def test_pickles_are_never_loaded():
 
 
 def test_other_unusable_files():
-    Path("text.npy").write_text("1 2 3")
+    Path("text.npy").write_text("one two")
     with h5py.File("empty.h5", "w"):
         pass
     causes = {"text.npy": "is not a .npy", "empty.h5": "no numeric array", "none.npy": "No such file", ".": "directory"}

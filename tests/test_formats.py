@@ -86,7 +86,12 @@ def test_no_flipped_bit_goes_unnoticed_unless_it_changes_nothing():
         except Damaged:
             noticed += 1
         with suppress(lri.InputError):
-            assert_close(initial_state(grid__shape=[6, 4], initial__kind="file", initial__path=path).gather(), u)
+            assert_close(
+                initial_state(
+                    grid__shape=[6, 4], grid__length=[2 * np.pi, 3], initial__kind="file", initial__path=path
+                ).gather(),
+                u,
+            )
         flip_bit(path, offset, bit)
     assert noticed > 200
 

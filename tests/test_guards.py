@@ -176,6 +176,6 @@ def test_a_new_run_from_a_checkpoint_is_not_squeezed_into_another_box_unasked():
     again = {"initial__kind": "file", "initial__path": checkpoints("first")[0], "time__end": 0}
     with pytest.raises(lri.InputError, match=r"grid.length = \[20.0, 20.0, 20.0\]. Give that in the case"):
         lri.run(case(**again))
-    assert ["is stretched" in text for text in warnings_of(grid__length=10, **again)] == [True]
+    assert ["but the case has" in text for text in warnings_of(grid__length=10, **again)] == [True]
     assert warnings_of(grid__length=20, **again) == []
     assert lri.open_run("run").diagnostics["mass"][0] == pytest.approx(2)

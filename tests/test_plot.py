@@ -73,3 +73,8 @@ def test_without_matplotlib_there_is_a_message():
     lri.run(case())
     result = cli("plot", "run", program=program_after("sys.modules['matplotlib'] = None"), status=2)
     assert "need matplotlib, the `plot` extra" in message(result)
+
+
+def test_a_run_of_format_1_is_drawn():
+    cli("plot", Path(__file__).parent / "data" / "format-1", "--output", "old.png", "--animate")
+    assert Image.open("old.png").size[0] > 1000 and Path("old.gif").exists()

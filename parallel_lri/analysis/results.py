@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..case import casefile, values
-from ..foundations.boxes import whole
 from ..foundations.errors import InputError
-from ..model.sources import assembled
-from ..readers.hdf5_files import hdf5_arrays
+from ..readers.catalogue import catalogue
 from ..storage import series
 from ..storage.checkpoint import read_checkpoint
 from ..storage.checksum import verify
@@ -21,8 +19,8 @@ from ..storage.directory import RunDirectory, step_of
 
 def _read(path: Path, name: str) -> np.ndarray:
     verify(path)
-    stored = hdf5_arrays(path)[name]
-    return assembled(stored.read(whole(stored.shape)), whole(stored.shape))
+    stored = catalogue(path).arrays[name]
+    return (stored.transposed() if name == "u" else stored).values()
 
 
 def _at(paths: list[Path], step: int | None, what: str) -> Path:

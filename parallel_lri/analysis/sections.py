@@ -1,5 +1,6 @@
 """A plane or line through a stored field, at screen resolution and in bounded memory."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,9 +27,9 @@ def _most_points(shape: tuple[int, ...]) -> int:
     return 4096 if sum(n > 1 for n in shape) == 1 else 512
 
 
-def _cut(shape: tuple[int, ...], length: tuple[float, ...], plane: Plane | None) -> Plane | None:
+def _cut(shape: tuple[int, ...], middle: Sequence[float], plane: Plane | None) -> Plane | None:
     """Only a field with three real axes needs cutting; by default through the middle of z."""
-    return plane or (2, length[2] / 2) if sum(n > 1 for n in shape) == 3 else None
+    return plane or (2, middle[2]) if sum(n > 1 for n in shape) == 3 else None
 
 
 def _section(time: float, points: list[np.ndarray], density: np.ndarray, phase: np.ndarray) -> Section:
@@ -43,7 +44,7 @@ def of_snapshot(path: Path, plane: Plane | None = None) -> Section:
         check_version(file, path)
         shape = file["density"].shape[::-1]
         picks = [slice(None, None, ceil_div(n, _most_points(shape))) for n in shape]
-        if cut := _cut(shape, tuple(file.attrs["length"]), plane):
+        if cut := _cut(shape, file.attrs.get("origin", 0) + file.attrs["length"] / 2, plane):
             nearest = int(np.argmin(abs(file[AXES[cut[0]]][:] - cut[1])))
             picks[cut[0]] = slice(nearest, nearest + 1)
         points = [file[axis][pick] for axis, pick in zip(AXES, picks, strict=False)]
@@ -56,15 +57,15 @@ def of_checkpoint(path: Path, plane: Plane | None = None) -> Section:
     checkpoint = read_checkpoint(path)
     grid = checkpoint.case.grid
     sizes = [min(n, _most_points(grid.shape)) for n in grid.shape]
-    points = [np.arange(m) * L / m for m, L in zip(sizes, grid.length, strict=True)]
-    if cut := _cut(grid.shape, grid.length, plane):
+    points = [a + np.arange(m) * L / m for m, L, a in zip(sizes, grid.length, grid.origin, strict=True)]
+    if cut := _cut(grid.shape, (np.array(grid.length) / 2 + grid.origin).tolist(), plane):
         sizes[cut[0]], points[cut[0]] = 1, np.array([cut[1]])
     folded = np.zeros(sizes, complex)
     with reading(path) as file:
         for box in pieces(whole(grid.shape), 1 << 18):
             u_hat, modes = file["u_hat"][box], list(grid.modes(box))
             if cut:
-                axis, position = cut
+                axis, position = cut[0], cut[1] - grid.origin[cut[0]]
                 u_hat = (u_hat * np.exp(1j * position * grid.wavenumbers(box)[axis])).sum(axis, keepdims=True)
                 modes[axis] = np.zeros((1, 1, 1), int)
             np.add.at(folded, tuple(mode % m for mode, m in zip(modes, sizes, strict=True)), u_hat)

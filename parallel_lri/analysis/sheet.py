@@ -115,7 +115,8 @@ def draw_sheet(results: Results, path: Path, plane: Plane | None) -> None:
     _draw_series(bottom, results.diagnostics)
     figure.suptitle(
         f"{results.directory.name}: {times(case.grid.shape)}, λ = {case.equation.nonlinearity:g}, "
-        f"{case.time.scheme}, τ = {case.time.step:g}",
+        + f"α = {case.equation.alpha:g}, " * (case.equation.alpha != 1)
+        + f"{case.time.scheme}, τ = {case.time.step:g}",
         parse_math=False,
     )
     save(figure, path)

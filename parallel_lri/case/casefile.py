@@ -1,6 +1,5 @@
 """Case files as people save them, and changes to single keys."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -9,31 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from ..foundations.errors import InputError
+from ..foundations.text import decode
 from . import values
-from .formula import shown
+from .formula import shown, suggestion
 from .keys import KEYS, KINDS, Case, build, unknown_key
+from .parameters import names_in
 
 MOST_BYTES = 65536
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any]
-
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-
-
-def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and 4 * raw.count(0) > len(raw):
-        encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
-    # Bytes of a legacy code page pass as surrogates: harmless in a comment, and refused in a value.
-    text = raw.decode(encoding) if encoding else raw.decode("utf-8", "surrogateescape")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
 
 
 def _name(key: Any) -> str:
@@ -74,7 +58,7 @@ def read_tables(path: Path) -> dict[str, Any]:
             raise InputError("this is an HDF5 file, not a case. A checkpoint is continued with `restart`")
         if len(raw) > MOST_BYTES:
             raise InputError(f"a case file may have at most {MOST_BYTES} bytes")
-        tables = parse_tables(_decode(raw))
+        tables = parse_tables(decode(raw))
         equation = tables.get("equation")
         potential = equation.get("potential") if isinstance(equation, dict) else None
         for key, table in ("initial.path", tables.get("initial")), ("equation.potential.path", potential):
@@ -94,7 +78,9 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise InputError(f"--set expects KEY=VALUE, such as time.end=2, not {shown(assignment)}")
-        overrides[_name(key)] = _value(text, KEYS.get(_name(key)) in (values.text, values.path)) if text else None
+        overrides[_name(key)] = (
+            _value(text, KEYS.get(_name(key)) in (values.text, values.path, values.names)) if text else None
+        )
     return overrides
 
 
@@ -104,7 +90,11 @@ def _value(text: str, is_text: bool) -> Any:
             (value,) = tomllib.loads(f"value = {form}").values()
         except (ValueError, RecursionError):
             continue
-        return text if is_text and not isinstance(value, str) else value
+        return (
+            text
+            if is_text and not all(isinstance(x, str) for x in (value if isinstance(value, list) else [value]))
+            else value
+        )
     if not is_text and re.fullmatch(r"\[.*\]", text):
         return text[1:-1].split(",")  # formulas in a list, whose quotes the shell took
     return text
@@ -124,7 +114,7 @@ def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str
             for key in {key for keys in KINDS.values() for key in keys} - set(kept):
                 initial.pop(key, None)
     for key, value in changes.items():
-        if key not in KEYS:
+        if key not in KEYS and not re.fullmatch(r"parameters\.[^.]+", key):
             raise unknown_key(key)
         *parents, last = key.split(".")
         table = result
@@ -139,7 +129,17 @@ def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str
     return result
 
 
+def changed(tables: Mapping[str, Any], overrides: Overrides | None) -> Case:
+    case = build(override(tables, overrides))
+    used = {name for value in case.written.values() for name in names_in(value)}
+    for key, value in _lowered(overrides or {}).items():
+        if key.startswith("parameters.") and value is not None and (name := key.partition(".")[2]) not in used:
+            known = f"; {suggestion(name, sorted(used & set(case.parameters)))}" if used & set(case.parameters) else ""
+            raise InputError(f"nothing in the case uses {key}, so setting it would change nothing{known}")
+    return case
+
+
 def load(case: CaseLike, overrides: Overrides | None = None) -> Case:
     """A case from a file or from nested dictionaries."""
     tables = case if isinstance(case, Mapping) else read_tables(Path(values.path(case)))
-    return build(override(tables, overrides))
+    return changed(tables, overrides)

@@ -20,10 +20,13 @@ def describe(case: Case) -> dict[str, str]:
         force = "no potential" if potential is None else f"potential {_formula(potential)}"
     return {
         "grid": f"{times(grid.shape)} on a box {times([f'{side:.6g}' for side in grid.length])}"
+        + (f" from ({', '.join(f'{x:.6g}' for x in grid.origin)})" if any(grid.origin) else "")
         + (f", keeping {grid.dealias:.4g} of each axis's modes" if grid.dealias < 1 else ""),
-        "equation": f"lambda = {case.equation.nonlinearity:g}, {force}",
+        "equation": f"lambda = {case.equation.nonlinearity:g}, {force}"
+        + ("" if case.equation.alpha == 1 else f", dispersion {case.equation.alpha:g}"),
         "initial": f"{initial.kind}, {data}"
         + ("" if initial.seed is None else f", seed {initial.seed}")
+        + ("" if initial.factor is None else f", times {_formula(initial.factor)}")
         + ("" if initial.mass is None else f", scaled to mass {initial.mass:g}"),
         "time": f"{case.time.scheme}, step {case.time.step:g}, to t = {case.time.end:g}"
         + (", in single precision" if case.time.precision == "single" else ""),

@@ -2,7 +2,8 @@
 
 import ast
 import warnings
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import reduce
 from itertools import pairwise
@@ -10,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from ..foundations.boxes import Box
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..model.sources import Source, piecewise
@@ -52,6 +52,8 @@ _COMPARISONS: dict[type[ast.AST], np.ufunc] = {
     ast.GtE: np.greater_equal,
 }
 _TYPOGRAPHY = str.maketrans({"^": "**", "π": "pi", "−": "-", "×": "*", "·": "*"})
+_VARIABLES = [*AXES, "t", "k", *(prefix + axis for prefix in "kl" for axis in AXES), "centre", "center"]
+RESERVED = {*_CONSTANTS, *_FUNCTIONS, *_ALIASES, *_VARIABLES}
 
 Term = Callable[[Mapping[str, Any]], Any]
 
@@ -64,8 +66,11 @@ def shown(value: object, most: int = 60) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     known = list(known)
-    nearest = get_close_matches(word, known, 1, 0.55)
-    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
+    if nearest := get_close_matches(word, known, 1, 0.55):
+        return f"did you mean {nearest[0]}?"
+    if len(known) <= 12:
+        return f"choose from {', '.join(known)}"
+    return f"the nearest are {', '.join(get_close_matches(word, known, 4, 0))}"
 
 
 class Formula:
@@ -145,17 +150,22 @@ def _indicator(tests: list[np.ufunc], sides: tuple[Any, ...]) -> Any:
     return reduce(np.multiply, (test(*pair) for test, pair in zip(tests, pairwise(sides), strict=True)), 1.0)
 
 
-def formula_source(name: str, text: str, grid: Grid) -> Source:
+def of_points(name: str, text: str, grid: Grid) -> Callable[[Sequence[Any]], Any]:
     """A formula in the coordinates x, y, z and the sides Lx, Ly, Lz, as far as the grid has them."""
     axes = AXES[: grid.ndim]
     sides = {f"l{axis}": side for axis, side in zip(axes, grid.length, strict=True)}
 
-    def values(box: Box) -> Any:
-        return formula(**dict(zip(axes, grid.coordinates(box), strict=True)), **sides)
+    def values(points: Sequence[Any]) -> Any:
+        return formula(**dict(zip(axes, points, strict=True)), **sides)
 
     try:
         formula = Formula(text, [*axes, *sides])
-        values((slice(0, 1),) * grid.ndim)  # a misuse of complex numbers shows at any point
+        values([np.zeros(1)] * grid.ndim)  # a misuse of complex numbers shows at any point
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    return piecewise(f"{name} {shown(text)}", values)
+    return values
+
+
+def formula_source(name: str, text: str, grid: Grid) -> Source:
+    values = of_points(name, text, grid)
+    return replace(piecewise(f"{name} {shown(text)}", lambda box: values(grid.coordinates(box))), anywhere=values)

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, asdict, dataclass, field, fields, replace
+from functools import reduce
 from math import pi
+from operator import getitem
 from typing import Any
 
 import tomli_w
@@ -12,16 +14,18 @@ from ..engines.choice import ENGINES
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..model.clock import Clock
+from ..model.equation import Machinery
 from . import schemes, values
 from .formula import formula_source, shown, suggestion
+from .parameters import names_in, resolved, substituted
 
 
 def _key(parser: Callable[[Any], Any], default: Any = MISSING) -> Any:
     return field(default=default, metadata={"parser": parser})
 
 
-def _table(kind: type, name: str, table: Any) -> Any:
-    """Build a section from its table. Errors name the full key."""
+def _table(kind: type, name: str, table: Any, parameters: Mapping[str, float], written: dict[str, Any]) -> Any:
+    """Build a section from its table, and note in `written` the values that use parameters."""
     if not isinstance(table, Mapping):
         raise InputError(f"{name} must be a section, [{name}], not {shown(table)}")
     keys = {key.name: key for key in fields(kind)}
@@ -31,22 +35,27 @@ def _table(kind: type, name: str, table: Any) -> Any:
     for key in keys.values():
         if key.default is MISSING and key.name not in table:
             raise InputError(f"{name}.{key.name} is missing")
-    parsed = {
-        key: _table(DataFile, f"{name}.{key}", value)
-        if key == "potential" and isinstance(value, Mapping)
-        else values.parse(f"{name}.{key}", keys[key].metadata["parser"], value)
-        for key, value in table.items()
-    }
+    parsed = {}
+    for key, value in table.items():
+        full, parser = f"{name}.{key}", keys[key].metadata["parser"]
+        if key == "potential" and isinstance(value, Mapping):
+            parsed[key] = _table(DataFile, full, value, parameters, written)
+            continue
+        if key not in _WORDS and not names_in(value).isdisjoint(parameters):
+            written[full], value = value, substituted(value, parameters)
+        parsed[key] = values.parse(full, parser, value)
     return kind(**parsed)
 
 
-_space = values.choice(("physical", "fourier"))
+_space = values.choice(("physical", "fourier", "fourier-centred"), {"fourier-centered": "fourier-centred"})
+# Keys whose values are names, and never numbers or formulas.
+_WORDS = ("kind", "path", "dataset", "space", "axes", "scheme", "precision", "directory", "io", "engine")
 
 KINDS = {
     "rough": ("regularity", "decay"),
     "random": ("regularity", "decay", "seed"),
     "formula": ("expression",),
-    "file": ("path", "dataset", "space"),
+    "file": ("path", "dataset", "space", "frame", "axes", "resample"),
 }
 
 
@@ -55,19 +64,28 @@ class _GridKeys:
     shape: tuple[int, ...] = _key(values.shape)
     length: tuple[float, ...] = _key(values.several(values.positive), (2 * pi,))
     dealias: float = _key(values.positive, 1.0)
+    origin: tuple[float | str, ...] = _key(values.origin, (0.0,))
 
 
 @dataclass(frozen=True)
 class DataFile:
     path: str = _key(values.path)
-    dataset: str | None = _key(values.text, None)
+    dataset: str | tuple[str, ...] | None = _key(values.names, None)
     space: str | None = _key(_space, None)
+    frame: int | None = _key(values.whole_number, None)
+    axes: str | None = _key(values.axes, None)
+    resample: bool | None = _key(values.switch, None)
 
 
 @dataclass(frozen=True)
 class Equation:
     nonlinearity: float = _key(values.number, 1.0)
     potential: str | DataFile | None = _key(values.formula, None)
+    dispersion: float | None = _key(values.number, None)
+
+    @property
+    def alpha(self) -> float:
+        return 1.0 if self.dispersion is None else self.dispersion
 
 
 @dataclass(frozen=True)
@@ -78,8 +96,12 @@ class Initial:
     seed: int | None = _key(values.count, None)
     expression: str | None = _key(values.formula, None)
     path: str | None = _key(values.path, None)
-    dataset: str | None = _key(values.text, None)
+    dataset: str | tuple[str, ...] | None = _key(values.names, None)
     space: str | None = _key(_space, None)
+    frame: int | None = _key(values.whole_number, None)
+    axes: str | None = _key(values.axes, None)
+    resample: bool | None = _key(values.switch, None)
+    factor: str | None = _key(values.formula, None)
     mass: float | None = _key(values.positive, None)
 
     def exponent(self, ndim: int) -> float:
@@ -146,6 +168,10 @@ def unknown_key(key: str) -> InputError:
     return InputError(f"unknown key {shown(key)}; {suggestion(misplaced[0] if misplaced else key, KEYS)}")
 
 
+def _without_none(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {key: value for key, value in items if value is not None}
+
+
 @dataclass(frozen=True)
 class Case:
     grid: Grid
@@ -155,13 +181,26 @@ class Case:
     output: Output
     checkpoint: Checkpoints
     parallel: Parallel
+    parameters: dict[str, float] = field(default_factory=dict)
+    written: dict[str, Any] = field(default_factory=dict, compare=False)  # by key, where parameters are used
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that were not left to their defaults
 
-    def tables(self) -> dict[str, Any]:
-        return asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None and k != "given"})
+    @property
+    def machinery(self) -> Machinery:
+        return Machinery(self.parallel.engine, self.time.precision, self.parallel.process_grid)
+
+    def tables(self, as_written: bool = False) -> dict[str, Any]:
+        """With every parameter replaced by its value, or still named."""
+        tables = {name: asdict(getattr(self, name), dict_factory=_without_none) for name in SECTIONS}
+        if self.parameters:
+            tables = {"parameters": dict(self.parameters), **tables}
+        for key, value in self.written.items() if as_written else ():
+            *parents, last = key.split(".")
+            reduce(getitem, parents, tables)[last] = value
+        return tables
 
     def toml(self) -> str:
-        return tomli_w.dumps({name: table for name, table in self.tables().items() if table})
+        return tomli_w.dumps({name: table for name, table in self.tables(as_written=True).items() if table})
 
     def in_directory(self, directory: Any) -> "Case":
         return replace(self, output=replace(self.output, directory=values.path(directory)))
@@ -172,7 +211,7 @@ class Case:
             return None
         axis, position = plane("output.snapshot_plane", self.output.snapshot_plane, self.grid)
         n = self.grid.shape[axis]
-        return axis, round(position / self.grid.length[axis] * n) % n
+        return axis, round((position - self.grid.origin[axis]) / self.grid.length[axis] * n) % n
 
 
 def plane(key: str, text: str, grid: Grid) -> tuple[int, float]:
@@ -182,14 +221,15 @@ def plane(key: str, text: str, grid: Grid) -> tuple[int, float]:
     if not equals or name.strip() not in axes:
         raise InputError(f'{key}: expected "axis = position", with an axis among {", ".join(axes)}')
     axis, position = axes.index(name.strip()), values.parse(key, values.number, rest)
-    if not 0 <= position <= grid.length[axis]:
-        raise InputError(f"{key}: {position:g} lies outside the box, which runs from 0 to {grid.length[axis]:g}")
+    start, stop = grid.origin[axis], grid.origin[axis] + grid.length[axis]
+    if not start <= position <= stop:
+        raise InputError(f"{key}: {position:g} lies outside the box, which runs from {start:g} to {stop:g}")
     return axis, position
 
 
 def _complete(initial: Initial) -> Initial:
     for key, value in asdict(initial).items():
-        if value is not None and key not in ("kind", "mass", *KINDS[initial.kind]):
+        if value is not None and key not in ("kind", "mass", "factor", *KINDS[initial.kind]):
             raise InputError(f'initial.{key} has no meaning for initial.kind = "{initial.kind}"')
     if initial.kind in ("formula", "file"):
         if getattr(initial, needed := KINDS[initial.kind][0]) is None:
@@ -203,9 +243,12 @@ def _complete(initial: Initial) -> Initial:
 
 def build(tables: Mapping[str, Any]) -> Case:
     """Check a case's tables and fill in the defaults. No data file is opened."""
+    given = tables.get("parameters", {})
+    parameters, tables = resolved(given), {name: table for name, table in tables.items() if name != "parameters"}
+    written = {f"parameters.{name}": value for name, value in given.items() if isinstance(value, str)}
     for name, table in tables.items():
         if name not in SECTIONS and isinstance(table, Mapping):
-            raise InputError(f"unknown section {shown(name)}; {suggestion(name, SECTIONS)}")
+            raise InputError(f"unknown section {shown(name)}; {suggestion(name, [*SECTIONS, 'parameters'])}")
         if name not in SECTIONS:
             raise unknown_key(name)
     # Misspelt keys first: they are the cause of whatever then seems to be missing.
@@ -213,10 +256,18 @@ def build(tables: Mapping[str, Any]) -> Case:
         for key in table if isinstance(table, Mapping) else ():
             if f"{name}.{key}" not in KEYS:
                 raise unknown_key(f"{name}.{key}")
-    parts = {name: _table(kind, name, tables.get(name, {})) for name, kind in SECTIONS.items()}
+    parts = {name: _table(kind, name, tables.get(name, {}), parameters, written) for name, kind in SECTIONS.items()}
+    if "centre" in parts["grid"].origin:  # so that it follows a change of grid.length
+        written.setdefault("grid.origin", parts["grid"].origin)
     parts["grid"], parts["initial"] = Grid(**asdict(parts["grid"])), _complete(parts["initial"])
-    case = Case(**parts, given=frozenset(f"{name}.{key}" for name, table in tables.items() for key in table))
-    for key, text in (("equation.potential", case.equation.potential), ("initial.expression", case.initial.expression)):
+    case = Case(
+        **parts,
+        parameters=parameters,
+        written=written,
+        given=frozenset(f"{name}.{key}" for name, table in tables.items() for key in table),
+    )
+    formulas = {"equation.potential": case.equation.potential, "initial.expression": case.initial.expression}
+    for key, text in (formulas | {"initial.factor": case.initial.factor}).items():
         if isinstance(text, str):
             formula_source(key, text, case.grid)
     case.snapshot_plane()

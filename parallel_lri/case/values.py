@@ -3,7 +3,7 @@
 import datetime
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from math import isfinite
 from numbers import Integral, Real
@@ -102,10 +102,10 @@ def path(value: Any, base: Path = Path()) -> str:
         raise InputError(f"the home directory in {shown(name)} is not known") from None
 
 
-def choice(names: Iterable[str]) -> Callable[[Any], str]:
+def choice(names: Iterable[str], spellings: Mapping[str, str] | None = None) -> Callable[[Any], str]:
     def parser(value: Any) -> str:
         name = text(value).strip().lower().replace("_", "-")
-        if name not in names:
+        if (name := (spellings or {}).get(name, name)) not in names:
             raise InputError(f"{shown(value)} is not known; {suggestion(name, names)}")
         return name
 
@@ -128,3 +128,35 @@ def duration(value: Any) -> float:
 
 
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+
+
+def origin(value: Any) -> tuple[float | str, ...]:
+    return several(lambda one: "centre" if str(one).strip().lower() in ("centre", "center") else number(one))(value)
+
+
+def whole_number(value: Any) -> int:
+    if (result := number(value)) != int(result) or abs(result) >= 2**53:
+        raise _expected("a whole number", value)
+    return int(result)
+
+
+def switch(value: Any) -> bool:
+    if str(value).strip().lower() not in ("true", "false"):
+        raise _expected("true or false", value)
+    return str(value).strip().lower() == "true"
+
+
+def names(value: Any) -> str | tuple[str, ...]:
+    """An array's name, or those of its real and imaginary parts."""
+    if isinstance(value, str) and (pair := re.fullmatch(r"\[([^,]+),([^,]+)\]", value)):  # the shell took the quotes
+        value = [part.strip() for part in pair.groups()]
+    if isinstance(value, list | tuple) and len(value) != 2:
+        raise _expected("one name, or the two of a real and an imaginary part", value)
+    return tuple(map(text, value)) if isinstance(value, list | tuple) else text(value)
+
+
+def axes(value: Any) -> str:
+    letters = re.sub(r"[\s,]", "", text(value).lower())
+    if not letters or len(set(letters)) < len(letters) or not set(letters) <= set("xyztc"):
+        raise _expected('distinct letters such as "yx": x, y, z, t for frames and c for re/im', value)
+    return letters

@@ -1,6 +1,8 @@
 """The command `info`. It runs in one process and never starts MPI."""
 
+import re
 from argparse import Namespace
+from contextlib import suppress
 from math import prod
 from pathlib import Path
 
@@ -9,6 +11,7 @@ import h5py
 from ..analysis.results import Results
 from ..case import casefile, values
 from ..case.describe import describe
+from ..case.edges import doubts
 from ..case.keys import Case, build
 from ..engines.base import PRECISIONS
 from ..engines.compiled.footprint import traffic
@@ -17,27 +20,54 @@ from ..foundations.errors import InputError
 from ..foundations.grid import times
 from ..foundations.memory import available_bytes
 from ..foundations.units import bytes_text
-from ..model.equation import Equation, bytes_a_rank, transforms_a_step
+from ..model.equation import bytes_a_rank, transforms_a_step
+from ..readers.listing import listing
 from ..runs.preview import step_check
 from ..runs.report import labelled
-from ..runs.starting import initial_source, machinery_of, needs_of, potential_source, scheme_of
+from ..runs.starting import equation_of, factor_source, initial_source, needs_of, potential_source, scheme_of, taken
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
+from ..storage.files import unreadable
+from ..storage.formats import kind_of, reading
 from ..storage.snapshot import snapshot_shape
 from .launcher import Process
+
+
+def _what(path: Path) -> str:
+    if path.is_dir():
+        return "run"
+    if re.fullmatch(r"step_\d+\.h5.*", path.name) and path.parent.name != "snapshots":
+        with suppress(InputError), reading(path) as file:
+            return "data" if kind_of(file) == "snapshot" else "checkpoint"
+        return "checkpoint"
+    if path.suffix.lower() == ".toml" or not path.is_file():
+        return "case"
+    if h5py.is_hdf5(path):
+        with suppress(InputError), reading(path) as file:
+            return "checkpoint" if kind_of(file) == "checkpoint" else "data"
+        return "checkpoint"
+    with unreadable(path), path.open("rb") as file:
+        head = file.read(4096).replace(b"\0", b"").lower()
+    return (
+        "case"
+        if re.search(rb"\[\s*(grid|time|initial)\s*\]|\b(grid|time|initial)(\.\w+)?\s*=\s*[{\[]", head)
+        else "data"
+    )
 
 
 def execute(arguments: Namespace, process: Process) -> int:
     launcher = process.launcher
     path = Path(values.path(arguments.path))
-    stored = path.is_dir() or ".h5" in path.suffixes or (path.is_file() and h5py.is_hdf5(path))
-    if stored and (arguments.set or arguments.ranks):
+    what = _what(path)
+    if what != "case" and (arguments.set or arguments.ranks):
         raise InputError("--set and --ranks apply to a case file, such as a run's case.toml")
-    if path.is_dir():
+    if what == "run":
         _run(Results(path))
-    elif stored:
+    elif what == "checkpoint":
         _checkpoint(_verified(path))
+    elif what == "data":
+        print(path, *listing(path), sep="\n")
     else:
         ranks = arguments.ranks or ([launcher.size] if launcher and launcher.size > 1 else [])
         case = casefile.load(path, casefile.parse_assignments(arguments.set))
@@ -47,11 +77,11 @@ def execute(arguments: Namespace, process: Process) -> int:
 
 def _case(case: Case, ranks: tuple[int, ...]) -> None:
     shape, output, chosen = case.grid.shape, case.output, case.parallel.process_grid
-    sources = [initial_source(case, None), potential_source(case, None)]
+    initial, potential = initial_source(case, None), potential_source(case, None)
     if not ranks:
         ranks = (prod(chosen),) if chosen else tuple(4**n for n in range(8) if process_grids(shape, 4**n))
     decompositions = [decompose(shape, n, chosen if chosen and prod(chosen) == n else None) for n in ranks]
-    rows = describe(case)
+    rows = describe(case) | taken(initial, potential)
     rows["step check"], problems = step_check(case)
     rows["checkpoint"] = (
         f"{bytes_text(checkpoint_bytes(case))} each; {case.checkpoint.keep} kept, and one more while writing"
@@ -61,17 +91,17 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     rows["ranks"] = fitting_counts(shape)
     rows["this machine"] = f"{bytes_text(available_bytes())} of memory available"
     print(labelled(rows))
-    for text in *(text for source in sources if source for text in source.warnings), *problems:
+    for text in *doubts(case.grid, initial, potential, factor_source(case)), *problems:
         print(labelled({"warning": text}))
     print(f"\n  {'ranks':>7}{'process grid':>15}{'memory a rank':>15}{'in all':>11}   sent by a rank in a step")
     equation, scheme = (
-        Equation(0, sources[1]),
+        equation_of(case, potential),
         scheme_of(case),
     )
     transforms = transforms_a_step(case.grid, equation, scheme)
     for d in decompositions:
         need, sent = (
-            bytes_a_rank(case.grid, d, equation, scheme, machinery_of(case), needs_of(case)),
+            bytes_a_rank(case.grid, d, equation, scheme, case.machinery, needs_of(case)),
             traffic(shape, d, PRECISIONS[case.time.precision]),
         )
         print(

@@ -83,8 +83,10 @@ def _parser() -> ArgumentParser:
     plot.add_argument("--plane", metavar="AXIS=POSITION", help="where to cut a 3D field; default: the middle of z")
     plot.add_argument("--animate", action="store_true", help="also make a GIF of the snapshots, beside the sheet")
 
-    info = command("info", "describe a case, or describe and verify a run or a checkpoint", overrides=True)
-    info.add_argument("path", metavar="CASE_OR_RUN_DIR_OR_CHECKPOINT")
+    info = command(
+        "info", "describe a case or a data file, or describe and verify a run or a checkpoint", overrides=True
+    )
+    info.add_argument("path", metavar="CASE_OR_DATA_OR_RUN_DIR_OR_CHECKPOINT")
     info.add_argument("--ranks", nargs="+", metavar="N", help="rank counts to size a case for")
 
     bench = command("bench", "time a step beside six bare PFFT transforms, or other rivals")

@@ -23,8 +23,11 @@ def world(comm: Intracomm | None = None) -> Intracomm:
 
 
 @contextmanager
-def together(comm: Intracomm) -> Iterator[None]:
+def together(comm: Intracomm | None) -> Iterator[None]:
     """Run a block that does not communicate; if it fails on any rank, every rank raises that error."""
+    if comm is None:  # a command that never starts MPI
+        yield
+        return
     failure: Exception | None = None
     try:
         yield
@@ -41,8 +44,10 @@ def together(comm: Intracomm) -> Iterator[None]:
             raise reported
 
 
-def on_root(comm: Intracomm, action: Callable[[], T]) -> T:
+def on_root(comm: Intracomm | None, action: Callable[[], T]) -> T:
     """Do something on rank 0 alone, and give every rank its result or its error."""
+    if comm is None:
+        return action()
     result = None
     with together(comm):
         if comm.rank == 0:

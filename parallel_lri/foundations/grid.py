@@ -15,22 +15,35 @@ AXES = "xyz"
 
 
 def _per_axis(value: Any) -> tuple[Any, ...]:
-    return tuple(value) if np.iterable(value) else (value,)
+    return tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
+
+
+def _start(origin: Any, side: float) -> float:
+    if isinstance(origin, str) and origin.strip().lower() in ("centre", "center"):
+        return -side / 2
+    if not isinstance(origin, Real) or not abs(float(origin)) < 1e9 * side:
+        raise InputError(f'grid.origin must be "centre", or a number within 1e9 sides of 0, not {origin!r}')
+    return float(origin)
 
 
 @dataclass(frozen=True, init=False)
 class Grid:
     """`shape` points on a periodic box with sides `length`; `dealias` is the share of modes kept on each axis.
 
-    Points are x_j = jL/N. A field is u = Σ û_k exp(ik·x), with û in FFT order.
+    Points are x_j = origin + jL/N, and the origin "centre" is −L/2. Coefficients are û = fftn(u)/N, in FFT order.
     """
 
     shape: tuple[int, ...]
     length: tuple[float, ...]
     dealias: float
+    origin: tuple[float, ...]
 
     def __init__(
-        self, shape: int | Sequence[int], length: float | Sequence[float] = 2 * pi, dealias: float = 1.0
+        self,
+        shape: int | Sequence[int],
+        length: float | Sequence[float] = 2 * pi,
+        dealias: float = 1.0,
+        origin: float | str | Sequence[float | str] = 0.0,
     ) -> None:
         sizes, sides = _per_axis(shape), _per_axis(length)
         if not 1 <= len(sizes) <= 3 or not all(isinstance(n, Integral) and 0 < int(n) < 2**31 for n in sizes):
@@ -44,6 +57,9 @@ class Grid:
         object.__setattr__(self, "shape", tuple(map(int, sizes)))
         object.__setattr__(self, "length", tuple(map(float, sides)) * (len(sizes) // len(sides)))
         object.__setattr__(self, "dealias", float(dealias))
+        if len(starts := _per_axis(origin)) not in (1, len(sizes)):
+            raise InputError(f"grid.origin has {len(starts)} values, but the grid has {len(sizes)} axes")
+        object.__setattr__(self, "origin", tuple(map(_start, starts * len(sizes), self.length)))
 
     @property
     def ndim(self) -> int:
@@ -67,7 +83,9 @@ class Grid:
 
     def coordinates(self, box: Box | None = None) -> tuple[np.ndarray, ...]:
         """The points along each axis, shaped to broadcast; of the whole grid, or of a box of it."""
-        return tuple(j * L / n for j, n, L in zip(self._indices(box), self.shape, self.length, strict=True))
+        return tuple(
+            a + j * L / n for j, n, L, a in zip(self._indices(box), self.shape, self.length, self.origin, strict=True)
+        )
 
     def modes(self, box: Box | None = None) -> tuple[np.ndarray, ...]:
         """Signed mode numbers, like `coordinates`. An even axis holds its Nyquist mode at −N/2."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..case import schemes, values
+from ..case.edges import doubts
+from ..case.keys import Case
+from ..case.parameters import resolved, substituted
 from ..case.schemes import SchemeLike
 from ..engines.base import PRECISIONS
 from ..engines.choice import ENGINES
@@ -20,7 +23,7 @@ from ..foundations.grid import Grid
 from ..model import diagnostics
 from ..model.equation import Equation, Machinery
 from ..model.evolution import Evolution
-from ..model.sources import assembled
+from ..model.sources import Source, assembled
 from ..model.spectra import shells, spectrum
 from ..symbolic.graph import MODES, POINTS
 from .data import Data, source_of
@@ -30,7 +33,8 @@ if TYPE_CHECKING:
 
 
 class Solver:
-    """Integrates i u_t + Δu + λ|u|²u − Vu = 0 from t = 0, with λ = `nonlinearity` and V = `potential`.
+    """Integrates i u_t + αΔu + λ|u|²u − Vu = 0 from t = 0, with α = `dispersion`, λ = `nonlinearity` and
+    V = `potential`.
 
     Every rank of `comm` (by default, all) must make the same calls.
     """
@@ -43,20 +47,21 @@ class Solver:
         nonlinearity: float = 1.0,
         scheme: SchemeLike = "lri2",
         potential: Data | None = None,
+        dispersion: float = 1.0,
+        parameters: Mapping[str, float | str] | None = None,
         precision: str = "double",
         engine: str = "compiled",
         comm: Intracomm | None = None,
         process_grid: Sequence[int] | None = None,
     ) -> None:
+        self._parameters = resolved(parameters or {})
+        source = self._source("the potential", potential, grid)
         self._evolution = e = Evolution(
             grid,
             world(comm),
-            Equation(
-                values.parse("nonlinearity", values.number, nonlinearity),
-                None if potential is None else source_of("the potential", potential, grid),
-            ),
+            Equation(self._number("nonlinearity", nonlinearity), source, self._number("dispersion", dispersion)),
             values.parse("scheme", schemes.scheme, scheme),
-            values.parse("step", values.positive, step),
+            self._number("step", step, values.positive),
             Machinery(
                 values.parse("engine", values.choice(ENGINES), engine),
                 values.parse("precision", values.choice(PRECISIONS), precision),
@@ -65,13 +70,30 @@ class Solver:
         )
         self._potential, self._in_run = potential, False
         e.guards.warn = partial(warn, e.comm)
-        for notice in e.notices:
-            warn(e.comm, notice)
+        self._warn([*e.notices, *doubts(grid, None, source)])
+
+    def _warn(self, texts: Sequence[str]) -> None:
+        for text in texts:
+            warn(self._evolution.comm, text)
+
+    def _number(self, name: str, value: Any, parser: Callable[[Any], float] = values.number) -> float:
+        return values.parse(name, parser, substituted(value, self._parameters))
+
+    def _source(
+        self, name: str, data: Data | None, grid: Grid, fourier: bool = False, local: bool = False
+    ) -> Source | None:
+        data = substituted(data, self._parameters) if isinstance(data, str) else data
+        return None if data is None else source_of(name, data, grid, fourier, local)
 
     @classmethod
-    def _around(cls, evolution: Evolution, potential: Any = None, in_run: bool = False) -> Solver:
+    def _around(cls, evolution: Evolution, case: Case | None = None) -> Solver:
         solver = cls.__new__(cls)
-        solver._evolution, solver._potential, solver._in_run = evolution, potential, in_run
+        solver._evolution, solver._in_run, solver._parameters = (
+            evolution,
+            case is not None,
+            case.parameters if case else {},
+        )
+        solver._potential = case.tables()["equation"].get("potential") if case else None
         return solver
 
     @property
@@ -103,7 +125,7 @@ class Solver:
     @step.setter
     def step(self, step: float) -> None:
         e = self._changing("step")
-        e.clock = e.clock.with_step_size(values.parse("step", values.positive, step))
+        e.clock = e.clock.with_step_size(self._number("step", step, values.positive))
 
     @property
     def nonlinearity(self) -> float:
@@ -112,7 +134,7 @@ class Solver:
     @nonlinearity.setter
     def nonlinearity(self, lam: float) -> None:
         e = self._changing("nonlinearity")
-        e.change(replace(e.equation, lam=values.parse("nonlinearity", values.number, lam)), e.scheme)
+        e.change(replace(e.equation, lam=self._number("nonlinearity", lam)), e.scheme)
 
     @property
     def potential(self) -> Data | None:
@@ -122,9 +144,19 @@ class Solver:
     @potential.setter
     def potential(self, data: Data | None) -> None:
         e = self._changing("potential")
-        source = None if data is None else source_of("the potential", data, self.grid)
+        source = self._source("the potential", data, self.grid)
         e.change(replace(e.equation, potential=source), e.scheme)
         self._potential = data
+        self._warn(doubts(self.grid, None, source))
+
+    @property
+    def dispersion(self) -> float:
+        return self._evolution.equation.alpha
+
+    @dispersion.setter
+    def dispersion(self, alpha: float) -> None:
+        e = self._changing("dispersion")
+        e.change(replace(e.equation, alpha=self._number("dispersion", alpha)), e.scheme)
 
     @property
     def scheme(self) -> SchemeLike:
@@ -141,23 +173,39 @@ class Solver:
         """The slices of the global values, or coefficients, that this rank holds."""
         return self._evolution.engine.boxes[MODES if fourier else POINTS]
 
-    def set(self, data: Data, *, fourier: bool = False, local: bool = False, mass: float | None = None) -> None:
+    def set(
+        self,
+        data: Data,
+        *,
+        fourier: bool = False,
+        local: bool = False,
+        mass: float | None = None,
+        factor: Data | None = None,
+    ) -> None:
         """Set u from f(x, y, z), a formula, a number or an array; with `fourier`, set û from f(kx, ky, kz).
 
         An array is the global one (a memory map will do), or with `local` just this rank's box.
+        `factor` multiplies the values at the points, before `mass` scales them.
         """
-        mass = None if mass is None else values.parse("mass", values.positive, mass)
+        mass = None if mass is None else self._number("mass", mass, values.positive)
         e = self._evolution
+        source, times = (
+            self._source("the field", data, self.grid, fourier, local),
+            self._source("the factor", factor, self.grid),
+        )
+        if source is None:
+            raise InputError("the field must be numbers, not None")
         before = e.copy() if e.norm() else 0 * e.u_hat
         try:
-            e.set(source_of("the field", data, self.grid, fourier, local), mass)
+            e.set(source, mass, times)
         except Exception:
             e.compute((e.u_hat, before))
             raise
+        self._warn(doubts(self.grid, source, None, times, e))
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
         """Step to the time `end`, exactly. `callback(solver)` is called after each step."""
-        for _ in self._evolution.steps(values.parse("end", values.number, end), lambda _: callback is not None):
+        for _ in self._evolution.steps(self._number("end", end), lambda _: callback is not None):
             if callback is not None:
                 callback(self)
 

@@ -32,7 +32,7 @@ def integrals(calculus: Calculus, terms: Terms, u_hat: Field, norms: Sequence[fl
     return Formulas.of(
         results=[
             s.sum(power),
-            s.sum(s.k2 * power),
+            s.alpha * s.sum(s.k2 * power),
             s.sum(s.V(s.t) * density),
             s.sum(density**2),
             s.max(density),

@@ -16,10 +16,11 @@ from .stepping import record
 
 @dataclass(frozen=True)
 class Equation:
-    """i u_t + Δu + λ|u|²u − Vu = 0."""
+    """i u_t + αΔu + λ|u|²u − Vu = 0."""
 
     lam: float
     potential: Source | None = None
+    alpha: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,17 @@ class Symbols:
     """The fields of an equation, and its terms as formulas see them."""
 
     def __init__(self, calculus: Calculus, equation: Equation) -> None:
-        self.V = V = None if equation.potential is None else calculus.field(POINTS, REAL, live=False)
-        self.terms = Terms() if V is None else Terms(lambda t: V)
+        self.V = None if equation.potential is None else calculus.field(POINTS, REAL, live=False)
+
+    def terms(self, equation: Equation) -> Terms:
+        return Terms(lambda t: 0 if self.V is None else self.V, equation.alpha != 1)
 
 
 def bytes_a_rank(
     grid: Grid, decomposition: Decomposition, equation: Equation, scheme: Scheme, machinery: Machinery, needs: Needs
 ) -> int:
     calculus = Calculus(grid)
-    terms, u_hat = Symbols(calculus, equation).terms, calculus.field(MODES)
+    terms, u_hat = Symbols(calculus, equation).terms(equation), calculus.field(MODES)
     programs = [*record(scheme, calculus, terms, u_hat).formulas, integrals(calculus, terms, u_hat, needs.norms)]
     borrows = needs.values or equation.potential is not None
     return choice.bytes_a_rank(
@@ -61,5 +64,5 @@ def bytes_a_rank(
 def transforms_a_step(grid: Grid, equation: Equation, scheme: Scheme) -> int:
     """For an implicit scheme, those of one iteration."""
     calculus = Calculus(grid)
-    recording = record(scheme, calculus, Symbols(calculus, equation).terms, calculus.field(MODES))
+    recording = record(scheme, calculus, Symbols(calculus, equation).terms(equation), calculus.field(MODES))
     return sum(node.live and node.op in TRANSFORMS for node in walk((recording.iterate or recording.step).roots))

@@ -46,6 +46,7 @@ class Evolution:
         self._decomposition, self._needs = decompose(grid.shape, comm.size, machinery.process_grid), needs
         name, notice = usable(machinery.engine, comm)
         self.notices = [notice] if notice else []  # warnings from the set-up, for whoever reports it
+        self.taken: dict[str, str] = {}  # likewise, which parts of data files it read
         self.machinery = replace(machinery, engine=name)
         self.bytes_a_rank = 0
         self.require_room(equation, scheme)
@@ -70,12 +71,12 @@ class Evolution:
     def change(self, equation: Equation, scheme: Scheme) -> None:
         """Take up another equation or scheme. If it is refused, nothing changes."""
         same = equation.potential is self.equation.potential
-        if self._recording is None or not same or scheme != self.scheme:
+        if self._recording is None or not same or scheme != self.scheme or equation.alpha != self.equation.alpha:
             if self._recording is not None:
                 self.require_room(equation, scheme)
             symbols = self.symbols if same else Symbols(self.calculus, equation)
             with together(self.comm):
-                recording = record(scheme, self.calculus, symbols.terms, self.u_hat)
+                recording = record(scheme, self.calculus, symbols.terms(equation), self.u_hat)
             if not same:
                 self._most_potential = 0.0 if symbols.V is None else self._load_real(symbols.V, equation.potential)
             self.symbols, self._recording, self._stepper = symbols, recording, None
@@ -90,7 +91,12 @@ class Evolution:
         self._measured = None
 
     def parameters(self, tau: float | None = None) -> dict[str, float]:
-        return {"tau": tau or self.clock.tau, "t": self.clock.time, "lam": self.equation.lam}
+        return {
+            "tau": tau or self.clock.tau,
+            "t": self.clock.time,
+            "lam": self.equation.lam,
+            "alpha": self.equation.alpha,
+        }
 
     def compute(self, *outputs: tuple[Symbol, Field], results: Sequence[Field] = (), **numbers: float) -> list[Any]:
         """Run some formulas once."""
@@ -124,10 +130,14 @@ class Evolution:
             raise InputError(f"{source.name} has an imaginary part of {imaginary:.3g}; a potential must be real")
         return real
 
-    def set(self, source: Source, mass: float | None = None) -> None:
+    def set(self, source: Source, mass: float | None = None, factor: Source | None = None) -> None:
         s, u_hat = self.calculus, self.u_hat
         load(self.engine, loaded := u_hat if source.fourier else self.engine.borrowed, source)
-        new = loaded * s.kept if source.fourier else s.fft(loaded)
+        if factor is not None:
+            if source.fourier:
+                self.compute((loaded := self.engine.borrowed, s.ifft(u_hat)))
+            load(self.engine, loaded, factor, as_factor=True)
+        new = loaded * s.kept if loaded is u_hat else s.fft(loaded)
         size = sqrt(self.grid.volume * self.compute((u_hat, new), results=[squared_norm(s, new)])[0])
         if not isfinite(size):
             raise InputError(f"{source.name} is so large that its mass overflows")
@@ -154,7 +164,7 @@ class Evolution:
 
     def measure(self, norms: tuple[float, ...] = ()) -> Measures:
         sums = self.repeat(
-            ("integrals", norms), lambda: integrals(self.calculus, self.symbols.terms, self.u_hat, norms)
+            ("integrals", norms), lambda: integrals(self.calculus, self.symbols.terms(self.equation), self.u_hat, norms)
         )
         now = Measures.of(sums, self.grid, self.equation.lam, norms)
         if not all(map(isfinite, now.row.values())):

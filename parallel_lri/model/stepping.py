@@ -50,6 +50,8 @@ def record(scheme: Scheme, calculus: Calculus, terms: Terms, u_hat: Symbol) -> R
         needed = [node for node in walk([node_of(terms.V(s.t))]) if node.space and not node.args]
         if not used.issuperset(needed):
             raise InputError("never uses s.V, so it cannot take a potential")
+        if terms.dispersive and s.alpha.node not in used:
+            raise InputError("never uses s.alpha, s.theta or s.flow, so it cannot take a dispersion other than 1")
     except InputError as error:
         raise InputError(f"the scheme {scheme.name} {error}") from None
     return recording

@@ -1,7 +1,8 @@
-"""HDF5 files: anyone's, MATLAB's (save -v7.3), and our own checkpoints and snapshots."""
+"""HDF5 files: anyone's, netCDF-4, MATLAB's (save -v7.3), Octave's, Julia's JLD2, and our own."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,10 +12,12 @@ import numpy as np
 
 from ..foundations.boxes import Box
 from ..foundations.errors import InputError
-from ..storage.formats import check_version, kind_of
-from .arrays import StoredArray, sliced, unusable
+from ..storage.formats import reading
+from .arrays import StoredArray, sliced, unpacked
 
 _PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_FILTERS = {307: "bzip2", 32001: "blosc", 32004: "lz4", 32008: "bitshuffle", 32013: "zfp", 32015: "zstd"}
+Opener = Callable[[], AbstractContextManager[h5py.File]]
 
 
 def open_file(path: Path) -> h5py.File:
@@ -39,42 +42,91 @@ def _pair(dtype: np.dtype) -> list[str] | None:
     return next(([names[part] for part in pair] for pair in _PAIRS if set(pair) == set(names)), None)
 
 
-def _read(path: Path, name: str, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
-    with open_file(path) as file:
+def _read(opened: Opener, name: str, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
+    with opened() as file:
         dataset = file[name]
-        pair = _pair(dataset.dtype)
-
-        def part(piece: Box) -> np.ndarray:
-            data = dataset[piece]
-            return data if pair is None else data[pair[0]] + 1j * data[pair[1]]
-
-        yield from sliced(part)(box)
+        pair, names = _pair(dataset.dtype), ("_FillValue", "missing_value", "_Unsigned", "scale_factor", "add_offset")
+        packing = {key: dataset.attrs[key] for key in names if key in dataset.attrs}
+        for piece, data in sliced(dataset.__getitem__)(box):
+            yield piece, unpacked(data, packing) if pair is None else data[pair[0]] + 1j * data[pair[1]]
 
 
-def _read_polar(path: Path, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
-    with open_file(path) as file:
-        yield from sliced(lambda piece: np.sqrt(file["density"][piece]) * np.exp(1j * file["phase"][piece]))(box)
+def _obstacle(dataset: h5py.Dataset, path: Path) -> str | None:
+    """HDF5 itself would read a missing part as zeros, and call a missing filter a failed read."""
+    if dataset.attrs.get("MATLAB_class") in (b"char", b"cell"):
+        return "text or a cell array, not numbers"
+    for source in dataset.virtual_sources() if dataset.is_virtual else ():
+        places = [path] if source.file_name == "." else [path.parent / source.file_name, Path(source.file_name)]
+        places += [path.parent / Path(source.file_name).name]
+        if not (found := next(filter(Path.is_file, places), None)):
+            return f"a virtual array, whose part {source.file_name} is missing"
+        with open_file(found) as part:
+            if source.dset_name not in part:
+                return f"a virtual array, whose part {source.dset_name} is missing from {found}"
+    creation = dataset.id.get_create_plist()
+    for code in (creation.get_filter(n)[0] for n in range(creation.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with suppress(ImportError, OSError, RuntimeError):
+                import hdf5plugin  # noqa: F401  registers its filters
+        if not h5py.h5z.filter_avail(code):
+            return (
+                f"data compressed with the filter {_FILTERS.get(code, code)}, which this HDF5 lacks. "
+                "Install it (pip install hdf5plugin), or save the file again with gzip"
+            )
+    return None
 
 
-def hdf5_arrays(path: Path) -> dict[str, StoredArray]:
+def _dims(dataset: h5py.Dataset) -> tuple[str, ...]:
+    with suppress(KeyError, OSError, RuntimeError, TypeError, ValueError):
+        return tuple(dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "") for dim in dataset.dims)
+    return ()
+
+
+def _datasets(group: h5py.Group, seen: list[h5py.Group], prefix: str = "") -> Iterator[tuple[str, h5py.Dataset | str]]:
+    for name in (name for name in group if not name.startswith(("#", "_types"))):
+        link = group.get(name, getlink=True)
+        if isinstance(link, h5py.ExternalLink) and group.get(name) is None:
+            yield prefix + name, f"a link to {link.filename}, which is missing"
+        elif isinstance(item := group.get(name) if isinstance(link, h5py.SoftLink) else group[name], h5py.Group):
+            yield from () if item in seen else _datasets(item, [*seen, item], f"{prefix}{name}/")
+        elif isinstance(item, h5py.Dataset) and item.shape:
+            yield prefix + name, item
+
+
+def _polar(density: StoredArray, phase: StoredArray) -> StoredArray:
+    def read(box: Box) -> Iterator[tuple[Box, np.ndarray]]:
+        for (piece, size), (_, angle) in zip(density.read(box), phase.read(box), strict=True):
+            yield piece, np.sqrt(size) * np.exp(1j * angle)
+
+    return replace(density, read=read, is_complex=True)
+
+
+def hdf5_arrays(path: Path, kind: str | None) -> dict[str, StoredArray]:
+    """`kind` is that of one of our own files."""
     arrays: dict[str, StoredArray] = {}
+    opened: Opener = partial(reading if kind else open_file, path)
     with path.open("rb") as raw:
-        matlab = raw.read(6) == b"MATLAB"
-    with open_file(path) as file:
-        kind = kind_of(file)
-        if kind is not None:
-            check_version(file, path)
-
-        def visit(name: str, item: h5py.HLObject) -> None:
-            if isinstance(item, h5py.Dataset) and item.shape and not item.is_scale and not name.startswith("#"):
-                problem = None if _pair(item.dtype) else unusable(item.dtype)
-                if item.attrs.get("MATLAB_class") in (b"char", b"cell"):
-                    problem = "text or a cell array, not numbers"
-                array = StoredArray(item.shape, partial(_read, path, name), problem)
-                reverse = matlab or "MATLAB_class" in item.attrs or kind == "snapshot"
-                arrays[name] = array.transposed() if reverse else array
-
-        file.visititems(visit)
-        if kind == "snapshot":
-            arrays["u"] = StoredArray(file["density"].shape, partial(_read_polar, path)).transposed()
+        by_columns = raw.read(16).startswith((b"MATLAB", b"HDF5-based Julia", b"Julia data file"))
+    with opened() as file:
+        for name, item in _datasets(file, [file["/"]]):
+            if isinstance(item, str):
+                arrays[name] = StoredArray((), lambda box: iter(()), unusable=item)
+            elif not (item.is_scale and str(item.attrs.get("NAME")).count("not a netCDF variable")):
+                dtype, role = (
+                    np.dtype(complex) if _pair(item.dtype) else item.dtype,
+                    "coordinate" if item.is_scale else "field",
+                )
+                array = StoredArray.of(item.shape, partial(_read, opened, name), dtype, dims=_dims(item), role=role)
+                array = replace(array, unusable=array.unusable or _obstacle(item, path))
+                octave = "OCTAVE_NEW_FORMAT" in item.parent.attrs
+                name = name.replace("/value", "") if octave else name
+                arrays[name] = array.transposed() if by_columns or octave or "MATLAB_class" in item.attrs else array
+        snapshot = "parallel_lri snapshot" in str(file.attrs.get("format"))
+    if snapshot and {"density", "phase"} <= set(arrays):
+        parts = [arrays[name] for name in ("density", "phase")]
+        arrays |= {
+            "u": _polar(*parts),
+            "density": replace(parts[0], role="part"),
+            "phase": replace(parts[1], role="part"),
+        }
     return {name: replace(array, fourier=name == "u_hat") if kind else array for name, array in arrays.items()}

@@ -12,13 +12,15 @@ from typing import IO, Any
 import numpy as np
 
 from ..foundations.boxes import Box
-from .arrays import StoredArray, read_exactly, read_stream
+from ..foundations.units import bytes_text
+from .arrays import MOST_WHOLE, StoredArray, read_exactly, read_stream
+from .scipy_files import whole_mat_arrays
 
 _HEADER = 128
 _COMPRESSED = 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _NUMERIC_CLASSES = range(6, 16)
-_OPAQUE_CLASS = 17
+_STRUCT_CLASS, _OPAQUE_CLASS = 2, 17
 _COMPLEX = 0x800
 
 
@@ -83,14 +85,21 @@ def _read(path: Path, order: str, start: int, box: Box) -> Iterator[tuple[Box, n
 
 
 def mat_arrays(path: Path) -> dict[str, StoredArray]:
-    arrays = {}
+    arrays, structs = {}, []
     with path.open("rb") as file:
         order = "<" if read_exactly(file, _HEADER).endswith(b"IM") else ">"
         while (start := file.tell()) < path.stat().st_size:
             file.seek(_tag(file, order)[1], io.SEEK_CUR)
             with _variable(path, order, start) as (_, name, shape, flags):
                 numeric = flags & 0xFF in _NUMERIC_CLASSES
-                problem = None if numeric else "a struct, cell, text or sparse matrix, not a full numeric array"
+                problem = None if numeric else "a cell, text or sparse matrix, not a full numeric array"
+                if flags & 0xFF == _STRUCT_CLASS:
+                    structs.append(name)
+                    problem = f"a struct, which is read only from a file of up to {bytes_text(MOST_WHOLE)}"
                 if name:  # the nameless one is MATLAB's own record of objects
-                    arrays[name] = StoredArray(shape, partial(_read, path, order, start), problem).transposed()
+                    arrays[name] = StoredArray(
+                        shape, partial(_read, path, order, start), bool(flags & _COMPLEX), problem
+                    ).transposed()
+    if structs and path.stat().st_size <= MOST_WHOLE:
+        return {name: array for name, array in arrays.items() if name not in structs} | whole_mat_arrays(path, structs)
     return arrays

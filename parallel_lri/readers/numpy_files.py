@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..foundations.boxes import Box
-from .arrays import StoredArray, mapped, read_stream, unusable
+from .arrays import StoredArray, mapped, read_stream
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -25,7 +25,7 @@ def _raw(path: Path, start: int) -> StoredArray:
     with path.open("rb") as stream:
         stream.seek(start)
         shape, fortran, dtype = _header(stream)
-        array = StoredArray(shape, mapped(path, stream.tell(), shape, dtype), unusable(dtype))
+        array = StoredArray.of(shape, mapped(path, stream.tell(), shape, dtype), dtype)
     return array.transposed() if fortran else array
 
 
@@ -52,7 +52,7 @@ def npz_arrays(path: Path) -> dict[str, StoredArray]:
             else:
                 with archive.open(member) as stream:
                     shape, fortran, dtype = _header(stream)
-                array = StoredArray(shape, partial(_read_compressed, path, member.filename), unusable(dtype))
+                array = StoredArray.of(shape, partial(_read_compressed, path, member.filename), dtype)
                 array = array.transposed() if fortran else array
             arrays[member.filename.removesuffix(".npy")] = array
     return arrays

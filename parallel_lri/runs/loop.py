@@ -40,7 +40,7 @@ def integrate(
     first, last = clock.step, clock.step + clock.steps_left(end)
     stopping, solver, reason = (
         Stopping(evolution.comm, case.checkpoint, job),
-        Solver._around(evolution, case.tables()["equation"].get("potential"), True),
+        Solver._around(evolution, case),
         None,
     )
     if stopping.deadline < inf:

@@ -10,7 +10,7 @@ from ..foundations.boxes import whole
 from ..foundations.grid import Grid, times
 from ..model.guards import Setting
 from ..model.sources import Source, assembled
-from .starting import data_files, initial_source, potential_source, scheme_of
+from .starting import data_files, factor_source, initial_source, potential_source, scheme_of
 
 MOST_POINTS = 1 << 21
 
@@ -31,6 +31,7 @@ def step_check(case: Case) -> tuple[str, list[str]]:
         return "made when the run starts, since its data files are large", []
     case = replace(case, grid=(grid := replace(case.grid, shape=tuple(shape))))
     u, potential = _values(initial_source(case, None), grid), potential_source(case, None)
+    u = u if (factor := factor_source(case)) is None else u * _values(factor, grid)
     most_potential = 0.0 if potential is None else float(abs(_values(potential, grid)).max())
     peak, mass = float(abs(u).max()), grid.volume * float(np.mean(abs(u) ** 2))
     if not np.isfinite(mass + most_potential):

@@ -13,19 +13,16 @@ from ..engines.base import PRECISIONS, local_boxes
 from ..engines.decomposition import decompose
 from ..foundations.collective import on_root, together, total
 from ..foundations.errors import InputError
-from ..foundations.grid import Grid
-from ..model.equation import Equation, Machinery
 from ..model.evolution import Evolution
-from ..model.sources import assembled
+from ..model.resampling import resampled
+from ..model.sources import Source, assembled
 from ..readers.datafile import file_source
-from ..schemes import SCHEMES, Scheme
-from ..storage.checkpoint import Checkpoint, read_checkpoint, stored_modes, stored_potential
+from ..schemes import Scheme
+from ..storage.checkpoint import Checkpoint, read_checkpoint, stored
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
-from ..storage.files import aside
 from ..storage.formats import Damaged
-from ..storage.writer import Part, Writer
-from ..symbolic.graph import MODES, POINTS
+from ..symbolic.graph import POINTS
 from .report import Report
 from .starting import blank, potential_source
 
@@ -70,6 +67,8 @@ def _physics(case: Case, with_grid: bool) -> dict[str, Any]:
     return {
         "grid.shape": grid.shape if with_grid else f"{grid.ndim} axes",
         "grid.length": grid.length,
+        "grid.origin": grid.origin,
+        "equation.dispersion": case.equation.alpha,
         "grid.dealias": grid.dealias if with_grid else None,
         "equation.nonlinearity": case.equation.nonlinearity,
         **(
@@ -87,7 +86,7 @@ def _same(key: str, old: Any, new: Any) -> bool:
             # A project folder that was moved takes its data files along.
             a, b = Path(old), Path(new)
             return a.resolve() == b.resolve() or (a.name == b.name and not a.exists())
-        if key in ("equation.potential", "initial.expression"):
+        if key in ("equation.potential", "initial.expression", "initial.factor"):
             return "".join(old.lower().split()) == "".join(new.lower().split())
     return bool(old == new)
 
@@ -106,53 +105,36 @@ def require_same_physics(stored: Case, case: Case, with_grid: bool) -> None:
 def require_same_potential_file(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> None:
     """Refuse a potential whose file has been rewritten since. If the file is gone, the stored values serve."""
     potential = case.equation.potential
-    if not isinstance(potential, DataFile) or potential.space == "fourier":
+    if not isinstance(potential, DataFile):
         return
     box = local_boxes(decompose(case.grid.shape, comm.size), case.grid.ndim, comm.rank)[POINTS]
     try:
-        source = file_source("equation.potential", potential, case.grid, comm)
+        source = file_source("equation.potential", potential, case, comm)
+        if source.fourier:
+            return
         with together(comm):
             now = assembled(source.pieces(box), box).real
     except InputError:
         return
     with together(comm):
-        stored = assembled(stored_potential(checkpoint.path).pieces(box), box).real
+        before = assembled(stored(checkpoint.path, "potential").pieces(box), box).real
     rounded = f"f{PRECISIONS[checkpoint.case.time.precision]}"
-    if total(comm, not np.array_equal(now.astype(rounded), stored.astype(rounded))):
+    if total(comm, not np.array_equal(now.astype(rounded), before.astype(rounded))):
         raise InputError(
             f"the case differs from the run it would continue: equation.potential, {potential.path}, now holds "
             "other values. Use `restart` to go on with the stored potential"
         )
 
 
-def _transformed_potential(checkpoint: Checkpoint, writer: Writer, path: Path, engine: str) -> None:
-    """Store the coefficients of the checkpoint's potential, from which any grid can read its modes."""
-    grid = Grid(checkpoint.case.grid.shape)
-    try:
-        old = Evolution(grid, writer.comm, Equation(0), SCHEMES["lie"], 1, Machinery(engine))
-    except InputError as error:
-        raise InputError(f"the stored potential must be transformed on its own grid, but {error}") from None
-    old.set(stored_potential(checkpoint.path))
-    part = Part("potential", grid.shape, complex, old.engine.boxes[MODES], old.coefficients().__getitem__)
-    writer.write(path, [part], lambda _: None)
+def restore(checkpoint: Checkpoint, case: Case, comm: Intracomm, own: Scheme | None) -> Evolution:
+    def carried(name: str) -> Source:
+        source, old = stored(checkpoint.path, name), checkpoint.case.grid.shape
+        return source if old == case.grid.shape else resampled(source, old, case.grid, comm, case.machinery)
 
-
-def restore(checkpoint: Checkpoint, case: Case, writer: Writer, own: Scheme | None) -> Evolution:
-    comm, potential = writer.comm, case.equation.potential
-    if potential is None or case.grid.shape == checkpoint.case.grid.shape:
-        evolution = blank(case, comm, None if potential is None else stored_potential(checkpoint.path), own)
-    elif isinstance(potential, DataFile):
-        path = on_root(comm, lambda: aside(Path(case.output.directory) / "potential"))
-        try:
-            _transformed_potential(checkpoint, writer, path, case.parallel.engine)
-            # An unpaired Nyquist mode has an imaginary part between the old points.
-            source = replace(stored_modes(path, "potential", case.grid), real_part=True)
-            evolution = blank(case, comm, source, own)
-        finally:
-            if comm.rank == 0:
-                path.unlink(missing_ok=True)
-    else:
-        evolution = blank(case, comm, potential_source(case, comm), own)
-    evolution.set(stored_modes(checkpoint.path, "u_hat", case.grid))
+    # A formula is evaluated anew only where the stored values would not do.
+    exact = case.grid.shape == checkpoint.case.grid.shape and case.time.precision == checkpoint.case.time.precision
+    keeps = case.equation.potential is not None and (exact or isinstance(case.equation.potential, DataFile))
+    evolution = blank(case, comm, carried("potential") if keeps else potential_source(case, comm), own)
+    evolution.set(carried("u_hat"))
     evolution.clock = checkpoint.clock.with_step_size(case.time.step)
     return evolution

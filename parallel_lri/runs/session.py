@@ -14,7 +14,7 @@ from .._version import __version__
 from ..case import casefile, schemes, values
 from ..case.casefile import CaseLike, Overrides
 from ..case.describe import describe
-from ..case.keys import Case, build
+from ..case.keys import Case
 from ..case.schemes import SchemeLike
 from ..foundations.collective import on_root, world
 from ..foundations.errors import InputError
@@ -159,10 +159,10 @@ class Session:
             return self._carry_on(checkpoint, case, directory, source, overwrite and (target != home or bool(later)))
 
     def _changed(self, checkpoint: Checkpoint, overrides: Overrides | None) -> Case:
-        tables = checkpoint.case.tables()
+        tables = checkpoint.case.tables(as_written=True)
         if prod(checkpoint.process_grid) != self.comm.size or "grid.shape" in (overrides or {}):
             tables["parallel"].pop("process_grid", None)
-        case = build(casefile.override(tables, self._with_scheme(overrides)))
+        case = casefile.changed(tables, self._with_scheme(overrides))
         require_same_physics(checkpoint.case, case, with_grid=False)
         if checkpoint.clock.with_step_size(case.time.step).steps_left(case.time.end) < 0:
             raise InputError(f"time.end = {case.time.end:g} is before the checkpoint's t = {checkpoint.clock.time:g}")
@@ -185,7 +185,7 @@ class Session:
             return Outcome(source.path if source else checkpoint.path.parent, True, clock.step, clock.time)
         on_root(comm, directory.refuse_foreign_files)
         writer = self._writer(case, directory)
-        evolution = restore(checkpoint, case, writer, self.scheme)
+        evolution = restore(checkpoint, case, comm, self.scheme)
         recorder = Recorder(evolution, case, directory, writer, self.report)
         at_home = source is not None and source.path == directory.path
         recorder.survey(source, clock.step)
@@ -218,6 +218,7 @@ class Session:
         folder = Path(case.output.directory, "checkpoints")
         on_root(self.comm, lambda: require_space(folder, checkpoint_bytes(case)))
         rows = describe(case)
+        rows |= evolution.taken
         rows["time"] += f" ({evolution.clock.steps_left(case.time.end)} steps)"
         evolution.prepare(case.time.end)
         rows["parallel"] = f"{evolution.engine.decomposition}, up to {bytes_text(evolution.bytes_a_rank)} a rank"

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..case import schemes, values
+from ..case.edges import doubts
 from ..case.formula import formula_source
-from ..case.keys import Case, DataFile
+from ..case.keys import KINDS, Case, DataFile
 from ..foundations.boxes import Box
-from ..foundations.errors import InputError
 from ..foundations.grid import Grid, k_squared
 from ..foundations.hashing import mix
-from ..model.equation import Equation, Machinery, Needs
+from ..model.equation import Equation, Needs
 from ..model.evolution import Evolution
 from ..model.sources import Source, piecewise
 from ..readers.datafile import file_source
@@ -41,7 +40,7 @@ def rough(grid: Grid, exponent: float, seed: int | None = None) -> Source:
 
 def initial_file(case: Case) -> DataFile | None:
     initial = case.initial
-    return None if initial.path is None else DataFile(initial.path, initial.dataset, initial.space)
+    return None if initial.path is None else DataFile(**{key: getattr(initial, key) for key in KINDS["file"]})
 
 
 def data_files(case: Case) -> dict[str, DataFile]:
@@ -49,21 +48,9 @@ def data_files(case: Case) -> dict[str, DataFile]:
     return {key: file for key, file in named.items() if isinstance(file, DataFile)}
 
 
-def _file_source(key: str, file: DataFile, case: Case, comm: Intracomm | None) -> Source:
-    source = file_source(key, file, case.grid, comm)
-    if source.length is None or (
-        len(source.length) == case.grid.ndim and np.allclose(source.length, case.grid.length, 1e-9, 0)
-    ):
-        return source
-    problem = f"{source.name} was made on a box with grid.length = {list(source.length)}"
-    if "grid.length" not in case.given:
-        raise InputError(f"{problem}. Give that in the case, which otherwise has the default 2*pi")
-    return replace(source, warnings=(*source.warnings, f"{problem}, and is stretched to {list(case.grid.length)}"))
-
-
 def initial_source(case: Case, comm: Intracomm | None) -> Source:
     if (file := initial_file(case)) is not None:
-        return _file_source("initial.path", file, case, comm)
+        return file_source("initial.path", file, case, comm)
     if case.initial.expression is not None:
         return formula_source("initial.expression", case.initial.expression, case.grid)
     return rough(case.grid, case.initial.exponent(case.grid.ndim), case.initial.seed)
@@ -72,16 +59,17 @@ def initial_source(case: Case, comm: Intracomm | None) -> Source:
 def potential_source(case: Case, comm: Intracomm | None) -> Source | None:
     potential = case.equation.potential
     if isinstance(potential, DataFile):
-        return _file_source("equation.potential", potential, case, comm)
+        return file_source("equation.potential", potential, case, comm)
     return None if potential is None else formula_source("equation.potential", potential, case.grid)
 
 
-def machinery_of(case: Case) -> Machinery:
-    return Machinery(case.parallel.engine, case.time.precision, case.parallel.process_grid)
-
-
 def needs_of(case: Case, spare: int = 0) -> Needs:
-    at_points = case.initial.kind in ("formula", "file") or case.output.snapshot_every or case.output.snapshot_interval
+    at_points = (
+        case.initial.kind in ("formula", "file")
+        or case.initial.factor
+        or case.output.snapshot_every
+        or case.output.snapshot_interval
+    )
     return Needs(spare, bool(at_points), case.output.norms)
 
 
@@ -89,17 +77,31 @@ def scheme_of(case: Case, own: Scheme | None = None) -> Scheme:
     return own or values.parse("time.scheme", schemes.scheme, case.time.scheme)
 
 
+def equation_of(case: Case, potential: Source | None) -> Equation:
+    return Equation(case.equation.nonlinearity, potential, case.equation.alpha)
+
+
+def factor_source(case: Case) -> Source | None:
+    return None if case.initial.factor is None else formula_source("initial.factor", case.initial.factor, case.grid)
+
+
 def blank(
     case: Case, comm: Intracomm, potential: Source | None, own: Scheme | None = None, spare: int = 0
 ) -> Evolution:
     """The case's equation and scheme, with u = 0."""
-    equation, scheme = Equation(case.equation.nonlinearity, potential), scheme_of(case, own)
-    return Evolution(case.grid, comm, equation, scheme, case.time.step, machinery_of(case), needs_of(case, spare))
+    equation, scheme = equation_of(case, potential), scheme_of(case, own)
+    return Evolution(case.grid, comm, equation, scheme, case.time.step, case.machinery, needs_of(case, spare))
+
+
+def taken(initial: Source, potential: Source | None) -> dict[str, str]:
+    """Which parts of their files the sources are."""
+    return {label: x.taken for label, x in (("u is", initial), ("V is", potential)) if x and x.taken}
 
 
 def start(case: Case, comm: Intracomm, own: Scheme | None = None, spare: int = 0) -> Evolution:
     source = initial_source(case, comm)
     evolution = blank(case, comm, potential := potential_source(case, comm), own, spare)
-    evolution.notices += [*source.warnings, *(potential.warnings if potential else ())]
-    evolution.set(source, case.initial.mass)
+    evolution.set(source, case.initial.mass, factor := factor_source(case))
+    evolution.notices += doubts(case.grid, source, potential, factor, evolution)
+    evolution.taken = taken(source, potential)
     return evolution

@@ -34,13 +34,14 @@ class Terms:
     """The parts of an equation that are fields."""
 
     V: Callable[[Field], Field] = lambda t: 0
+    dispersive: bool = False  # whether α is other than 1
 
 
 class Step:
-    """The `s` of a formula: the step from `t` to `t + tau` of i u_t + Δu + λ|u|²u − Vu = 0."""
+    """The `s` of a formula: the step from `t` to `t + tau` of i u_t + αΔu + λ|u|²u − Vu = 0."""
 
     def __init__(self, calculus: Calculus, terms: Terms) -> None:
-        self.tau, self.lam = (Symbol(parameter(name)) for name in ("tau", "lam"))
+        self.tau, self.lam, self.alpha = (Symbol(parameter(name)) for name in ("tau", "lam", "alpha"))
         self.t = Symbol(parameter("t", varies=True))
         self.x, self.k, self.k2 = calculus.x, calculus.k, calculus.k2
         self.fft, self.ifft = calculus.fft, calculus.ifft
@@ -49,12 +50,12 @@ class Step:
         self._iteration: tuple[Symbol, Field, Field] | None = None
 
     def theta(self, tau: Field) -> Field:
-        """θ = τ|k|²."""
-        return tau * self.k2
+        """θ = τα|k|²."""
+        return tau * self.alpha * self.k2
 
     def flow(self, tau: Field) -> Field:
         """E = exp(−iθ), the linear flow."""
-        return reduce(mul, (np.exp(-1j * tau * k * k) for k in self.k))
+        return reduce(mul, (np.exp(-1j * tau * self.alpha * k * k) for k in self.k))
 
     def V(self, t: Field, multiplier: Field | None = None) -> Field:
         """The potential at time t; or F⁻¹[multiplier · V̂]."""

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
-from itertools import product
 from pathlib import Path
 
 import h5py
@@ -16,7 +15,6 @@ from ..case.casefile import parse_tables
 from ..case.keys import Case, build
 from ..foundations.boxes import Box, pieces
 from ..foundations.errors import InputError
-from ..foundations.grid import Grid
 from ..model.clock import Clock
 from ..model.evolution import Evolution
 from ..model.guards import Baseline
@@ -58,6 +56,7 @@ def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Cas
                 **asdict(clock),
                 **{f"baseline_{name}": value for name, value in asdict(baseline).items()},
                 "length": evolution.grid.length,
+                "origin": evolution.grid.origin,
                 "case": case.toml(),
                 "process_grid": engine.decomposition.process_grid,
                 "libraries": _libraries(),
@@ -106,37 +105,11 @@ def read_checkpoint(path: Path) -> Checkpoint:
         )
 
 
-def _common_modes(wanted: slice, n: int, stored_n: int) -> list[tuple[slice, int]]:
-    """Runs of modes that both sizes of an axis have: where each is wanted, and how much further on it is stored."""
-    fewer = min(n, stored_n)
-    pairs = []
-    for start, stop, shift in (0, (fewer + 1) // 2, 0), (n - fewer // 2, n, stored_n - n):
-        start, stop = max(start, wanted.start), min(stop, wanted.stop)
-        if start < stop:
-            pairs.append((slice(start, stop), shift))
-    return pairs
-
-
-def stored_modes(path: Path, name: str, grid: Grid) -> Source:
-    """Stored coefficients on any grid: modes that it lacks are dropped, and new ones are zero."""
+def stored(path: Path, name: str) -> Source:
+    """A checkpoint's u_hat or potential, on its own grid."""
 
     def read(box: Box) -> Pieces:
         with reading(path) as file:
-            dataset = file[name]
-            for block in product(*map(_common_modes, box, grid.shape, dataset.shape)):
-                wanted, shifts = zip(*block, strict=True)
-                for piece in pieces(wanted):
-                    yield (
-                        piece,
-                        dataset[tuple(slice(s.start + n, s.stop + n) for s, n in zip(piece, shifts, strict=True))],
-                    )
+            yield from ((piece, file[name][piece]) for piece in pieces(box))
 
-    return Source(str(path), read, fourier=True)
-
-
-def stored_potential(path: Path) -> Source:
-    def read(box: Box) -> Pieces:
-        with reading(path) as file:
-            yield from ((piece, file["potential"][piece]) for piece in pieces(box))
-
-    return Source(str(path), read)
+    return Source(str(path), read, fourier=name != "potential")

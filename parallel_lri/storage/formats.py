@@ -95,7 +95,8 @@ def kind_of(file: h5py.File) -> str | None:
     """The word checkpoint or snapshot for our files, None for others."""
     # Not attrs.get, which takes a damaged header for a missing attribute.
     name = file.attrs["format"] if "format" in file.attrs else None  # noqa: SIM401
-    if isinstance(name, bytes) and name.startswith(b"parallel_lri "):
+    # xarray keeps our attributes when it saves a file again, but not our layout.
+    if isinstance(name, bytes) and name.startswith(b"parallel_lri ") and "_NCProperties" not in file.attrs:
         return name.decode().removeprefix("parallel_lri ")
     return None
 

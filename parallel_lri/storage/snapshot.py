@@ -55,7 +55,7 @@ def write_snapshot(writer: Writer, path: Path, evolution: Evolution, case: Case)
 
     def describe(file: h5py.File) -> None:
         stamp(file, "snapshot")
-        set_attributes(file, {"time": clock.time, "step": clock.step, "length": grid.length})
+        set_attributes(file, {"time": clock.time, "step": clock.step, "length": grid.length, "origin": grid.origin})
         file["time"] = clock.time
         for axis, (points, x) in enumerate(zip(chosen, grid.coordinates(), strict=True)):
             scale = file.create_dataset(AXES[axis], data=x.ravel()[points])

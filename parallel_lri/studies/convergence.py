@@ -105,7 +105,11 @@ def converge(
         for notice in evolution.notices:
             report.warn(notice)
         u0 = evolution.copy()
-        report.table(describe(loaded) | {"time": f"to t = {end:g}", "parallel": str(evolution.engine.decomposition)})
+        report.table(
+            describe(loaded)
+            | evolution.taken
+            | {"time": f"to t = {end:g}", "parallel": str(evolution.engine.decomposition)}
+        )
 
         def errors(scheme: Scheme, tau: float) -> tuple[dict[float, float], float]:
             try:

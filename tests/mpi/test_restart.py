@@ -10,6 +10,7 @@ from mpi4py import MPI
 import parallel_lri as lri
 from parallel_lri.engines.decomposition import process_grids
 from parallel_lri.foundations.collective import on_root
+from parallel_lri.model import resampling
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.storage import regrouping, writer
 
@@ -60,7 +61,9 @@ def resampled(u_hat, shape):
 
 @pytest.mark.parametrize("shape", [(24, 15, 16), (6, 7, 4), (7, 20, 9)])
 @pytest.mark.parametrize("potential", ["formula", "file"])
-def test_a_restart_on_another_grid_pads_or_truncates(comm, shape, potential):
+def test_a_restart_on_another_grid_pads_or_truncates(comm, shape, potential, monkeypatch):
+    monkeypatch.setattr(resampling, "SMALL", 0)  # the distributed way
+
     def V(shape):
         x, y, z = oracle.points(shape)
         return np.cos(x) * np.sin(y + z)

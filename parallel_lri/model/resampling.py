@@ -1,0 +1,56 @@
+"""Fields from one grid on another: the modes that both have are kept, and new ones are zero."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import prod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..engines.base import local_boxes
+from ..engines.decomposition import decompose, process_grids
+from ..foundations.boxes import Box, overlap, pieces, relative, whole
+from ..foundations.errors import InputError
+from ..foundations.grid import Grid
+from ..schemes import SCHEMES
+from ..symbolic.graph import MODES
+from .equation import Equation, Machinery
+from .evolution import Evolution
+from .sources import Pieces, Source, assembled, common_modes, piecewise
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+SMALL = 1 << 18  # points that each rank may transform for itself
+
+
+def resampled(source: Source, old: tuple[int, ...], grid: Grid, comm: Intracomm | None, machinery: Machinery) -> Source:
+    """`source` is on a grid of shape `old`. With a communicator, every rank must call this."""
+    # An unpaired Nyquist mode has an imaginary part between the old points, which a potential must drop.
+    if source.fourier:
+        return replace(source, pieces=common_modes(source.pieces, old, grid.shape), real_part=True)
+    if comm is None or prod(old) <= SMALL:
+
+        def read(box: Box) -> Pieces:
+            modes = np.fft.fftn(assembled(source.pieces(whole(old)), whole(old)), norm="forward")
+            return common_modes(piecewise("", modes.__getitem__).pieces, old, grid.shape)(box)
+
+        return replace(source, pieces=read, fourier=True, real_part=True)
+    if not process_grids(old, comm.size):
+        raise InputError(f"{source.name} must be transformed on its own grid, which {comm.size} ranks do not fit")
+    coarse = Evolution(Grid(old), comm, Equation(0), SCHEMES["lie"], 1, Machinery(machinery.engine))
+    coarse.set(source)
+    array, held = coarse.coefficients(), coarse.engine.boxes[MODES]
+
+    def here(box: Box) -> Pieces:
+        return ((piece, array[relative(piece, held)]) for piece in pieces(part)) if (part := overlap(box, held)) else ()
+
+    decomposition, mine = decompose(grid.shape, comm.size, machinery.process_grid), []
+    for shift in range(comm.size):
+        wanted = local_boxes(decomposition, grid.ndim, to := (comm.rank + shift) % comm.size)[MODES]
+        leaving = list(common_modes(here, old, grid.shape)(wanted))
+        while comm.allreduce(len(leaving)):
+            mine += comm.sendrecv(leaving[-256:], to, source=(comm.rank - shift) % comm.size)
+            del leaving[-256:]
+    return replace(source, pieces=lambda box: mine, fourier=True, real_part=True)

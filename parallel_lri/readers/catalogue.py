@@ -1,0 +1,168 @@
+"""What a data file holds, whatever its format, and what it says about its own axes."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ..foundations.errors import InputError, LriError, StorageError
+from ..foundations.grid import AXES
+from ..storage.files import read_failure
+from ..storage.formats import check_version, kind_of, reading
+from .arrays import StoredArray
+from .hdf5_files import hdf5_arrays, open_file
+from .matlab_v5 import mat_arrays
+from .numpy_files import npy_arrays, npz_arrays
+from .scipy_files import netcdf_arrays, whole_mat_arrays
+from .text_files import text_arrays
+
+_LETTERS = {name: axis for axis in AXES for name in (axis, 2 * axis, f"k{axis}", f"{axis}_1", f"{axis}_mesh")}
+_LETTERS |= dict.fromkeys(("t", "tt", "time", "times", "t_1", "sim_time", "frame"), "t")
+_LETTERS |= dict.fromkeys(("complex", "reim", "ri"), "c")
+_PARTS = ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("r", "i")
+
+
+def letter(name: str) -> str:
+    """x, y, z, t for frames, or c for real and imaginary parts; empty if a name says nothing."""
+    return _LETTERS.get(re.split(r"[/.]", name.lower())[-1], "")
+
+
+@contextmanager
+def explained(name: str) -> Iterator[None]:
+    """Turn whatever a reader raises into one message that starts with `name`, the key and the file."""
+    key, _, path = name.partition(": ")
+    try:
+        yield
+    except (StorageError, MemoryError):
+        raise
+    except LriError as error:
+        raise InputError(f"{name} {error}".replace(f"{path} {path}", path)) from None
+    except Exception as error:  # a damaged file can make its reader raise nearly anything
+        if isinstance(error, OSError) and error.errno:
+            raise read_failure(f"{key}: cannot read {path}", error.errno) from None
+        raise InputError(f"{key}: cannot read {path}: it is damaged or cut short ({error})") from None
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    arrays: dict[str, StoredArray]
+    kind: str | None = None  # of one of our own files, which also know their box
+    length: tuple[float, ...] | None = None
+    origin: tuple[float, ...] | None = None
+
+    def coordinate(self, axis: str, size: int) -> np.ndarray | None:
+        """The file's own points along x, y, z or t, if it has that many."""
+        for name, array in self.arrays.items():
+            if (
+                letter(name) == axis
+                and not array.unusable
+                and not array.is_complex
+                and not name.lower().startswith("k")
+            ):
+                if max(array.shape) == np.prod(array.shape) == size:
+                    return array.values().real.ravel()
+                if (along := _mesh_axis(array)) is not None and array.shape[along] == size:
+                    return array.view([along]).values().real
+        return None
+
+    def letters(self, array: StoredArray) -> tuple[str, ...]:
+        """For each axis: from its name, or from coordinates that fit it alone."""
+        named = tuple(map(letter, array.dims)) or ("",) * len(array.shape)
+        if any(named):
+            return named
+        claims = {}
+        for name, other in self.arrays.items():
+            if (axis := letter(name)) and not other.unusable and other is not array:
+                size = int(np.prod(other.shape))
+                if size > 1 and size in other.shape and array.shape.count(size) == 1:
+                    claims[axis] = array.shape.index(size)
+                elif other.shape == array.shape and (along := _mesh_axis(other)) is not None:
+                    claims[axis] = along
+        places = list(claims.values())
+        unique = {place: axis for axis, place in claims.items() if places.count(place) == 1}
+        return tuple(unique.get(place, "") for place in range(len(array.shape)))
+
+    def pairs(self) -> list[tuple[str, str]]:
+        """Arrays whose names say that they are the two parts of one."""
+        lowered = {name.lower(): name for name, array in self.arrays.items() if not array.is_complex}
+        found = []
+        for name in lowered:
+            for real, imaginary in _PARTS:
+                for at in re.finditer(rf"(?<![a-z]){real}(?![a-z])|{real}$", name):
+                    other = name[: at.start()] + imaginary + name[at.end() :]
+                    if other in lowered and self.arrays[lowered[name]].shape == self.arrays[lowered[other]].shape:
+                        found.append((lowered[name], lowered[other]))
+        return list(dict.fromkeys(found))
+
+    def fields(self) -> list[str | tuple[str, str]]:
+        """What could be meant where no array is named."""
+        if len(self.arrays) == 1:
+            return list(self.arrays)
+        pairs = self.pairs()
+        single = [name for name, array in self.arrays.items() if array.role in ("field", "table")]
+        single = [name for name in single if not any(name in pair for pair in pairs)]
+        others = [name for name in single if not self._is_coordinate(name)]
+        return [*others, *pairs] or list(single)
+
+    def _is_coordinate(self, name: str) -> bool:
+        array = self.arrays[name]
+        if not letter(name) or array.is_complex or array.unusable:
+            return False
+        return sum(n > 1 for n in array.shape) < 2 or _mesh_axis(array) is not None
+
+
+def _mesh_axis(array: StoredArray) -> int | None:
+    """The one axis along which an array changes, as those of meshgrid do."""
+    if sum(n > 1 for n in array.shape) < 2:
+        return None
+    corner = array.values(tuple(slice(0, min(n, 2)) for n in array.shape))
+    changing = [axis for axis in range(corner.ndim) if np.diff(corner, axis=axis).any()]
+    return changing[0] if len(changing) == 1 else None
+
+
+def _hdf5(path: Path) -> Catalogue:
+    with open_file(path) as file:
+        kind = kind_of(file)
+    if kind is None:
+        return Catalogue(hdf5_arrays(path, None))
+    with reading(path) as file:
+        check_version(file, path)
+        length = tuple(file.attrs["length"].tolist())
+        origin = tuple(file.attrs["origin"].tolist()) if "origin" in file.attrs else (0.0,) * len(length)
+    return Catalogue(hdf5_arrays(path, kind), kind, length, origin)
+
+
+def _is_matlab_4(head: bytes) -> bool:
+    """It has no mark, but begins with five small whole numbers."""
+    words = [np.frombuffer(head[:20], f"{order}i4") for order in "<>"] if len(head) > 20 else []
+    return any(
+        0 <= kind < 5000 and rows > 0 and imaginary in (0, 1) and 0 < name < 256
+        for kind, rows, _, imaginary, name in words
+    )
+
+
+def catalogue(path: Path) -> Catalogue:
+    """The format is told by the content."""
+    with path.open("rb") as file:
+        head = file.read(128)
+    if head.startswith(b"\x93NUMPY"):
+        return Catalogue(npy_arrays(path))
+    if head.startswith(b"PK"):
+        if not (arrays := npz_arrays(path)):
+            raise InputError("is a zip archive with no NumPy array in it. Save a spreadsheet as CSV")
+        return Catalogue(arrays)
+    if head[124:] in (b"\x00\x01IM", b"\x01\x00MI"):
+        return Catalogue(mat_arrays(path))
+    if h5py.is_hdf5(path):
+        return _hdf5(path)
+    if head.startswith(b"CDF\x05"):
+        raise InputError("is netCDF of the kind CDF-5; convert it with `nccopy -k nc4`")
+    if head.startswith((b"CDF\x01", b"CDF\x02")):
+        return Catalogue(netcdf_arrays(path))
+    if head.startswith(b"\x80"):
+        raise InputError("is a Python pickle, which is never loaded; save a plain array with numpy.save")
+    return Catalogue(whole_mat_arrays(path) if _is_matlab_4(head) else text_arrays(path))
