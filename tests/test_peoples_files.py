@@ -182,9 +182,10 @@ def test_our_own_files_saved_again_or_on_another_grid():
         "\ufeffsep=;\r\nMy data;;\r\n\r\nre;im;\r\n1,5;-2;\r\n0,25;1,0E-03;\r\n-3;0;\r\n;;\r\n0;4;\r\n",
         '"","real","imag"\n0,"1.5","−2"\n1,0.25,0.001\n2,-3,0\n3,0,4\n',
         "# x u\n0 (1.5-2j)\n1.5708 (0.25+0.001j)\n3.1416 (-3+0j)\n4.7124 4j\n",
+        "re,im,note\n1.5,-2,fine\n0.25,1e-3,fine\n-3,0,odd\n0,4,fine\n",
         "0\t1.5-2i\n1.5708\t0.25+0.001i\n3.1416\t-3\n4.7124\t4i\n",
     ],
-    ids=range(8),
+    ids=range(9),
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_text_as_programs_write_it(text, encoding):
@@ -206,6 +207,10 @@ def test_a_table_with_a_row_for_each_point():
         ("a;b\n1,500;1\n2,250;1\n1;1\n1;1\n", "'1,500' in line 2, whose comma may mark decimals or thousands"),
         ("x,u\n0,1\n1,\n2,3\n3,4\n", "'' in line 3, which is not a number"),
         ("1\n2\n*****\n4\n", "in line 3, which is not a number"),
+        ("1\n(2.5)\n3\n4\n", "in line 2, which is not a number"),
+        ("1\n#N/A\n3\n4\n5\n", "in line 2, which is not a number"),
+        ("re,im\n1,\n2,\n4,\n3,\n", "no values in its column 'im'"),
+        ("x,u\nnan,1\n1,2\n2,3\n3,4\n", "not one row for each point"),
         ("1 2\n3\n4 5\n6 7\n", "1 value.* in line 2"),
     ],
 )

@@ -46,7 +46,7 @@ def _columns(values: np.ndarray, names: list[str]) -> dict[str, StoredArray]:
     lines, places = zip(*(np.unique(columns[name], return_inverse=True) for name in axes.values()), strict=True)
     shape = tuple(map(len, lines))
     order = np.ravel(np.ravel_multi_index(places, shape))
-    if not len(order) == len(set(order)) == prod(shape):
+    if not len(order) == len(set(order)) == prod(shape) or not all(np.isfinite(line).all() for line in lines):
         raise InputError(f"has columns {', '.join(axes)}, but not one row for each point of a grid")
     arrays = {axis: StoredArray.in_memory(line, role="coordinate") for axis, line in zip(axes, lines, strict=True)}
     for name in (name for name in names if name and name not in axes.values()):  # pandas's row numbers have no name

@@ -11,7 +11,7 @@ import numpy as np
 from ..case.formula import shown
 from ..foundations.errors import InputError
 
-COMMENTS = ("#", "%", "!", "//")
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|!|//|```)")  # not a spreadsheet's #N/A or #DIV/0!
 _SIZE = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
 _PAIR = re.compile(r"\(\s*([^(),\s]+)\s*,\s*([^(),\s]+)\s*\)")  # Fortran and Octave: (1.0, 2.0)
 _SPACED = re.compile(rf"(?<=[\d.]) +([+-]) +(?={_SIZE}[ij]\b)", re.IGNORECASE)  # MATLAB: 1 + 2i
@@ -19,7 +19,10 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def _number(cell: str) -> complex:
-    text = cell.lower().replace(" ", "").strip("()")
+    text = cell.lower().replace(" ", "")
+    if re.fullmatch(r"\([^ij]*\)", text):  # a spreadsheet's way to write a negative number, or just a number
+        raise ValueError
+    text = text.strip("()")
     if "&" in text:
         return complex(*(_number(part).real for part in text.split("&", 1)))
     if "_" in text or not re.search(r"\d|inf|nan", text):  # Python would take 1_0 and j for numbers
@@ -35,6 +38,10 @@ def _is_number(cell: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def _is_data(cells: list[str]) -> bool:
+    return 2 * sum(_is_number(cell.strip("()")) for cell in cells) > sum(map(bool, cells))
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
@@ -75,18 +82,26 @@ def table(lines: Sequence[str], first_line: int = 1) -> Table:
     """Lines before the first row of numbers are titles, and the last of them may name the columns."""
     cleaned = (unicodedata.normalize("NFKC", line).replace("−", "-").replace("\u200b", "") for line in lines)
     numbered = [(n, line) for n, line in enumerate(cleaned, first_line) if line.strip(' \t,;|"')]
-    data = [(n, line) for n, line in numbered if not line.lstrip().startswith(COMMENTS)]
+    data = [(n, line) for n, line in numbered if not _COMMENT.match(line)]
     separator = _separator(data[-1][1]) if data else None
     rows = [(n, _cells(line, separator)) for n, line in data]
-    start = next(
-        (i for i, (_, cells) in enumerate(rows) if 2 * sum(map(_is_number, cells)) > sum(map(bool, cells))), None
-    )
+    start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if start is None:
         raise InputError("is not a .npy, .npz, HDF5, netCDF or MATLAB file, and holds no rows of numbers")
     rows = rows[start:]
     width = max(len(cells) for _, cells in rows)
     used = [column for column in range(width) if any(cells[column : column + 1] not in ([], [""]) for _, cells in rows)]
-    with_commas = [(n, cell) for n, cells in rows for cell in cells if "," in cell]
+    # A column of words alone is somebody's remarks.
+    remarks = [
+        column
+        for column in used
+        if all(
+            re.fullmatch(r"[^\W\d][^\d]*", "".join(cells[column : column + 1])) and not _is_number(cells[column])
+            for _, cells in rows
+        )
+    ]
+    used = [column for column in used if column not in remarks]
+    with_commas = [(n, cell) for n, cells in rows for cell in cells if "," in cell and _is_number(cell)]
     if with_commas and all(_THOUSANDS.fullmatch(cell) for _, cell in with_commas):
         n, cell = with_commas[0]
         raise InputError(
