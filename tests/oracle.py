@@ -1,6 +1,7 @@
 """The schemes as their formulas are printed: global arrays, NumPy's FFT, mpmath's φ. It shares no code with ours."""
 
 from functools import cache
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -73,13 +74,65 @@ def strang(u, theta, tau, lam, V):
     return lie(apply(np.exp(-0.5j * theta), u), theta / 2, tau, lam, V)
 
 
-STEPS = {"lri2": lri2, "lri1": lri1, "lri2-symmetric": lri2_symmetric, "lie": lie, "strang": strang}
+def splitting4(u, theta, tau, lam, V):
+    a1, a2, a3, b1, b2 = (
+        0.0792036964311957,
+        0.353172906049774,
+        -0.0420650803577195,
+        0.209515106613362,
+        -0.143851773179818,
+    )
+    for a, b in (
+        (a1, b1),
+        (a2, b2),
+        (a3, 0.5 - b1 - b2),
+        (1 - 2 * (a1 + a2 + a3), 0.5 - b1 - b2),
+        (a3, b2),
+        (a2, b1),
+        (a1, 0),
+    ):
+        u = apply(np.exp(-1j * a * theta), u)
+        u = u * np.exp(1j * b * tau * (lam * abs(u) ** 2 - V))
+    return u
+
+
+def rk4ip(u, theta, tau, lam, V):
+    def slope(c, v):
+        w = apply(np.exp(-1j * c * theta), v)
+        return apply(np.exp(1j * c * theta), 1j * tau * (lam * abs(w) ** 2 - V) * w)
+
+    k1 = slope(0, u)
+    k2 = slope(0.5, u + k1 / 2)
+    k3 = slope(0.5, u + k2 / 2)
+    return apply(np.exp(-1j * theta), u + (k1 + 2 * k2 + 2 * k3 + slope(1, u + k3)) / 6)
+
+
+def merged_kick(y, k2, before, after, lam, V):
+    h, theta = (before + after) / 2, after * k2
+    S = (before * table("phi2", 2j * before * k2) + after * table("phi2", -2j * theta)) / h
+    W = apply((before * table("phi2", -1j * before * k2) + after * table("phi2", 1j * theta)) / h, V)
+    v = apply(S, y)
+    q = h * lam * y * v.conj()
+    symbol = np.exp(2j * h * lam * np.mean(y.conj() * apply(1 - S.real, y)).real - 1j * theta)
+    if before and after:
+        c = np.sinc(theta / np.pi)
+        C = 0.5j * (1 - c**3 * np.cos(theta)) / (theta + (theta == 0)) - c**2 * (1 - c**2) / 2
+        symbol *= 1 + C * np.mean(abs(q) ** 2)
+    return apply(symbol, np.exp(1j * (q - h * W)) * (y - q**2 * (y - v) / 2))
+
+
+STEPS = {step.__name__.replace("_", "-"): step for step in (lri2, lri1, lri2_symmetric, lie, strang, splitting4, rk4ip)}
+GENERAL = [*STEPS, "lri2-merged"]  # the schemes for any dimension and potential
 
 
 def solve(scheme, u, taus, lam, length=2 * np.pi, V=None):
-    k2 = sum(k**2 for k in wavenumbers(u.shape, length))
+    k2, V = sum(k**2 for k in wavenumbers(u.shape, length)), np.zeros(u.shape) if V is None else V
+    if scheme == "lri2-merged":
+        for before, after in pairwise([0, *taus, 0]):
+            u = merged_kick(u, k2, before, after, lam, V)
+        return u
     for tau in taus:
-        u = STEPS[scheme](u, tau * k2, tau, lam, np.zeros(u.shape) if V is None else V)
+        u = STEPS[scheme](u, tau * k2, tau, lam, V)
     return u
 
 

@@ -17,7 +17,9 @@ from oracle import assert_close, noise
 from runs import assert_same_run, case, case_file, crash, final
 
 
-@pytest.mark.parametrize(("scheme", "passes", "arrays"), [("lri2", 5, 2), ("lri1", 3, 2), ("strang", 3, 1)])
+@pytest.mark.parametrize(
+    ("scheme", "passes", "arrays"), [("lri2", 5, 2), ("lri2-merged", 3, 2), ("lri1", 3, 2), ("strang", 3, 1)]
+)
 def test_schemes_need_no_more_passes_or_arrays_than_by_hand(scheme, passes, arrays):
     calculus = Calculus(lri.Grid((8, 8)))
     step = record(SCHEMES[scheme], calculus, Terms(), calculus.field(MODES)).step
@@ -41,7 +43,7 @@ def test_elementary_functions_reach_round_off(function, most, precision, ulp):
     x = x.astype(np.float32).astype(float)
     solver = lri.Solver(lri.Grid(x.shape), step=1, precision=precision, scheme=lambda h, s: function(h.real))
     solver.set(x, fourier=True)
-    solver._evolution.prepare(1)(solver._evolution.parameters(), False)
+    solver._evolution.stepper(solver._evolution.parameters(), False)
     scale = abs(function(x)) if function in (np.exp, np.tanh) else np.maximum(1, abs(x) / 100)
     assert (abs(solver.gather(fourier=True) - function(x)) / scale).max() < 5 * ulp
 

@@ -68,7 +68,7 @@ def test_a_case_file_never_names_code(name):
         (lambda h, s: np.sqrt(h), "applies sqrt to complex values"),
         (lambda h, s: h / s.max(h), "s.max to complex values"),
         (lambda h: h, "the two arguments u_hat and s"),
-        (my_lie, "own:my_lie never uses s.V, so it cannot take a potential"),
+        (my_lie, "own:my_lie cannot take a potential: its formula never uses s.V"),
     ],
 )
 def test_what_a_formula_may_not_do_is_named(formula, cause, engine):

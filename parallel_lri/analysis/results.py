@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..case import casefile, values
+from ..case.formula import shown, suggestion
 from ..foundations.errors import InputError
 from ..readers.catalogue import catalogue
 from ..storage import series
@@ -59,9 +60,16 @@ class Results:
     @property
     def spectra(self) -> dict[float, tuple[np.ndarray, np.ndarray]]:
         """For each time, the shells' |k| and the mass in each."""
+        return self.spectra_of("mass")
+
+    def spectra_of(self, column: str) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+        """The same for any column of spectra.csv."""
+        if (known := series.columns(self._files.spectra)[3:]) and column not in known:
+            raise InputError(f"the run has no spectrum of {shown(column)}; {suggestion(column, known)}")
         found: dict[str, array[float]] = defaultdict(lambda: array("d"))
         for row in series.rows(self._files.spectra):
-            found[row["time"]].extend((float(row["k"]), float(row["mass"])))
+            if row[column]:
+                found[row["time"]].extend((float(row["k"]), float(row[column])))
         return {float(time): (np.array(pairs[::2]), np.array(pairs[1::2])) for time, pairs in found.items()}
 
     @property

@@ -11,7 +11,7 @@ from ..foundations.errors import InputError
 from ..foundations.text import decode
 from . import values
 from .formula import shown, suggestion
-from .keys import KEYS, KINDS, Case, build, unknown_key
+from .keys import KEYS, KINDS, SPECTRUM_KEYS, Case, build, unknown_key
 from .parameters import names_in
 
 MOST_BYTES = 65536
@@ -107,9 +107,9 @@ def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str
     initial = result.get("initial")
     if isinstance(initial, dict):
         # Keys that a change supersedes leave with it.
-        if "initial.decay" in changes or "initial.regularity" in changes:
-            initial.pop("decay", None)
-            initial.pop("regularity", None)
+        if any(f"initial.{key}" in changes for key in SPECTRUM_KEYS):
+            for key in SPECTRUM_KEYS:
+                initial.pop(key, None)
         if (kept := KINDS.get(_name(changes.get("initial.kind")))) is not None:
             for key in {key for keys in KINDS.values() for key in keys} - set(kept):
                 initial.pop(key, None)
@@ -120,7 +120,8 @@ def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str
         table = result
         for parent in parents:
             if not isinstance(table.get(parent), dict):
-                table[parent] = {}
+                keeps = parent in table and last in ("oversample", "space", "seed")
+                table[parent] = {"amplitude" if parent == "forcing" else "expression": table[parent]} if keeps else {}
             table = table[parent]
         if value is None:
             table.pop(last, None)

@@ -2,8 +2,7 @@
 
 import ast
 import warnings
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterable, Mapping
 from difflib import get_close_matches
 from functools import reduce
 from itertools import pairwise
@@ -12,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..foundations.errors import InputError
-from ..foundations.grid import AXES, Grid
-from ..model.sources import Source, piecewise
+from ..foundations.grid import AXES
+from ..symbolic.symbols import Symbol
 
 MOST_CHARACTERS = 4000
 MOST_DEPTH = 100
@@ -25,6 +24,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     **{name: (1, getattr(np, name)) for name in _UNARY.split()},
     **{name: (2, getattr(np, name)) for name in ("arctan2", "hypot", "minimum", "maximum", "mod")},
     "sech": (1, lambda x: 1 / np.cosh(x)),
+    "sinc": (1, lambda x: np.sinc(x / np.pi)),
     "where": (3, np.where),
 }
 _ALIASES = {
@@ -78,6 +78,7 @@ class Formula:
 
     def __init__(self, text: str, variables: Collection[str] = ()) -> None:
         self._text, self._variables, self._operations = text, variables, 0
+        self.used: set[str] = set()
         if len(text) > MOST_CHARACTERS:
             raise self._refusal(f"is longer than {MOST_CHARACTERS} characters")
         source = " ".join(text.lower().translate(_TYPOGRAPHY).split())
@@ -110,6 +111,7 @@ class Formula:
             case ast.Name(id=name) if name in _CONSTANTS:
                 return lambda _: _CONSTANTS[name]
             case ast.Name(id=name) if name in self._variables:
+                self.used.add(name)
                 return lambda variables: variables[name]
             case ast.Name(id=name):
                 known = ", ".join([*self._variables, *_CONSTANTS])
@@ -145,27 +147,6 @@ class Formula:
 
 
 def _indicator(tests: list[np.ufunc], sides: tuple[Any, ...]) -> Any:
-    if any(map(np.iscomplexobj, sides)):
+    if any(not isinstance(side, Symbol) and np.iscomplexobj(side) for side in sides):
         raise TypeError
     return reduce(np.multiply, (test(*pair) for test, pair in zip(tests, pairwise(sides), strict=True)), 1.0)
-
-
-def of_points(name: str, text: str, grid: Grid) -> Callable[[Sequence[Any]], Any]:
-    """A formula in the coordinates x, y, z and the sides Lx, Ly, Lz, as far as the grid has them."""
-    axes = AXES[: grid.ndim]
-    sides = {f"l{axis}": side for axis, side in zip(axes, grid.length, strict=True)}
-
-    def values(points: Sequence[Any]) -> Any:
-        return formula(**dict(zip(axes, points, strict=True)), **sides)
-
-    try:
-        formula = Formula(text, [*axes, *sides])
-        values([np.zeros(1)] * grid.ndim)  # a misuse of complex numbers shows at any point
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    return values
-
-
-def formula_source(name: str, text: str, grid: Grid) -> Source:
-    values = of_points(name, text, grid)
-    return replace(piecewise(f"{name} {shown(text)}", lambda box: values(grid.coordinates(box))), anywhere=values)

@@ -1,36 +1,52 @@
-"""A case: its sections, keys and defaults, and the checks between them."""
+"""A case, built from its tables, with the checks between its keys."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from functools import reduce
-from math import pi
 from operator import getitem
 from typing import Any
 
 import tomli_w
 
-from ..engines.base import PRECISIONS
-from ..engines.choice import ENGINES
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..model.clock import Clock
 from ..model.equation import Machinery
-from . import schemes, values
-from .formula import formula_source, shown, suggestion
+from ..model.extras import require_possible
+from ..model.ground_state import require_minimiser
+from . import values
+from .formula import shown, suggestion
 from .parameters import names_in, resolved, substituted
+from .sections import (
+    KINDS,
+    WORDS,
+    Checkpoints,
+    DataFile,
+    Equation,
+    Forcing,
+    GridKeys,
+    Initial,
+    Output,
+    Parallel,
+    Sampled,
+    Time,
+)
+from .sources import equation_of, factor_source, generated, potential_formula
 
 
-def _key(parser: Callable[[Any], Any], default: Any = MISSING) -> Any:
-    return field(default=default, metadata={"parser": parser})
+def inner_kind(key: str, table: Mapping[str, Any]) -> type:
+    return Forcing if key == "forcing" else Sampled if {"expression", "oversample"} & set(table) else DataFile
 
 
-def _table(kind: type, name: str, table: Any, parameters: Mapping[str, float], written: dict[str, Any]) -> Any:
+def section(kind: type, name: str, table: Any, parameters: Mapping[str, float], written: dict[str, Any]) -> Any:
     """Build a section from its table, and note in `written` the values that use parameters."""
     if not isinstance(table, Mapping):
         raise InputError(f"{name} must be a section, [{name}], not {shown(table)}")
     keys = {key.name: key for key in fields(kind)}
     for key in table:
         if key not in keys:
+            if f"{name}.{key}" in KEYS:
+                raise InputError(f"{name}.{key} is for a file, and cannot go with {name}.expression")
             raise unknown_key(f"{name}.{key}")
     for key in keys.values():
         if key.default is MISSING and key.name not in table:
@@ -38,114 +54,17 @@ def _table(kind: type, name: str, table: Any, parameters: Mapping[str, float], w
     parsed = {}
     for key, value in table.items():
         full, parser = f"{name}.{key}", keys[key].metadata["parser"]
-        if key == "potential" and isinstance(value, Mapping):
-            parsed[key] = _table(DataFile, full, value, parameters, written)
+        if key in ("potential", "forcing") and isinstance(value, Mapping):
+            parsed[key] = section(inner_kind(key, value), full, value, parameters, written)
             continue
-        if key not in _WORDS and not names_in(value).isdisjoint(parameters):
+        if key not in WORDS and not names_in(value).isdisjoint(parameters):
             written[full], value = value, substituted(value, parameters)
         parsed[key] = values.parse(full, parser, value)
     return kind(**parsed)
 
 
-_space = values.choice(("physical", "fourier", "fourier-centred"), {"fourier-centered": "fourier-centred"})
-# Keys whose values are names, and never numbers or formulas.
-_WORDS = ("kind", "path", "dataset", "space", "axes", "scheme", "precision", "directory", "io", "engine")
-
-KINDS = {
-    "rough": ("regularity", "decay"),
-    "random": ("regularity", "decay", "seed"),
-    "formula": ("expression",),
-    "file": ("path", "dataset", "space", "frame", "axes", "resample"),
-}
-
-
-@dataclass(frozen=True)
-class _GridKeys:
-    shape: tuple[int, ...] = _key(values.shape)
-    length: tuple[float, ...] = _key(values.several(values.positive), (2 * pi,))
-    dealias: float = _key(values.positive, 1.0)
-    origin: tuple[float | str, ...] = _key(values.origin, (0.0,))
-
-
-@dataclass(frozen=True)
-class DataFile:
-    path: str = _key(values.path)
-    dataset: str | tuple[str, ...] | None = _key(values.names, None)
-    space: str | None = _key(_space, None)
-    frame: int | None = _key(values.whole_number, None)
-    axes: str | None = _key(values.axes, None)
-    resample: bool | None = _key(values.switch, None)
-
-
-@dataclass(frozen=True)
-class Equation:
-    nonlinearity: float = _key(values.number, 1.0)
-    potential: str | DataFile | None = _key(values.formula, None)
-    dispersion: float | None = _key(values.number, None)
-
-    @property
-    def alpha(self) -> float:
-        return 1.0 if self.dispersion is None else self.dispersion
-
-
-@dataclass(frozen=True)
-class Initial:
-    kind: str = _key(values.choice(KINDS))
-    regularity: float | None = _key(values.number, None)
-    decay: float | None = _key(values.number, None)
-    seed: int | None = _key(values.count, None)
-    expression: str | None = _key(values.formula, None)
-    path: str | None = _key(values.path, None)
-    dataset: str | tuple[str, ...] | None = _key(values.names, None)
-    space: str | None = _key(_space, None)
-    frame: int | None = _key(values.whole_number, None)
-    axes: str | None = _key(values.axes, None)
-    resample: bool | None = _key(values.switch, None)
-    factor: str | None = _key(values.formula, None)
-    mass: float | None = _key(values.positive, None)
-
-    def exponent(self, ndim: int) -> float:
-        """p in |û| = √2 (1 + |k|)^−p."""
-        return self.decay if self.decay is not None else ndim / 2 + (self.regularity or 0)
-
-
-@dataclass(frozen=True)
-class Time:
-    step: float = _key(values.positive)
-    end: float = _key(values.non_negative)
-    scheme: str = _key(schemes.name, "lri2")
-    precision: str = _key(values.choice(PRECISIONS), "double")
-
-
-@dataclass(frozen=True)
-class Output:
-    directory: str = _key(values.path, "run")
-    diagnostics_every: int = _key(values.count, 10)
-    norms: tuple[float, ...] = _key(values.several(values.exponent), ())
-    spectrum_every: int = _key(values.count, 100)
-    snapshot_every: int = _key(values.count, 0)
-    snapshot_interval: float = _key(values.non_negative, 0.0)
-    snapshot_stride: int = _key(values.positive_count, 1)
-    snapshot_plane: str | None = _key(values.text, None)
-    io: str = _key(values.choice(("auto", "mpi-io", "serial")), "auto")
-
-
-@dataclass(frozen=True)
-class Checkpoints:
-    every: int = _key(values.count, 1000)
-    interval: float = _key(values.duration, 1800.0)
-    keep: int = _key(values.positive_count, 2)
-    wall_time: float = _key(values.duration, 0.0)
-
-
-@dataclass(frozen=True)
-class Parallel:
-    process_grid: tuple[int, ...] | None = _key(values.shape, None)
-    engine: str = _key(values.choice(ENGINES), "compiled")
-
-
 SECTIONS: dict[str, type] = {
-    "grid": _GridKeys,
+    "grid": GridKeys,
     "equation": Equation,
     "initial": Initial,
     "time": Time,
@@ -155,7 +74,12 @@ SECTIONS: dict[str, type] = {
 }
 KEYS: dict[str, Callable[[Any], Any]] = {
     f"{name}.{key.name}": key.metadata["parser"]
-    for name, kind in {**SECTIONS, "equation.potential": DataFile}.items()
+    for name, kind in [
+        ("equation.potential", Sampled),
+        ("equation.potential", DataFile),
+        ("equation.forcing", Forcing),
+        *SECTIONS.items(),
+    ]
     for key in fields(kind)
 }
 _SYNONYMS = {"dt": "step", "tau": "step", "lambda": "nonlinearity", "n": "shape", "t_end": "end"}
@@ -227,16 +151,22 @@ def plane(key: str, text: str, grid: Grid) -> tuple[int, float]:
     return axis, position
 
 
-def _complete(initial: Initial) -> Initial:
+SPECTRUM_KEYS = "regularity", "decay", "amplitude"
+
+
+def completed(initial: Initial) -> Initial:
     for key, value in asdict(initial).items():
         if value is not None and key not in ("kind", "mass", "factor", *KINDS[initial.kind]):
             raise InputError(f'initial.{key} has no meaning for initial.kind = "{initial.kind}"')
     if initial.kind in ("formula", "file"):
         if getattr(initial, needed := KINDS[initial.kind][0]) is None:
             raise InputError(f'initial.{needed} is missing; initial.kind = "{initial.kind}" needs it')
-    elif initial.regularity is not None and initial.decay is not None:
-        raise InputError("initial.regularity and initial.decay both set the exponent; give one of them")
-    elif initial.regularity is None and initial.decay is None:
+    elif initial.kind == "ground_state":
+        if initial.mass is None:
+            raise InputError('initial.mass is missing; initial.kind = "ground_state" needs it')
+    elif len(given := [f"initial.{key}" for key in SPECTRUM_KEYS if getattr(initial, key) is not None]) > 1:
+        raise InputError(f"{' and '.join(given)} both set the spectrum; give one of them")
+    elif not given:
         initial = replace(initial, regularity=4.0)
     return replace(initial, seed=initial.seed or 0) if initial.kind == "random" else initial
 
@@ -256,20 +186,25 @@ def build(tables: Mapping[str, Any]) -> Case:
         for key in table if isinstance(table, Mapping) else ():
             if f"{name}.{key}" not in KEYS:
                 raise unknown_key(f"{name}.{key}")
-    parts = {name: _table(kind, name, tables.get(name, {}), parameters, written) for name, kind in SECTIONS.items()}
+    parts = {name: section(kind, name, tables.get(name, {}), parameters, written) for name, kind in SECTIONS.items()}
     if "centre" in parts["grid"].origin:  # so that it follows a change of grid.length
         written.setdefault("grid.origin", parts["grid"].origin)
-    parts["grid"], parts["initial"] = Grid(**asdict(parts["grid"])), _complete(parts["initial"])
+    parts["grid"], parts["initial"] = Grid(**asdict(parts["grid"])), completed(parts["initial"])
     case = Case(
         **parts,
         parameters=parameters,
         written=written,
         given=frozenset(f"{name}.{key}" for name, table in tables.items() for key in table),
     )
-    formulas = {"equation.potential": case.equation.potential, "initial.expression": case.initial.expression}
-    for key, text in (formulas | {"initial.factor": case.initial.factor}).items():
-        if isinstance(text, str):
-            formula_source(key, text, case.grid)
+    grid, equation, initial = case.grid, case.equation, case.initial
+    # Each of these parses its formulas.
+    formula = None if isinstance(equation.potential, DataFile) else equation.potential
+    equation_of(equation, grid, potential_formula("equation.potential", formula, grid))
+    generated(initial, grid)
+    factor_source(initial, grid)
+    if initial.kind == "ground_state" and initial.mass is not None:
+        require_minimiser(equation.alpha, equation.nonlinearity, sum(n > 1 for n in grid.shape), initial.mass)
+    values.parse("output.extras", lambda names: require_possible(names, grid.ndim), case.output.extras)
     case.snapshot_plane()
     values.parse("time.step", Clock(case.time.step).plan, case.time.end)
     return case.in_directory(case.output.directory)

@@ -112,6 +112,10 @@ def choice(names: Iterable[str], spellings: Mapping[str, str] | None = None) -> 
     return parser
 
 
+def choices(names: Iterable[str]) -> Callable[[Any], tuple[str, ...]]:
+    return lambda value: several(choice(names))(value.split(",") if isinstance(value, str) else value)
+
+
 def duration(value: Any) -> float:
     """Seconds, from "23:50:00", "1-12:00:00", "90s", "30m", "2h" or a number."""
     if isinstance(value, datetime.time):  # what TOML makes of 23:50:00 without quotes

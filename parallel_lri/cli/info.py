@@ -13,6 +13,7 @@ from ..case import casefile, values
 from ..case.describe import describe
 from ..case.edges import doubts
 from ..case.keys import Case, build
+from ..case.sources import equation_of, factor_source
 from ..engines.base import PRECISIONS
 from ..engines.compiled.footprint import traffic
 from ..engines.decomposition import decompose, fitting_counts, process_grids
@@ -24,7 +25,7 @@ from ..model.equation import bytes_a_rank, transforms_a_step
 from ..readers.listing import listing
 from ..runs.preview import step_check
 from ..runs.report import labelled
-from ..runs.starting import equation_of, factor_source, initial_source, needs_of, potential_source, scheme_of, taken
+from ..runs.starting import initial_source, needs_of, potential_source, scheme_of, taken
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
@@ -91,11 +92,11 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     rows["ranks"] = fitting_counts(shape)
     rows["this machine"] = f"{bytes_text(available_bytes())} of memory available"
     print(labelled(rows))
-    for text in *doubts(case.grid, initial, potential, factor_source(case)), *problems:
+    for text in *doubts(case.grid, initial, potential, factor_source(case.initial, case.grid)), *problems:
         print(labelled({"warning": text}))
     print(f"\n  {'ranks':>7}{'process grid':>15}{'memory a rank':>15}{'in all':>11}   sent by a rank in a step")
     equation, scheme = (
-        equation_of(case, potential),
+        equation_of(case.equation, case.grid, potential),
         scheme_of(case),
     )
     transforms = transforms_a_step(case.grid, equation, scheme)
@@ -141,14 +142,14 @@ def _run(results: Results) -> None:
     state, problems = "no checkpoint yet", []
     for path in results.checkpoints:
         try:
-            clock = _verified(path).clock
+            clock = (checkpoint := _verified(path)).clock
         except InputError as error:
             if path.exists():  # or a running job has just pruned it
                 problems.append(str(error))
                 print(labelled({"checkpoint": f"{path.name}, UNUSABLE"}))
             continue
         print(labelled({"checkpoint": f"{path.name}, t = {clock.time:g}, verified"}))
-        done = clock.steps_left(case.time.end) <= 0
+        done = checkpoint.finishes(case)
         state = "finished" if done else f"not finished; it can continue from t = {clock.time:g}"
     for path in RunDirectory(results.directory).damaged():
         print(labelled({"set aside": path.name}))

@@ -1,16 +1,24 @@
 """Fields as Python programs give them: numbers, arrays, formulas and functions."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..case.formula import formula_source
+from ..case.fields import formula_source, mode_source
+from ..case.keys import inner_kind, section
+from ..case.sections import Sampled
+from ..case.sources import potential_formula
 from ..foundations.boxes import Box, pieces, relative, shape_of
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..model.sources import Pieces, Source
+from ..model.sources import Pieces, Source, everywhere
+from ..symbolic.graph import REAL
+from ..symbolic.symbols import Symbol, apply
 
 Data = Callable[..., ArrayLike] | ArrayLike
 
@@ -55,8 +63,8 @@ def _function_source(name: str, function: Callable[..., ArrayLike], grid: Grid, 
 
 
 def source_of(name: str, data: Data, grid: Grid, fourier: bool = False, local: bool = False) -> Source:
-    if isinstance(data, str) and not fourier:
-        return formula_source(name, data, grid)
+    if isinstance(data, str):
+        return (mode_source if fourier else formula_source)(name, data, grid)
     if callable(data):
         return _function_source(name, data, grid, fourier)
 
@@ -71,3 +79,34 @@ def source_of(name: str, data: Data, grid: Grid, fourier: bool = False, local: b
             yield piece, array[relative(piece, box) if local else piece] if array.ndim else array
 
     return Source(name, read, fourier)
+
+
+def _takes_time(function: Callable[..., Any], grid: Grid) -> bool:
+    with suppress(TypeError, ValueError):
+        kinds = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+        arguments = inspect.signature(function).parameters.values()
+        return sum(x.kind in kinds and x.default is x.empty for x in arguments) == grid.ndim + 1
+    return False
+
+
+def potential_of(data: Any, grid: Grid, parameters: Mapping[str, float], time: float) -> Source | None:
+    """As any field; or a table of the case's keys for a formula; or a function whose last argument is t."""
+    name = "the potential"
+    if isinstance(data, Mapping) and inner_kind("potential", data) is not Sampled:
+        raise InputError(f"{name}, as a dictionary, needs an expression. Pass the contents of a file as an array")
+    if isinstance(data, str | Mapping):
+        table = data if isinstance(data, Mapping) else {"expression": data}
+        return potential_formula(name, section(Sampled, "equation.potential", table, parameters, {}), grid, time)
+    if not callable(data) or not _takes_time(data, grid):
+        return None if data is None else source_of(name, data, grid)
+
+    def opaque(*arguments: Any) -> Any:
+        return np.real(data(*arguments))
+
+    def moving(x: Sequence[Symbol], t: Symbol) -> Symbol:
+        # Compiled if it can be recorded, and otherwise called by NumPy at each step.
+        with suppress(Exception):
+            return everywhere(data(*x, t).real, x)
+        return apply(opaque, *x, t, kind=REAL)
+
+    return replace(_function_source(name, lambda *x: data(*x, time), grid, False), moving=moving)

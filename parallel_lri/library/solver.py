@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..case import schemes, values
 from ..case.edges import doubts
+from ..case.formula import shown, suggestion
 from ..case.keys import Case
 from ..case.parameters import resolved, substituted
 from ..case.schemes import SchemeLike
@@ -21,12 +23,15 @@ from ..foundations.collective import together, warn, world
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..model import diagnostics
+from ..model.control import Control
 from ..model.equation import Equation, Machinery
 from ..model.evolution import Evolution
+from ..model.extras import EXTRAS, SPECTRA, Extras, require_possible
+from ..model.ground_state import GroundState, minimise
 from ..model.sources import Source, assembled
-from ..model.spectra import shells, spectrum
+from ..model.spectra import shells
 from ..symbolic.graph import MODES, POINTS
-from .data import Data, source_of
+from .data import Data, potential_of, source_of
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -48,6 +53,11 @@ class Solver:
         scheme: SchemeLike = "lri2",
         potential: Data | None = None,
         dispersion: float = 1.0,
+        absorption: Data | None = None,
+        dissipation: Data | None = None,
+        forcing: Data | Mapping[str, Any] | None = None,
+        adaptive: float | None = None,
+        stop_at_max_abs: float | None = None,
         parameters: Mapping[str, float | str] | None = None,
         precision: str = "double",
         engine: str = "compiled",
@@ -55,11 +65,26 @@ class Solver:
         process_grid: Sequence[int] | None = None,
     ) -> None:
         self._parameters = resolved(parameters or {})
-        source = self._source("the potential", potential, grid)
+        source = potential_of(potential, grid, self._parameters, 0.0)
+        noise = dict(forcing) if isinstance(forcing, Mapping) else {"amplitude": forcing}
+        if set(noise) - {"seed"} != {"amplitude"}:
+            raise InputError("forcing takes an amplitude, and may take a seed")
+        control = Control(
+            None if adaptive is None else self._number("adaptive", adaptive, values.positive),
+            None if stop_at_max_abs is None else self._number("stop_at_max_abs", stop_at_max_abs, values.positive),
+        )
         self._evolution = e = Evolution(
             grid,
             world(comm),
-            Equation(self._number("nonlinearity", nonlinearity), source, self._number("dispersion", dispersion)),
+            Equation(
+                self._number("nonlinearity", nonlinearity),
+                source,
+                self._number("dispersion", dispersion),
+                self._source("the absorption", absorption, grid),
+                self._source("the dissipation", dissipation, grid, fourier=True),
+                self._source("the forcing", noise["amplitude"], grid, fourier=True),
+                values.parse("the forcing's seed", values.count, noise.get("seed", 0)),
+            ),
             values.parse("scheme", schemes.scheme, scheme),
             self._number("step", step, values.positive),
             Machinery(
@@ -68,7 +93,7 @@ class Solver:
                 process_grid,
             ),
         )
-        self._potential, self._in_run = potential, False
+        self._potential, self._in_run, self._extras, e.control = potential, False, Extras(e), control
         e.guards.warn = partial(warn, e.comm)
         self._warn([*e.notices, *doubts(grid, None, source)])
 
@@ -93,6 +118,7 @@ class Solver:
             case is not None,
             case.parameters if case else {},
         )
+        solver._extras = Extras(evolution)
         solver._potential = case.tables()["equation"].get("potential") if case else None
         return solver
 
@@ -144,7 +170,7 @@ class Solver:
     @potential.setter
     def potential(self, data: Data | None) -> None:
         e = self._changing("potential")
-        source = self._source("the potential", data, self.grid)
+        source = potential_of(data, self.grid, self._parameters, self.time)
         e.change(replace(e.equation, potential=source), e.scheme)
         self._potential = data
         self._warn(doubts(self.grid, None, source))
@@ -173,6 +199,16 @@ class Solver:
         """The slices of the global values, or coefficients, that this rank holds."""
         return self._evolution.engine.boxes[MODES if fourier else POINTS]
 
+    @contextmanager
+    def _undone_on_failure(self) -> Iterator[None]:
+        e = self._evolution
+        before = e.copy() if e.norm() else 0 * e.u_hat
+        try:
+            yield
+        except Exception:
+            e.compute((e.u_hat, before))
+            raise
+
     def set(
         self,
         data: Data,
@@ -195,13 +231,19 @@ class Solver:
         )
         if source is None:
             raise InputError("the field must be numbers, not None")
-        before = e.copy() if e.norm() else 0 * e.u_hat
-        try:
+        with self._undone_on_failure():
             e.set(source, mass, times)
-        except Exception:
-            e.compute((e.u_hat, before))
-            raise
         self._warn(doubts(self.grid, source, None, times, e))
+
+    def ground_state(self, mass: float, guess: Data | None = None, *, factor: Data | None = None) -> GroundState:
+        """Set u to the field of least energy with that mass, and then multiply it by `factor`."""
+        e, mass = self._evolution, self._number("mass", mass, values.positive)
+        first, times = self._source("the guess", guess, self.grid), self._source("the factor", factor, self.grid)
+        with self._undone_on_failure():
+            found = minimise(e, mass, first)
+            e.set(None, mass, times)
+        self._warn(doubts(self.grid, None, None, times, e))
+        return found
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
         """Step to the time `end`, exactly. `callback(solver)` is called after each step."""
@@ -229,10 +271,15 @@ class Solver:
         weight = values.parse("weight", values.choice(diagnostics.WEIGHTS), weight)
         return self._evolution.norm(s, weight)
 
-    def diagnostics(self) -> dict[str, float]:
+    def diagnostics(self, extras: Sequence[str] = ()) -> dict[str, float]:
         """Mass, energy and its parts, momentum and max|u|, named as in diagnostics.csv."""
-        return self._evolution.measure().row
+        names = values.parse("extras", values.choices(EXTRAS), extras)
+        require_possible(names, self.grid.ndim)
+        row = self._evolution.measure().row
+        return row | self._extras.row(names, row["max_abs"])
 
-    def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        """The |k| of each shell of modes, and the mass in it."""
-        return shells(self.grid), spectrum(self._evolution.engine, self._evolution.u_hat)
+    def spectrum(self, column: str = "mass") -> tuple[np.ndarray, np.ndarray]:
+        """The |k| of each shell of modes, and the mass in it, or another column of spectra.csv."""
+        if column not in SPECTRA:
+            raise InputError(f"there is no spectrum of {shown(column)}; {suggestion(column, SPECTRA)}")
+        return shells(self.grid), self._extras.spectra(SPECTRA[column])[column]

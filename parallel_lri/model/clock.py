@@ -45,6 +45,10 @@ class Clock:
     def next_size(self, end: float) -> float:
         return end - self.time if self.plan(end) == (self.step + 1, True) else self.tau
 
+    def jump(self, time: float) -> None:
+        """Take a step of any size."""
+        self.step, self.time = self.origin_step, self.origin_time = self.step + 1, time
+
     def tick(self, end: float) -> None:
         last, short = self.plan(end)
         self.step += 1

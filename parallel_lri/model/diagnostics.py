@@ -52,8 +52,17 @@ class Measures:
     def scale(self) -> float:
         return sum(abs(self.row[part]) for part in ("kinetic", "potential", "interaction"))
 
+    def exchanged(self, name: str) -> list[float]:
+        """The mass or the energy that each loss and the forcing have put in."""
+        return [value for column, value in self.row.items() if column.startswith(f"{name}_by_")]
+
+    def unexplained(self, name: str) -> float:
+        return self.row[name] - sum(self.exchanged(name))
+
     @classmethod
-    def of(cls, sums: Sequence[float], grid: Grid, lam: float, norms: Sequence[float]) -> "Measures":
+    def of(
+        cls, sums: Sequence[float], grid: Grid, lam: float, norms: Sequence[float], budget: dict[str, float]
+    ) -> "Measures":
         power, gradient, trapped, quartic, peak, *rest = map(float, sums)
         volume, cell, d = grid.volume, grid.volume / grid.size, grid.ndim
         parts = {"kinetic": volume * gradient, "potential": cell * trapped, "interaction": -lam / 2 * cell * quartic}
@@ -64,5 +73,6 @@ class Measures:
             **{f"momentum_{axis}": volume * p for axis, p in zip(AXES, rest[:d], strict=False)},
             "max_abs": sqrt(max(peak, 0)),
             **{f"norm_h{s:g}": sqrt(volume * square) for s, square in zip(norms, rest[2 * d :], strict=True)},
+            **budget,
         }
         return cls(row, max(rest[d : 2 * d]) / power if power else 0.0)

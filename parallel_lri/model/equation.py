@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from ..engines import choice
 from ..engines.decomposition import Decomposition
 from ..foundations.grid import Grid
-from ..schemes.scheme import Scheme, Terms
+from ..schemes.scheme import Field, Scheme, Terms
 from ..symbolic.calculus import Calculus
 from ..symbolic.graph import MODES, POINTS, REAL, TRANSFORMS, walk
+from ..symbolic.symbols import Symbol
+from .budget import exchanges
 from .diagnostics import integrals
 from .sources import Source
 from .stepping import record
@@ -16,11 +18,19 @@ from .stepping import record
 
 @dataclass(frozen=True)
 class Equation:
-    """i u_t + αΔu + λ|u|²u − Vu = 0."""
+    """i u_t + αΔu + λ|u|²u − Vu = −iΓu − iDu + forcing."""
 
     lam: float
     potential: Source | None = None
     alpha: float = 1.0
+    absorption: Source | None = None
+    dissipation: Source | None = None
+    forcing: Source | None = None  # its amplitude
+    seed: int = 0
+
+    @property
+    def moves(self) -> bool:
+        return self.potential is not None and self.potential.moving is not None
 
 
 @dataclass(frozen=True)
@@ -43,19 +53,27 @@ class Symbols:
     """The fields of an equation, and its terms as formulas see them."""
 
     def __init__(self, calculus: Calculus, equation: Equation) -> None:
-        self.V = None if equation.potential is None else calculus.field(POINTS, REAL, live=False)
+        def table(source: Source | None, space: str) -> Symbol | None:
+            return None if source is None else calculus.field(space, REAL, live=False)
 
-    def terms(self, equation: Equation) -> Terms:
-        return Terms(lambda t: 0 if self.V is None else self.V, equation.alpha != 1)
+        def V(t: Field) -> Field:
+            return moving(calculus.x, t) if moving else 0 if stored is None else stored
+
+        moving = equation.potential.moving if equation.potential else None
+        self.V = stored = None if moving else table(equation.potential, POINTS)
+        self.Gamma, self.D = table(equation.absorption, POINTS), table(equation.dissipation, MODES)
+        self.noise = None if equation.forcing is None else calculus.field(MODES)
+        self.terms = Terms(V, equation.alpha, *(0 if x is None else x for x in (self.Gamma, self.D, self.noise)))
 
 
 def bytes_a_rank(
     grid: Grid, decomposition: Decomposition, equation: Equation, scheme: Scheme, machinery: Machinery, needs: Needs
 ) -> int:
     calculus = Calculus(grid)
-    terms, u_hat = Symbols(calculus, equation).terms(equation), calculus.field(MODES)
+    terms, u_hat = Symbols(calculus, equation).terms, calculus.field(MODES)
     programs = [*record(scheme, calculus, terms, u_hat).formulas, integrals(calculus, terms, u_hat, needs.norms)]
-    borrows = needs.values or equation.potential is not None
+    programs += filter(None, [exchanges(calculus, terms, [u_hat])])
+    borrows = needs.values or any((equation.potential, equation.absorption))
     return choice.bytes_a_rank(
         machinery.engine, calculus, decomposition, machinery.precision, programs, needs.spare, borrows
     )
@@ -64,5 +82,5 @@ def bytes_a_rank(
 def transforms_a_step(grid: Grid, equation: Equation, scheme: Scheme) -> int:
     """For an implicit scheme, those of one iteration."""
     calculus = Calculus(grid)
-    recording = record(scheme, calculus, Symbols(calculus, equation).terms(equation), calculus.field(MODES))
+    recording = record(scheme, calculus, Symbols(calculus, equation).terms, calculus.field(MODES))
     return sum(node.live and node.op in TRANSFORMS for node in walk((recording.iterate or recording.step).roots))

@@ -1,37 +1,37 @@
-"""A distributed solution, its equation and its clock: the state that everything above works on."""
+"""A solution with its equation, its scheme and its clock: what everything above works on."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import isfinite, sqrt
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ..engines.base import Formulas, LocalArray, Program
+from ..engines.base import Formulas
 from ..engines.choice import ENGINES, usable
 from ..engines.decomposition import decompose
 from ..foundations import memory
 from ..foundations.collective import together
 from ..foundations.errors import InputError, NumericalError
 from ..foundations.grid import Grid
-from ..schemes.scheme import Field, Scheme
+from ..schemes.scheme import Scheme, Step
 from ..symbolic.calculus import Calculus
-from ..symbolic.graph import MODES, parameter
-from ..symbolic.symbols import Symbol
+from ..symbolic.symbols import abs2
+from .budget import Budget, exchanges
 from .clock import Clock
-from .diagnostics import Measures, integrals, squared_norm
+from .control import Control
+from .diagnostics import Measures, integrals
 from .equation import Equation, Machinery, Needs, Symbols, bytes_a_rank
+from .forcing import Forcing
 from .guards import RUNAWAY, WATCH_EVERY, Guards, Setting
-from .sources import Source, load
-from .stepping import Recording, Stepper, record
+from .state import State
+from .stepping import Stepper, record
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_KEPT_PROGRAMS = 8
 
-
-class Evolution:
+class Evolution(State):
     def __init__(
         self,
         grid: Grid,
@@ -42,131 +42,79 @@ class Evolution:
         machinery: Machinery = Machinery(),
         needs: Needs = Needs(),
     ) -> None:
-        self.grid, self.comm, self.clock, self.calculus = grid, comm, Clock(tau), Calculus(grid)
-        self._decomposition, self._needs = decompose(grid.shape, comm.size, machinery.process_grid), needs
+        self.grid, self.comm, self.needs, self.bytes_a_rank = grid, comm, needs, 0
+        self._decomposition = decompose(grid.shape, comm.size, machinery.process_grid)
         name, notice = usable(machinery.engine, comm)
-        self.notices = [notice] if notice else []  # warnings from the set-up, for whoever reports it
-        self.taken: dict[str, str] = {}  # likewise, which parts of data files it read
         self.machinery = replace(machinery, engine=name)
-        self.bytes_a_rank = 0
         self.require_room(equation, scheme)
-        self.engine = ENGINES[name](self.calculus, comm, self._decomposition, machinery.precision)
-        self.u_hat = self.calculus.field(MODES)
-        self.equation, self.symbols = Equation(0), Symbols(self.calculus, Equation(0))
-        self._programs: dict[object, Program] = {}
-        self.guards, self._most_potential, self._end, self._volume = Guards(), 0.0, 0.0, grid.volume
+        super().__init__(ENGINES[name](Calculus(grid), comm, self._decomposition, machinery.precision))
+        self.notices = [notice] if notice else []  # warnings from the set-up, for whoever reports it
+        self.taken: dict[str, str] = {}  # likewise, what its initial field and potential are
+        self.clock, self.control, self.guards, self.budget = Clock(tau), Control(), Guards(), Budget()
+        self.equation, self._volume, self._end = equation, grid.volume, 0.0
         self._measured: tuple[int, Measures] | None = None
-        self.scheme = scheme
-        self._recording: Recording | None = None
-        self._stepper: Stepper | None = None
-        self.change(equation, scheme)
+        self._peak: float | None = None
+        self._use(scheme, Symbols(self.calculus, equation))
+        self._load(equation, self.symbols)
 
-    def require_room(self, equation: Equation, scheme: Scheme) -> None:
+    def require_room(self, equation: Equation, scheme: Scheme, spare: int = 0) -> None:
         """Refuse a scheme that cannot take the equation, or that needs more memory than there is."""
+        needs = replace(self.needs, spare=max(spare, self.needs.spare))
         with together(self.comm):
-            needed = bytes_a_rank(self.grid, self._decomposition, equation, scheme, self.machinery, self._needs)
+            needed = bytes_a_rank(self.grid, self._decomposition, equation, scheme, self.machinery, needs)
         memory.require(self.comm, self.grid.shape, needed, held=self.bytes_a_rank)
         self.bytes_a_rank = max(self.bytes_a_rank, needed)
 
+    def _use(self, scheme: Scheme, symbols: Symbols) -> None:
+        self.symbols, self.scheme = symbols, scheme
+        self.stepper = Stepper(self.engine, record(scheme, self.calculus, symbols.terms, self.u_hat))
+        formulas = exchanges(self.calculus, symbols.terms, self.stepper.fields)
+        self._exchanges = None if formulas is None else self.engine.program(formulas)
+        self._programs.clear()
+
+    def _load(self, equation: Equation, symbols: Symbols) -> Symbols:
+        most = self.load_real(symbols.V, equation.potential) if equation.potential else 0.0
+        if equation.absorption:
+            self.load_real(symbols.Gamma, equation.absorption, signed=False)
+        if equation.dissipation:
+            self.load_real(symbols.D, equation.dissipation)
+        self._forcing = equation.forcing and Forcing(self.engine, equation.forcing, equation.seed)
+        self._most_potential = most
+        return symbols
+
     def change(self, equation: Equation, scheme: Scheme) -> None:
         """Take up another equation or scheme. If it is refused, nothing changes."""
-        same = equation.potential is self.equation.potential
-        if self._recording is None or not same or scheme != self.scheme or equation.alpha != self.equation.alpha:
-            if self._recording is not None:
-                self.require_room(equation, scheme)
-            symbols = self.symbols if same else Symbols(self.calculus, equation)
-            with together(self.comm):
-                recording = record(scheme, self.calculus, symbols.terms(equation), self.u_hat)
-            if not same:
-                self._most_potential = 0.0 if symbols.V is None else self._load_real(symbols.V, equation.potential)
-            self.symbols, self._recording, self._stepper = symbols, recording, None
-            self._programs.clear()
+        self.settle()
+        same_terms = replace(equation, lam=0) == replace(self.equation, lam=0)
+        if not same_terms or scheme != self.scheme:
+            self.require_room(equation, scheme)
+            self._use(scheme, self.symbols if same_terms else self._load(equation, Symbols(self.calculus, equation)))
         if equation != self.equation:
+            self.equation = equation
             self.forget()
-        self.equation, self.scheme = equation, scheme
+
+    def settle(self) -> None:
+        if self.stepper.ahead:
+            self.stepper.settle(self.parameters())
 
     def forget(self) -> None:
-        """The field or the equation was changed from outside, so drifts start anew."""
         self.guards.rebase()
-        self._measured = None
+        self.stepper.restart()
+        self._measured = self._peak = None
+        self.budget.size = 0.0
 
     def parameters(self, tau: float | None = None) -> dict[str, float]:
-        return {
-            "tau": tau or self.clock.tau,
-            "t": self.clock.time,
-            "lam": self.equation.lam,
-            "alpha": self.equation.alpha,
-        }
+        equation = self.equation
+        return {"tau": tau or self.clock.tau, "t": self.clock.time, "lam": equation.lam, "alpha": equation.alpha}
 
-    def compute(self, *outputs: tuple[Symbol, Field], results: Sequence[Field] = (), **numbers: float) -> list[Any]:
-        """Run some formulas once."""
-        return self.engine.program(Formulas.of(*outputs, results=results))(self.parameters() | numbers)
-
-    def repeat(self, key: object, formulas: Callable[[], Formulas]) -> list[Any]:
-        """Run formulas that are likely to be wanted again."""
-        self._programs[key] = program = self._programs.pop(key, None) or self.engine.program(formulas())
-        if len(self._programs) > _KEPT_PROGRAMS:
-            del self._programs[next(iter(self._programs))]
-        return program(self.parameters())
-
-    def copy(self) -> Symbol:
-        """A new field that holds û."""
-        self.compute((kept := self.calculus.field(MODES), self.u_hat))
-        return kept
-
-    def _load_real(self, field: Symbol, source: Source | None) -> float:
-        """Returns the largest size of the values."""
-        assert source is not None
-        s, values = self.calculus, self.engine.borrowed
-        if source.fourier:
-            load(self.engine, modes := s.field(MODES), source)
-            self.compute((values, s.ifft(modes)))
-        else:
-            load(self.engine, values, source)
-        real, imaginary = self.compute((field, values.real), results=[s.max(abs(values.real)), s.max(abs(values.imag))])
-        # Coefficients stored in single precision leave that much of an imaginary part.
-        allowed = 1e-12 if not source.fourier else 1e-6 if self.machinery.precision == "double" else 1e-5
-        if not source.real_part and imaginary > allowed * real:
-            raise InputError(f"{source.name} has an imaginary part of {imaginary:.3g}; a potential must be real")
-        return real
-
-    def set(self, source: Source, mass: float | None = None, factor: Source | None = None) -> None:
-        s, u_hat = self.calculus, self.u_hat
-        load(self.engine, loaded := u_hat if source.fourier else self.engine.borrowed, source)
-        if factor is not None:
-            if source.fourier:
-                self.compute((loaded := self.engine.borrowed, s.ifft(u_hat)))
-            load(self.engine, loaded, factor, as_factor=True)
-        new = loaded * s.kept if loaded is u_hat else s.fft(loaded)
-        size = sqrt(self.grid.volume * self.compute((u_hat, new), results=[squared_norm(s, new)])[0])
-        if not isfinite(size):
-            raise InputError(f"{source.name} is so large that its mass overflows")
-        if mass is not None:
-            if size == 0:
-                raise InputError(f"{source.name} is zero, so it cannot be scaled to mass {mass:g}")
-            self.compute((u_hat, Symbol(parameter("factor")) * u_hat), factor=sqrt(mass) / size)
-        self.forget()
-
-    def coefficients(self) -> LocalArray:
-        return self.engine.array(self.u_hat)
-
-    def values(self) -> LocalArray:
-        """u at this rank's points, until the next step."""
-        self.repeat("values", lambda: Formulas.of((self.engine.borrowed, self.calculus.ifft(self.u_hat))))
-        return self.engine.array(self.engine.borrowed)
-
-    def norm(self, s: float = 0, weight: str = "sobolev") -> float:
-        """The H^s norm, (volume)^½ ‖weight^s û‖₂."""
-        (square,) = self.repeat(
-            (s, weight), lambda: Formulas.of(results=[squared_norm(self.calculus, self.u_hat, s, weight)])
-        )
-        return sqrt(self.grid.volume * square)
+    def symbolic_step(self) -> Step:
+        return Step(self.calculus, self.symbols.terms)
 
     def measure(self, norms: tuple[float, ...] = ()) -> Measures:
-        sums = self.repeat(
-            ("integrals", norms), lambda: integrals(self.calculus, self.symbols.terms(self.equation), self.u_hat, norms)
-        )
-        now = Measures.of(sums, self.grid, self.equation.lam, norms)
+        terms = self.symbols.terms
+        sums = self.repeat(("integrals", norms), lambda: integrals(self.calculus, terms, self.u_hat, norms))
+        budget = self.budget.columns(terms) if self._exchanges else {}
+        now = Measures.of(sums, self.grid, self.equation.lam, norms, budget)
         if not all(map(isfinite, now.row.values())):
             raise self.failure()
         self._measured = self.clock.step, now
@@ -175,8 +123,10 @@ class Evolution:
 
     def _setting(self) -> Setting:
         since = self.guards.baseline.time if self.guards.baseline else self.clock.time
-        duration = max(self._end, self.clock.time) - since
-        return Setting(self.scheme, self.clock.tau, duration, self.equation.lam, self.grid.ndim, self._most_potential)
+        duration, equation = max(self._end, self.clock.time) - since, self.equation
+        return Setting(
+            self.scheme, self.clock.tau, duration, equation.lam, self.grid.ndim, self._most_potential, equation.moves
+        )
 
     def _watch(self, every: int) -> Measures:
         """Let the guards look, unless they have done so within that many steps."""
@@ -184,12 +134,39 @@ class Evolution:
             return self.measure()
         return self._measured[1]
 
-    def prepare(self, end: float) -> Stepper:
+    def _largest(self, settled: bool) -> float:
+        field, s = self.u_hat if settled else self.stepper.state, self.calculus
+        (square,) = self.repeat(
+            ("peak", field.node), lambda: Formulas.of(results=[s.max(abs2(s.ifft(field)))]), settled
+        )
+        return sqrt(max(square, 0))
+
+    def peak(self) -> float:
+        """max|u|. A scheme's inner state stands in for u, and saves three transforms, unless the run may end on it."""
+        if self._peak is None:
+            self._peak, most = self._largest(settled=False), self.control.stop_at_max_abs
+            if most and self.stepper.before and self._peak > 0.8 * most:
+                self._peak = self._largest(settled=True)
+        return self._peak
+
+    @property
+    def peaked(self) -> bool:
+        return self.control.stop_at_max_abs is not None and self.peak() >= self.control.stop_at_max_abs
+
+    def finished(self, end: float) -> bool:
+        return self.clock.steps_left(end) <= 0 or self.peaked
+
+    def _next_step(self, end: float) -> tuple[float, float]:
+        rate = abs(self.equation.lam) * self.peak() ** 2
+        size, time = self.control.next_step(self.clock.tau, rate, self.clock.time, end)
+        if not time > self.clock.time:
+            raise self.failure("adaptive steps have become too short for the clock at")
+        return size, time
+
+    def prepare(self, end: float) -> None:
         """Compile the step and make its tables."""
-        assert self._recording is not None
-        self._stepper = self._stepper or Stepper(self.engine, self._recording)
-        self._stepper.prepare(self.parameters(self.clock.next_size(end)))
-        return self._stepper
+        adapts = self.control.adaptive and not self.finished(end)
+        self.stepper.prepare(self.parameters(self._next_step(end)[0] if adapts else self.clock.next_size(end)))
 
     def steps(self, end: float, looks: Callable[[int], bool] = lambda step: False) -> Iterator[None]:
         """Advance to `end`, pausing after each step. `looks(step)` foretells whether the caller will then look at
@@ -197,27 +174,53 @@ class Evolution:
         if self.clock.steps_left(end) < 0:
             raise InputError(f"the end time {end:g} is before the current time {self.clock.time:g}")
         self._end, checked = end, None
-        while (left := (clock := self.clock).steps_left(end)) > 0:
-            stepper = self._stepper or self.prepare(end)
-            if self._measured is None or checked != (stepper, clock.tau):
-                checked = stepper, clock.tau
-                self.guards.check_step(self._setting(), self._watch(WATCH_EVERY).row["max_abs"])
+        while (left := self.clock.steps_left(end)) > 0 and not self.peaked:
+            clock, control = self.clock, self.control
+            if self._measured is None or checked != (self.stepper, clock.tau):
+                checked, peak = (self.stepper, clock.tau), self._watch(WATCH_EVERY).row["max_abs"]
+                self.guards.check_step(self._setting(), 0 if control.adaptive else peak)
             due = (clock.step + 1) % WATCH_EVERY == 0
-            try:
-                size = clock.tau if left > 1 else clock.next_size(end)
-                power = stepper(self.parameters(size), left > 2 and not due and not looks(clock.step + 1))
-            except NumericalError as error:
-                raise self.failure(f"{error} in the step from") from None
-            clock.tick(end)
-            self._require_bounded(power * self._volume)
+            if control.adaptive:
+                size, time = self._next_step(end)
+                self._step(size, lambda: clock.jump(time), False)  # noqa: B023
+            else:
+                unseen = left > 2 and not (due or control.stop_at_max_abs or looks(clock.step + 1))
+                self._step(clock.tau if left > 1 else clock.next_size(end), lambda: clock.tick(end), unseen)  # noqa: B023
             yield
-            if (due or left == 1) and self._measured is not None:
-                self._watch(1 if due else 10)
+            if due and self._measured is not None:
+                self._watch(1)
+                self._watch_potential()
+        if self._measured is not None:
+            self._watch(10)
 
-    def _require_bounded(self, mass: float) -> None:
+    def _watch_potential(self) -> None:
+        if self.equation.moves:
+            s = self.symbolic_step()
+            (self._most_potential,) = self.repeat("potential", lambda: Formulas.of(results=[s.max(abs(s.V(s.t)))]))
+            self.guards.check_step(self._setting(), 0)
+
+    def _step(self, size: float, tick: Callable[[], None], unseen: bool) -> None:
+        program, parameters, gained = self._exchanges, self.parameters(size), 0.0
+        if program:
+            if self.budget.size != size:
+                self.settle()
+            self.budget.open(program, parameters)
+        try:
+            mass = self._volume * self.stepper(parameters, unseen and not program)
+        except NumericalError as error:
+            raise self.failure(f"{error} in the step from") from None
+        tick()
+        self._peak = None
+        if program:
+            self.settle()
+            if self._forcing and self.symbols.noise is not None:
+                self._forcing.draw(self.symbols.noise, self.clock.step)
+                self.stepper.ahead = self.stepper.before > 0  # the kick goes to the inner state
+            self.budget.close(program, self.parameters(size))
+            gained = sum(map(abs, self.budget.totals[::2]))
         if not isfinite(mass):
             raise self.failure()
-        if (start := self.guards.baseline) and mass > RUNAWAY**2 * start.mass > 0:
+        if (start := self.guards.baseline) and mass > RUNAWAY**2 * (abs(start.mass) + gained) > 0:
             raise self.failure(f"the norm of the solution has grown {RUNAWAY}-fold by")
 
     def failure(self, what: str = "the solution is not finite at") -> NumericalError:

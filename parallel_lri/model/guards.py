@@ -30,11 +30,15 @@ class Baseline:
 
     @classmethod
     def of(cls, time: float, now: Measures) -> "Baseline":
-        return cls(time, now.row["mass"], now.row["energy"], now.tail, now.scale, now.row["max_abs"])
+        return cls(time, now.unexplained("mass"), now.unexplained("energy"), now.tail, now.scale, now.row["max_abs"])
 
     def drifts(self, now: Measures) -> dict[str, float]:
-        sizes = {"mass": self.mass, "energy": max(self.scale, now.scale)}
-        return {name: (now.row[name] - getattr(self, name)) / (size or 1) for name, size in sizes.items()}
+        """What losses and forcing leave unexplained, relative to the largest amount involved."""
+        sizes = {"mass": abs(self.mass), "energy": max(self.scale, now.scale)}
+        return {
+            name: (now.unexplained(name) - getattr(self, name)) / (max([size, *map(abs, now.exchanged(name))]) or 1)
+            for name, size in sizes.items()
+        }
 
 
 @dataclass(frozen=True)
@@ -47,13 +51,14 @@ class Setting:
     lam: float
     ndim: int
     most_potential: float
+    moving: bool = False  # a potential that moves does work, so the energy proves nothing
 
     def _amplifies(self, tau: float) -> bool:
         z, degree = tau * self.most_potential, self.scheme.taylor
         if z > self.scheme.largest_phase:
             return True
         factor = abs(sum((1j * z) ** n / factorial(n) for n in range(degree + 1))) if degree else 1
-        return self.duration / tau * log(factor) > _NOISE_GROWTH
+        return self.duration / tau * log(factor or 1) > _NOISE_GROWTH
 
     def _suitable_step(self, suits: Callable[[float], bool]) -> str:
         """With a factor of 2 to spare."""
@@ -112,7 +117,7 @@ class Guards:
                 f"{now.tail:.1e} of the mass, up from {start.tail:.1e}. {self.causes(setting, grid_first=True)}"
             )
         for name, drift in start.drifts(now).items():
-            if abs(drift) > DRIFT and name not in self.given:
+            if abs(drift) > DRIFT and name not in self.given and not (setting.moving and name == "energy"):
                 found[name] = f"by t = {time:.6g} the {name} has drifted by {drift:+.2e}. {self.causes(setting)}"
         self._say(found)
 

@@ -26,12 +26,18 @@ class Source:
     fourier: bool = False
     real_part: bool = False  # as a potential, drop an imaginary part instead of refusing it
     anywhere: Callable[[Sequence[Any]], Any] | None = None  # a formula's values at any coordinates
+    moving: Callable[[Sequence[Symbol], Symbol], Symbol] | None = None  # as a formula of x and t, if it changes
     taken: str = ""  # which part of a file it is, in words
     warnings: tuple[str, ...] = ()
 
 
 def piecewise(name: str, values: Callable[[Box], ArrayLike], fourier: bool = False) -> Source:
     return Source(name, lambda box: ((piece, values(piece)) for piece in pieces(box)), fourier)
+
+
+def everywhere(values: Symbol, x: Sequence[Symbol]) -> Symbol:
+    """As a field, even if it depends on time alone."""
+    return values if values.node.space else values * (x[0] == x[0])
 
 
 def assembled(parts: Pieces, box: Box) -> np.ndarray:

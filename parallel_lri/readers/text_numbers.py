@@ -123,11 +123,9 @@ def table(lines: Sequence[str], first_line: int = 1) -> Table:
     above = [line for n, line in numbered if n < rows[0][0]]
     for mark in (separator, None, ",") if above else ():
         names = _cells(above[-1].lstrip("#%!/ "), mark)
-        if (
-            len(used) > 1
-            and len(names) > used[-1]
-            and not any(names[used[-1] + 1 :])
-            and not any(map(_is_number, names))
-        ):
+        unused = [name for column, name in enumerate(names) if name and column not in used + remarks]
+        if unused and separator and mark == separator and len(names) == width:
+            raise InputError(f"has no values in its column {shown(unused[0])}")
+        if len(used) > 1 and len(names) > used[-1] and not unused and not any(map(_is_number, names)):
             return Table(values, [names[column] for column in used])
     return Table(values, [])

@@ -37,7 +37,7 @@ def integrate(
     evolution: Evolution, case: Case, recorder: Recorder, report: Report, job: Job, callback: Callback | None
 ) -> Outcome:
     clock, end, every = evolution.clock, case.time.end, case.checkpoint.every
-    first, last = clock.step, clock.step + clock.steps_left(end)
+    first = clock.step
     stopping, solver, reason = (
         Stopping(evolution.comm, case.checkpoint, job),
         Solver._around(evolution, case),
@@ -48,15 +48,15 @@ def integrate(
     started = monotonic()
     recorder.seconds.clear()
     evolution.engine.meter.seconds = 0
-    report.start_progress(first, last)
+    report.start_progress(clock.step, clock.time, end, None if case.time.adaptive else first + clock.steps_left(end))
     try:
         for _ in evolution.steps(end, recorder.looks if callback is None else lambda step: True):
-            recorder.record(last=clock.step == last)
+            recorder.record(last=evolution.finished(end))
             if callback is not None:
                 callback(solver)
             report.progress(clock.step, clock.time)
             due, reason = stopping.decide()
-            if reason or clock.step == last:
+            if reason or evolution.finished(end):
                 break
             if due or (every and clock.step % every == 0):
                 stopping.wrote(recorder.checkpoint())
@@ -66,12 +66,18 @@ def integrate(
     recorder.update()
 
     directory = RunDirectory(Path(case.output.directory))
-    if clock.step == last:
-        report.say(f"Finished at t = {clock.time:g} (step {clock.step}).")
+    if finished := evolution.finished(end):
+        why = f", where max|u| has reached {evolution.peak():.6g}" if evolution.peaked else ""
+        report.say(f"Finished at t = {clock.time:g} (step {clock.step}){why}.")
     else:
+        last = "at least " * bool(case.time.adaptive) + str(clock.step + clock.steps_left(end))
         report.say(f"Stopped at t = {clock.time:g} (step {clock.step} of {last}) because {reason}.")
     baseline, path = recorder.baseline(), directory.checkpoint(clock.step)
     of = {"mass": "(relative)", "energy": "(relative to its parts)"}
+    if recorder.measures.exchanged("mass"):
+        of = dict.fromkeys(of, "(relative, beyond what losses and forcing explain)")
+    if evolution.equation.moves:
+        of["energy"] = "(the work of the moving potential included)"
     peaks = evolution.comm.allgather(peak_bytes())
     report.table(
         {
@@ -88,9 +94,9 @@ def integrate(
     )
     for text in evolution.guards.given.values():
         report.table({"warning": text})
-    if clock.step < last:
+    if not finished:
         report.say("Run again with --resume, or restart that directory, to continue.")
-    return Outcome(directory.path, clock.step == last, clock.step, clock.time)
+    return Outcome(directory.path, finished, clock.step, clock.time)
 
 
 def _timing(evolution: Evolution, recorder: Recorder, steps: int, set_up: float, total: float) -> dict[str, str]:

@@ -6,11 +6,12 @@ from math import sqrt
 import numpy as np
 
 from ..case.keys import Case
+from ..case.sources import factor_source
 from ..foundations.boxes import whole
 from ..foundations.grid import Grid, times
 from ..model.guards import Setting
 from ..model.sources import Source, assembled
-from .starting import data_files, factor_source, initial_source, potential_source, scheme_of
+from .starting import data_files, initial_source, potential_source, scheme_of
 
 MOST_POINTS = 1 << 21
 
@@ -30,14 +31,19 @@ def step_check(case: Case) -> tuple[str, list[str]]:
     if coarser and data_files(case):
         return "made when the run starts, since its data files are large", []
     case = replace(case, grid=(grid := replace(case.grid, shape=tuple(shape))))
-    u, potential = _values(initial_source(case, None), grid), potential_source(case, None)
-    u = u if (factor := factor_source(case)) is None else u * _values(factor, grid)
+    initial, potential = initial_source(case, None), potential_source(case, None)
+    known = initial is not None and case.initial.kind != "ground_state"
+    u = _values(initial, grid) if initial and known else np.zeros(1)
+    u = u if (factor := factor_source(case.initial, grid)) is None else u * _values(factor, grid)
     most_potential = 0.0 if potential is None else float(abs(_values(potential, grid)).max())
     peak, mass = float(abs(u).max()), grid.volume * float(np.mean(abs(u) ** 2))
     if not np.isfinite(mass + most_potential):
         return "the initial field or the potential is not finite, which a run would refuse", []
     peak *= sqrt(case.initial.mass / mass) if case.initial.mass and mass else 1
     tau, lam = case.time.step, case.equation.nonlinearity
-    text = f"step * max|V| = {tau * most_potential:.3g}, step * |lambda| * max|u|^2 = {tau * abs(lam) * peak**2:.3g}"
-    problems = Setting(scheme_of(case), tau, case.time.end, lam, grid.ndim, most_potential).problems(peak)
+    text = f"step * max|V| = {tau * most_potential:.3g}"
+    text += f", step * |lambda| * max|u|^2 = {tau * abs(lam) * peak**2:.3g}" * known
+    problems = Setting(scheme_of(case), tau, case.time.end, lam, grid.ndim, most_potential).problems(
+        0 if case.time.adaptive else peak
+    )
     return text + f", estimated on {times(shape)}" * coarser, list(problems.values())

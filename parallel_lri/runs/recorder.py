@@ -6,11 +6,14 @@ from contextlib import contextmanager
 from math import floor
 from time import perf_counter
 
+import numpy as np
+
 from ..case.keys import Case, Output
 from ..foundations.collective import on_root, together
 from ..model.evolution import Evolution
+from ..model.extras import SPECTRA, Extras
 from ..model.guards import Baseline
-from ..model.spectra import shells, spectrum
+from ..model.spectra import shells
 from ..storage import series
 from ..storage.checkpoint import Checkpoint, write_checkpoint
 from ..storage.directory import RunDirectory, step_of
@@ -36,6 +39,7 @@ class Recorder:
         self._evolution, self._case, self._directory = evolution, case, directory
         self._writer, self._report, self._comm = writer, report, evolution.comm
         self.seconds: dict[str, float] = defaultdict(float)
+        self._extras = Extras(evolution)
         self._measure()
         self._previous_time = evolution.clock.time
         self._snapshots: list[SnapshotEntry] = []
@@ -52,7 +56,8 @@ class Recorder:
     def _measure(self) -> None:
         e = self._evolution
         self.measures = e.measure(self._case.output.norms)
-        self.row = {"step": e.clock.step, "time": e.clock.time, **self.measures.row}
+        extras = self._extras.row(self._case.output.extras, self.measures.row["max_abs"])
+        self.row = {"step": e.clock.step, "time": e.clock.time, **self.measures.row, **extras}
 
     def begin(self) -> None:
         """Start the outputs afresh, with those of step 0."""
@@ -82,7 +87,7 @@ class Recorder:
         if checkpoint.case.grid == self._case.grid:
             self._evolution.guards.baseline = checkpoint.baseline
         step, old = checkpoint.clock.step, checkpoint.case
-        was_last = checkpoint.clock.steps_left(old.time.end) == 0
+        was_last = checkpoint.finishes(old)
         on_root(self._comm, lambda: self._open(source, step, old.output, was_last))
         if source is None:
             self._append_diagnostics()
@@ -104,7 +109,12 @@ class Recorder:
         )
         self._spectra = Series(
             directory.spectra,
-            ["step", "time", "k", "mass"],
+            [
+                "step",
+                "time",
+                "k",
+                *(name for name, needs in SPECTRA.items() if set(needs) <= set(self._case.output.extras)),
+            ],
             source.spectra if source else None,
             lambda row: kept(row, old.spectrum_every),
         )
@@ -126,13 +136,16 @@ class Recorder:
     def _append_spectrum(self) -> None:
         e = self._evolution
         with self._timing("diagnostics"):
-            k, mass = shells(e.grid), spectrum(e.engine, e.u_hat)
+            columns = {"k": shells(e.grid), **self._extras.spectra(self._case.output.extras)}
         with self._timing("io"), together(self._comm):
             if self._comm.rank == 0:
                 self._writer.confirm()
                 when = {"step": e.clock.step, "time": e.clock.time}
                 self._spectra.append(
-                    [when | {"k": a, "mass": b} for a, b in zip(k.tolist(), mass.tolist(), strict=True)]
+                    [
+                        when | dict(zip(columns, row, strict=True))
+                        for row in np.column_stack([*columns.values()]).tolist()
+                    ]
                 )
 
     def _snapshot_due(self) -> bool:

@@ -47,20 +47,21 @@ class Report:
         if not self._verbose:
             warn(self._comm, text)
 
-    def start_progress(self, first: int, last: int) -> None:
-        self._first, self._last = first, last
+    def start_progress(self, first: int, start: float, end: float, last: int | None) -> None:
+        """The number of the last step is not known if steps adapt."""
+        self._first, self._start, self._end, self._of = first, start, end, "" if last is None else f"/{last}"
         self._started = self._shown_at = monotonic()
         self._shown_share = 0.0
 
     def progress(self, step: int, time: float) -> None:
-        now, share = monotonic(), (step - self._first) / (self._last - self._first)
+        now, share = monotonic(), (time - self._start) / (self._end - self._start)
         waited = now - self._shown_at
         # A log gets a line for each tenth, if that takes a moment, and at least one a minute.
         due = waited > 0.1 if self._bar else waited > 60 or (waited > 0.25 and share >= self._shown_share + 0.1)
-        if due or step in (self._first + 1, self._last):
+        if due or step == self._first + 1 or time == self._end:
             self._shown_at, self._shown_share = now, share
             left = seconds_text((now - self._started) * (1 - share) / share)
-            line = f"{share:4.0%}  step {step}/{self._last}  t = {time:<10.6g}  {left} left"
+            line = f"{share:4.0%}  step {step}{self._of}  t = {time:<10.6g}  {left} left"
             if self._bar:
                 self._write(f"\r[{'#' * int(20 * share):<20}] {line}\x1b[K", sys.stdout)
                 self._bar_open = True

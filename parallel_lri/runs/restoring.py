@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..case.keys import Case, DataFile
+from ..case.sections import WORDS, Sampled
 from ..engines.base import PRECISIONS, local_boxes
 from ..engines.decomposition import decompose
 from ..foundations.collective import on_root, together, total
 from ..foundations.errors import InputError
 from ..model.evolution import Evolution
 from ..model.resampling import resampled
-from ..model.sources import Source, assembled
+from ..model.sources import Source, assembled, load
 from ..readers.datafile import file_source
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, read_checkpoint, stored
@@ -60,20 +61,21 @@ def newest_sound(directory: RunDirectory, comm: Intracomm, report: Report) -> Ch
 
 def _physics(case: Case, with_grid: bool) -> dict[str, Any]:
     grid, initial = case.grid, asdict(case.initial)
-    if case.initial.kind in ("rough", "random"):  # two spellings of one exponent
+    if case.initial.kind in ("rough", "random") and not case.initial.amplitude:  # two spellings of one exponent
         del initial["regularity"], initial["decay"]
         initial["regularity (or initial.decay)"] = case.initial.exponent(grid.ndim)
     potential = case.equation.potential
     return {
         "grid.shape": grid.shape if with_grid else f"{grid.ndim} axes",
         "grid.length": grid.length,
+        **{f"equation.{key}": getattr(case.equation, key) for key in ("absorption", "dissipation", "forcing")},
         "grid.origin": grid.origin,
         "equation.dispersion": case.equation.alpha,
         "grid.dealias": grid.dealias if with_grid else None,
         "equation.nonlinearity": case.equation.nonlinearity,
         **(
             {f"equation.potential.{key}": value for key, value in asdict(potential).items()}
-            if isinstance(potential, DataFile)
+            if isinstance(potential, DataFile | Sampled)
             else {"equation.potential": potential}
         ),
         **{f"initial.{key}": value for key, value in initial.items()},
@@ -86,7 +88,7 @@ def _same(key: str, old: Any, new: Any) -> bool:
             # A project folder that was moved takes its data files along.
             a, b = Path(old), Path(new)
             return a.resolve() == b.resolve() or (a.name == b.name and not a.exists())
-        if key in ("equation.potential", "initial.expression", "initial.factor"):
+        if key.rpartition(".")[2] not in WORDS:
             return "".join(old.lower().split()) == "".join(new.lower().split())
     return bool(old == new)
 
@@ -133,8 +135,15 @@ def restore(checkpoint: Checkpoint, case: Case, comm: Intracomm, own: Scheme | N
 
     # A formula is evaluated anew only where the stored values would not do.
     exact = case.grid.shape == checkpoint.case.grid.shape and case.time.precision == checkpoint.case.time.precision
-    keeps = case.equation.potential is not None and (exact or isinstance(case.equation.potential, DataFile))
-    evolution = blank(case, comm, carried("potential") if keeps else potential_source(case, comm), own)
-    evolution.set(carried("u_hat"))
+    from_file = isinstance(case.equation.potential, DataFile)
+    formula = None if from_file else potential_source(case, comm)
+    keeps = from_file or (formula is not None and exact and not formula.moving)
+    evolution = blank(case, comm, carried("potential") if keeps else formula, own)
     evolution.clock = checkpoint.clock.with_step_size(case.time.step)
+    evolution.set(carried("u_hat"))
+    same = exact and case.grid == checkpoint.case.grid
+    evolution.budget = replace(checkpoint.budget, size=checkpoint.budget.size * same)
+    if same and checkpoint.last_step and (inner := evolution.stepper.inner) is not None:
+        load(evolution.engine, inner, carried("y_hat"))
+        evolution.stepper.before = checkpoint.last_step
     return evolution

@@ -126,7 +126,7 @@ class Session:
             on_root(comm, lambda: _require_replaceable(directory, case, resume or overwrite))
             if resume and on_root(comm, directory.results):
                 on_root(comm, lambda: require_same_physics(casefile.load(directory.case), case, with_grid=False))
-            writer, evolution = self._writer(case, directory), start(case, comm, self.scheme)
+            writer, evolution = self._writer(case, directory), start(case, comm, self.scheme, say=self.report.say)
             recorder = Recorder(evolution, case, directory, writer, self.report)
             # Only now, with every input read and found good, is anything removed.
             on_root(comm, self._confirm)
@@ -177,10 +177,11 @@ class Session:
         overwrite: bool = False,
     ) -> Outcome:
         comm, clock = self.comm, checkpoint.clock
-        if clock.with_step_size(case.time.step).steps_left(case.time.end) <= 0:
+        if checkpoint.finishes(case):
+            further = "a higher time.stop_at_max_abs" if checkpoint.final_peak else "a later time.end"
             self.report.say(
                 f"The run is already finished: {checkpoint.path} is at t = {clock.time:g}. Nothing to do. "
-                "To go further, set a later time.end."
+                f"To go further, set {further}."
             )
             return Outcome(source.path if source else checkpoint.path.parent, True, clock.step, clock.time)
         on_root(comm, directory.refuse_foreign_files)
@@ -193,10 +194,10 @@ class Session:
         on_root(comm, lambda: _clear_the_way(directory, checkpoint if at_home else None, overwrite))
         old, new = checkpoint.case.tables(), case.tables()
         changes = "".join(
-            f" {section}.{key} changes from {old[section][key]} to {value}."
+            f" {section}.{key} changes from {old[section].get(key)} to {new[section].get(key)}."
             for section in ("grid", "time")
-            for key, value in new[section].items()
-            if value != old[section][key]
+            for key in old[section] | new[section]
+            if new[section].get(key) != old[section].get(key)
         )
         where = f"Resuming from {checkpoint.path} at t = {clock.time:g} (step {clock.step})."
         self._announce(evolution, case, writer, where + changes)
@@ -219,7 +220,7 @@ class Session:
         on_root(self.comm, lambda: require_space(folder, checkpoint_bytes(case)))
         rows = describe(case)
         rows |= evolution.taken
-        rows["time"] += f" ({evolution.clock.steps_left(case.time.end)} steps)"
+        rows["time"] += f" ({'at least ' * bool(case.time.adaptive)}{evolution.clock.steps_left(case.time.end)} steps)"
         evolution.prepare(case.time.end)
         rows["parallel"] = f"{evolution.engine.decomposition}, up to {bytes_text(evolution.bytes_a_rank)} a rank"
         rows["engine"] = str(evolution.engine)

@@ -2,17 +2,25 @@
 
 from .lri1 import lri1
 from .lri2 import lri2
+from .lri2_merged import lri2_merged
 from .lri2_symmetric import lri2_symmetric
+from .one_dimensional import kos, wu_yao
+from .rk4ip import rk4ip
 from .scheme import Scheme
-from .splitting import lie, strang
+from .splitting import lie, splitting4, strang
 
 SCHEMES = {
     scheme.name: scheme
     for scheme in (
         Scheme("lri2", lri2, order=2, taylor=2, largest_phase=1),
-        Scheme("lri2-symmetric", lri2_symmetric, order=2, largest_phase=1.4),
+        Scheme("lri2-merged", lri2_merged, order=2, merged=True),
+        Scheme("lri2-symmetric", lri2_symmetric, order=2, largest_phase=1.4, refuses=("dissipation",)),
         Scheme("lri1", lri1, order=1, taylor=1, largest_phase=1),
         Scheme("strang", strang, order=2),
         Scheme("lie", lie, order=1),
+        Scheme("splitting4", splitting4, order=4, refuses=("dissipation", "absorption")),
+        Scheme("rk4ip", rk4ip, order=4, taylor=4, largest_phase=2.8),
+        Scheme("kos", kos, order=2, one_dimensional=True, refuses=("dissipation",)),
+        Scheme("wu-yao", wu_yao, order=1, one_dimensional=True, refuses=("dissipation",)),
     )
 }

@@ -14,9 +14,9 @@ def lri2_symmetric(u_hat: Field, s: Step) -> Field:
 
     def midpoint(m: Field) -> Field:
         u, a = s.ifft(m), conj(s.ifft(conj(P) * m))
-        A = 1j * tau * (lam * a * u - Va) * u
+        A = (1j * tau * (lam * a * u - Va) - tau / 2 * s.Gamma) * u
         w, b = s.ifft(E * m), conj(s.ifft(E * m * P))
-        B = 1j * tau * (lam * b * w - Vb) * w
+        B = (1j * tau * (lam * b * w - Vb) - tau / 2 * s.Gamma) * w
         return u_hat + s.fft(A) / 2 + conj(E) * s.fft(B) / 2
 
     return E * (2 * s.fixed_point(midpoint, u_hat) - u_hat)

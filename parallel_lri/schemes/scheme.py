@@ -27,18 +27,28 @@ class Scheme:
     # Where V is constant, a step turns the phase by z = τV. These say how it fails as z grows.
     taylor: int = 0  # if it applies the Taylor polynomial of exp(iz), its degree
     largest_phase: float = inf
+    merged: bool = False  # whether it is formula(y_hat, s, before, after), on an inner state
+    one_dimensional: bool = False
+    refuses: tuple[str, ...] = ()  # of dissipation and absorption, those that its formula does not hold for
+
+
+def present(term: Field) -> bool:
+    return isinstance(term, Symbol) and term.node.op != "constant"
 
 
 @dataclass(frozen=True)
 class Terms:
-    """The parts of an equation that are fields."""
+    """The parts of an equation, as formulas see them. One that it lacks is 0."""
 
     V: Callable[[Field], Field] = lambda t: 0
-    dispersive: bool = False  # whether α is other than 1
+    alpha: float = 1.0
+    Gamma: Field = 0
+    D: Field = 0
+    noise: Field = 0
 
 
 class Step:
-    """The `s` of a formula: the step from `t` to `t + tau` of i u_t + αΔu + λ|u|²u − Vu = 0."""
+    """The `s` of a formula: the step from `t` to `t + tau` of i u_t + αΔu + λ|u|²u − Vu = −iΓu − iDu."""
 
     def __init__(self, calculus: Calculus, terms: Terms) -> None:
         self.tau, self.lam, self.alpha = (Symbol(parameter(name)) for name in ("tau", "lam", "alpha"))
@@ -46,7 +56,8 @@ class Step:
         self.x, self.k, self.k2 = calculus.x, calculus.k, calculus.k2
         self.fft, self.ifft = calculus.fft, calculus.ifft
         self.sum, self.mean, self.max = calculus.sum, calculus.mean, calculus.max
-        self._calculus, self._terms = calculus, terms
+        self.Gamma, self.D = terms.Gamma, terms.D
+        self._calculus, self._terms, self._used_potential = calculus, terms, False
         self._iteration: tuple[Symbol, Field, Field] | None = None
 
     def theta(self, tau: Field) -> Field:
@@ -54,12 +65,12 @@ class Step:
         return tau * self.alpha * self.k2
 
     def flow(self, tau: Field) -> Field:
-        """E = exp(−iθ), the linear flow."""
-        return reduce(mul, (np.exp(-1j * tau * self.alpha * k * k) for k in self.k))
+        """E = exp(−iθ − τD), the linear flow."""
+        return reduce(mul, (np.exp(-1j * tau * self.alpha * k * k) for k in self.k)) * np.exp(-tau * self.D)
 
     def V(self, t: Field, multiplier: Field | None = None) -> Field:
         """The potential at time t; or F⁻¹[multiplier · V̂]."""
-        V = self._terms.V(t)
+        V, self._used_potential = self._terms.V(t), True
         return V if multiplier is None else self.ifft(multiplier * self._calculus.all_modes(V))
 
     def fixed_point(self, function: Callable[[Field], Field], guess: Field) -> Field:

@@ -6,9 +6,9 @@ from .scheme import Field, Step
 
 
 def kick(u_hat: Field, s: Step, h: Field, t: Field) -> Field:
-    """The flow of the nonlinear and potential terms, for a time h around t."""
+    """The flow of the terms that act at the points, for a time h around t."""
     u = s.ifft(u_hat)
-    return s.fft(u * exp(1j * h * (s.lam * abs(u) ** 2 - s.V(t))))
+    return s.fft(u * exp(1j * h * (s.lam * abs(u) ** 2 * exp(-h * s.Gamma) - s.V(t)) - h * s.Gamma))
 
 
 def lie(u_hat: Field, s: Step) -> Field:
@@ -18,3 +18,18 @@ def lie(u_hat: Field, s: Step) -> Field:
 def strang(u_hat: Field, s: Step) -> Field:
     half = s.flow(s.tau / 2)
     return half * kick(half * u_hat, s, s.tau, s.t + s.tau / 2)
+
+
+# Blanes and Moan (2002), six stages. Both lists are symmetric, and add up to 1.
+_A = 0.0792036964311957, 0.353172906049774, -0.0420650803577195
+_B = 0.209515106613362, -0.143851773179818
+DRIFTS = *_A, 1 - 2 * sum(_A), *_A[::-1]
+KICKS = *_B, 0.5 - sum(_B), 0.5 - sum(_B), *_B[::-1]
+
+
+def splitting4(u_hat: Field, s: Step) -> Field:
+    t = s.t
+    for a, b in zip(DRIFTS, KICKS, strict=False):
+        t = t + a * s.tau
+        u_hat = kick(s.flow(a * s.tau) * u_hat, s, b * s.tau, t)
+    return s.flow(DRIFTS[-1] * s.tau) * u_hat

@@ -7,18 +7,23 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from math import inf
 from pathlib import Path
 
 import h5py
 
 from ..case.casefile import parse_tables
 from ..case.keys import Case, build
+from ..case.sections import DataFile
+from ..case.sources import potential_formula
 from ..foundations.boxes import Box, pieces
 from ..foundations.errors import InputError
+from ..model.budget import Budget
 from ..model.clock import Clock
 from ..model.evolution import Evolution
 from ..model.guards import Baseline
 from ..model.sources import Pieces, Source
+from ..schemes import SCHEMES
 from ..symbolic.graph import MODES, POINTS
 from .formats import Damaged, check_version, kind_of, reading, set_attributes, stamp
 from .writer import Part, Writer
@@ -38,8 +43,16 @@ def _libraries() -> str:
     return ", ".join(f"{name} {number}" for name, number in found.items())
 
 
+def _stores_potential(case: Case) -> bool:
+    """One that moves is a formula, which the case holds."""
+    potential = case.equation.potential
+    formula = None if isinstance(potential, DataFile) else potential_formula("", potential, case.grid)
+    return potential is not None and not (formula and formula.moving)
+
+
 def checkpoint_bytes(case: Case) -> int:
-    return case.grid.size * (16 if case.equation.potential is None else 24)
+    merged = case.time.scheme in SCHEMES and SCHEMES[case.time.scheme].merged
+    return case.grid.size * (16 + 8 * _stores_potential(case) + 16 * merged)
 
 
 def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Case, baseline: Baseline) -> None:
@@ -47,6 +60,9 @@ def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Cas
     parts = [Part("u_hat", shape, complex, engine.boxes[MODES], evolution.coefficients().__getitem__)]
     if (V := evolution.symbols.V) is not None:
         parts.append(Part("potential", shape, float, engine.boxes[POINTS], engine.array(V).__getitem__))
+    if (stepper := evolution.stepper).before:
+        parts.append(Part("y_hat", shape, complex, engine.boxes[MODES], engine.array(stepper.state).__getitem__))
+    peak = evolution.peak() if evolution.peaked else 0.0
 
     def describe(file: h5py.File) -> None:
         stamp(file, "checkpoint")
@@ -55,6 +71,9 @@ def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Cas
             {
                 **asdict(clock),
                 **{f"baseline_{name}": value for name, value in asdict(baseline).items()},
+                **{f"budget_{name}": value for name, value in asdict(evolution.budget).items()},
+                "last_step": stepper.before,
+                "final_peak": peak,
                 "length": evolution.grid.length,
                 "origin": evolution.grid.origin,
                 "case": case.toml(),
@@ -77,7 +96,14 @@ class Checkpoint:
     process_grid: tuple[int, ...]
     format_version: int
     written_by: str
+    budget: Budget
+    last_step: float  # of the inner state y_hat, or 0 if there is none
+    final_peak: float  # max|u|, if time.stop_at_max_abs ended the run there
     passed_over: tuple[Path, ...] = ()  # later ones of its run that were found damaged
+
+    def finishes(self, case: Case) -> bool:
+        peaked = self.final_peak >= (case.time.stop_at_max_abs or inf)
+        return peaked or self.clock.with_step_size(case.time.step).steps_left(case.time.end) <= 0
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
@@ -89,7 +115,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
             raise Damaged(f"{path} is damaged, or is not a checkpoint of parallel_lri")
         a = file.attrs
         case = build(parse_tables(a["case"].decode()))
-        for name in ["u_hat"] + ["potential"] * (case.equation.potential is not None):
+        last_step, final_peak = (float(a[name]) if name in a else 0.0 for name in ("last_step", "final_peak"))
+        for name in ["u_hat"] + ["potential"] * _stores_potential(case) + ["y_hat"] * bool(last_step):
             if file[name].shape != case.grid.shape or "checksum" not in file[name].attrs:
                 raise Damaged(f"{path} is damaged: {name} is not the dataset that was written")
         return Checkpoint(
@@ -102,11 +129,14 @@ def read_checkpoint(path: Path) -> Checkpoint:
             tuple(a["process_grid"].tolist()),
             int(a["format_version"]),
             f"parallel_lri {a['version'].decode()}, {a['libraries'].decode()}",
+            Budget(**{x.name: a[name].tolist() for x in fields(Budget) if (name := f"budget_{x.name}") in a}),
+            last_step,
+            final_peak,
         )
 
 
 def stored(path: Path, name: str) -> Source:
-    """A checkpoint's u_hat or potential, on its own grid."""
+    """A checkpoint's u_hat, y_hat or potential, on its own grid."""
 
     def read(box: Box) -> Pieces:
         with reading(path) as file:

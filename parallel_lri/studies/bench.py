@@ -9,13 +9,13 @@ from statistics import median
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
+from ..case.fields import rough
 from ..foundations.grid import Grid, times
 from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, seconds_text
 from ..model.equation import Equation, Machinery, Needs
 from ..model.evolution import Evolution
 from ..runs.report import labelled
-from ..runs.starting import rough
 from ..schemes import Scheme
 from .rivals import RIVALS, Step, stepping
 

@@ -18,7 +18,9 @@ from ..case.schemes import scheme as as_scheme
 from ..foundations.collective import on_root, world
 from ..foundations.errors import InputError, NumericalError
 from ..foundations.units import seconds_text
+from ..model.budget import Budget
 from ..model.clock import Clock
+from ..model.control import Control
 from ..model.diagnostics import WEIGHTS
 from ..model.evolution import Evolution
 from ..runs.report import Report
@@ -39,7 +41,7 @@ def _solve(evolution: Evolution, u0: Symbol, scheme: Scheme, tau: float, end: fl
     """Leave the solution at `end` in the evolution, and return the seconds that its steps took."""
     evolution.change(evolution.equation, scheme)
     evolution.compute((evolution.u_hat, u0))
-    evolution.clock = Clock(tau)
+    evolution.clock, evolution.budget = Clock(tau), Budget()
     evolution.forget()
     evolution.prepare(end)
     started = perf_counter()
@@ -93,13 +95,22 @@ def converge(
     if 2 * fine > ladder[-1]:
         raise InputError(f"the reference step {fine:g} must be at most half the smallest step, {ladder[-1]:g}")
     Clock(fine).plan(end)
+    if loaded.equation.forcing:
+        raise InputError(
+            "equation.forcing draws other noise for another step, so its runs have no common limit to measure"
+        )
 
     with ExitStack() as stack:
         folder = None if directory is None else Path(values.path(directory))
         if folder is not None:
             confirm = stack.enter_context(claimed(comm, folder))
             on_root(comm, lambda: _require_free(folder, overwrite))
-        evolution = start(loaded, comm, best, spare=2)
+        evolution = start(loaded, comm, best, spare=2, say=report.say)
+        if evolution.control.adaptive or evolution.control.stop_at_max_abs:
+            evolution.notices.append(
+                "a study takes fixed steps to time.end: time.adaptive and time.stop_at_max_abs are ignored"
+            )
+        evolution.control = Control()
         for scheme in chosen:  # a refusal must come before the costly reference
             evolution.require_room(evolution.equation, scheme)
         for notice in evolution.notices:

@@ -11,7 +11,6 @@ import parallel_lri as lri
 from parallel_lri.engines.decomposition import process_grids
 from parallel_lri.foundations.collective import on_root
 from parallel_lri.model import resampling
-from parallel_lri.schemes import SCHEMES
 from parallel_lri.storage import regrouping, writer
 
 import oracle
@@ -22,7 +21,8 @@ pytestmark = pytest.mark.mpi
 FULL = case(equation__potential="abs(sin(x)) * cos(y + z)", output__snapshot_every=4)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@oracle.UNGUARDED
+@pytest.mark.parametrize("scheme", oracle.GENERAL)
 def test_resuming_is_bit_for_bit(scheme):
     tables = case(equation__potential="abs(sin(x))", time__scheme=scheme, time__end=0.125, output__snapshot_every=4)
     lri.run(tables, {"output.directory": "whole"})

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from parallel_lri import Grid, InputError, Solver
 from parallel_lri.engines.compiled import footprint, geometry, work
 from parallel_lri.engines.decomposition import decompose, process_grids
-from parallel_lri.schemes import SCHEMES
 
 import oracle
 from oracle import UNGUARDED, assert_close, noise
@@ -41,7 +40,7 @@ def assert_follows_formula(comm, shape, length=2 * np.pi, scheme="lri2", lam=-1.
 
 
 @pytest.mark.parametrize(("with_potential", "engine"), [(False, "compiled"), (True, "compiled"), (True, "pfft")])
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", oracle.GENERAL)
 @pytest.mark.parametrize(
     ("shape", "length"), [((13, 8), (3.0, 7.0)), ((7, 10, 9), (2 * np.pi, 1.5, 11.0)), ((6, 7, 64), 9)]
 )
@@ -134,19 +133,19 @@ def test_a_step_sends_what_is_counted_and_no_more(comm, scheme, transforms, pote
         assert engine.meter.messages == transforms * counted.messages
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", ["lri2", "lri2-merged", "lri2-symmetric", "strang"])
 def test_a_step_allocates_no_field(scheme):
     solver = Solver(Grid((96, 64, 64)), step=1e-6, scheme=scheme, potential="cos(x)")
     solver.set("0.1 * exp(i * y)")
-    solver.advance(1e-6)
-    tracemalloc.start()
     solver.advance(2e-6)
+    tracemalloc.start()
+    solver.advance(3e-6)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < solver.local().nbytes / 3
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", ["lri2", "lri2-merged", "lri2-symmetric", "strang", "rk4ip"])
 def test_the_memory_estimate_is_a_close_upper_bound(comm, scheme, monkeypatch):
     monkeypatch.setenv("PARALLEL_LRI_RANKS_A_NODE", "1")  # shared memory would not be traced
     Solver(Grid((8, 8, 8)), step=1)  # loads the libraries
@@ -156,6 +155,7 @@ def test_the_memory_estimate_is_a_close_upper_bound(comm, scheme, monkeypatch):
     solver = Solver(grid, step=1e-6, scheme=scheme, potential="cos(x)")
     solver.set("0.1 * exp(i * y)")
     solver.advance(1e-6)
+    solver.norm()
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert 0.8 < peak / solver._evolution.bytes_a_rank <= 1

@@ -31,6 +31,7 @@ class _Stage:
         self.one, self.layout = one, engine.geometry.layouts[one.space]
         self.kernel = Kernel(one, self.layout, engine.geometry.vectors)
         self.numbers = [x.what for x in self.kernel.operands if x.role == "number" and isinstance(x.what, Node)]
+        self.parameters = frozenset().union(*(node.parameters for node in self.numbers))
         self.needs_sums = any(node.live for node in self.numbers)
         self.from_sums: list[Node] = []
         self.block = zeros((1, 1, len(self.numbers)), np.dtype(complex))
@@ -152,7 +153,7 @@ class Program:
                 else:
                     table.tabulate(engine.boxes[node.space], node.axes, tables.values_on(node, values, self._leaf))
         for stage in self._stages:
-            if stage.numbers and not stage.needs_sums:
+            if not stage.needs_sums and not (self._prepared and changed.isdisjoint(stage.parameters)):
                 stage.set_numbers(values)
         self._prepared = True
 

@@ -1,0 +1,112 @@
+"""Formulas as fields on a grid: at its points, over its cells, in time, or in its modes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ..foundations.boxes import Box
+from ..foundations.errors import InputError
+from ..foundations.grid import AXES, Grid
+from ..foundations.hashing import mode_keys, uniform
+from ..model.sources import Source, everywhere, piecewise
+from .formula import Formula, shown
+
+MOST_SAMPLES = 4096  # in a cell
+
+
+def _parsed(name: str, text: str, grid: Grid, variables: Sequence[str]) -> tuple[Callable[..., Any], set[str]]:
+    """A function of the variables, and the names that it uses. It knows the sides Lx, Ly and Lz."""
+    sides = {f"l{axis}": side for axis, side in zip(AXES, grid.length, strict=False)}
+
+    def function(*values: Any) -> Any:
+        return formula(**dict(zip(variables, values, strict=True)), **sides)
+
+    try:
+        formula = Formula(text, [*variables, *sides])
+        function(*[np.zeros(1)] * len(variables))  # a misuse of complex numbers shows at any point
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    return function, formula.used
+
+
+def _sampled(name: str, function: Callable[[Sequence[Any]], Any], grid: Grid) -> Source:
+    return replace(piecewise(name, lambda box: function(grid.coordinates(box))), anywhere=function)
+
+
+def formula_source(name: str, text: str, grid: Grid, time: float | None = None, real: bool = False) -> Source:
+    """A formula in x, y and z, as far as the grid has them. Given a `time`, it may also use t."""
+    function, used = _parsed(name, text, grid, [*AXES[: grid.ndim], *["t"] * (time is not None)])
+    source = _sampled(f"{name} {shown(text)}", lambda x: function(*x, *[time] * (time is not None)), grid)
+    if "t" not in used:
+        return source
+    if real and np.iscomplexobj(function(*[np.zeros(1)] * (grid.ndim + 1))):
+        raise InputError(f"{source.name} must be real at every time; write it as real(...)")
+    return replace(source, moving=lambda x, t: everywhere(function(*x, t), x))
+
+
+def cell_means(name: str, text: str, grid: Grid, samples: int) -> Source:
+    """The mean over the cell around each point, by the midpoint rule."""
+    function, used = _parsed(name, text, grid, AXES[: grid.ndim])
+    counts = [samples if axis in used else 1 for axis in AXES[: grid.ndim]]
+    if prod(counts) > MOST_SAMPLES:
+        raise InputError(
+            f"{name}: oversample = {samples} takes {prod(counts)} samples in a cell; {MOST_SAMPLES} is the most"
+        )
+    shifts = [((np.arange(m) + 0.5) / m - 0.5) * L / n for m, L, n in zip(counts, grid.length, grid.shape, strict=True)]
+
+    def mean(box: Box) -> Any:
+        axes = zip(grid.coordinates(box), shifts, grid.origin, grid.length, strict=True)
+        places = [[a + (x + shift - a) % L for shift in some] for x, some, a, L in axes]
+        return sum(function(*x) for x in product(*places)) / prod(counts)
+
+    return replace(piecewise(f"{name} {shown(text)}", mean), anywhere=lambda x: function(*x))
+
+
+def _of_modes(name: str, text: str, grid: Grid) -> Callable[[Sequence[np.ndarray]], Any]:
+    function, _ = _parsed(name, text, grid, ["k", *(f"k{axis}" for axis in AXES[: grid.ndim])])
+    return lambda k: function(np.sqrt(sum(ki * ki for ki in k)), *k)
+
+
+def mode_source(name: str, text: str, grid: Grid) -> Source:
+    """A formula in k = |k|, kx, ky and kz."""
+    function = _of_modes(name, text, grid)
+    return piecewise(f"{name} {shown(text)}", lambda box: function(grid.wavenumbers(box)), fourier=True)
+
+
+def exact_coefficients(name: str, text: str, grid: Grid) -> Source:
+    """Those of exp(ik·x) in a real field, wherever the box lies."""
+    function = _of_modes(name, text, grid)
+
+    def shifted(k: Sequence[np.ndarray]) -> Any:
+        return function(k) * np.exp(1j * sum(ki * a for ki, a in zip(k, grid.origin, strict=True)))
+
+    def coefficients(box: Box) -> Any:
+        # A Nyquist mode stands for both signs of k.
+        k, modes = grid.wavenumbers(box), grid.modes(box)
+        mirrored = [np.where(2 * m == -n, -ki, ki) for ki, m, n in zip(k, modes, grid.shape, strict=True)]
+        return (shifted(k) + shifted(mirrored)) / 2
+
+    return piecewise(f"{name} {shown(text)}", coefficients, fourier=True)
+
+
+def with_random_phases(source: Source, grid: Grid, seed: int) -> Source:
+    """Each mode's phase depends on the seed and the mode alone."""
+
+    def phases(box: Box) -> np.ndarray:
+        return np.exp(2j * np.pi * uniform(mode_keys(seed, 1, grid.modes(box))))
+
+    return replace(source, pieces=lambda box: ((piece, x * phases(piece)) for piece, x in source.pieces(box)))
+
+
+def rough(grid: Grid, exponent: float, seed: int | None = None) -> Source:
+    """û = (1 + i)(1 + |k|)^−exponent; with a seed, times random phases."""
+
+    def coefficients(box: Box) -> np.ndarray:
+        return (1 + 1j) * (1 + np.sqrt(sum(k * k for k in grid.wavenumbers(box)))) ** -exponent
+
+    source = piecewise("the initial field", coefficients, fourier=True)
+    return source if seed is None else with_random_phases(source, grid, seed)

@@ -1,0 +1,22 @@
+"""Steps that follow the solution's peak."""
+
+from dataclasses import dataclass
+from math import ceil, floor, log2
+
+
+@dataclass(frozen=True)
+class Control:
+    adaptive: float | None = None  # the most that τ|λ|max|u|² may be
+    stop_at_max_abs: float | None = None
+    interval: float = 0.0  # adaptive steps land on its multiples
+
+    def next_step(self, largest: float, rate: float, time: float, end: float) -> tuple[float, float]:
+        """Its size, and the time that it reaches. Both depend on the state alone, so a restart finds the same."""
+        assert self.adaptive is not None
+        # Sizes come from a ladder, so that the tables are rarely made anew.
+        rungs = ceil(4 * log2(largest * rate / self.adaptive)) if largest * rate > self.adaptive else 0
+        size, target = largest * 2 ** (-rungs / 4), end
+        if self.interval:
+            # 15 digits make 3 * 0.1 the 0.3 at which a run may have paused.
+            target = min(end, float(f"{(floor(time / self.interval * (1 + 1e-13)) + 1) * self.interval:.15g}"))
+        return (target - time, target) if target - time <= size * (1 + 1e-9) else (size, time + size)
