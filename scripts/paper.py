@@ -6,7 +6,8 @@ from mpi4py import MPI
 
 import parallel_lri as lri
 from parallel_lri.analysis.figures import new_figure, save
-from parallel_lri.studies.study import Study, draw_errors, draw_slope_two
+from parallel_lri.studies.figures import draw_errors, draw_slope
+from parallel_lri.studies.study import Study
 
 from script import main
 
@@ -39,7 +40,7 @@ def draw_gammas(studies: dict[float, Study], title: str, path: Path) -> None:
     for (gamma, result), marker in zip(studies.items(), "os^", strict=True):
         label = rf"$\gamma$ = {gamma:g}, order {result.order('lri2', gamma):.2f}"
         ax.loglog(LADDER, [point.errors[gamma] for point in result.points], f"{marker}-", label=label)
-    draw_slope_two(ax, LADDER, LADDER[-1], min(result.points[-1].errors[g] for g, result in studies.items()))
+    draw_slope(ax, 2, LADDER, LADDER[-1], min(result.points[-1].errors[g] for g, result in studies.items()))
     ax.set(title=title, xlabel=r"step $\tau$", ylabel=r"error in $H^\gamma$")
     ax.grid(alpha=0.3)
     ax.legend()

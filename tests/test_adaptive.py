@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from townes import collapsing
 
 import parallel_lri as lri
 from parallel_lri.schemes import SCHEMES
 
 from launch import cli
 from runs import assert_same_run, case, case_file, checkpoints, contents, crash
+from townes import collapsing
 
 
 def relative_error(solver):

@@ -1,14 +1,16 @@
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import parallel_lri as lri
+from parallel_lri.studies.study import Point, Study
 
 import oracle
 from launch import PROJECT, cli
-from runs import case, case_file, contents, initial_state
+from runs import case, case_file, contents, final, initial_state
 
 
 @pytest.mark.parametrize("weight", ["paper", "sobolev"])
@@ -56,3 +58,104 @@ def test_the_command_marks_a_diverged_point_and_goes_on():
     assert all(before[Path(f"error-{axis}.png")].startswith(b"\x89PNG") for axis in ("step", "time"))
     cli("converge", name, *options, status=2)
     assert contents("run-convergence") == before
+
+
+SOLITON = {
+    "parameters": {"v": 1},
+    "grid": {"shape": 512, "length": "20*pi", "origin": "centre"},
+    "equation": {"nonlinearity": 2},
+    "initial": {"kind": "formula", "expression": "sech(x) * exp(0.5j*v*x)"},
+    "time": {"step": 0.02, "end": 1},
+}
+EXACT = "sech(x - v*t) * exp(i * (v*x/2 + (1 - v^2/4) * t))"
+
+
+def test_an_exact_solution_replaces_the_reference():
+    exact, computed = (
+        lri.converge(SOLITON, steps=[0.02, 0.01], **x) for x in ({"exact": EXACT}, {"reference_scheme": "splitting4"})
+    )
+    assert [p.errors[1] for p in exact.points] == pytest.approx([p.errors[1] for p in computed.points], rel=1e-6)
+    assert "against the exact solution" in exact.table()
+
+
+def test_space_is_refined():
+    # With λ = 0 the error is the tail that a grid lacks, which for H^s data falls as N^−s.
+    study = lri.converge(case(grid__shape=8, equation__nonlinearity=0), shapes=[32, 64, 128, 1024], norms=[0])
+    k = np.fft.fftfreq(2048, 1 / 2048)
+    tails = [
+        np.sqrt(4 * np.pi * np.sum((1 + abs(k[(k < -n / 2) | (k >= n / 2)])) ** -5.0)) for n in (32, 64, 128, 1024)
+    ]
+    assert [point.errors[0] for point in study.points] == pytest.approx(tails, rel=1e-9)
+    assert study.order("lri2", 0) == pytest.approx(2, abs=0.05) and "on 2048" in study.table()
+    spectral = lri.converge(SOLITON, {"time.scheme": "splitting4"}, shapes=[64, 128, 256], exact=EXACT)
+    assert spectral.points[-1].errors[1] < 1e-3 * spectral.points[0].errors[1] and "no power law" in spectral.table()
+
+
+def test_seeds_give_a_mean_and_a_spread():
+    options = {"steps": [0.05, 0.025], "norms": [0]}
+    each = [lri.converge(case(grid__shape=32, initial__seed=seed), **options).points[1].errors[0] for seed in (1, 2, 5)]
+    study = lri.converge(case(grid__shape=32), seeds=[1, 2, 5], **options)
+    assert (study.points[1].errors[0], study.points[1].spread[0]) == pytest.approx(
+        (np.mean(each), np.std(each, ddof=1))
+    )
+    assert "means over 3 seeds" in repr(study)
+
+
+def test_no_order_is_printed_for_points_that_are_no_power_law():
+    errors = 2.0 ** -np.cumsum([0, 0.93, 0.33, 0.63, 7.17])
+    study = Study(
+        [Point.of("strang", 2.0**-n, [({1: e}, 1)]) for n, e in enumerate(errors)],
+        "paper",
+        "lri2",
+        1e-9,
+        {1: 1},
+        {1: 0},
+    )
+    assert study.order("strang", 1) == pytest.approx(1.91, abs=0.005)
+    assert "1.91" not in study.table() and "no power law" in study.table()
+    assert study.plot().axes[0].lines[0].get_label() == "strang"
+
+
+def test_the_figure_of_the_default_ladder_is_legible():
+    figure = lri.converge(case(grid__shape=16), norms=[0]).plot()
+    figure.draw_without_rendering()
+    (ax,) = figure.axes
+    low, high = ax.get_xlim()
+    labels = [x for x in ax.get_xticklabels(which="both") if x.get_text() and low <= x.get_position()[0] <= high]
+    boxes = [label.get_window_extent() for label in labels]
+    assert len(boxes) >= 3 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert ax.get_ylabel() == "error in $L^2$" and {"slope 1", "slope 2"} < {line.get_label() for line in ax.lines}
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"equation__dissipation": "k^2/20", "initial__regularity": 4}], ids=["rough", "damped"]
+)
+def test_a_tolerance_ends_with_settings_that_reach_it(changes):
+    name = case_file(grid__shape=[32, 32], **changes)
+    last = cli("converge", name, "--tolerance", "1e-5", "--norms", "0", ranks=2 * bool(changes)).stdout.splitlines()[-1]
+    assert re.fullmatch(r"--set time.scheme=\S+ time.step=[\d.e-]+", last)
+    cli("run", name, *last.split())
+    lri.run(name, {"output.directory": "fine", "time.scheme": "rk4ip", "time.step": 1e-4})
+    assert 1e-6 < np.linalg.norm(final() - final("fine")) / np.linalg.norm(final("fine")) <= 1e-5
+
+
+def test_the_choice_is_the_quickest_run_within_the_tolerance():
+    study = lri.converge(SOLITON, tolerance=1e-8, exact=EXACT, schemes=["strang", "splitting4"])
+    within = [point for point in study.points if point.errors[1] <= 1e-8 * study.reference_norms[1]]
+    assert study.cheapest in within and study.cheapest.scheme == "splitting4"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"tolerance": 1e-20}, "from 1e-13"),
+        ({"tolerance": 1e-3, "steps": [0.1]}, "finds its own"),
+        ({"seeds": [1]}, "has a seed"),
+        ({"shapes": ["8x8"]}, "1 size"),
+        ({"shapes": [8], "schemes": ["lie", "strang"]}, "one scheme"),
+        ({"exact": "y"}, "unknown name 'y'"),
+    ],
+)
+def test_impossible_studies_are_named(options, cause):
+    with pytest.raises(lri.InputError, match=cause):
+        lri.converge(SOLITON, **options)

@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 from pathlib import Path
 
@@ -6,23 +7,20 @@ import pytest
 from PIL import Image
 
 import parallel_lri as lri
-from parallel_lri.analysis import sections, sheet
+from parallel_lri.analysis import sections
 
 from launch import cli, message, program_after
 from oracle import assert_close
 from runs import case, checkpoints
 
 
-def drawn(monkeypatch):
-    figures = []
-    monkeypatch.setattr(sheet, "save", lambda figure, path: figures.append(figure))
-    sheet.draw_sheet(lri.open_run("run"), Path("sheet.png"), None)
-    return {ax.get_title().partition(" at ")[0]: ax for ax in figures[0].axes if ax.get_title()}
+def drawn():
+    return {re.split(" at |;", ax.get_title())[0]: ax for ax in lri.open_run("run").plot().axes if ax.get_title()}
 
 
-def test_the_sheet_shows_the_field_the_right_way_round(monkeypatch):
+def test_the_sheet_shows_the_field_the_right_way_round():
     lri.run(case(grid__length=[2, 3, 4], grid__shape=[12, 10, 8], output__norms=2))
-    axes, u = drawn(monkeypatch), lri.open_run("run").field()[:, :, 4]
+    axes, u = drawn(), lri.open_run("run").field()[:, :, 4]
     assert len(axes) == 6 and all(ax.get_xlabel() and ax.get_ylabel() for ax in axes.values())
     (density,), (phase,) = axes["density"].images, axes["phase"].images
     assert_close(density.get_array(), abs(u.T) ** 2)
@@ -34,12 +32,12 @@ def test_the_sheet_shows_the_field_the_right_way_round(monkeypatch):
     assert [line.get_label() for line in axes["norm growth"].lines] == ["$H^{1}$", "$H^{2}$"]
 
 
-def test_a_run_that_is_going_can_be_drawn(monkeypatch):
+def test_a_run_that_is_going_can_be_drawn():
     panels = {}
 
     def look(solver):
         if solver.steps in (1, 6):
-            panels[solver.steps] = drawn(monkeypatch)
+            panels[solver.steps] = drawn()
 
     lri.run(case(grid__shape=32), callback=look)
     assert "density" not in panels[1] and panels[6]["density"].get_title() == "density at t = 0.05"
@@ -78,3 +76,30 @@ def test_without_matplotlib_there_is_a_message():
 def test_a_run_of_format_1_is_drawn():
     cli("plot", Path(__file__).parent / "data" / "format-1", "--output", "old.png", "--animate")
     assert Image.open("old.png").size[0] > 1000 and Path("old.gif").exists()
+
+
+def test_a_collapse_is_zoomed_and_has_no_phase_where_there_is_no_density():
+    peak = {"initial__kind": "formula", "initial__expression": "exp(-80 * (sin(x/2)^2 + sin((y - 3)/2)^2) * 9)"}
+    lri.run(case(grid__shape=[256, 256], time__end=0, **peak))
+    (density,), (phase,) = (drawn()[name].images for name in ("density", "phase"))
+    x0, x1, y0, y1 = density.get_extent()
+    assert -0.6 < x0 < -0.2 and x1 == pytest.approx(-x0) and y0 < 3 < y1 and density.get_array().max() > 0.9
+    assert (phase.get_alpha()[0, 0], phase.get_alpha().max()) == (0, 1)
+
+
+def test_a_spectrum_has_its_slope_the_nyquist_mode_and_the_share_of_the_mean():
+    lri.run(case(grid__shape=256, time__end=0, initial__amplitude="where(k > 0, k^-1.5, 2)"))
+    ax = drawn()["spectrum"]
+    lines = {line.get_label(): line for line in ax.lines}
+    assert ax.get_title().endswith("k = 0 holds 62.5%") and "$k^{-3.0}$, fitted" in lines  # 4/(4 + 2ζ(3))
+    assert lines["Nyquist"].get_xdata()[0] == 128 and np.log10(np.divide(*ax.get_ylim()[::-1])) <= 11
+
+
+def test_a_one_dimensional_run_has_its_history_and_the_extras_have_panels():
+    lossy = {"equation__dissipation": "k^2/9", "output__extras": ["energies", "flux", "widths"]}
+    lri.run(case(grid__shape=32, output__snapshot_every=5, **lossy))
+    axes, results = drawn(), lri.open_run("run")
+    assert_close(axes["density in time"].collections[0].get_array()[-2], abs(results.snapshot(-2)) ** 2)
+    assert {"mass budget", "energy budget", "kinetic energy", "flux of mass to higher modes", "centre of mass"} < set(
+        axes
+    )

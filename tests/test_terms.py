@@ -47,7 +47,10 @@ def test_each_scheme_keeps_its_order_or_refuses_by_name(scheme, lossy):
         with pytest.raises(lri.InputError, match=f"{scheme} cannot take {name}"):
             solved(scheme, 1, **{name: terms.pop(name)})
     exact, order = integrated("absorption" in terms, "dissipation" in terms), SCHEMES[scheme].order
-    coarse, fine = (abs(solved(scheme, n * {"splitting4": 1, "rk4ip": 4}.get(scheme, 8), **terms).gather() - exact).max() for n in (24, 48))
+    coarse, fine = (
+        abs(solved(scheme, n * {"splitting4": 1, "rk4ip": 4}.get(scheme, 8), **terms).gather() - exact).max()
+        for n in (24, 48)
+    )
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.1)
 
 

@@ -1,7 +1,9 @@
-"""The one place that imports matplotlib, which is an optional extra."""
+"""Making and saving figures. matplotlib is an optional extra, so it is imported only when one is made."""
 
 from __future__ import annotations
 
+import io
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,20 +11,55 @@ from ..foundations.errors import InputError
 from ..storage.files import named
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def new_figure(width: float, height: float) -> Figure:
-    """A figure that needs no display."""
+@cache
+def _figure_class() -> type[Figure]:
     try:
         from matplotlib.figure import Figure
     except ImportError:
         raise InputError("figures need matplotlib, the `plot` extra: python -m pip install matplotlib") from None
-    return Figure((width, height), dpi=100, layout="constrained")
+
+    class Shown(Figure):
+        def _repr_png_(self) -> bytes:
+            """Notebooks show a figure that pyplot does not know only if it offers this."""
+            self.savefig(picture := io.BytesIO(), format="png")
+            return picture.getvalue()
+
+    return Shown
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure that needs no display."""
+    return _figure_class()((width, height), dpi=100, layout="constrained")
+
+
+def panels(count: int, columns: int = 3, width: float = 5, height: float = 4.25) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    figure = new_figure(width * columns, height * (rows := -(-count // columns)))
+    return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
+
+
+def log_x(ax: Axes) -> None:
+    """Over a decade or two, matplotlib's own labels would overprint, or there would be just one."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    if high < 100 * low:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+
+
+def norm_name(s: float) -> str:
+    return "$L^2$" if s == 0 else f"$H^{{{s:g}}}$"
 
 
 def save(figure: Figure, path: Path) -> None:
     if path.suffix.lower().lstrip(".") not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot tell a picture format from the name {path}; end it in .png, .pdf or .svg")
     with named(path):
-        figure.savefig(path)
+        figure.savefig(path, dpi=100 if path.suffix.lower() == ".png" else 300)

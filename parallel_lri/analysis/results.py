@@ -1,21 +1,30 @@
 """A run directory, opened for analysis."""
 
+from __future__ import annotations
+
 import os
 from array import array
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..case import casefile, values
+from ..case import casefile, keys, values
+from ..case.describe import describe
 from ..case.formula import shown, suggestion
 from ..foundations.errors import InputError
+from ..foundations.units import labelled
 from ..readers.catalogue import catalogue
 from ..storage import series
 from ..storage.checkpoint import read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory, step_of
+from .sheet import sheet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import Dataset
 
 
 def _read(path: Path, name: str) -> np.ndarray:
@@ -25,7 +34,8 @@ def _read(path: Path, name: str) -> np.ndarray:
 
 
 def _at(paths: list[Path], step: int | None, what: str) -> Path:
-    chosen = [path for path in paths if step in (None, step_of(path))]
+    """The file of a step. A negative number counts files from the newest."""
+    chosen = [path for n, path in enumerate(paths, -len(paths)) if step in (None, n, step_of(path))]
     if not chosen:
         wanted = "" if step is None else f" of step {step}; there are {[step_of(path) for path in paths]}"
         raise InputError(f"the run has no {what}{wanted}")
@@ -88,6 +98,24 @@ class Results:
     def snapshot(self, step: int | None = None) -> np.ndarray:
         """u at the points of the snapshot of `step`, indexed [x, y, z]; by default the newest."""
         return _read(_at(self.snapshots, step, "snapshot"), "u")
+
+    def plot(self, plane: str | None = None) -> Figure:
+        """The summary sheet. `plane`, such as "z = 0", says where to cut a 3D field."""
+        return sheet(self, keys.plane("plane", plane, keys.build(self.case).grid) if plane else None)
+
+    def to_xarray(self) -> Dataset:
+        """The diagnostics along `t`, and the snapshots along `time`. These are read only as they are indexed."""
+        from .datasets import of_run
+
+        return of_run(self.snapshots, self.diagnostics)
+
+    def __repr__(self) -> str:
+        times = self.diagnostics.get("time", np.empty(0))
+        rows = describe(keys.build(self.case)) | {
+            "diagnostics": f"{len(times)} rows" + (f", up to t = {times[-1]:g}" if len(times) else ""),
+            "files": f"{len(self.snapshots)} snapshots, {len(self.checkpoints)} checkpoints",
+        }
+        return f"Results in {self.directory}\n{labelled(rows)}"
 
 
 def open_run(directory: str | os.PathLike[str]) -> Results:

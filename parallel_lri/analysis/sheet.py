@@ -2,26 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from ..case.keys import Case, build
+from ..case.sources import moves
 from ..foundations.errors import InputError
 from ..foundations.grid import times
-from ..storage.directory import step_of
+from ..model.extras import KINETIC
+from ..storage import series
+from ..storage.directory import RunDirectory, step_of
 from ..storage.files import named
-from .figures import new_figure, save
-from .results import Results
+from .field_panels import draw_fields, draw_history, zoomed
+from .figures import new_figure, panels
 from .sections import Plane, Section, of_checkpoint, of_snapshot
+from .series_panels import series_panels
+from .spectrum_panels import Curves, draw_flux, draw_spectra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from .results import Results
 
 T = TypeVar("T")
-MOST_FRAMES = 200
+MOST_FRAMES, MOST_ROWS = 200, 1000
 QUICK_POINTS = 1 << 25  # a larger checkpoint takes a while to read, so any snapshot is preferred
 
 
@@ -46,80 +55,60 @@ def _latest_section(results: Results, case: Case, plane: Plane | None) -> Sectio
     return None if problem is None else _latest_section(results, case, plane)
 
 
-def _draw_fields(axes: Sequence[Axes], section: Section, densest: float | None = None) -> None:
-    where = f" at t = {section.time:.4g}" + (f", {section.cut}" if section.cut else "")
-    names, points = list(section.coordinates), list(section.coordinates.values())
-    panels = [
-        ("density", "$|u|^2$", section.density, "viridis", (0, densest or section.density.max() or 1)),
-        ("phase", r"$\arg u$", section.phase, "twilight", (-np.pi, np.pi)),
-    ]
-    for ax, (title, label, values, colours, (low, high)) in zip(axes, panels, strict=True):
-        ax.set(title=title + where, xlabel=f"${names[0]}$")
-        if len(names) == 1:
-            ax.plot(points[0], values, "-" if title == "density" else ".", markersize=2)
-            ax.set(ylabel=label, ylim=(1.05 * low, 1.05 * high))
-            continue
-        (x0, x1), (y0, y1) = ((1.5 * x[0] - 0.5 * x[1], 1.5 * x[-1] - 0.5 * x[-2]) for x in points)
-        # Nearest, because smoothing across the jump from π to −π would invent phases.
-        image = ax.imshow(
-            values.T, colours, vmin=low, vmax=high, origin="lower", extent=(x0, x1, y0, y1), interpolation="nearest"
+def _at_some_times(results: Results, column: str) -> Curves:
+    spectra = results.spectra_of(column)
+    return {f"t = {time:.4g}": spectra[time] for time in _spread(list(spectra), 5)}
+
+
+def _further_panels(results: Results, case: Case, section: Section | None) -> list[Callable[[Axes], None]]:
+    grid, columns = case.grid, series.columns(RunDirectory(results.directory).spectra)
+    found: list[Callable[[Axes], None]] = []
+    if section and len(section.coordinates) == 1 and len(paths := results.snapshots) > 2:
+        history = [of_snapshot(path) for path in _spread(paths, MOST_ROWS)]
+        found += [partial(draw_history, sections=history)] * (len(history[-1].coordinates) == 1)
+    found.append(
+        partial(draw_spectra, curves=_at_some_times(results, "mass"), grid=grid, title="spectrum", quantity="mass")
+    )
+    found += series_panels(results.diagnostics, case.equation.alpha, moves(case.equation, grid))
+    if KINETIC[0] in columns and (last := max(results.spectra_of(KINETIC[0]), default=None)) is not None:
+        curves = {name.removeprefix("kinetic_"): results.spectra_of(name)[last] for name in KINETIC}
+        found.append(
+            partial(
+                draw_spectra,
+                curves=curves,
+                grid=grid,
+                title=f"kinetic energy at t = {last:.4g}",
+                quantity="energy",
+                guided=0,
+            )
         )
-        ax.set(ylabel=f"${names[1]}$", aspect="equal" if 0.25 < (x1 - x0) / (y1 - y0) < 4 else "auto")
-        bar = ax.figure.colorbar(image, label=label)
-        if title == "phase":
-            bar.set_ticks([-np.pi, 0, np.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
+    if "mass_flux" in columns:
+        found.append(partial(draw_flux, curves=_at_some_times(results, "mass_flux"), grid=grid))
+    return found
 
 
-def _draw_spectra(ax: Axes, results: Results) -> None:
-    spectra = {time: shells for time, shells in results.spectra.items() if shells[1][1:].any()}
-    ax.set(title="spectrum", xlabel="$|k|$", ylabel="mass in the shell")
-    for time in _spread(list(spectra), 5):
-        k, mass = spectra[time]
-        ax.loglog(k[1:], np.where(mass > 0, mass, np.nan)[1:], label=f"t = {time:.4g}")
-    if spectra:
-        peak = max(mass.max() for _, mass in spectra.values())
-        ax.set_ylim(max(ax.get_ylim()[0], 1e-20 * peak), 10 * peak)
-        ax.legend()
-
-
-def _draw_series(axes: Sequence[Axes], columns: dict[str, np.ndarray]) -> None:
-    drift, norms, peak = axes
-    drift.set(title="drift of the invariants", xlabel="$t$", ylabel="change, relative to the start")
-    norms.set(title="norm growth", xlabel="$t$", ylabel="norm, relative to the start")
-    peak.set(title="peak amplitude", xlabel="$t$", ylabel=r"$\max|u|$")
-    if not len(t := columns.get("time", np.empty(0))):
-        return
-    for name in "mass", "energy":
-        drift.plot(t, (columns[name] - columns[name][0]) / (abs(columns[name][0]) or 1), label=name)
-    drift.ticklabel_format(axis="y", scilimits=(-2, 3))
-    chosen = {name.removeprefix("norm_h"): column for name, column in columns.items() if name.startswith("norm_h")}
-    for s, norm in ({"1": np.sqrt(columns["mass"] + columns["kinetic"])} | chosen).items():
-        known = norm[np.isfinite(norm)]
-        if known.size and s.lstrip("-").replace(".", "").isdecimal():
-            norms.plot(t, norm / (known[0] or 1), label=f"$H^{{{s}}}$")
-    peak.plot(t, columns["max_abs"])
-    drift.legend()
-    norms.legend()
-
-
-def draw_sheet(results: Results, path: Path, plane: Plane | None) -> None:
-    figure, case = new_figure(15, 8.5), build(results.case)
-    top, bottom = figure.subplots(2, 3)
-    if section := _latest_section(results, case, plane):
-        _draw_fields(top[:2], section)
+def sheet(results: Results, plane: Plane | None) -> Figure:
+    case = build(results.case)
+    section = _latest_section(results, case, plane)
+    further = _further_panels(results, case, section)
+    figure, axes = panels(count := 2 + len(further), 4 if count > 6 and -count % 4 <= -count % 3 else 3)
+    if section:
+        draw_fields(axes[:2], zoomed(section))
     else:
-        for ax in top[:2]:
+        for ax in axes[:2]:
             ax.text(0.5, 0.5, "no snapshot or checkpoint yet", ha="center")
             ax.set_axis_off()
-    _draw_spectra(top[2], results)
-    _draw_series(bottom, results.diagnostics)
-    figure.suptitle(
-        f"{results.directory.name}: {times(case.grid.shape)}, λ = {case.equation.nonlinearity:g}, "
-        + f"α = {case.equation.alpha:g}, " * (case.equation.alpha != 1)
-        + f"{case.time.scheme}, τ = {case.time.step:g}",
-        parse_math=False,
-    )
-    save(figure, path)
+    for draw, ax in zip(further, axes[2:], strict=True):
+        draw(ax)
+    equation, time = case.equation, case.time
+    words = [
+        times(case.grid.shape),
+        f"λ = {equation.nonlinearity:g}",
+        *[f"α = {equation.alpha:g}"] * (equation.alpha != 1),
+    ]
+    words += [time.scheme, f"τ {'≤' if time.adaptive else '='} {time.step:g}"]
+    figure.suptitle(f"{results.directory.name}: {', '.join(words)}", parse_math=False)
+    return figure
 
 
 def draw_animation(results: Results, path: Path, plane: Plane | None) -> None:
@@ -134,5 +123,5 @@ def draw_animation(results: Results, path: Path, plane: Plane | None) -> None:
     with named(path), writer.saving(figure, path, dpi=80):
         for snapshot in chosen:
             figure.clear()
-            _draw_fields(figure.subplots(1, 2), of_snapshot(snapshot, plane), densest)
+            draw_fields(figure.subplots(1, 2), of_snapshot(snapshot, plane), densest)
             writer.grab_frame()

@@ -4,7 +4,7 @@ from ..foundations.grid import Grid
 from ..model import equation
 from ..model.sources import Source
 from . import fields
-from .sections import Equation, Initial, Sampled
+from .sections import DataFile, Equation, Initial, Sampled
 
 
 def generated(initial: Initial, grid: Grid) -> Source | None:
@@ -44,3 +44,9 @@ def equation_of(keys: Equation, grid: Grid, potential: Source | None) -> equatio
         fields.mode_source("equation.forcing.amplitude", keys.forcing.amplitude, grid) if keys.forcing else None,
         keys.forcing.seed if keys.forcing else 0,
     )
+
+
+def moves(keys: Equation, grid: Grid) -> bool:
+    """Whether the potential depends on time."""
+    formula = None if isinstance(keys.potential, DataFile) else potential_formula("", keys.potential, grid)
+    return formula is not None and formula.moving is not None

@@ -20,11 +20,10 @@ from ..engines.decomposition import decompose, fitting_counts, process_grids
 from ..foundations.errors import InputError
 from ..foundations.grid import times
 from ..foundations.memory import available_bytes
-from ..foundations.units import bytes_text
+from ..foundations.units import bytes_text, labelled
 from ..model.equation import bytes_a_rank, transforms_a_step
 from ..readers.listing import listing
 from ..runs.preview import step_check
-from ..runs.report import labelled
 from ..runs.starting import initial_source, needs_of, potential_source, scheme_of, taken
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
 from ..storage.checksum import verify

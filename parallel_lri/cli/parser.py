@@ -66,7 +66,9 @@ def _parser() -> ArgumentParser:
     restart.add_argument("source", metavar="RUN_DIR_OR_CHECKPOINT")
     restart.add_argument("--overwrite", action="store_true", help="remove the results that this restart replaces")
 
-    converge = command("converge", "measure errors and orders over a ladder of step sizes", overrides=True)
+    converge = command(
+        "converge", "measure errors and orders over steps or grids, or choose a scheme and a step", overrides=True
+    )
     converge.add_argument("case", metavar="CASE.toml")
     converge.add_argument("--schemes", nargs="+", metavar="NAME", help="default: the case's")
     converge.add_argument("--steps", nargs="+", metavar="TAU", help="such as 2^-4; default: the case's, halved 4 times")
@@ -74,6 +76,16 @@ def _parser() -> ArgumentParser:
     converge.add_argument("--weight", default="paper", help="paper, 1 + |k| (default); or sobolev, sqrt(1 + |k|^2)")
     converge.add_argument("--reference-step", metavar="TAU", help="default: the smallest step over 16")
     converge.add_argument("--reference-scheme", default="lri2", metavar="NAME", help="default: lri2")
+    converge.add_argument(
+        "--shapes", nargs="+", metavar="SHAPE", help="refine space instead, over grids such as 32 64x48"
+    )
+    converge.add_argument("--seeds", nargs="+", metavar="N", help="average over these seeds of random data")
+    converge.add_argument(
+        "--exact", metavar="FORMULA", help="the solution in x, y, z and t, in place of a reference run"
+    )
+    converge.add_argument(
+        "--tolerance", metavar="ERROR", help="find the cheapest scheme and step for this relative error"
+    )
     converge.add_argument("--output", metavar="DIR", help="default: the case's output.directory + -convergence")
     converge.add_argument("--overwrite", action="store_true", help="replace an earlier study")
 

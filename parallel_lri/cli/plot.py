@@ -3,8 +3,9 @@
 from argparse import Namespace
 from pathlib import Path
 
+from ..analysis.figures import save
 from ..analysis.results import Results
-from ..analysis.sheet import draw_animation, draw_sheet
+from ..analysis.sheet import draw_animation, sheet
 from ..case import values
 from ..case.keys import build, plane
 from .launcher import Process
@@ -14,7 +15,7 @@ def execute(arguments: Namespace, process: Process) -> int:
     results = Results(arguments.directory)
     cut = arguments.plane and plane("--plane", arguments.plane, build(results.case).grid)
     path = Path(values.path(arguments.output)) if arguments.output else results.directory / "summary.png"
-    draw_sheet(results, path, cut)
+    save(sheet(results, cut), path)
     print(path)
     if arguments.animate:
         draw_animation(results, path.with_suffix(".gif"), cut)

@@ -1,4 +1,6 @@
-"""Sizes and durations as people read them."""
+"""Sizes, durations and short tables as people read them."""
+
+from collections.abc import Mapping
 
 
 def bytes_text(count: float) -> str:
@@ -18,3 +20,7 @@ def seconds_text(seconds: float) -> str:
         return f"{seconds:.3g} s"
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
+
+
+def labelled(rows: Mapping[str, str]) -> str:
+    return "\n".join(f"  {label:<14}{text}" for label, text in rows.items())

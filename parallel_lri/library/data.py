@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..case.fields import formula_source, mode_source
-from ..case.keys import inner_kind, section
-from ..case.sections import Sampled
-from ..case.sources import potential_formula
+from ..case.keys import completed, inner_kind, section
+from ..case.sections import Initial, Sampled
+from ..case.sources import generated, potential_formula
 from ..foundations.boxes import Box, pieces, relative, shape_of
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
@@ -110,3 +110,16 @@ def potential_of(data: Any, grid: Grid, parameters: Mapping[str, float], time: f
         return apply(opaque, *x, t, kind=REAL)
 
     return replace(_function_source(name, lambda *x: data(*x, time), grid, False), moving=moving)
+
+
+def built_in(data: Any, keys: Mapping[str, Any], grid: Grid, parameters: Mapping[str, float]) -> Source | None:
+    """The rough and random data of cases, named by a word and its keys, or by a dictionary like [initial]."""
+    named = isinstance(data, str) and data.strip().lower() in ("rough", "random")
+    if not named and not isinstance(data, Mapping):
+        if keys:
+            raise InputError(f'{", ".join(keys)}: only "rough" and "random" data take further keys')
+        return None
+    initial = completed(section(Initial, "initial", {**({"kind": data} if named else data), **keys}, parameters, {}))
+    if initial.kind not in ("rough", "random") or initial.mass or initial.factor:
+        raise InputError('a dictionary may describe "rough" or "random" data; mass and factor are arguments of set')
+    return generated(initial, grid)

@@ -10,6 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..analysis.field_panels import draw_fields, zoomed
+from ..analysis.figures import panels
+from ..analysis.sections import of_state
+from ..analysis.spectrum_panels import draw_spectra
+from ..case import keys as case_keys
 from ..case import schemes, values
 from ..case.edges import doubts
 from ..case.formula import shown, suggestion
@@ -21,9 +26,10 @@ from ..engines.choice import ENGINES
 from ..foundations.boxes import Box, pieces, shape_of, whole
 from ..foundations.collective import together, warn, world
 from ..foundations.errors import InputError
-from ..foundations.grid import Grid
+from ..foundations.grid import Grid, times
 from ..model import diagnostics
 from ..model.control import Control
+from ..model.copying import twin
 from ..model.equation import Equation, Machinery
 from ..model.evolution import Evolution
 from ..model.extras import EXTRAS, SPECTRA, Extras, require_possible
@@ -31,10 +37,12 @@ from ..model.ground_state import GroundState, minimise
 from ..model.sources import Source, assembled
 from ..model.spectra import shells
 from ..symbolic.graph import MODES, POINTS
-from .data import Data, potential_of, source_of
+from .data import Data, built_in, potential_of, source_of
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from mpi4py.MPI import Intracomm
+    from xarray import Dataset
 
 
 class Solver:
@@ -217,32 +225,34 @@ class Solver:
         local: bool = False,
         mass: float | None = None,
         factor: Data | None = None,
+        **keys: Any,
     ) -> None:
         """Set u from f(x, y, z), a formula, a number or an array; with `fourier`, set û from f(kx, ky, kz).
 
         An array is the global one (a memory map will do), or with `local` just this rank's box.
         `factor` multiplies the values at the points, before `mass` scales them.
+        The words "rough" and "random" give those data, with the `keys` that a case has for them.
         """
         mass = None if mass is None else self._number("mass", mass, values.positive)
         e = self._evolution
-        source, times = (
-            self._source("the field", data, self.grid, fourier, local),
-            self._source("the factor", factor, self.grid),
+        source = built_in(data, keys, self.grid, self._parameters) or self._source(
+            "the field", data, self.grid, fourier, local
         )
+        multiplier = self._source("the factor", factor, self.grid)
         if source is None:
             raise InputError("the field must be numbers, not None")
         with self._undone_on_failure():
-            e.set(source, mass, times)
-        self._warn(doubts(self.grid, source, None, times, e))
+            e.set(source, mass, multiplier)
+        self._warn(doubts(self.grid, source, None, multiplier, e))
 
     def ground_state(self, mass: float, guess: Data | None = None, *, factor: Data | None = None) -> GroundState:
         """Set u to the field of least energy with that mass, and then multiply it by `factor`."""
         e, mass = self._evolution, self._number("mass", mass, values.positive)
-        first, times = self._source("the guess", guess, self.grid), self._source("the factor", factor, self.grid)
+        first, multiplier = self._source("the guess", guess, self.grid), self._source("the factor", factor, self.grid)
         with self._undone_on_failure():
             found = minimise(e, mass, first)
-            e.set(None, mass, times)
-        self._warn(doubts(self.grid, None, None, times, e))
+            e.set(None, mass, multiplier)
+        self._warn(doubts(self.grid, None, None, multiplier, e))
         return found
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
@@ -283,3 +293,41 @@ class Solver:
         if column not in SPECTRA:
             raise InputError(f"there is no spectrum of {shown(column)}; {suggestion(column, SPECTRA)}")
         return shells(self.grid), self._extras.spectra(SPECTRA[column])[column]
+
+    def copy(self) -> Solver:
+        """An independent solver, which would go on with the same bits."""
+        new = self._around(twin(self._evolution))
+        new._potential, new._parameters = self._potential, self._parameters
+        new._evolution.guards.warn = partial(warn, self._evolution.comm)
+        return new
+
+    def __copy__(self, memo: object = None) -> Solver:
+        return self.copy()
+
+    __deepcopy__ = __copy__
+
+    def plot(self, plane: str | None = None) -> Figure:
+        """Density, phase and spectrum. `plane`, such as "z = 0", says where to cut a 3D field."""
+        section = of_state(self._evolution, self.time, case_keys.plane("plane", plane, self.grid) if plane else None)
+        figure, axes = panels(3)
+        draw_fields(axes[:2], zoomed(section))
+        draw_spectra(axes[2], {f"t = {self.time:.4g}": self.spectrum()}, self.grid, "spectrum", "mass")
+        return figure
+
+    def to_xarray(self) -> Dataset:
+        """The whole of u, with its density, phase and coordinates, on every rank."""
+        from ..analysis.datasets import of_field
+
+        return of_field(self.gather(), self.grid, self.time)
+
+    def __repr__(self) -> str:
+        """It does not communicate, so one rank may print it."""
+        e = self._evolution
+        terms = "".join(
+            f", {name}" for name in ("potential", "absorption", "dissipation", "forcing") if getattr(e.equation, name)
+        )
+        return (
+            f"<Solver on {times(self.grid.shape)} at t = {self.time:g} after {self.steps} steps: {e.scheme.name}, "
+            f"step {self.step:g}, nonlinearity {self.nonlinearity:g}, dispersion {self.dispersion:g}{terms}; "
+            f"{e.engine.decomposition}, {e.machinery.precision} precision>"
+        )

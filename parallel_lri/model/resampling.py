@@ -18,6 +18,7 @@ from ..symbolic.graph import MODES
 from .equation import Equation, Machinery
 from .evolution import Evolution
 from .sources import Pieces, Source, assembled, common_modes, piecewise
+from .state import State
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -41,7 +42,12 @@ def resampled(source: Source, old: tuple[int, ...], grid: Grid, comm: Intracomm 
         raise InputError(f"{source.name} must be transformed on its own grid, which {comm.size} ranks do not fit")
     coarse = Evolution(Grid(old), comm, Equation(0), SCHEMES["lie"], 1, Machinery(machinery.engine))
     coarse.set(source)
-    array, held = coarse.coefficients(), coarse.engine.boxes[MODES]
+    return replace(source, pieces=carried(coarse, grid, machinery).pieces, fourier=True, real_part=True)
+
+
+def carried(state: State, grid: Grid, machinery: Machinery) -> Source:
+    """A state's coefficients, sent to the ranks that hold them on another grid."""
+    comm, old, array, held = state.comm, state.grid.shape, state.coefficients(), state.engine.boxes[MODES]
 
     def here(box: Box) -> Pieces:
         return ((piece, array[relative(piece, held)]) for piece in pieces(part)) if (part := overlap(box, held)) else ()
@@ -53,4 +59,4 @@ def resampled(source: Source, old: tuple[int, ...], grid: Grid, comm: Intracomm 
         while comm.allreduce(len(leaving)):
             mine += comm.sendrecv(leaving[-256:], to, source=(comm.rank - shift) % comm.size)
             del leaving[-256:]
-    return replace(source, pieces=lambda box: mine, fourier=True, real_part=True)
+    return Source("the field", lambda box: mine, fourier=True)

@@ -2,8 +2,9 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import floor
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -20,9 +21,9 @@ from ..storage.directory import RunDirectory, step_of
 from ..storage.files import aside, named, sync, unreadable
 from ..storage.formats import Damaged
 from ..storage.series import Series
-from ..storage.snapshot import SnapshotEntry, read_entry, write_snapshot
+from ..storage.snapshot import SnapshotEntry, SnapshotWriter, read_entry
 from ..storage.writer import Writer
-from ..storage.xdmf import write_series
+from ..storage.xdmf import append_entry, write_series
 from .report import Report
 
 
@@ -39,7 +40,7 @@ class Recorder:
         self._evolution, self._case, self._directory = evolution, case, directory
         self._writer, self._report, self._comm = writer, report, evolution.comm
         self.seconds: dict[str, float] = defaultdict(float)
-        self._extras = Extras(evolution)
+        self._extras, self._frames = Extras(evolution), SnapshotWriter(writer, evolution, case)
         self._measure()
         self._previous_time = evolution.clock.time
         self._snapshots: list[SnapshotEntry] = []
@@ -186,17 +187,26 @@ class Recorder:
             self._append_spectrum()
         if self._snapshot_due():
             with self._timing("io"):
-                entry = write_snapshot(self._writer, self._directory.snapshot(step), e, self._case)
+                entry = self._frames.write(self._directory.snapshot(step))
                 on_root(self._comm, lambda: self._index(entry))
 
     def _index(self, entry: SnapshotEntry) -> None:
+        if self._snapshots and self._directory.xdmf.exists():
+            append_entry(self._directory.xdmf, entry)
+        else:
+            write_series(self._directory.xdmf, [*self._snapshots, entry])
         self._snapshots.append(entry)
-        write_series(self._directory.xdmf, self._snapshots)
 
     def _sync(self) -> None:
-        for path in self._directory.diagnostics, self._directory.spectra:
+        # A snapshot may have been moved away by its user.
+        frames, directory = filter(Path.exists, self._frames.unsynced), self._directory
+        for path in directory.diagnostics, directory.spectra, *frames:
             with named(path):
                 sync(path)
+        if self._frames.unsynced:
+            with suppress(OSError):  # some file systems cannot sync a directory
+                sync(directory.xdmf.parent)
+        self._frames.unsynced = []
 
     def checkpoint(self, rehearsal: bool = False) -> float:
         """Write a checkpoint and return the time it took. A rehearsal is only timed, not kept."""

@@ -9,7 +9,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, TextIO
 
 from ..foundations.collective import warn
-from ..foundations.units import seconds_text
+from ..foundations.units import labelled, seconds_text
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -67,7 +67,3 @@ class Report:
                 self._bar_open = True
             else:
                 self.say(line)
-
-
-def labelled(rows: Mapping[str, str]) -> str:
-    return "\n".join(f"  {label:<14}{text}" for label, text in rows.items())

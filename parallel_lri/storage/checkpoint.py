@@ -14,8 +14,7 @@ import h5py
 
 from ..case.casefile import parse_tables
 from ..case.keys import Case, build
-from ..case.sections import DataFile
-from ..case.sources import potential_formula
+from ..case.sources import moves
 from ..foundations.boxes import Box, pieces
 from ..foundations.errors import InputError
 from ..model.budget import Budget
@@ -45,9 +44,7 @@ def _libraries() -> str:
 
 def _stores_potential(case: Case) -> bool:
     """One that moves is a formula, which the case holds."""
-    potential = case.equation.potential
-    formula = None if isinstance(potential, DataFile) else potential_formula("", potential, case.grid)
-    return potential is not None and not (formula and formula.moving)
+    return case.equation.potential is not None and not moves(case.equation, case.grid)
 
 
 def checkpoint_bytes(case: Case) -> int:

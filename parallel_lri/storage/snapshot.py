@@ -3,6 +3,8 @@
 Axes are stored in the order z, y, x, which both netCDF and XDMF expect.
 """
 
+import io
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,12 +12,16 @@ import h5py
 import numpy as np
 
 from ..case.keys import Case
-from ..foundations.boxes import Box
+from ..foundations.boxes import Box, whole
 from ..foundations.grid import AXES
 from ..model.evolution import Evolution
 from ..symbolic.graph import POINTS, abs2
-from .formats import check_version, reading, set_attributes, stamp
-from .writer import Part, Writer
+from .checksum import checksum
+from .files import aside, named
+from .formats import LIBVER, check_version, reading, set_attributes, stamp
+from .writer import Part, Writer, lay_out
+
+SMALL = 1 << 16  # points
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ def snapshot_shape(case: Case) -> tuple[int, ...]:
     return tuple(map(len, _selection(case)))
 
 
-def write_snapshot(writer: Writer, path: Path, evolution: Evolution, case: Case) -> SnapshotEntry:
+def _contents(evolution: Evolution, case: Case) -> tuple[list[Part], Callable[[h5py.File], None]]:
     clock, grid, chosen, values = evolution.clock, evolution.grid, _selection(case), evolution.values()
     box, picks = [], []
     for points, local in zip(chosen, evolution.engine.boxes[POINTS], strict=True):
@@ -65,15 +71,49 @@ def write_snapshot(writer: Writer, path: Path, evolution: Evolution, case: Case)
         set_attributes(file["density"], {"long_name": "|u|^2", "coordinates": "time"})
         set_attributes(file["phase"], {"long_name": "arg u", "units": "radian", "coordinates": "time"})
 
-    writer.write(
-        path,
-        [
-            Part("density", shape, float, tuple(box[::-1]), lambda piece: abs2(u(piece))),
-            Part("phase", shape, float, tuple(box[::-1]), lambda piece: np.angle(u(piece))),
-        ],
-        describe,
-    )
-    return SnapshotEntry(path.name, clock.time, shape)
+    density = Part("density", shape, float, tuple(box[::-1]), lambda piece: abs2(u(piece)))
+    return [density, Part("phase", shape, float, tuple(box[::-1]), lambda piece: np.angle(u(piece)))], describe
+
+
+class SnapshotWriter:
+    """A small snapshot on one rank would take far longer to lay out and sync than its steps take. So it is the last
+    one's bytes with new numbers, and is synced only before the checkpoint that relies on it."""
+
+    def __init__(self, writer: Writer, evolution: Evolution, case: Case) -> None:
+        self._writer, self._evolution, self._case = writer, evolution, case
+        self._image = io.BytesIO()
+        self.unsynced: list[Path] = []
+
+    def write(self, path: Path) -> SnapshotEntry:
+        parts, describe = _contents(self._evolution, self._case)
+        if self._writer.comm.size > 1 or np.prod(parts[0].shape) > SMALL:
+            self._writer.write(path, parts, describe)
+        else:
+            self._write_small(path, parts, describe)
+        return SnapshotEntry(path.name, self._evolution.clock.time, parts[0].shape)
+
+    def _write_small(self, path: Path, parts: list[Part], describe: Callable[[h5py.File], None]) -> None:
+        clock, box = self._evolution.clock, whole(parts[0].shape)
+        if not self._image.getbuffer().nbytes:
+            with h5py.File(self._image, "w", libver=LIBVER) as file:
+                lay_out(file, parts, describe)
+                self._offsets = [file[name].id.get_offset() for name in ("time", *(part.name for part in parts))]
+        arrays = [np.ascontiguousarray(part.values(box), "<f8") for part in parts]
+        numbers = {(b"/", b"time"): np.array(clock.time), (b"/", b"step"): np.array(clock.step)}
+        for part, values in zip(parts, arrays, strict=True):
+            numbers[part.name.encode(), b"checksum"] = np.array(checksum(values, box, part.shape), np.uint64)
+        with h5py.File(self._image, "r+", libver=LIBVER) as file:
+            for (item, name), number in numbers.items():
+                h5py.h5a.open(h5py.h5o.open(file.id, item), name).write(number)
+        image = bytearray(self._image.getvalue())
+        for offset, values in zip(self._offsets, (np.array([clock.time], "<f8"), *arrays), strict=True):
+            image[offset : offset + values.nbytes] = values.tobytes()
+        self._writer.confirm()
+        with named(path):
+            path.parent.mkdir(exist_ok=True)
+            (partial := aside(path)).write_bytes(image)
+            partial.replace(path)
+        self.unsynced.append(path)
 
 
 def read_entry(path: Path) -> SnapshotEntry:

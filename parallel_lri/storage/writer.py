@@ -127,6 +127,15 @@ def _write_through_root(comm: Intracomm, path: Path, streams: list[_Pieces], err
     private.Free()
 
 
+def lay_out(file: h5py.File, parts: Sequence[Part], describe: Callable[[h5py.File], None]) -> None:
+    for part in parts:
+        layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        dataset = file.create_dataset(part.name, part.shape, part.dtype, dcpl=layout, fill_time="never")
+        dataset.attrs["checksum"] = np.uint64(0)
+    describe(file)
+
+
 def _create(
     path: Path, partial: Path, parts: Sequence[Part], describe: Callable[[h5py.File], None], ranks: int
 ) -> None:
@@ -137,12 +146,7 @@ def _create(
         if (stripes := min(ranks, size // STRIPE, MOST_STRIPES)) > 1:
             _stripe(partial, stripes)
         with open_for_writing(partial, "w") as file:
-            for part in parts:
-                layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-                layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-                dataset = file.create_dataset(part.name, part.shape, part.dtype, dcpl=layout, fill_time="never")
-                dataset.attrs["checksum"] = np.uint64(0)
-            describe(file)
+            lay_out(file, parts, describe)
 
 
 @dataclass(frozen=True)

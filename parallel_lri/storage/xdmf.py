@@ -1,11 +1,14 @@
 """The XDMF time series through which ParaView opens the snapshots."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..foundations.grid import AXES
-from .files import replacing
+from .files import named, replacing
 from .snapshot import SnapshotEntry
+
+_END = "  </Grid>\n </Domain>\n</Xdmf>\n"
 
 
 def _data(shape: Sequence[int], content: str, form: str = "HDF") -> str:
@@ -42,4 +45,11 @@ def write_series(path: Path, entries: Sequence[SnapshotEntry]) -> None:
         file.write('<?xml version="1.0"?>\n<Xdmf Version="2.0">\n <Domain>\n')
         file.write('  <Grid Name="parallel_lri" GridType="Collection" CollectionType="Temporal">\n')
         file.writelines(map(_grid, entries))
-        file.write("  </Grid>\n </Domain>\n</Xdmf>\n")
+        file.write(_END)
+
+
+def append_entry(path: Path, entry: SnapshotEntry) -> None:
+    """In one write over the closing tags, so the file is valid before and after it, however long it has grown."""
+    with named(path), path.open("r+b", buffering=0) as file:
+        file.seek(-len(_END), os.SEEK_END)
+        file.write((_grid(entry) + _END).encode())

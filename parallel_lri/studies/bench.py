@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, Any
 from ..case.fields import rough
 from ..foundations.grid import Grid, times
 from ..foundations.memory import peak_bytes
-from ..foundations.units import bytes_text, seconds_text
+from ..foundations.units import bytes_text, labelled, seconds_text
 from ..model.equation import Equation, Machinery, Needs
 from ..model.evolution import Evolution
-from ..runs.report import labelled
 from ..schemes import Scheme
 from .rivals import RIVALS, Step, stepping
 

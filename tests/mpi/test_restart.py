@@ -120,8 +120,14 @@ def test_snapshots_with_ranks_that_hold_none_of_them(comm, io, options, picked):
             assert np.array_equal(file[name], x.ravel()[pick])
 
 
-def test_a_study_under_mpi_equals_the_study_on_one_rank(comm):
-    options = {"schemes": ["lri2", "lie"], "steps": [0.1, 0.05], "norms": [0, 2], "reference_step": 0.005}
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"schemes": ["lri2", "lie"], "steps": [0.1, 0.05], "norms": [0, 2], "reference_step": 0.005},
+        {"shapes": ["6x7x6"]},
+    ],
+)
+def test_a_study_under_mpi_equals_the_study_on_one_rank(comm, options):
     alone = on_root(comm, lambda: lri.converge(case(), comm=MPI.COMM_SELF, **options))
     for point, expected in zip(lri.converge(case(), **options).points, alone.points, strict=True):
         assert point.errors == pytest.approx(expected.errors, rel=1e-10)

@@ -175,3 +175,9 @@ def test_one_ranks_bad_data_raise_on_all(comm):
     piece[0, 0] = np.nan if comm.rank == comm.size - 1 else 0
     with pytest.raises(InputError, match="not finite at index"):
         solver.set(piece, local=True)
+
+
+def test_a_solver_draws_its_field_without_gathering_it():
+    solver = Solver(Grid((7, 9, 8)), step=0.1)
+    solver.set(u := noise((7, 9, 8)))
+    assert_close(solver.plot("y = 2.1").axes[0].images[0].get_array(), abs(u[:, 3].T) ** 2)

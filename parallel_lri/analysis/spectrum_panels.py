@@ -1,0 +1,73 @@
+"""Drawing sums over shells of modes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from math import pi
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..foundations.grid import Grid
+from .figures import log_x
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Curves = Mapping[str, tuple[np.ndarray, np.ndarray]]  # by label: the shells' |k|, and a value for each
+DECADES = 10
+
+
+def _mark_cut(ax: Axes, grid: Grid) -> float:
+    """Beyond it, shells are only partly on the grid."""
+    cut = min((2 * pi / L * m for L, m in zip(grid.length, grid.highest_modes, strict=True) if m), default=1)
+    ax.axvline(cut, color="0.4", linestyle=":", label="Nyquist" if grid.dealias == 1 else "last kept mode")
+    log_x(ax)
+    return cut
+
+
+def _guide(ax: Axes, k: np.ndarray, values: np.ndarray, cut: float) -> None:
+    """The fitted slope over the widest octaves where the spectrum is close to a power law, if there are any."""
+    usable = (k > 0) & (k <= cut) & (values > 10.0**-DECADES * values[1:].max())
+    x, y = np.log(k[usable]), np.log(values[usable])
+    if len(x) < 4:
+        return
+    starts = np.linspace(x[0], x[-1], 12)
+    for width in np.linspace(x[-1] - x[0], min(x[-1] - x[0], np.log(3)), 12):
+        for inside in ((x >= start) & (x <= start + width + 1e-9) for start in starts[starts + width <= x[-1] + 1e-9]):
+            if inside.sum() >= 4:
+                line = np.polyfit(x[inside], y[inside], 1)
+                if abs(np.polyval(line, x[inside]) - y[inside]).max() < 0.5 and line[0] < 0:
+                    ends = x[inside][[0, -1]]
+                    ax.plot(
+                        np.exp(ends),
+                        4 * np.exp(np.polyval(line, ends)),
+                        "k--",
+                        linewidth=1,
+                        label=f"$k^{{{line[0]:.1f}}}$, fitted",
+                    )
+                    return
+
+
+def draw_spectra(ax: Axes, curves: Curves, grid: Grid, title: str, quantity: str, guided: int = -1) -> None:
+    ax.set(title=title, xlabel="$|k|$", ylabel=f"{quantity} in the shell")
+    if curves and quantity == "mass" and (mass := list(curves.values())[-1][1]).any():
+        ax.set_title(f"{title}; k = 0 holds {100 * mass[0] / mass.sum():.3g}%")
+    if not (curves := {label: pair for label, pair in curves.items() if (pair[1][1:] > 0).any()}):
+        return
+    for label, (k, values) in curves.items():
+        ax.loglog(k[1:], np.where(values > 0, values, np.nan)[1:], label=label)
+    _guide(ax, *list(curves.values())[guided], _mark_cut(ax, grid))
+    peak = max(values[1:].max() for _, values in curves.values())
+    least = min(values[1:][values[1:] > 0].min() for _, values in curves.values())
+    ax.set_ylim(max(least / 3, 10.0**-DECADES * peak), 10 * peak)
+    ax.legend(fontsize="small", loc="lower left")
+
+
+def draw_flux(ax: Axes, curves: Curves, grid: Grid) -> None:
+    ax.set(title="flux of mass to higher modes", xlabel="$|k|$", ylabel="mass in unit time")
+    ax.axhline(0, color="0.7", linewidth=0.8)
+    for label, (k, flux) in curves.items():
+        ax.plot(k[1:], flux[1:], label=label)
+    _mark_cut(ax, grid)
+    ax.legend(fontsize="small")

@@ -1,0 +1,94 @@
+"""A study's errors, drawn against the step, the grid or the time taken."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..analysis.figures import log_x, norm_name, panels, save
+from ..schemes import SCHEMES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from .study import Study
+
+FIGURES = BY_STEP, BY_TIME = "error-step.png", "error-time.png"
+
+
+def draw_slope(ax: Axes, order: float, steps: Sequence[float], step: float, error: float) -> None:
+    """A guide that passes just below the given point."""
+    ends = np.array([min(steps), max(steps)])
+    style = {1: ":", 2: "--"}.get(int(order), "-.")
+    ax.plot(
+        ends, error / 2 * (ends / step) ** order, color="black", linestyle=style, linewidth=1, label=f"slope {order:g}"
+    )
+
+
+def _draw_guides(ax: Axes, study: Study, gamma: float) -> None:
+    points = [point for scheme in study._schemes() for point in study._usable(scheme, gamma)]
+    limits, orders = ax.get_ylim(), {1, 2, *(SCHEMES[name].order or 2 for name in study._schemes() if name in SCHEMES)}
+    largest = max(point.step for point in points)
+    anchor = min((point for point in points if point.step == largest), key=lambda point: point.errors[gamma])
+    for order in sorted(orders):
+        draw_slope(ax, order, [point.step for point in points], anchor.step, anchor.errors[gamma])
+    ax.set_ylim(limits[0] / 2, limits[1])
+
+
+def draw_errors(ax: Axes, study: Study, gamma: float, against_time: bool, relative: bool = False) -> None:
+    names, in_space = list(dict.fromkeys([*SCHEMES, *study._schemes()])), study.reference_shape is not None
+    unit, drawn = study.reference_norms[gamma] if relative else 1, False
+    for scheme in study._schemes():
+        points, colour = study._usable(scheme, gamma), f"C{names.index(scheme)}"
+        x = [point.seconds if against_time else max(point.shape) if point.shape else point.step for point in points]
+        y, spread = (
+            np.array([getattr(point, part)[gamma] for point in points]) / unit for part in ("errors", "spread")
+        )
+        label = scheme + f", order {study.order(scheme, gamma):.2f}" * (
+            study.is_power_law(scheme, gamma) and not against_time
+        )
+        ax.plot(x, y, marker="os^vD"[names.index(scheme) % 5], markersize=5, color=colour, label=label)
+        if study.seeds > 1:
+            ax.fill_between(x, np.maximum(y - spread, y / 10), y + spread, color=colour, alpha=0.25, linewidth=0)
+        lost = [point.step for point in study.points if point.scheme == scheme and point.diverged]
+        if lost and not against_time and not in_space:
+            ax.plot(
+                lost,
+                [0.97] * len(lost),
+                "x",
+                color=colour,
+                transform=ax.get_xaxis_transform(),
+                label=f"{scheme} diverged",
+            )
+        drawn |= bool(points)
+    if drawn:
+        ax.set(xscale="log", yscale="log")
+        log_x(ax)
+        if not against_time and not in_space and not relative:
+            _draw_guides(ax, study, gamma)
+    if study.tolerance:
+        ax.axhline(study.tolerance * study.reference_norms[gamma] / unit, color="0.4", linewidth=1, label="tolerance")
+    if not study.reference_converged and study.reference_errors[gamma] > 0:
+        ax.axhline(study.reference_errors[gamma] / unit, color="red", linestyle=":", label="reference's uncertainty")
+    across = "wall time in seconds" if against_time else "points on the longest axis" if in_space else r"step $\tau$"
+    ax.set(xlabel=across, ylabel=f"{'relative ' * relative}{'mean ' * (study.seeds > 1)}error in {norm_name(gamma)}")
+    ax.grid(alpha=0.3)
+    ax.legend(fontsize="small")
+
+
+def figure_of(study: Study, against_time: bool) -> Figure:
+    figure, axes = panels(len(study.reference_norms), width=5.5, height=4.5)
+    for ax, gamma in zip(axes, study.reference_norms, strict=True):
+        draw_errors(ax, study, gamma, against_time)
+    return figure
+
+
+def write_figures(study: Study, directory: Path) -> None:
+    for name in FIGURES:  # an earlier study's must not stay, even if these cannot be drawn
+        (directory / name).unlink(missing_ok=True)
+    for name in FIGURES:
+        save(figure_of(study, against_time=name == BY_TIME), directory / name)
