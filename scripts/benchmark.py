@@ -10,12 +10,14 @@ from importlib.util import find_spec
 from math import log2
 from pathlib import Path
 from time import monotonic
+from timeit import timeit
 
 import numpy as np
 
 import parallel_lri as lri
 from parallel_lri.analysis.figures import new_figure, save
 from parallel_lri.engines.base import PRECISIONS
+from parallel_lri.studies.rivals import stepping
 
 from script import main
 
@@ -103,6 +105,37 @@ def single(_: Path) -> None:
             )
 
 
+def _costs(shape: tuple[int, ...], variants: dict[str, dict]) -> None:
+    """Of a step of each variant, against the first."""
+    solvers, steps = [], max(4, 10**6 // int(np.prod(shape)))
+    for options in variants.values():
+        solvers.append(lri.Solver(lri.Grid(shape, 16, origin="centre"), step=2**-13, nonlinearity=-1, **options))
+        solvers[-1].set("rough", mass=1)
+    runs = [stepping(solver._evolution) for solver in solvers]
+    turns = np.array([[timeit(step, number=steps) for step in runs] for _ in range(8)])[1:]
+    print(
+        shape,
+        *(f"{name} {cost:.2f};" for name, cost in zip(variants, np.median(turns / turns[:, :1], 0), strict=True)),
+        flush=True,
+    )
+
+
+def terms(_: Path) -> None:
+    _costs((256,) * 3, {"lri2": {}, "lri2-merged": {"scheme": "lri2-merged"}})
+    for shape, rest in ((128,) * 3, "y^2 + z^2"), ((1024,), "0"):
+        for scheme in "lri2", "lri2-merged", "strang", "rk4ip":
+            still = {"scheme": scheme, "potential": f"x^2 + exp(-x^2 - ({rest}))"}
+            moving = {"scheme": scheme, "potential": f"x^2 + exp(-(x - t)^2 - ({rest}))"}
+            _costs(
+                shape,
+                {
+                    scheme: still,
+                    "moving": moving,
+                    "forced and damped": still | {"dissipation": "k^2", "forcing": "0.01 * (k < 2)"},
+                },
+            )
+
+
 def growth(_: Path) -> None:
     for n in 128, 256, 512:
         seconds = bench(2, f"{n}x{n}x{n}", "none", "--repeats", "5")["seconds"]["step"]
@@ -137,6 +170,7 @@ PARTS = {
     "growth": growth,
     "runs": whole_runs,
     "single": single,
+    "terms": terms,
 }
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ def error_against_time(folder: Path) -> None:
     figures = {gamma: panels(len(CASES), height=4) for gamma in (1, 0)}
     for n, (name, sections) in enumerate(CASES.items()):
         steps = [END / 2**level for level in range(3, 11)]
-        reference = {"reference_scheme": "splitting4", "reference_step": END / 2**13}
+        reference = {"reference_scheme": "splitting4", "reference_step": END / 2**12}
         study = lri.converge(
             case([256, 256], **sections), schemes=RACED, steps=steps, norms=[1, 0], weight="sobolev", **reference
         )

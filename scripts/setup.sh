@@ -12,7 +12,7 @@ venv=$root/.venv
 # An MPICC that was given once holds for later calls, such as those of run.sh.
 MPICC=${MPICC:-$(cat "$venv/.mpicc" 2>/dev/null || true)}
 mpicc=${MPICC:-mpicc}
-extra=plot
+extra=notebook
 if [ "${1:-}" = --test ]; then extra="test"; fi
 
 fingerprint=$({
@@ -133,5 +133,5 @@ if [ "$extra" = test ]; then # to test against as well
     [ -x "$venv/mpich/bin/mpiexec" ] || install --no-deps --ignore-installed --prefix "$venv/mpich" mpich
 fi
 echo "$MPICC" >"$venv/.mpicc"
-echo "$fingerprint" | tee "$venv/.ready-plot" >"$venv/.ready-$extra"
+echo "$fingerprint" | tee "$venv/.ready-notebook" >"$venv/.ready-$extra"
 say "done"

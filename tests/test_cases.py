@@ -149,3 +149,8 @@ def test_any_value_is_refused_or_survives_being_written(key, value):
         assert key.partition(".")[0] in str(error) or "time.step" in str(error)
     else:
         assert build(parse_tables(case.toml())) == case
+
+
+def test_an_unknown_key_lists_a_few_near_ones():
+    with pytest.raises(InputError, match=r"the nearest are ([\w.]+, ){3}[\w.]+$"):
+        changed("qqq=1")

@@ -147,3 +147,8 @@ def test_a_memory_limit_counts_what_is_in_use(monkeypatch):
     with pytest.raises(lri.InputError, match="but 170 MiB is available beside Python"):
         lri.run(case(grid__shape=[160] * 3))
     assert lri.run(case(grid__shape=[160] * 3, time__scheme="strang", time__end=0)).finished
+
+
+def test_info_knows_a_case_by_its_content():
+    Path("case").write_text('grid.shape = 8\ninitial.kind = "rough"\ntime.step = 0.1\ntime.end = 1')
+    assert "step check" in cli("info", "case").stdout

@@ -55,7 +55,7 @@ def test_the_obstacle_sheds_vortices_only_above_the_critical_speed(speed, sheds)
 
 def test_the_taylor_green_rings_have_their_length_and_turn_flow_into_sound():
     columns = run(
-        "taylor-green", {"grid.shape": [96] * 3, "parameters.healing": 0.1, "time.step": 4e-3, "time.end": 0.2}
+        "taylor-green", {"grid.shape": [64] * 3, "parameters.healing": 0.14, "time.step": 4e-3, "time.end": 0.4}
     ).diagnostics
     # A quarter of one of the 16 rings: cos²x cos z = 1/4.
     x = np.pi / 3 * np.sin(np.linspace(0, np.pi / 2, 4000))
@@ -67,9 +67,9 @@ def test_the_taylor_green_rings_have_their_length_and_turn_flow_into_sound():
 
 def test_the_budget_of_forced_turbulence_closes():
     small = {
-        "grid.shape": [96, 96],
-        "equation.dissipation": "2 * (k < 2.5) + (k / 19)^10",
-        "time.step": 4e-4,
+        "grid.shape": [128, 128],
+        "equation.dissipation": "2 * (k < 2.5) + (k / 24)^10",
+        "time.step": 2e-4,
         "time.end": 2,
     }
     last = {name: column[-1] for name, column in run("forced", small).diagnostics.items()}

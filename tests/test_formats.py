@@ -1,4 +1,4 @@
-"""The stored formats. The files in data/format-1 must open in every release, so they are never regenerated."""
+"""The stored formats. The files in data/format-* must open in every release, so they are never regenerated."""
 
 import shutil
 import xml.etree.ElementTree as ET
@@ -17,7 +17,7 @@ from parallel_lri.storage.formats import Damaged
 
 import oracle
 from oracle import assert_close
-from runs import case, checkpoints, crash, flip_bit, initial_state, stored
+from runs import assert_same_run, case, checkpoints, crash, flip_bit, initial_state, stored
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1"
 CHECKPOINT_1 = FORMAT_1 / "checkpoints" / "step_000000002.h5"
@@ -41,6 +41,17 @@ def test_a_run_of_format_1_continues():
     lri.restart("old", {"time.end": 0.04})
     assert_close(lri.open_run("old").field(), format_1_solution(4))
     assert steps_in_index("old") == [0, 2, 4]
+
+
+def test_a_run_of_format_2_opens_whole_and_continues():
+    results = lri.open_run(shutil.copytree(FORMAT_1.with_name("format-2"), "old"))
+    overrides = {"time.end": 0.04, "output.directory": "new"}
+    lri.run("old/case.toml", overrides)
+    assert results.case["grid"]["origin"] == (-np.pi, -1.5) and results.case["equation"]["dispersion"] == 0.5
+    assert_close(results.field(), lri.open_run("new").snapshot(2))
+    assert_close(results.snapshot(), results.field())
+    lri.restart("old", {"time.end": 0.04})
+    assert_same_run("old", "new", 1e-12)
 
 
 def test_plain_h5py_reads_a_checkpoint_and_the_documented_checksum_holds():

@@ -24,7 +24,7 @@ def test_installed_outside_the_checkout_it_runs_the_demo(source):
         git = ["git", "-C", "source", "-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
         for command in ["init"], ["add", "."], ["commit", "-m", "test"]:
             call([*git, *command])
-        package = f"git+{Path('source').resolve().as_uri()}"
+        package = f"parallel-lri @ git+file://localhost{Path('source').resolve()}"  # as docs/installing.md has it
     # A path file lends the dependencies, but not the editable install that points to the checkout.
     call([sys.executable, "-m", "venv", "--without-pip", "venv"])
     (packages,) = Path("venv").glob("lib/*/site-packages")

@@ -70,6 +70,7 @@ def test_the_library_raises_and_leaves_signals_and_output_alone(capsys):
     solver.set(1e70)
     with pytest.raises(lri.NumericalError, match="not finite at t = 2 "):
         solver.advance(1000)
+    assert not np.isfinite(solver.diagnostics()["mass"])
 
 
 @given(st.integers(1, 999), st.integers(1, 9999), st.integers(1, 3))

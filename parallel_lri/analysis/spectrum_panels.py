@@ -56,7 +56,7 @@ def draw_spectra(ax: Axes, curves: Curves, grid: Grid, title: str, quantity: str
     if not (curves := {label: pair for label, pair in curves.items() if (pair[1][1:] > 0).any()}):
         return
     for label, (k, values) in curves.items():
-        ax.loglog(k[1:], np.where(values > 0, values, np.nan)[1:], label=label)
+        ax.loglog(k[1:], np.where(values > 1e-24 * values.max(), values, np.nan)[1:], label=label)
     _guide(ax, *list(curves.values())[guided], _mark_cut(ax, grid))
     peak = max(values[1:].max() for _, values in curves.values())
     least = min(values[1:][values[1:] > 0].min() for _, values in curves.values())

@@ -48,10 +48,10 @@ def _what(path: Path) -> str:
             return "checkpoint" if kind_of(file) == "checkpoint" else "data"
         return "checkpoint"
     with unreadable(path), path.open("rb") as file:
-        head = file.read(4096).replace(b"\0", b"").lower()
+        head = file.read(casefile.MOST_BYTES).replace(b"\0", b"").lower()
     return (
         "case"
-        if re.search(rb"\[\s*(grid|time|initial)\s*\]|\b(grid|time|initial)(\.\w+)?\s*=\s*[{\[]", head)
+        if re.search(rb"\[\s*(grid|time|initial)\s*\]|\b(grid|time|initial)(\.\w+\s*=|\s*=\s*{)", head)
         else "data"
     )
 

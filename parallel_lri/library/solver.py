@@ -285,7 +285,7 @@ class Solver:
         """Mass, energy and its parts, momentum and max|u|, named as in diagnostics.csv."""
         names = values.parse("extras", values.choices(EXTRAS), extras)
         require_possible(names, self.grid.ndim)
-        row = self._evolution.measure().row
+        row = self._evolution.measure(finite=False).row
         return row | self._extras.row(names, row["max_abs"])
 
     def spectrum(self, column: str = "mass") -> tuple[np.ndarray, np.ndarray]:
@@ -301,7 +301,7 @@ class Solver:
         new._evolution.guards.warn = partial(warn, self._evolution.comm)
         return new
 
-    def __copy__(self, memo: object = None) -> Solver:
+    def __copy__(self, _: object = None) -> Solver:
         return self.copy()
 
     __deepcopy__ = __copy__

@@ -110,13 +110,16 @@ class Evolution(State):
     def symbolic_step(self) -> Step:
         return Step(self.calculus, self.symbols.terms)
 
-    def measure(self, norms: tuple[float, ...] = ()) -> Measures:
+    def measure(self, norms: tuple[float, ...] = (), finite: bool = True) -> Measures:
+        """The guards see every measurement. With `finite`, a state that is not raises."""
         terms = self.symbols.terms
         sums = self.repeat(("integrals", norms), lambda: integrals(self.calculus, terms, self.u_hat, norms))
         budget = self.budget.columns(terms) if self._exchanges else {}
         now = Measures.of(sums, self.grid, self.equation.lam, norms, budget)
         if not all(map(isfinite, now.row.values())):
-            raise self.failure()
+            if finite:
+                raise self.failure()
+            return now
         self._measured = self.clock.step, now
         self.guards.review(self._setting(), self.clock.time, now)
         return now

@@ -118,6 +118,8 @@ class Stepper:
     def prepare(self, parameters: Mapping[str, float]) -> None:
         for program in self._programs:
             program.prepare({**parameters, "before": self.before})
+        if self.inner is not None:
+            self._solution.prepare({**parameters, "before": self.before or parameters["tau"]})
 
     def __call__(self, parameters: Mapping[str, float], again: bool) -> float:
         """Take a step, and return Σ|û|²."""

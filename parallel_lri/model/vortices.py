@@ -1,6 +1,7 @@
-"""Vortices, found where the phase winds around a face of the grid."""
+"""Vortices: the zeros of the field, interpolated linearly between the points."""
 
-from itertools import combinations, product
+from functools import reduce
+from itertools import combinations, permutations, product
 from math import prod
 
 import numpy as np
@@ -13,33 +14,34 @@ from .state import State
 FAINT = 1e-4  # of the peak density; below it the phase is noise, as outside a trapped cloud
 
 
-def _corner(block: np.ndarray, offsets: dict[int, int]) -> np.ndarray:
-    return block[tuple(slice(start := offsets.get(axis, 0), n - 1 + start) for axis, n in enumerate(block.shape))]
+def _zeros(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the values at the corners (last axis): whether the linear interpolant has a zero inside, and its weights."""
+    weights = (np.roll(triangles, -1, -1).conj() * np.roll(triangles, -2, -1)).imag
+    inside = (weights > 0).all(-1) | (weights < 0).all(-1)
+    return inside, weights / np.where(inside, weights.sum(-1), 1)[..., None]
 
 
-def _pierced(block: np.ndarray, a: int, b: int, faint: float) -> np.ndarray:
-    """For each cell, whether the phase winds around its first face along the axes a and b."""
-    loop = [_corner(block, {a: i, b: j}) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))]
-    winding = np.zeros(loop[0].shape, np.int8)
-    for p, q in zip(loop, loop[1:] + loop[:1], strict=True):
-        # Crossings of the positive real axis, upwards less downwards.
-        rises, turn = (q.imag >= 0).astype(np.int8) - (p.imag >= 0), p.real * q.imag - p.imag * q.real
-        winding += rises * (rises * turn > 0)
-    found = winding != 0
-    found[found] = np.max([abs2(corner[found]) for corner in loop], axis=0) > faint
-    return found
-
-
-def _length(block: np.ndarray, spacing: np.ndarray, faint: float) -> float:
-    """A line along the unit vector t pierces Σ|t_d|/h_d faces for each unit of its length, so each piercing stands for
-    the inverse of that. The direction is ∇Re u × ∇Im u."""
-    cells = np.concatenate([np.argwhere(_pierced(block, a, b, faint)) for a, b in combinations(range(3), 2)])
-    offsets = np.array(list(product((0, 1), repeat=3)))
+def _measure(block: np.ndarray, spacing: np.ndarray, faint: float) -> float:
+    """Each cell is cut into triangles, or tetrahedra. In one of those, a vortex line is straight."""
+    offsets = np.array(list(product((0, 1), repeat=block.ndim)))
+    views = [tuple(slice(i, n - 1 + i) for i, n in zip(offset, block.shape, strict=True)) for offset in offsets]
+    # Only a cell in which both parts change sign can hold a zero.
+    signs = np.array([block.real > 0, block.real <= 0, block.imag > 0, block.imag <= 0])
+    cells = np.argwhere(reduce(np.logical_or, (signs[:, *view] for view in views)).all(0))
     corners = block[tuple(np.moveaxis(cells[:, None] + offsets, -1, 0))]
-    gradient = np.einsum("nc,cd->nd", corners, (2 * offsets - 1) / spacing)
-    t = np.cross(gradient.real, gradient.imag) + 1e-300
-    t /= abs(t).max(axis=1, keepdims=True)
-    return float(np.sum(np.linalg.norm(t, axis=1) / (abs(t) / spacing).sum(axis=1)))
+    corners, found = corners[abs2(corners).max(1) > faint], 0.0
+    for order in permutations(range(block.ndim)):
+        simplex = np.cumsum([0, *(1 << axis for axis in order)])
+        faces = np.array(list(combinations(simplex, 3)))
+        inside, weights = _zeros(corners[:, faces])
+        if block.ndim == 2:
+            found += inside.sum()
+        else:
+            points = np.einsum("nfc,fcd->nfd", weights, offsets[faces] * spacing)[
+                inside & (inside.sum(1) == 2)[:, None]
+            ]
+            found += np.linalg.norm(points[::2] - points[1::2], axis=1).sum()
+    return found
 
 
 def vortices(state: State, peak: float) -> float:
@@ -64,6 +66,5 @@ def vortices(state: State, peak: float) -> float:
         for axis, ranks in following.items():
             face = comm.sendrecv(block.take([0], axis), ranks.index(comm.rank), source=ranks[comm.rank])
             block = np.concatenate([block, face], axis)
-        faint = FAINT * peak**2
-        found += _pierced(block, 0, 1, faint).sum() if grid.ndim == 2 else _length(block, spacing, faint)
+        found += _measure(block, spacing, FAINT * peak**2)
     return float(total(comm, found))

@@ -1,20 +1,17 @@
-"""`converge`: errors over a ladder of steps or of grids, or the cheapest way to a tolerance."""
+"""`converge`: its arguments, and its files."""
 
 from __future__ import annotations
 
 import os
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
-from math import nan, prod
+from dataclasses import replace
+from math import prod
 from pathlib import Path
-from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from ..case import casefile, values
 from ..case.casefile import CaseLike, Overrides
-from ..case.describe import describe
 from ..case.fields import formula_source
 from ..case.keys import Case
 from ..case.parameters import substituted
@@ -22,137 +19,22 @@ from ..case.schemes import SchemeLike
 from ..case.schemes import scheme as as_scheme
 from ..engines.decomposition import decompose
 from ..foundations.collective import on_root, world
-from ..foundations.errors import InputError, NumericalError
-from ..foundations.grid import times
-from ..foundations.units import seconds_text
+from ..foundations.errors import InputError
 from ..model.clock import Clock
 from ..model.diagnostics import WEIGHTS
-from ..model.resampling import carried
 from ..runs.report import Report
-from ..runs.starting import start
-from ..schemes import SCHEMES, Scheme
+from ..schemes import SCHEMES
 from ..storage.lock import claimed
-from ..symbolic.symbols import Symbol
 from . import tolerance as search
 from .figures import FIGURES, write_figures
-from .study import TABLES, Point, Study, write_tables
-from .trials import Errors, Trials
+from .measuring import Measurement
+from .study import TABLES, Study, write_tables
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 LEVELS = 5
 FINER = 16  # the reference's step against the ladder's smallest
-
-
-@dataclass
-class _Work:
-    """A study under way. `publish` gets it after every run, so that a job cut short keeps what it paid for."""
-
-    comm: Intracomm
-    report: Report
-    case: Case
-    schemes: list[Scheme]
-    gammas: tuple[float, ...]
-    weight: str
-    exact: str | None
-    publish: Callable[[Study], None] = lambda study: None
-    _references: list[tuple[Errors, Errors]] = field(default_factory=list)
-    _samples: dict[Any, list[tuple[Errors, float]]] = field(default_factory=lambda: defaultdict(list))
-
-    def trials(self, case: Case, first: Scheme, spare: int = 2) -> Trials:
-        evolution = start(case, self.comm, first, spare, self.report.say)
-        if not self._references:
-            rows = {"time": f"to t = {case.time.end:g}", "parallel": str(evolution.engine.decomposition)}
-            self.report.table(describe(case) | evolution.taken | rows)
-            fixed = ["a study takes fixed steps to time.end, so it ignores time.adaptive and time.stop_at_max_abs"]
-            for notice in evolution.notices + fixed * bool(case.time.adaptive or case.time.stop_at_max_abs):
-                self.report.warn(notice)
-        return Trials(evolution, case.time.end, self.gammas, self.weight)
-
-    def reference(self, trials: Trials, scheme: Scheme, step: float, checked: bool) -> Symbol:
-        if self.exact is not None:
-            reference = trials.kept(formula_source("exact", self.exact, trials.evolution.grid, trials.end))
-        else:
-            self.report.say(
-                f"Reference: {scheme.name} with step {step:g}" + f", checked against step {2 * step:g}" * checked + "."
-            )
-            try:
-                trials.solve(scheme, step)
-            except NumericalError as error:
-                raise NumericalError(f"the reference failed, so there is nothing to converge to: {error}") from None
-            reference = trials.kept()
-        sizes, checked = trials.norms(), checked and self.exact is None
-        self._references.append(
-            (sizes, trials.errors(scheme, 2 * step, reference)[0] if checked else dict.fromkeys(sizes, 0.0))
-        )
-        return reference
-
-    def study(self, scheme: Scheme, step: float, shape: tuple[int, ...] | None = None) -> Study:
-        sizes, changes = (
-            {gamma: fmean(pair[n][gamma] for pair in self._references) for gamma in self.gammas} for n in (0, 1)
-        )
-        points = [Point.of(name, tau, samples, grid) for (name, tau, grid), samples in self._samples.items()]
-        name, step = (scheme.name, step) if self.exact is None else ("exact", 0.0)
-        return Study(points, self.weight, name, step, sizes, changes, shape, len(self._references))
-
-    def note(self, point: Point) -> None:
-        where = f"on {times(point.shape)}" if point.shape else f"with step {point.step:g}"
-        self.report.say(f"{point.scheme} {where}: {'diverged' if point.diverged else seconds_text(point.seconds)}")
-        self._samples[point.scheme, point.step, point.shape].append((point.errors, point.seconds))
-
-    def in_time(self, case: Case, ladder: Sequence[float], best: Scheme, fine: float) -> Study:
-        trials = self.trials(case, best)
-        for scheme in self.schemes:  # a refusal must come before the costly reference
-            trials.evolution.require_room(trials.evolution.equation, scheme)
-        reference = self.reference(trials, best, fine, checked=True)
-        for scheme in self.schemes:
-            for tau in ladder:
-                self.note(Point.of(scheme.name, tau, [trials.errors(scheme, tau, reference)]))
-                self.publish(self.study(best, fine))
-        return self.study(best, fine)
-
-    def in_space(self, case: Case, shapes: Sequence[tuple[int, ...]], tau: float) -> Study:
-        """The reference has the same scheme and step, so that what differs is the error in space."""
-        (scheme,), finest = self.schemes, tuple(2 * n if n > 1 else 1 for n in shapes[-1])
-        fine = self.trials(_on_grid(case, finest), scheme)
-        reference = self.reference(fine, scheme, tau, checked=False)
-        for shape in shapes:
-            coarse = self.trials(_on_grid(case, shape), scheme, spare=1)
-            try:
-                seconds = coarse.solve(scheme, tau)
-                fine.evolution.set(carried(coarse.evolution, fine.evolution.grid, fine.evolution.machinery))
-                sample = fine.distance(reference), seconds
-            except NumericalError:
-                sample = dict.fromkeys(self.gammas, nan), nan
-            self.note(Point.of(scheme.name, tau, [sample], shape))
-            self.publish(self.study(scheme, tau, finest))
-        return self.study(scheme, tau, finest)
-
-    def to_tolerance(self, tolerance: float, chosen: bool) -> Study:
-        trials = self.trials(self.case, best := self.schemes[0], spare=4)
-        for scheme in self.schemes * chosen:
-            trials.evolution.require_room(trials.evolution.equation, scheme)
-        if self.exact is None:
-            reference, best, step, *measures = search.settled_reference(
-                trials, self.gammas[0], tolerance, self.report.say
-            )
-            self._references.append((measures[0], measures[1]))
-        else:
-            reference = self.reference(trials, best, step := 0.0, checked=False)
-
-        def note(point: Point) -> None:
-            self.note(point)
-            self.publish(self.study(best, step))
-
-        found = search.cheapest(
-            trials, search.able(trials, self.schemes), reference, self.study(best, step), tolerance, note
-        )
-        return replace(self.study(best, step), tolerance=tolerance, cheapest=found)
-
-
-def _on_grid(case: Case, shape: tuple[int, ...]) -> Case:
-    return replace(case, grid=replace(case.grid, shape=shape), parallel=replace(case.parallel, process_grid=None))
 
 
 def _require_free(directory: Path, overwrite: bool) -> None:
@@ -232,7 +114,9 @@ def converge(
             loaded.grid,
             0.0,
         )
-    work = _Work(comm, report, loaded, chosen, gammas, values.parse("weight", values.choice(WEIGHTS), weight), exact)
+    work = Measurement(
+        comm, report, loaded, chosen, gammas, values.parse("weight", values.choice(WEIGHTS), weight), exact
+    )
     cases = _for_each_seed(loaded, seeds)
 
     measure: Callable[[Case], Study]
@@ -270,7 +154,7 @@ def converge(
 
 
 def _carried_out(
-    work: _Work,
+    work: Measurement,
     measure: Callable[[Case], Study],
     cases: list[Case],
     folder: Path | None,

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from .study import Study
 
-FIGURES = BY_STEP, BY_TIME = "error-step.png", "error-time.png"
+FIGURES = {"error-step.png": False, "error-time.png": True}  # whether each is against time
 
 
 def draw_slope(ax: Axes, order: float, steps: Sequence[float], step: float, error: float) -> None:
@@ -30,12 +30,11 @@ def draw_slope(ax: Axes, order: float, steps: Sequence[float], step: float, erro
 
 
 def _draw_guides(ax: Axes, study: Study, gamma: float) -> None:
-    points = [point for scheme in study._schemes() for point in study._usable(scheme, gamma)]
-    limits, orders = ax.get_ylim(), {1, 2, *(SCHEMES[name].order or 2 for name in study._schemes() if name in SCHEMES)}
-    largest = max(point.step for point in points)
-    anchor = min((point for point in points if point.step == largest), key=lambda point: point.errors[gamma])
+    curves = {scheme: points for scheme in study._schemes() if (points := study._usable(scheme, gamma))}
+    limits, orders = ax.get_ylim(), {1, 2, *(SCHEMES[name].order or 2 for name in curves if name in SCHEMES)}
     for order in sorted(orders):
-        draw_slope(ax, order, [point.step for point in points], anchor.step, anchor.errors[gamma])
+        nearest = curves[min(curves, key=lambda scheme: abs(np.nan_to_num(study.order(scheme, gamma)) - order))]
+        draw_slope(ax, order, [point.step for point in nearest], nearest[0].step, nearest[0].errors[gamma])
     ax.set_ylim(limits[0] / 2, limits[1])
 
 
@@ -68,12 +67,12 @@ def draw_errors(ax: Axes, study: Study, gamma: float, against_time: bool, relati
     if drawn:
         ax.set(xscale="log", yscale="log")
         log_x(ax)
-        if not against_time and not in_space and not relative:
-            _draw_guides(ax, study, gamma)
     if study.tolerance:
         ax.axhline(study.tolerance * study.reference_norms[gamma] / unit, color="0.4", linewidth=1, label="tolerance")
     if not study.reference_converged and study.reference_errors[gamma] > 0:
         ax.axhline(study.reference_errors[gamma] / unit, color="red", linestyle=":", label="reference's uncertainty")
+    if drawn and not against_time and not in_space and not relative:
+        _draw_guides(ax, study, gamma)
     across = "wall time in seconds" if against_time else "points on the longest axis" if in_space else r"step $\tau$"
     ax.set(xlabel=across, ylabel=f"{'relative ' * relative}{'mean ' * (study.seeds > 1)}error in {norm_name(gamma)}")
     ax.grid(alpha=0.3)
@@ -90,5 +89,5 @@ def figure_of(study: Study, against_time: bool) -> Figure:
 def write_figures(study: Study, directory: Path) -> None:
     for name in FIGURES:  # an earlier study's must not stay, even if these cannot be drawn
         (directory / name).unlink(missing_ok=True)
-    for name in FIGURES:
-        save(figure_of(study, against_time=name == BY_TIME), directory / name)
+    for name, against_time in FIGURES.items():
+        save(figure_of(study, against_time), directory / name)

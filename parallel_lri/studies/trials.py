@@ -16,6 +16,7 @@ from ..schemes import Scheme
 from ..symbolic.symbols import Symbol
 
 Errors = dict[float, float]  # by the exponent γ of H^γ
+_UNTIMED = 2  # the first steps may still make tables, so they are counted at the rate of the others
 
 
 class Trials:
@@ -32,12 +33,12 @@ class Trials:
         e.forget()
         e.clock, e.budget = Clock(tau), Budget()
         e.prepare(self.end)
-        steps = e.steps(self.end)
-        next(steps)  # the first step may still compile something
-        started = perf_counter()
-        for _ in steps:
-            pass
-        seconds = (perf_counter() - started) * e.clock.step / max(1, e.clock.step - 1)
+        started = ended = perf_counter()
+        untimed = _UNTIMED * (e.clock.steps_left(self.end) > _UNTIMED)
+        for _ in e.steps(self.end):
+            ended = perf_counter()
+            started = ended if e.clock.step == untimed else started
+        seconds = (ended - started) * e.clock.step / (e.clock.step - untimed)
         return max(e.comm.allgather(seconds))
 
     def norms(self) -> Errors:

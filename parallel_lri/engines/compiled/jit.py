@@ -11,6 +11,8 @@ from hashlib import sha256
 from typing import TYPE_CHECKING, Any
 
 from ...foundations.settings import setting
+from .ir import Vectors
+from .tape import player
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -53,12 +55,14 @@ def _loader() -> Any:
     return _llvm().create_mcjit_compiler(_llvm().parse_assembly(""), _machine())
 
 
+@cache
 def obstacle() -> str | None:
     """Why this process cannot run generated code, if it cannot."""
     try:
         _llvm().check_jit_execution()
         _loader()
-    except (ImportError, OSError, RuntimeError) as error:
+        _compile(player(Vectors(4, 4)))  # another release of LLVM may not read what we write
+    except (ImportError, OSError, RuntimeError, AttributeError) as error:
         return str(error).partition("\n")[0]
     return None
 
