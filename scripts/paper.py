@@ -1,5 +1,6 @@
 """Regenerates Figure 1 of Ostermann, Wu and Yao, and the studies around it. It also runs under mpirun."""
 
+import warnings
 from pathlib import Path
 
 from mpi4py import MPI
@@ -80,6 +81,7 @@ def peaks(n: int, decay: float, limit: float = 25) -> list[tuple[float, float]]:
 
 
 def collapse(folder: Path) -> None:
+    warnings.filterwarnings("ignore", "the solution is outgrowing the grid")  # it is meant to
     figure = new_figure(6.5, 4.5)
     ax = figure.subplots()
     for colour, gamma in enumerate((1, 1.5, 2)):

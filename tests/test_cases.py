@@ -109,7 +109,7 @@ def test_a_legacy_code_page_in_a_value_is_not_guessed():
         "time.end=-1",
         "time.scheme=rk4",
         "equation.nonlinearity=nan",
-        "equation.potential=cos(t)",
+        "equation.potential=cos(w)",
         "initial.seed=-1",
         "initial.mass=0",
         "initial.expression=x",

@@ -99,8 +99,9 @@ def test_too_large_a_step_is_said_once_for_each_invariant():
 def test_large_data_are_named_before_the_first_step():
     solver = lri.Solver(lri.Grid(8), step=0.1, scheme="strang")
     solver.set(4)
-    with pytest.warns(RuntimeWarning, match=r"max\|u\|\^2 = 1.6, .* time.step = 0.005"):
+    with pytest.warns(RuntimeWarning, match=r"max\|u\|\^2 = 1.6, .* time.step = 0.005") as caught:
         solver.advance(0.1)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize(("kind", "regularity"), [("rough", 1.5), ("rough", 4), ("random", 0.5), ("random", 2)])

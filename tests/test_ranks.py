@@ -10,8 +10,8 @@ from runs import final
 
 
 @pytest.mark.timeout(420)
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 6])
-def test_the_mpi_suite(ranks, tmp_path):
+@pytest.mark.parametrize(("ranks", "third"), [(6, ""), (1, ""), (2, "0"), (3, "1"), (4, "2")])
+def test_the_mpi_suite(ranks, third, tmp_path):
     # `-m mpi4py` aborts the job when one rank fails, which would otherwise leave the rest waiting.
     suite = [
         "-m",
@@ -25,7 +25,11 @@ def test_the_mpi_suite(ranks, tmp_path):
         "no:cacheprovider",
         PROJECT / "tests" / "mpi",
     ]
-    result = call([*mpirun(ranks), sys.executable, *suite], timeout=400, env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path)})
+    result = call(
+        [*mpirun(ranks), sys.executable, *suite],
+        timeout=400,
+        env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path), "THIRD": third},
+    )
     assert result.stdout.count(" passed") == ranks
     assert "skipped" not in result.stdout
 

@@ -41,6 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except LriError as error:
         status = 2 if isinstance(error, InputError) else 3 if isinstance(error, NumericalError) else 1
         return _explain(error, status, process.speaks)
+    except BrokenPipeError:  # as into `head`; a run never raises it
+        return 1
     except BaseException as error:
         return _crash(error)
     finally:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
+from traceback import walk_stack
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from .errors import LriError, StorageError
@@ -57,7 +60,16 @@ def on_root(comm: Intracomm | None, action: Callable[[], T]) -> T:
 
 def warn(comm: Intracomm, text: str) -> None:
     """A RuntimeWarning on rank 0. If warnings are errors there, every rank gets one."""
-    on_root(comm, lambda: warnings.warn(text, RuntimeWarning, stacklevel=1))
+
+    def issue() -> None:
+        # It points at the user's line, which is the first outside this package.
+        ours = (
+            frame.f_globals.get("__name__", "").startswith(("parallel_lri.", "contextlib"))
+            for frame, _ in walk_stack(sys._getframe())
+        )
+        warnings.warn(text, RuntimeWarning, stacklevel=1 + sum(takewhile(bool, ours)))
+
+    on_root(comm, issue)
 
 
 def total(comm: Intracomm, value: T) -> T:

@@ -15,22 +15,28 @@ from .arrays import StoredArray
 from .catalogue import Catalogue, catalogue, explained
 
 
-def _keys(found: Catalogue, array: StoredArray) -> tuple[dict[str, Any], str]:
-    """The keys, and a remark on what the file leaves open."""
+def _readings(found: Catalogue, array: StoredArray) -> dict[str, dict[int, str]]:
+    """The letters of the long axes that the file gives; and where it leaves frames open, the likeliest other way."""
     long = [axis for axis, n in enumerate(array.shape) if n > 1]
-    letters, remark = {axis: found.letters(array)[axis] for axis in long}, ""
+    letters = {axis: found.letters(array)[axis] for axis in long}
     if len(long) > 1 and array.shape[long[-1]] == 2 and not array.is_complex and not letters[long[-1]]:
         letters[long[-1]] = "c"
-    spatial = [axis for axis in long if letters[axis] not in ("t", "c")]
-    if len(spatial) > 3 and "t" not in letters.values():
-        letters[spatial.pop(0)], remark = "t", "the first axis is taken for frames; if another is, move the t of axes"
-    elif len(spatial) > 1 and "t" not in letters.values() and not all(letters[axis] for axis in spatial):
-        remark = "if an axis counts frames, leave it out of grid.shape and give initial.frame"
+    open_axes = [axis for axis in long if not letters[axis]]
+    spatial = [array.shape[axis] for axis in long if letters[axis] != "c"]
+    if "t" in letters.values() or not open_axes or len(spatial) < 2 or (len(set(spatial)) == 1 and len(spatial) < 4):
+        return {"": letters}
+    last = len(spatial) > 2 and spatial[0] == spatial[1] != spatial[-1]
+    framed = {f"if its {'last' if last else 'first'} axis counts frames": letters | {open_axes[-last]: "t"}}
+    return framed if len(spatial) > 3 else {"": letters, **framed}
+
+
+def _keys(found: Catalogue, array: StoredArray, letters: dict[int, str]) -> dict[str, Any]:
+    spatial = [axis for axis, letter in letters.items() if letter not in ("t", "c")]
     if all(letters[axis] for axis in spatial):
         spatial.sort(key=letters.__getitem__)
     if not 0 < len(spatial) <= 3:
-        return {}, "it has no shape of a grid"
-    letters |= dict(zip(spatial, AXES, strict=False))
+        return {}
+    letters = letters | dict(zip(spatial, AXES, strict=False))
     field = array.view(spatial)
     closed = not found.kind and all(
         n > 4 and plausibility.repeats_its_end(field, axis, True) for axis, n in enumerate(field.shape)
@@ -42,11 +48,11 @@ def _keys(found: Catalogue, array: StoredArray) -> tuple[dict[str, Any], str]:
             f"grid.{name}": [float(f"{x:.15g}") for x in xs or ()]
             for name, xs in zip(("origin", "length"), box, strict=True)
         }
-    if len(long) > 1 and not array.fourier:
+    if len(letters) > 1 and not array.fourier:
         keys["initial.axes"] = "".join(letters.values())
     if "t" in letters.values():
         keys["initial.frame"] = 0
-    return keys, remark
+    return keys
 
 
 def _line(key: str, value: Any) -> str:
@@ -64,13 +70,8 @@ def listing(path: Path) -> Iterator[str]:
             label = "its array" if not name else shown(name if isinstance(name, str) else list(name), 200)
             kind = array.unusable or ("complex" if array.is_complex else "real")
             yield f"\n{label}: shape {array.shape}, {kind}" + f", axes {shown(array.dims, 200)}" * any(array.dims)
-            if not array.unusable and name in fields:
-                keys, remark = _keys(found, array)
-                if keys:
-                    keys |= {
-                        "initial.kind": "file",
-                        "initial.path": str(path),
-                        **({"initial.dataset": name} if name else {}),
-                    }
-                yield from (f"  {_line(key, keys[key])}" for key in sorted(keys))
-                yield from [f"  # {remark}"] * bool(remark)
+            where = {"initial.kind": "file", "initial.path": str(path), **({"initial.dataset": name} if name else {})}
+            for condition, letters in _readings(found, array).items() if not array.unusable and name in fields else ():
+                if keys := _keys(found, array, letters):
+                    yield from [f"{condition}:"] * bool(condition)
+                    yield from (f"  {_line(key, value)}" for key, value in sorted((keys | where).items()))

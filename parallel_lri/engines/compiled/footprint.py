@@ -16,7 +16,7 @@ from .geometry import Geometry
 from .ir import Vectors
 from .passes import cut
 
-_TEMPORARIES = 3 << 20  # bytes, for the pieces in which fields and tables are evaluated
+_TEMPORARIES = 5 << 20  # bytes, for the tapes, and the pieces in which fields and tables are evaluated
 
 
 def _geometry(shape: tuple[int, ...], decomposition: Decomposition, size: int) -> Geometry:
