@@ -98,7 +98,8 @@ def test_a_spectrum_has_its_slope_the_nyquist_mode_and_the_share_of_the_mean():
 def test_a_one_dimensional_run_has_its_history_and_the_extras_have_panels():
     lossy = {"equation__dissipation": "k^2/9", "output__extras": ["energies", "flux", "widths"]}
     lri.run(case(grid__shape=32, output__snapshot_every=5, **lossy))
-    axes, results = drawn(), lri.open_run("run")
+    (results := lri.open_run("run")).snapshots[1].write_bytes(b"")
+    axes = drawn()
     assert_close(axes["density in time"].collections[0].get_array()[-2], abs(results.snapshot(-2)) ** 2)
     assert {"mass budget", "energy budget", "kinetic energy", "flux of mass to higher modes", "centre of mass"} < set(
         axes

@@ -163,8 +163,8 @@ def test_a_rank_that_is_late_to_exit_is_not_killed_for_the_others_status_75(monk
 
 @pytest.mark.parametrize("change", ["extended", "suspended"])
 def test_a_job_that_has_gained_time_asks_again_before_it_stops(change):
-    # A margin that makes the first end near after a few seconds.
-    near = "from parallel_lri.runs import stopping; stopping.REQUEUE_SECONDS = 48"
+    # A margin that makes the first end near after 20 seconds.
+    near = "from parallel_lri.runs import stopping; stopping.REQUEUE_SECONDS = 40"
     with started(
         ["srun", "--mpi=pmix", "--time=1", "--job-name=late", *program_after(near), "run", long_case()]
     ) as process:
@@ -173,7 +173,7 @@ def test_a_job_that_has_gained_time_asks_again_before_it_stops(change):
         job = call(["squeue", "-h", "--name=late", "-o", "%A"]).stdout.strip()
         if change == "extended":
             call(["scontrol", "update", f"jobid={job}", "timelimit=30"])
-            time.sleep(12)
+            time.sleep(19)
         else:
             call(["scontrol", "suspend", job])
             time.sleep(12)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -64,8 +65,12 @@ def _further_panels(results: Results, case: Case, section: Section | None) -> li
     grid, columns = case.grid, series.columns(RunDirectory(results.directory).spectra)
     found: list[Callable[[Axes], None]] = []
     if section and len(section.coordinates) == 1 and len(paths := results.snapshots) > 2:
-        history = [of_snapshot(path) for path in _spread(paths, MOST_ROWS)]
-        found += [partial(draw_history, sections=history)] * (len(history[-1].coordinates) == 1)
+        history = []
+        for path in _spread(paths, MOST_ROWS):
+            with suppress(InputError):  # one damaged frame must not cost the picture
+                history.append(of_snapshot(path))
+        if history and len(history[-1].coordinates) == 1:
+            found.append(partial(draw_history, sections=history))
     found.append(
         partial(draw_spectra, curves=_at_some_times(results, "mass"), grid=grid, title="spectrum", quantity="mass")
     )
