@@ -32,7 +32,7 @@ def integrals(calculus: Calculus, terms: Terms, u_hat: Field, norms: Sequence[fl
     return Formulas.of(
         results=[
             s.sum(power),
-            s.alpha * s.sum(s.k2 * power),
+            s.sum(s.k2 * power),
             s.sum(s.V(s.t) * density),
             s.sum(density**2),
             s.max(density),
@@ -47,25 +47,33 @@ def integrals(calculus: Calculus, terms: Terms, u_hat: Field, norms: Sequence[fl
 class Measures:
     row: dict[str, float]  # of diagnostics.csv, without its step and time
     tail: float  # the largest share of the mass in the outer third of an axis's kept modes
-
-    @property
-    def scale(self) -> float:
-        return sum(abs(self.row[part]) for part in ("kinetic", "potential", "interaction"))
+    scale: float  # the sum of the sizes of the energy's parts
+    budget: dict[str, float]  # the columns of losses and forcing
 
     def exchanged(self, name: str) -> list[float]:
         """The mass or the energy that each loss and the forcing have put in."""
-        return [value for column, value in self.row.items() if column.startswith(f"{name}_by_")]
+        return [value for column, value in self.budget.items() if column.startswith(f"{name}_by_")]
 
     def unexplained(self, name: str) -> float:
         return self.row[name] - sum(self.exchanged(name))
 
     @classmethod
     def of(
-        cls, sums: Sequence[float], grid: Grid, lam: float, norms: Sequence[float], budget: dict[str, float]
+        cls,
+        sums: Sequence[float],
+        grid: Grid,
+        lam: float,
+        alpha: float,
+        norms: Sequence[float],
+        budget: dict[str, float],
     ) -> "Measures":
         power, gradient, trapped, quartic, peak, *rest = map(float, sums)
         volume, cell, d = grid.volume, grid.volume / grid.size, grid.ndim
-        parts = {"kinetic": volume * gradient, "potential": cell * trapped, "interaction": -lam / 2 * cell * quartic}
+        parts = {
+            "kinetic": alpha * volume * gradient,
+            "potential": cell * trapped,
+            "interaction": -lam / 2 * cell * quartic,
+        }
         row = {
             "mass": volume * power,
             "energy": sum(parts.values()),
@@ -75,4 +83,4 @@ class Measures:
             **{f"norm_h{s:g}": sqrt(volume * square) for s, square in zip(norms, rest[2 * d :], strict=True)},
             **budget,
         }
-        return cls(row, max(rest[d : 2 * d]) / power if power else 0.0)
+        return cls(row, max(rest[d : 2 * d]) / power if power else 0.0, sum(map(abs, parts.values())), budget)

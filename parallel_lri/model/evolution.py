@@ -115,13 +115,13 @@ class Evolution(State):
         terms = self.symbols.terms
         sums = self.repeat(("integrals", norms), lambda: integrals(self.calculus, terms, self.u_hat, norms))
         budget = self.budget.columns(terms) if self._exchanges else {}
-        now = Measures.of(sums, self.grid, self.equation.lam, norms, budget)
+        now = Measures.of(sums, self.grid, self.equation.lam, self.equation.alpha, norms, budget)
         if not all(map(isfinite, now.row.values())):
             if finite:
                 raise self.failure()
             return now
         self._measured = self.clock.step, now
-        self.guards.review(self._setting(), self.clock.time, now)
+        self.guards.review(self._setting, self.clock.time, now)
         return now
 
     def _setting(self) -> Setting:

@@ -107,18 +107,18 @@ class Guards:
     def check_step(self, setting: Setting, peak: float) -> None:
         self._say(setting.problems(peak))
 
-    def review(self, setting: Setting, time: float, now: Measures) -> None:
+    def review(self, setting: Callable[[], Setting], time: float, now: Measures) -> None:
         start = self.baseline = self.baseline or Baseline.of(time, now)
         self._highest = max(self._highest, now.row["max_abs"])
         outgrown, found = now.tail > max(TAIL, TAIL_GROWTH * start.tail), {}
         if outgrown and "tail" not in self.given:
             found["tail"] = (
                 f"the solution is outgrowing the grid: at t = {time:.6g} the outer third of the modes holds "
-                f"{now.tail:.1e} of the mass, up from {start.tail:.1e}. {self.causes(setting, grid_first=True)}"
+                f"{now.tail:.1e} of the mass, up from {start.tail:.1e}. {self.causes(setting(), grid_first=True)}"
             )
         for name, drift in start.drifts(now).items():
-            if abs(drift) > DRIFT and name not in self.given and not (setting.moving and name == "energy"):
-                found[name] = f"by t = {time:.6g} the {name} has drifted by {drift:+.2e}. {self.causes(setting)}"
+            if abs(drift) > DRIFT and name not in self.given and not (setting().moving and name == "energy"):
+                found[name] = f"by t = {time:.6g} the {name} has drifted by {drift:+.2e}. {self.causes(setting())}"
         self._say(found)
 
     def causes(self, setting: Setting, grid_first: bool = False) -> str:

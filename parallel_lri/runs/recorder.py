@@ -57,7 +57,8 @@ class Recorder:
     def _measure(self) -> None:
         e = self._evolution
         self.measures = e.measure(self._case.output.norms)
-        extras = self._extras.row(self._case.output.extras, self.measures.row["max_abs"])
+        names = self._case.output.extras
+        extras = self._extras.row(names, self.measures.row["max_abs"]) if names else {}
         self.row = {"step": e.clock.step, "time": e.clock.time, **self.measures.row, **extras}
 
     def begin(self) -> None:
