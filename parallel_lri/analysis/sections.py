@@ -1,10 +1,10 @@
 """A plane or line through a stored field, at screen resolution and in bounded memory."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..foundations.boxes import ceil_div, pieces, whole
 from ..foundations.grid import AXES
@@ -29,9 +29,9 @@ def _most_points(shape: tuple[int, ...]) -> int:
     return 4096 if sum(n > 1 for n in shape) == 1 else 512
 
 
-def _cut(shape: tuple[int, ...], middle: Sequence[float], plane: Plane | None) -> Plane | None:
+def _cut(shape: tuple[int, ...], origin: ArrayLike, length: ArrayLike, plane: Plane | None) -> Plane | None:
     """Only a field with three real axes needs cutting; by default through the middle of z."""
-    return plane or (2, middle[2]) if sum(n > 1 for n in shape) == 3 else None
+    return plane or (2, np.add(origin, np.divide(length, 2))[2]) if sum(n > 1 for n in shape) == 3 else None
 
 
 def _section(time: float, points: list[np.ndarray], density: np.ndarray, phase: np.ndarray) -> Section:
@@ -46,7 +46,7 @@ def of_snapshot(path: Path, plane: Plane | None = None) -> Section:
         check_version(file, path)
         shape = file["density"].shape[::-1]
         picks = [slice(None, None, ceil_div(n, _most_points(shape))) for n in shape]
-        if cut := _cut(shape, file.attrs.get("origin", 0) + file.attrs["length"] / 2, plane):
+        if cut := _cut(shape, file.attrs.get("origin", 0), file.attrs["length"], plane):
             nearest = int(np.argmin(abs(file[AXES[cut[0]]][:] - cut[1])))
             picks[cut[0]] = slice(nearest, nearest + 1)
         points = [file[axis][pick] for axis, pick in zip(AXES, picks, strict=False)]
@@ -60,7 +60,7 @@ def of_checkpoint(path: Path, plane: Plane | None = None) -> Section:
     grid = checkpoint.case.grid
     sizes = [min(n, _most_points(grid.shape)) for n in grid.shape]
     points = [a + np.arange(m) * L / m for m, L, a in zip(sizes, grid.length, grid.origin, strict=True)]
-    if cut := _cut(grid.shape, (np.array(grid.length) / 2 + grid.origin).tolist(), plane):
+    if cut := _cut(grid.shape, grid.origin, grid.length, plane):
         sizes[cut[0]], points[cut[0]] = 1, np.array([cut[1]])
     folded = np.zeros(sizes, complex)
     with reading(path) as file:
@@ -79,7 +79,7 @@ def of_state(state: State, time: float, plane: Plane | None = None) -> Section:
     """Every rank gets the section, and must call this."""
     grid, box = state.grid, state.engine.boxes[POINTS]
     picks = [np.arange(0, n, ceil_div(n, _most_points(grid.shape))) for n in grid.shape]
-    if cut := _cut(grid.shape, (np.array(grid.length) / 2 + grid.origin).tolist(), plane):
+    if cut := _cut(grid.shape, grid.origin, grid.length, plane):
         picks[cut[0]] = np.array([np.argmin(abs(grid.coordinates()[cut[0]] - cut[1]))])
     mine = [np.flatnonzero((s.start <= pick) & (pick < s.stop)) for pick, s in zip(picks, box, strict=True)]
     part = state.values()[np.ix_(*(pick[here] - s.start for pick, here, s in zip(picks, mine, box, strict=True)))]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..foundations.boxes import Box
 from ..foundations.errors import InputError
-from ..foundations.grid import AXES, Grid
+from ..foundations.grid import AXES, Grid, k_squared
 from ..foundations.hashing import mode_keys, uniform
 from ..model.sources import Source, everywhere, piecewise
 from .formula import Formula, shown
@@ -106,7 +106,7 @@ def rough(grid: Grid, exponent: float, seed: int | None = None) -> Source:
     """û = (1 + i)(1 + |k|)^−exponent; with a seed, times random phases."""
 
     def coefficients(box: Box) -> np.ndarray:
-        return (1 + 1j) * (1 + np.sqrt(sum(k * k for k in grid.wavenumbers(box)))) ** -exponent
+        return (1 + 1j) * (1 + np.sqrt(k_squared(grid, box))) ** -exponent
 
     source = piecewise("the initial field", coefficients, fourier=True)
     return source if seed is None else with_random_phases(source, grid, seed)

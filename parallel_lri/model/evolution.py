@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from math import isfinite, sqrt
 from typing import TYPE_CHECKING
 
@@ -185,10 +186,10 @@ class Evolution(State):
             due = (clock.step + 1) % WATCH_EVERY == 0
             if control.adaptive:
                 size, time = self._next_step(end)
-                self._step(size, lambda: clock.jump(time), False)  # noqa: B023
+                self._step(size, partial(clock.jump, time), False)
             else:
                 unseen = left > 2 and not (due or control.stop_at_max_abs or looks(clock.step + 1))
-                self._step(clock.tau if left > 1 else clock.next_size(end), lambda: clock.tick(end), unseen)  # noqa: B023
+                self._step(clock.tau if left > 1 else clock.next_size(end), partial(clock.tick, end), unseen)
             yield
             if due and self._measured is not None:
                 self._watch(1)
