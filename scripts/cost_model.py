@@ -9,9 +9,9 @@ import numpy as np
 
 from parallel_lri.engines.compiled.footprint import traffic
 from parallel_lri.engines.decomposition import Decomposition, process_grids
-from parallel_lri.foundations.grid import Grid, times
+from parallel_lri.foundations.grid import Grid, shape_text
 from parallel_lri.foundations.units import bytes_text
-from parallel_lri.model.equation import Equation, Machinery, Needs, bytes_a_rank
+from parallel_lri.model.equation import Backend, Equation, ExtraMemory, bytes_a_rank
 from parallel_lri.schemes import SCHEMES
 
 TRANSFORMS = 6
@@ -73,9 +73,9 @@ def predict(arguments: Namespace) -> None:
         for ranks in 64, 256, 1024, 4096:
             for d in slab_and_pencil((n, n, n), ranks):
                 (total, waiting), sent = seconds(d, arguments.rate, arguments), traffic(d.shape, d, 8)
-                memory = bytes_a_rank(Grid(d.shape), d, Equation(1), SCHEMES["lri2"], Machinery(), Needs())
+                memory = bytes_a_rank(Grid(d.shape), d, Equation(1), SCHEMES["lri2"], Backend(), ExtraMemory())
                 sizes = TRANSFORMS * sent.messages, bytes_text(TRANSFORMS * sent.bytes), bytes_text(memory)
-                _row(f"{n}³", ranks, times(d.process_grid), *sizes, f"{total:.3g}", f"{waiting / total:.0%}")
+                _row(f"{n}³", ranks, shape_text(d.process_grid), *sizes, f"{total:.3g}", f"{waiting / total:.0%}")
 
 
 def check(arguments: Namespace) -> None:
@@ -90,7 +90,7 @@ def check(arguments: Namespace) -> None:
         predicted = seconds(d, fitted, arguments)[0]
         efficiency = timings[0]["seconds"]["step"] * first.ranks / (measured * d.ranks)
         cells = (f"{x:.3g}" for x in (measured, predicted, measured / predicted))
-        _row(d.ranks, times(d.process_grid), *cells, f"{timing['communication']:.0%}", f"{efficiency:.0%}")
+        _row(d.ranks, shape_text(d.process_grid), *cells, f"{timing['communication']:.0%}", f"{efficiency:.0%}")
 
 
 def grids(arguments: Namespace) -> None:

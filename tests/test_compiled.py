@@ -8,8 +8,8 @@ from parallel_lri.engines.compiled.passes import cut
 from parallel_lri.model.stepping import record
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.schemes.scheme import Terms
-from parallel_lri.symbolic.calculus import Calculus
 from parallel_lri.symbolic.graph import MODES
+from parallel_lri.symbolic.grid import SymbolicGrid
 
 import oracle
 from launch import cli, message, program_after
@@ -21,8 +21,8 @@ from runs import assert_same_run, case, case_file, crash, final
     ("scheme", "passes", "arrays"), [("lri2", 5, 2), ("lri2-merged", 3, 2), ("lri1", 3, 2), ("strang", 3, 1)]
 )
 def test_schemes_need_no_more_passes_or_arrays_than_by_hand(scheme, passes, arrays):
-    calculus = Calculus(lri.Grid((8, 8)))
-    step = record(SCHEMES[scheme], calculus, Terms(), calculus.field(MODES)).step
+    symbolic = SymbolicGrid(lri.Grid((8, 8)))
+    step = record(SCHEMES[scheme], symbolic, Terms(), symbolic.field(MODES)).step
     schedule = cut(step.outputs, step.results)
     assert (len(schedule.passes), schedule.work_arrays, schedule.temporaries) == (passes, arrays, [])
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parallel_lri import Grid, InputError, Solver
-from parallel_lri.case.formula import Formula
+from parallel_lri.inputs.formula import Formula
 
 X = np.array([0.25, 0.5, 2.0])
 

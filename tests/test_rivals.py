@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from parallel_lri.case.fields import rough
+from parallel_lri.inputs.fields import rough
 from parallel_lri.studies.rivals import RIVALS
 
 import oracle

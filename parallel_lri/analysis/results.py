@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..case import casefile, keys, values
+from ..case import casefile, keys
 from ..case.describe import describe
-from ..case.formula import shown, suggestion
 from ..foundations.errors import InputError
 from ..foundations.units import labelled
+from ..inputs import values
+from ..inputs.formula import shown, suggestion
 from ..readers.catalogue import catalogue
 from ..storage import series
 from ..storage.checkpoint import read_checkpoint

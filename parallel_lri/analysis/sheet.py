@@ -13,7 +13,7 @@ import numpy as np
 from ..case.keys import Case, build
 from ..case.sources import moves
 from ..foundations.errors import InputError
-from ..foundations.grid import times
+from ..foundations.grid import shape_text
 from ..model.extras import KINETIC
 from ..storage import series
 from ..storage.directory import RunDirectory, step_of
@@ -107,7 +107,7 @@ def sheet(results: Results, plane: Plane | None) -> Figure:
         draw(ax)
     equation, time = case.equation, case.time
     words = [
-        times(case.grid.shape),
+        shape_text(case.grid.shape),
         f"λ = {equation.nonlinearity:g}",
         *[f"α = {equation.alpha:g}"] * (equation.alpha != 1),
     ]

@@ -9,10 +9,10 @@ from typing import Any
 
 from ..foundations.errors import InputError
 from ..foundations.text import decode
-from . import values
-from .formula import shown, suggestion
+from ..inputs import values
+from ..inputs.formula import shown, suggestion
+from ..inputs.parameters import names_in
 from .keys import KEYS, KINDS, SPECTRUM_KEYS, Case, build, unknown_key
-from .parameters import names_in
 
 MOST_BYTES = 65536
 

@@ -1,7 +1,7 @@
 """A case in a few lines of words."""
 
-from ..foundations.grid import times
-from .formula import shown
+from ..foundations.grid import shape_text
+from ..inputs.formula import shown
 from .keys import Case
 from .sections import DataFile, Sampled
 
@@ -31,7 +31,7 @@ def describe(case: Case) -> dict[str, str]:
     terms[f"forcing with seed {forcing.seed if forcing else 0},"] = forcing.amplitude if forcing else None
     force += "".join(f", {name} {_formula(text)}" for name, text in terms.items() if text)
     return {
-        "grid": f"{times(grid.shape)} on a box {times([f'{side:.6g}' for side in grid.length])}"
+        "grid": f"{shape_text(grid.shape)} on a box {shape_text([f'{side:.6g}' for side in grid.length])}"
         + (f" from ({', '.join(f'{x:.6g}' for x in grid.origin)})" if any(grid.origin) else "")
         + (f", keeping {grid.dealias:.4g} of each axis's modes" if grid.dealias < 1 else ""),
         "equation": f"lambda = {case.equation.nonlinearity:g}, {force}"

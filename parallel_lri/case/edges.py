@@ -7,8 +7,8 @@ import numpy as np
 
 from ..foundations.boxes import pieces, relative
 from ..foundations.grid import AXES, Grid
+from ..inputs.sources import Source
 from ..model.evolution import Evolution
-from ..model.sources import Source
 from ..symbolic.graph import POINTS
 
 JUMP = 1e-3  # of the largest size
@@ -40,7 +40,7 @@ def _reaches_the_edge(evolution: Evolution) -> bool:
     return max(evolution.comm.allgather(edge)) > JUMP * evolution.measure().row["max_abs"]
 
 
-def doubts(
+def input_warnings(
     grid: Grid,
     field: Source | None,
     potential: Source | None,

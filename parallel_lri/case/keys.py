@@ -10,13 +10,13 @@ import tomli_w
 
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
+from ..inputs import values
+from ..inputs.formula import shown, suggestion
+from ..inputs.parameters import names_in, resolved, substituted
 from ..model.clock import Clock
-from ..model.equation import Machinery
+from ..model.equation import Backend
 from ..model.extras import require_possible
 from ..model.ground_state import require_minimiser
-from . import values
-from .formula import shown, suggestion
-from .parameters import names_in, resolved, substituted
 from .sections import (
     KINDS,
     WORDS,
@@ -110,8 +110,8 @@ class Case:
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that were not left to their defaults
 
     @property
-    def machinery(self) -> Machinery:
-        return Machinery(self.parallel.engine, self.time.precision, self.parallel.process_grid)
+    def backend(self) -> Backend:
+        return Backend(self.parallel.engine, self.time.precision, self.parallel.process_grid)
 
     def tables(self, as_written: bool = False) -> dict[str, Any]:
         """With every parameter replaced by its value, or still named."""

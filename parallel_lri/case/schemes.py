@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ..foundations.errors import InputError
+from ..inputs import values
 from ..schemes import SCHEMES, Scheme
-from . import values
 
 OWN = "own:"  # marks the name of a user's function
 SchemeLike = str | Callable[..., Any]

@@ -8,8 +8,9 @@ from typing import Any
 from ..engines.base import PRECISIONS
 from ..engines.choice import ENGINES
 from ..foundations.errors import InputError
+from ..inputs import values
 from ..model.extras import EXTRAS
-from . import schemes, values
+from . import schemes
 
 
 def _key(parser: Callable[[Any], Any], default: Any = MISSING) -> Any:

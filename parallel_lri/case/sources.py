@@ -1,9 +1,9 @@
 """The fields that a case's keys describe, apart from those in files."""
 
 from ..foundations.grid import Grid
+from ..inputs import fields
+from ..inputs.sources import Source
 from ..model import equation
-from ..model.sources import Source
-from . import fields
 from .sections import DataFile, Equation, Initial, Sampled
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import json
 from argparse import Namespace
 
-from ..case import values
 from ..engines.base import PRECISIONS
 from ..foundations.grid import Grid
-from ..model.equation import Machinery
+from ..inputs import values
+from ..model.equation import Backend
 from ..schemes import SCHEMES
 from ..studies.bench import bench, summary
 from ..studies.rivals import RIVALS
@@ -29,7 +29,7 @@ def execute(arguments: Namespace, process: Process) -> int:
         SCHEMES[values.parse("--scheme", values.choice(SCHEMES), arguments.scheme)],
         [name for name in dict.fromkeys(rivals) if name != "none"],
         values.parse("--repeats", values.positive_count, arguments.repeats),
-        Machinery(
+        Backend(
             precision=values.parse("--precision", values.choice(PRECISIONS), arguments.precision),
             process_grid=arguments.process_grid and sizes("--process-grid", arguments.process_grid),
         ),

@@ -119,8 +119,8 @@ def _transforms(engine: str) -> str:
 def _write(directory: str, mpi_io: bool) -> str:
     import h5py
 
-    from ..case import values
     from ..foundations.collective import world
+    from ..inputs import values
     from ..storage.sharing import require_locks
     from ..storage.writer import Writer
 

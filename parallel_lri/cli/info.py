@@ -9,18 +9,19 @@ from pathlib import Path
 import h5py
 
 from ..analysis.results import Results
-from ..case import casefile, values
+from ..case import casefile
 from ..case.describe import describe
-from ..case.edges import doubts
+from ..case.edges import input_warnings
 from ..case.keys import Case, build
 from ..case.sources import equation_of, factor_source
 from ..engines.base import PRECISIONS
 from ..engines.compiled.footprint import traffic
 from ..engines.decomposition import decompose, fitting_counts, process_grids
 from ..foundations.errors import InputError
-from ..foundations.grid import times
+from ..foundations.grid import shape_text
 from ..foundations.memory import available_bytes
 from ..foundations.units import bytes_text, labelled
+from ..inputs import values
 from ..model.equation import bytes_a_rank, transforms_a_step
 from ..readers.listing import listing
 from ..runs.preview import step_check
@@ -87,11 +88,11 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
         f"{bytes_text(checkpoint_bytes(case))} each; {case.checkpoint.keep} kept, and one more while writing"
     )
     if output.snapshot_every or output.snapshot_interval:
-        rows["snapshot"] = f"{times(snapshot_shape(case))}, {bytes_text(16 * prod(snapshot_shape(case)))} each"
+        rows["snapshot"] = f"{shape_text(snapshot_shape(case))}, {bytes_text(16 * prod(snapshot_shape(case)))} each"
     rows["ranks"] = fitting_counts(shape)
     rows["this machine"] = f"{bytes_text(available_bytes())} of memory available"
     print(labelled(rows))
-    for text in *doubts(case.grid, initial, potential, factor_source(case.initial, case.grid)), *problems:
+    for text in *input_warnings(case.grid, initial, potential, factor_source(case.initial, case.grid)), *problems:
         print(labelled({"warning": text}))
     print(f"\n  {'ranks':>7}{'process grid':>15}{'memory a rank':>15}{'in all':>11}   sent by a rank in a step")
     equation, scheme = (
@@ -101,11 +102,11 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     transforms = transforms_a_step(case.grid, equation, scheme)
     for d in decompositions:
         need, sent = (
-            bytes_a_rank(case.grid, d, equation, scheme, case.machinery, needs_of(case)),
+            bytes_a_rank(case.grid, d, equation, scheme, case.backend, needs_of(case)),
             traffic(shape, d, PRECISIONS[case.time.precision]),
         )
         print(
-            f"  {d.ranks:7}{times(d.process_grid):>15}{bytes_text(need):>15}{bytes_text(need * d.ranks):>11}   "
+            f"  {d.ranks:7}{shape_text(d.process_grid):>15}{bytes_text(need):>15}{bytes_text(need * d.ranks):>11}   "
             f"{bytes_text(transforms * sent.bytes)} in {transforms * sent.exchanges} exchanges, "
             f"{transforms * sent.messages} messages"
         )

@@ -6,8 +6,8 @@ from pathlib import Path
 from ..analysis.figures import save
 from ..analysis.results import Results
 from ..analysis.sheet import draw_animation, sheet
-from ..case import values
 from ..case.keys import build, plane
+from ..inputs import values
 from .launcher import Process
 
 

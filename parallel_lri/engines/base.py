@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..foundations.boxes import Box
-from ..symbolic.calculus import Calculus
 from ..symbolic.graph import MODES, POINTS, Node
+from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Symbol, node_of
 from .decomposition import Decomposition
 
@@ -68,8 +68,8 @@ class Meter:
 
 
 class Engine(ABC):
-    def __init__(self, calculus: Calculus, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
-        self.calculus, self.grid, self.comm, self.decomposition = calculus, calculus.grid, comm, decomposition
+    def __init__(self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
+        self.symbolic, self.grid, self.comm, self.decomposition = symbolic, symbolic.grid, comm, decomposition
         self.precision, self.meter = precision, Meter()
         self.boxes: dict[str | None, Box] = local_boxes(decomposition, self.grid.ndim, comm.rank)
         self._arrays: WeakKeyDictionary[Node, Any] = WeakKeyDictionary()
@@ -86,7 +86,7 @@ class Engine(ABC):
     @cached_property
     def borrowed(self) -> Symbol:
         """A field at the points, whose values last until a program has two transforms in flight."""
-        return self.calculus.field(POINTS)
+        return self.symbolic.field(POINTS)
 
     @abstractmethod
     def _allocate(self, field: Node) -> LocalArray: ...

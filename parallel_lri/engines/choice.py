@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..symbolic.calculus import Calculus
 from ..symbolic.graph import REAL, walk
+from ..symbolic.grid import SymbolicGrid
 from . import pfft
 from .base import PRECISIONS, Engine, Formulas
 from .compiled import footprint, jit
@@ -31,7 +31,7 @@ def usable(name: str, comm: Intracomm) -> tuple[str, str | None]:
 
 def bytes_a_rank(
     name: str,
-    calculus: Calculus,
+    symbolic: SymbolicGrid,
     decomposition: Decomposition,
     precision: str,
     programs: Sequence[Formulas],
@@ -42,8 +42,8 @@ def bytes_a_rank(
     nodes = walk(node for formulas in programs for node in (*formulas.outputs, *formulas.roots))
     fields = spare + sum(0.5 if node.kind == REAL else 1 for node in nodes if node.op == "field")
     if name == "compiled":
-        return footprint.held(calculus.grid, decomposition, PRECISIONS[precision], programs, fields, borrows)
-    tables, passing = zip(*(pfft.footprint(formulas, calculus.grid.ndim) for formulas in programs), strict=True)
+        return footprint.held(symbolic.grid, decomposition, PRECISIONS[precision], programs, fields, borrows)
+    tables, passing = zip(*(pfft.footprint(formulas, symbolic.grid.ndim) for formulas in programs), strict=True)
     # Tables and passing values are in double precision. PFFT has two arrays for each axis.
     own = (fields + 2 * len(decomposition.shape)) * 2 * PRECISIONS[precision]
     return round(decomposition.local_points * (own + 16 * (sum(tables) + max(passing))))

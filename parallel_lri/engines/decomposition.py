@@ -17,7 +17,7 @@ from numbers import Integral
 
 from ..foundations.boxes import Box, ceil_div, share
 from ..foundations.errors import InputError
-from ..foundations.grid import times
+from ..foundations.grid import shape_text
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Decomposition:
     def __str__(self) -> str:
         if self.ranks == 1:
             return "1 rank"
-        return f"{self.ranks} ranks, " + (f"{times(self.process_grid)} pencils" if self.is_pencil else "slabs")
+        return f"{self.ranks} ranks, " + (f"{shape_text(self.process_grid)} pencils" if self.is_pencil else "slabs")
 
 
 def _lifted(shape: Sequence[int]) -> tuple[int, ...]:
@@ -100,7 +100,7 @@ def decompose(shape: Sequence[int], ranks: int, process_grid: Sequence[int] | No
         if all(isinstance(p, Integral) for p in process_grid) and _trimmed(grid) == _trimmed(process_grid):
             return Decomposition(_lifted(shape), grid)
     raise InputError(
-        f"parallel.process_grid = {list(process_grid)} does not fit {ranks} rank(s) on a {times(shape)} grid. "
+        f"parallel.process_grid = {list(process_grid)} does not fit {ranks} rank(s) on a {shape_text(shape)} grid. "
         f"Leave it out, or use one of {', '.join(str(list(grid)) for grid in possible)}"
     )
 
@@ -116,7 +116,7 @@ def _too_many(shape: Sequence[int], ranks: int) -> str:
     below = islice((n for n in range(min(ranks, most), 0, -1) if process_grids(shape, n)), 3)
     above = islice((n for n in range(ranks, most + 1) if process_grids(shape, n)), 2)
     return (
-        f"a {times(shape)} grid cannot be split over {ranks} ranks. "
+        f"a {shape_text(shape)} grid cannot be split over {ranks} ranks. "
         f"The nearest counts that fit are {', '.join(map(str, sorted([*below, *above])))}; "
         f"it can use {fitting_counts(shape)}"
     )

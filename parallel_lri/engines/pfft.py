@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..foundations.boxes import shape_of
-from ..symbolic.calculus import Calculus
 from ..symbolic.evaluation import Numbers, applied, on_box
 from ..symbolic.graph import REAL, REDUCTIONS, TRANSFORMS, Node, walk
+from ..symbolic.grid import SymbolicGrid
 from .base import PRECISIONS, Engine, Formulas, subcomm
 from .decomposition import Decomposition
 
@@ -29,11 +29,11 @@ def _free(transfers: list[Any]) -> None:
 
 
 class PfftEngine(Engine):
-    def __init__(self, calculus: Calculus, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
+    def __init__(self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
         from mpi4py_fft import PFFT
         from mpi4py_fft.fftw import fftlib
 
-        super().__init__(calculus, comm, decomposition, precision)
+        super().__init__(symbolic, comm, decomposition, precision)
         size, shape = PRECISIONS[precision], decomposition.shape
         self._fft = PFFT(
             subcomm(comm, (1, *decomposition.process_grid)),

@@ -104,6 +104,6 @@ def k_squared(grid: Grid, box: Box) -> np.ndarray:
     return sum((k * k for k in rest), first * first)
 
 
-def times(numbers: Sequence[object]) -> str:
+def shape_text(numbers: Sequence[object]) -> str:
     """A shape as people write it: 64 x 32."""
     return " x ".join(map(str, numbers))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from .collective import together
 from .errors import InputError
-from .grid import times
+from .grid import shape_text
 from .units import bytes_text
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def require(comm: Intracomm, shape: tuple[int, ...], bytes_here: int, held: int 
     with together(comm):
         if neighbours * bytes_here > (available := available_bytes() + neighbours * held):
             raise InputError(
-                f"a {times(shape)} grid needs {bytes_text(neighbours * bytes_here)} of memory on this node "
+                f"a {shape_text(shape)} grid needs {bytes_text(neighbours * bytes_here)} of memory on this node "
                 f"({neighbours} rank(s) of {bytes_text(bytes_here)}), but {bytes_text(available)} is available "
                 "beside Python itself. Use more nodes or a smaller grid.shape"
             )

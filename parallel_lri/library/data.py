@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..case.fields import formula_source, mode_source
 from ..case.keys import completed, inner_kind, section
 from ..case.sections import Initial, Sampled
 from ..case.sources import generated, potential_formula
 from ..foundations.boxes import Box, pieces, relative, shape_of
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..model.sources import Pieces, Source, everywhere
+from ..inputs.fields import formula_source, mode_source
+from ..inputs.sources import Pieces, Source, everywhere
 from ..symbolic.graph import REAL
 from ..symbolic.symbols import Symbol, apply
 

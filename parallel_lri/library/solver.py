@@ -15,26 +15,27 @@ from ..analysis.figures import panels
 from ..analysis.sections import of_state
 from ..analysis.spectrum_panels import draw_spectra
 from ..case import keys as case_keys
-from ..case import schemes, values
-from ..case.edges import doubts
-from ..case.formula import shown, suggestion
+from ..case import schemes
+from ..case.edges import input_warnings
 from ..case.keys import Case
-from ..case.parameters import resolved, substituted
 from ..case.schemes import SchemeLike
 from ..engines.base import PRECISIONS
 from ..engines.choice import ENGINES
 from ..foundations.boxes import Box, pieces, shape_of, whole
 from ..foundations.collective import together, warn, world
 from ..foundations.errors import InputError
-from ..foundations.grid import Grid, times
+from ..foundations.grid import Grid, shape_text
+from ..inputs import values
+from ..inputs.formula import shown, suggestion
+from ..inputs.parameters import resolved, substituted
+from ..inputs.sources import Source, assembled
 from ..model import diagnostics
 from ..model.control import Control
 from ..model.copying import twin
-from ..model.equation import Equation, Machinery
+from ..model.equation import Backend, Equation
 from ..model.evolution import Evolution
 from ..model.extras import EXTRAS, SPECTRA, Extras, require_possible
 from ..model.ground_state import GroundState, minimise
-from ..model.sources import Source, assembled
 from ..model.spectra import shells
 from ..symbolic.graph import MODES, POINTS
 from .data import Data, built_in, potential_of, source_of
@@ -95,7 +96,7 @@ class Solver:
             ),
             values.parse("scheme", schemes.scheme, scheme),
             self._number("step", step, values.positive),
-            Machinery(
+            Backend(
                 values.parse("engine", values.choice(ENGINES), engine),
                 values.parse("precision", values.choice(PRECISIONS), precision),
                 process_grid,
@@ -103,7 +104,7 @@ class Solver:
         )
         self._potential, self._in_run, self._extras, e.control = potential, False, Extras(e), control
         e.guards.warn = partial(warn, e.comm)
-        self._warn([*e.notices, *doubts(grid, None, source)])
+        self._warn([*e.notices, *input_warnings(grid, None, source)])
 
     def _warn(self, texts: Sequence[str]) -> None:
         for text in texts:
@@ -181,7 +182,7 @@ class Solver:
         source = potential_of(data, self.grid, self._parameters, self.time)
         e.change(replace(e.equation, potential=source), e.scheme)
         self._potential = data
-        self._warn(doubts(self.grid, None, source))
+        self._warn(input_warnings(self.grid, None, source))
 
     @property
     def dispersion(self) -> float:
@@ -243,7 +244,7 @@ class Solver:
             raise InputError("the field must be numbers, not None")
         with self._undone_on_failure():
             e.set(source, mass, multiplier)
-        self._warn(doubts(self.grid, source, None, multiplier, e))
+        self._warn(input_warnings(self.grid, source, None, multiplier, e))
 
     def ground_state(self, mass: float, guess: Data | None = None, *, factor: Data | None = None) -> GroundState:
         """Set u to the field of least energy with that mass, and then multiply it by `factor`."""
@@ -252,7 +253,7 @@ class Solver:
         with self._undone_on_failure():
             found = minimise(e, mass, first)
             e.set(None, mass, multiplier)
-        self._warn(doubts(self.grid, None, None, multiplier, e))
+        self._warn(input_warnings(self.grid, None, None, multiplier, e))
         return found
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
@@ -327,7 +328,7 @@ class Solver:
             f", {name}" for name in ("potential", "absorption", "dissipation", "forcing") if getattr(e.equation, name)
         )
         return (
-            f"<Solver on {times(self.grid.shape)} at t = {self.time:g} after {self.steps} steps: {e.scheme.name}, "
+            f"<Solver on {shape_text(self.grid.shape)} at t = {self.time:g} after {self.steps} steps: {e.scheme.name}, "
             f"step {self.step:g}, nonlinearity {self.nonlinearity:g}, dispersion {self.dispersion:g}{terms}; "
-            f"{e.engine.decomposition}, {e.machinery.precision} precision>"
+            f"{e.engine.decomposition}, {e.backend.precision} precision>"
         )

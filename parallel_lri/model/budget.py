@@ -8,14 +8,14 @@ from numpy import conj, tanh
 
 from ..engines.base import Formulas, Program
 from ..schemes.scheme import Field, Step, Terms, present
-from ..symbolic.calculus import Calculus
 from ..symbolic.graph import parameter
+from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Symbol, abs2
 
 CAUSES = "absorption", "dissipation", "forcing"
 
 
-def exchanges(calculus: Calculus, terms: Terms, fields: Sequence[Symbol]) -> Formulas | None:
+def exchanges(symbolic: SymbolicGrid, terms: Terms, fields: Sequence[Symbol]) -> Formulas | None:
     """Adds the forcing's kick to the `fields`, the first of which is û.
 
     The results are pairs of a mass and an energy. A loss over a step is the sum of the values at its two ends: the
@@ -23,7 +23,7 @@ def exchanges(calculus: Calculus, terms: Terms, fields: Sequence[Symbol]) -> For
     """
     if not any(map(present, (terms.Gamma, terms.D, terms.noise))):
         return None
-    s, volume, kick = Step(calculus, terms), calculus.grid.volume, Symbol(parameter("kick")) * terms.noise
+    s, volume, kick = Step(symbolic, terms), symbolic.grid.volume, Symbol(parameter("kick")) * terms.noise
     old_hat, new_hat, symbol = fields[0], fields[0] + kick, s.alpha * s.k2
     new, V, damping, absorbing = s.ifft(new_hat), s.V(s.t), tanh(s.tau * terms.D), tanh(s.tau * terms.Gamma)
     density, change = abs2(new), s.ifft(kick)

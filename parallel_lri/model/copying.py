@@ -14,7 +14,7 @@ def _fields(e: Evolution) -> list[Symbol | None]:
 
 def twin(e: Evolution) -> Evolution:
     e.settle()
-    new = Evolution(e.grid, e.comm, e.equation, e.scheme, e.clock.tau, e.machinery, e.needs)
+    new = Evolution(e.grid, e.comm, e.equation, e.scheme, e.clock.tau, e.backend, e.needs)
     for source, target in zip(_fields(e), _fields(new), strict=True):
         if source is not None and target is not None:
             old, copy = e.engine.array(source), new.engine.array(target)

@@ -9,24 +9,24 @@ import numpy as np
 from ..engines.base import Formulas
 from ..foundations.grid import AXES, Grid
 from ..schemes.scheme import Field, Step, Terms
-from ..symbolic.calculus import Calculus
 from ..symbolic.graph import MODES
+from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import abs2
 
 # Each gives the square of the weight of H^s, from |k|².
 WEIGHTS = {"sobolev": lambda k2, s: (1 + k2) ** s, "paper": lambda k2, s: (1 + np.sqrt(k2)) ** (2 * s)}
 
 
-def squared_norm(calculus: Calculus, u_hat: Field, s: float = 0, weight: str = "sobolev") -> Field:
+def squared_norm(symbolic: SymbolicGrid, u_hat: Field, s: float = 0, weight: str = "sobolev") -> Field:
     """Of H^s, over the volume."""
-    return calculus.sum(WEIGHTS[weight](calculus.k2, s) * abs2(u_hat))
+    return symbolic.sum(WEIGHTS[weight](symbolic.k2, s) * abs2(u_hat))
 
 
-def integrals(calculus: Calculus, terms: Terms, u_hat: Field, norms: Sequence[float]) -> Formulas:
+def integrals(symbolic: SymbolicGrid, terms: Terms, u_hat: Field, norms: Sequence[float]) -> Formulas:
     """The sums from which `Measures.of` makes its numbers."""
-    s, grid = Step(calculus, terms), calculus.grid
+    s, grid = Step(symbolic, terms), symbolic.grid
     power, density = abs2(u_hat), abs2(s.ifft(u_hat))
-    outer = calculus.lines(
+    outer = symbolic.lines(
         MODES, [3 * abs(m) > 2 * top for m, top in zip(grid.modes(), grid.highest_modes, strict=True)]
     )
     return Formulas.of(
@@ -38,7 +38,7 @@ def integrals(calculus: Calculus, terms: Terms, u_hat: Field, norms: Sequence[fl
             s.max(density),
             *(s.sum(k * power) for k in s.k),
             *(s.sum(third * power) for third in outer),
-            *(squared_norm(calculus, u_hat, exponent) for exponent in norms),
+            *(squared_norm(symbolic, u_hat, exponent) for exponent in norms),
         ]
     )
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from ..engines import choice
 from ..engines.decomposition import Decomposition
 from ..foundations.grid import Grid
+from ..inputs.sources import Source
 from ..schemes.scheme import Field, Scheme, Terms
-from ..symbolic.calculus import Calculus
 from ..symbolic.graph import MODES, POINTS, REAL, TRANSFORMS, walk
+from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Symbol
 from .budget import exchanges
 from .diagnostics import integrals
-from .sources import Source
 from .stepping import record
 
 
@@ -34,14 +34,14 @@ class Equation:
 
 
 @dataclass(frozen=True)
-class Machinery:
+class Backend:
     engine: str = "compiled"
     precision: str = "double"
     process_grid: Sequence[int] | None = None
 
 
 @dataclass(frozen=True)
-class Needs:
+class ExtraMemory:
     """What the memory estimate must know of the caller."""
 
     spare: int = 0  # fields of its own
@@ -52,35 +52,35 @@ class Needs:
 class Symbols:
     """The fields of an equation, and its terms as formulas see them."""
 
-    def __init__(self, calculus: Calculus, equation: Equation) -> None:
+    def __init__(self, symbolic: SymbolicGrid, equation: Equation) -> None:
         def table(source: Source | None, space: str) -> Symbol | None:
-            return None if source is None else calculus.field(space, REAL, live=False)
+            return None if source is None else symbolic.field(space, REAL, live=False)
 
         def V(t: Field) -> Field:
-            return moving(calculus.x, t) if moving else 0 if stored is None else stored
+            return moving(symbolic.x, t) if moving else 0 if stored is None else stored
 
         moving = equation.potential.moving if equation.potential else None
         self.V = stored = None if moving else table(equation.potential, POINTS)
         self.Gamma, self.D = table(equation.absorption, POINTS), table(equation.dissipation, MODES)
-        self.noise = None if equation.forcing is None else calculus.field(MODES)
+        self.noise = None if equation.forcing is None else symbolic.field(MODES)
         self.terms = Terms(V, equation.alpha, *(0 if x is None else x for x in (self.Gamma, self.D, self.noise)))
 
 
 def bytes_a_rank(
-    grid: Grid, decomposition: Decomposition, equation: Equation, scheme: Scheme, machinery: Machinery, needs: Needs
+    grid: Grid, decomposition: Decomposition, equation: Equation, scheme: Scheme, backend: Backend, needs: ExtraMemory
 ) -> int:
-    calculus = Calculus(grid)
-    terms, u_hat = Symbols(calculus, equation).terms, calculus.field(MODES)
-    programs = [*record(scheme, calculus, terms, u_hat).formulas, integrals(calculus, terms, u_hat, needs.norms)]
-    programs += filter(None, [exchanges(calculus, terms, [u_hat])])
+    symbolic = SymbolicGrid(grid)
+    terms, u_hat = Symbols(symbolic, equation).terms, symbolic.field(MODES)
+    programs = [*record(scheme, symbolic, terms, u_hat).formulas, integrals(symbolic, terms, u_hat, needs.norms)]
+    programs += filter(None, [exchanges(symbolic, terms, [u_hat])])
     borrows = needs.values or any((equation.potential, equation.absorption))
     return choice.bytes_a_rank(
-        machinery.engine, calculus, decomposition, machinery.precision, programs, needs.spare, borrows
+        backend.engine, symbolic, decomposition, backend.precision, programs, needs.spare, borrows
     )
 
 
 def transforms_a_step(grid: Grid, equation: Equation, scheme: Scheme) -> int:
     """For an implicit scheme, those of one iteration."""
-    calculus = Calculus(grid)
-    recording = record(scheme, calculus, Symbols(calculus, equation).terms, calculus.field(MODES))
+    symbolic = SymbolicGrid(grid)
+    recording = record(scheme, symbolic, Symbols(symbolic, equation).terms, symbolic.field(MODES))
     return sum(node.live and node.op in TRANSFORMS for node in walk((recording.iterate or recording.step).roots))

@@ -16,13 +16,13 @@ from ..foundations.collective import together
 from ..foundations.errors import InputError, NumericalError
 from ..foundations.grid import Grid
 from ..schemes.scheme import Scheme, Step
-from ..symbolic.calculus import Calculus
+from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import abs2
 from .budget import Budget, exchanges
 from .clock import Clock
 from .control import Control
 from .diagnostics import Measures, integrals
-from .equation import Equation, Machinery, Needs, Symbols, bytes_a_rank
+from .equation import Backend, Equation, ExtraMemory, Symbols, bytes_a_rank
 from .forcing import Forcing
 from .guards import RUNAWAY, WATCH_EVERY, Guards, Setting
 from .state import State
@@ -40,36 +40,36 @@ class Evolution(State):
         equation: Equation,
         scheme: Scheme,
         tau: float,
-        machinery: Machinery = Machinery(),
-        needs: Needs = Needs(),
+        backend: Backend = Backend(),
+        needs: ExtraMemory = ExtraMemory(),
     ) -> None:
         self.grid, self.comm, self.needs, self.bytes_a_rank = grid, comm, needs, 0
-        self._decomposition = decompose(grid.shape, comm.size, machinery.process_grid)
-        name, notice = usable(machinery.engine, comm)
-        self.machinery = replace(machinery, engine=name)
+        self._decomposition = decompose(grid.shape, comm.size, backend.process_grid)
+        name, notice = usable(backend.engine, comm)
+        self.backend = replace(backend, engine=name)
         self.require_room(equation, scheme)
-        super().__init__(ENGINES[name](Calculus(grid), comm, self._decomposition, machinery.precision))
+        super().__init__(ENGINES[name](SymbolicGrid(grid), comm, self._decomposition, backend.precision))
         self.notices = [notice] if notice else []  # warnings from the set-up, for whoever reports it
         self.taken: dict[str, str] = {}  # likewise, what its initial field and potential are
         self.clock, self.control, self.guards, self.budget = Clock(tau), Control(), Guards(), Budget()
         self.equation, self._volume, self._end = equation, grid.volume, 0.0
         self._measured: tuple[int, Measures] | None = None
         self._peak: float | None = None
-        self._use(scheme, Symbols(self.calculus, equation))
+        self._use(scheme, Symbols(self.symbolic, equation))
         self._load(equation, self.symbols)
 
     def require_room(self, equation: Equation, scheme: Scheme, spare: int = 0) -> None:
         """Refuse a scheme that cannot take the equation, or that needs more memory than there is."""
         needs = replace(self.needs, spare=max(spare, self.needs.spare))
         with together(self.comm):
-            needed = bytes_a_rank(self.grid, self._decomposition, equation, scheme, self.machinery, needs)
+            needed = bytes_a_rank(self.grid, self._decomposition, equation, scheme, self.backend, needs)
         memory.require(self.comm, self.grid.shape, needed, held=self.bytes_a_rank)
         self.bytes_a_rank = max(self.bytes_a_rank, needed)
 
     def _use(self, scheme: Scheme, symbols: Symbols) -> None:
         self.symbols, self.scheme = symbols, scheme
-        self.stepper = Stepper(self.engine, record(scheme, self.calculus, symbols.terms, self.u_hat))
-        formulas = exchanges(self.calculus, symbols.terms, self.stepper.fields)
+        self.stepper = Stepper(self.engine, record(scheme, self.symbolic, symbols.terms, self.u_hat))
+        formulas = exchanges(self.symbolic, symbols.terms, self.stepper.fields)
         self._exchanges = None if formulas is None else self.engine.program(formulas)
         self._programs.clear()
 
@@ -89,7 +89,7 @@ class Evolution(State):
         same_terms = replace(equation, lam=0) == replace(self.equation, lam=0)
         if not same_terms or scheme != self.scheme:
             self.require_room(equation, scheme)
-            self._use(scheme, self.symbols if same_terms else self._load(equation, Symbols(self.calculus, equation)))
+            self._use(scheme, self.symbols if same_terms else self._load(equation, Symbols(self.symbolic, equation)))
         if equation != self.equation:
             self.equation = equation
             self.forget()
@@ -109,12 +109,12 @@ class Evolution(State):
         return {"tau": tau or self.clock.tau, "t": self.clock.time, "lam": equation.lam, "alpha": equation.alpha}
 
     def symbolic_step(self) -> Step:
-        return Step(self.calculus, self.symbols.terms)
+        return Step(self.symbolic, self.symbols.terms)
 
     def measure(self, norms: tuple[float, ...] = (), finite: bool = True) -> Measures:
         """The guards see every measurement. With `finite`, a state that is not raises."""
         terms = self.symbols.terms
-        sums = self.repeat(("integrals", norms), lambda: integrals(self.calculus, terms, self.u_hat, norms))
+        sums = self.repeat(("integrals", norms), lambda: integrals(self.symbolic, terms, self.u_hat, norms))
         budget = self.budget.columns(terms) if self._exchanges else {}
         now = Measures.of(sums, self.grid, self.equation.lam, self.equation.alpha, norms, budget)
         if not all(map(isfinite, now.row.values())):
@@ -139,7 +139,7 @@ class Evolution(State):
         return self._measured[1]
 
     def _largest(self, settled: bool) -> float:
-        field, s = self.u_hat if settled else self.stepper.state, self.calculus
+        field, s = self.u_hat if settled else self.stepper.state, self.symbolic
         (square,) = self.repeat(
             ("peak", field.node), lambda: Formulas.of(results=[s.max(abs2(s.ifft(field)))]), settled
         )

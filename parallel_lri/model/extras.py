@@ -35,11 +35,11 @@ class Extras:
 
     @cached_property
     def _fields(self) -> tuple[Symbol, Symbol]:
-        return self._e.calculus.field(MODES), self._e.calculus.field(MODES)
+        return self._e.symbolic.field(MODES), self._e.symbolic.field(MODES)
 
     def _along(self, axis: int) -> Formulas:
         """ū∇u/|u| = ∇|u| + iw (Nore, Abid and Brachet, 1997). One axis at a time keeps two fields in flight."""
-        s, u_hat, (powers, divergence) = self._e.calculus, self._e.u_hat, self._fields
+        s, u_hat, (powers, divergence) = self._e.symbolic, self._e.u_hat, self._fields
         u, slope = s.ifft(u_hat), s.ifft(1j * s.k[axis] * u_hat)
         z = np.where(abs(u) > 0, np.conj(u) / abs(u), 1) * slope
         w_hat, q_hat, before = s.all_modes(z.imag), s.all_modes(z.real), min(axis, 1)
@@ -65,7 +65,7 @@ class Extras:
         return Formulas.of((self._fields[0], -2 * (np.conj(u_hat) * s.fft(1j * (s.lam * abs2(u) - s.V(s.t)) * u)).real))
 
     def _widths(self) -> dict[str, float]:
-        e, s = self._e, self._e.calculus
+        e, s = self._e, self._e.symbolic
         middles = [a + L / 2 for a, L in zip(e.grid.origin, e.grid.length, strict=True)]
 
         def formulas() -> Formulas:

@@ -6,9 +6,9 @@ from ..engines.base import Engine
 from ..foundations.collective import together
 from ..foundations.errors import InputError
 from ..foundations.hashing import mix, mode_keys, uniform
+from ..inputs.sources import Source
 from ..symbolic.graph import MODES
 from ..symbolic.symbols import Symbol
-from .sources import Source
 
 
 class Forcing:

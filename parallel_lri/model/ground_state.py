@@ -9,11 +9,11 @@ import numpy as np
 
 from ..engines.base import Formulas
 from ..foundations.errors import InputError, NumericalError
+from ..inputs.sources import Source
 from ..schemes.scheme import Field
 from ..symbolic.graph import MODES, parameter
 from ..symbolic.symbols import Symbol, abs2
 from .evolution import Evolution
-from .sources import Source
 
 FIELDS = 6  # that the iteration holds beside û
 MOST_ITERATIONS = 2000
@@ -98,7 +98,7 @@ def minimise(
         lowest = -below
     _guess(e, lowest, mean - lowest, mass) if guess is None else e.set(guess, mass)
 
-    H_u, residual, smoothed, direction = (e.calculus.field(MODES) for _ in range(4))
+    H_u, residual, smoothed, direction = (e.symbolic.field(MODES) for _ in range(4))
     mu, a, floor, beta, along, keep, move = (
         Symbol(parameter(name)) for name in ["mu", "a", "floor", "beta", "along", "keep", "move"]
     )

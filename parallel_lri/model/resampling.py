@@ -13,25 +13,25 @@ from ..engines.decomposition import decompose, process_grids
 from ..foundations.boxes import Box, overlap, pieces, relative, whole
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
+from ..inputs.sources import Pieces, Source, assembled, common_modes, piecewise
 from ..schemes import SCHEMES
 from ..symbolic.graph import MODES
-from .equation import Equation, Machinery
+from .equation import Backend, Equation
 from .evolution import Evolution
-from .sources import Pieces, Source, assembled, common_modes, piecewise
 from .state import State
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-SMALL = 1 << 18  # points that each rank may transform for itself
+MOST_LOCAL_POINTS = 1 << 18  # points that each rank may transform for itself
 
 
-def resampled(source: Source, old: tuple[int, ...], grid: Grid, comm: Intracomm | None, machinery: Machinery) -> Source:
+def resampled(source: Source, old: tuple[int, ...], grid: Grid, comm: Intracomm | None, backend: Backend) -> Source:
     """`source` is on a grid of shape `old`. With a communicator, every rank must call this."""
     # An unpaired Nyquist mode has an imaginary part between the old points, which a potential must drop.
     if source.fourier:
         return replace(source, pieces=common_modes(source.pieces, old, grid.shape), real_part=True)
-    if comm is None or prod(old) <= SMALL:
+    if comm is None or prod(old) <= MOST_LOCAL_POINTS:
 
         def read(box: Box) -> Pieces:
             modes = np.fft.fftn(assembled(source.pieces(whole(old)), whole(old)), norm="forward")
@@ -40,19 +40,19 @@ def resampled(source: Source, old: tuple[int, ...], grid: Grid, comm: Intracomm 
         return replace(source, pieces=read, fourier=True, real_part=True)
     if not process_grids(old, comm.size):
         raise InputError(f"{source.name} must be transformed on its own grid, which {comm.size} ranks do not fit")
-    coarse = Evolution(Grid(old), comm, Equation(0), SCHEMES["lie"], 1, Machinery(machinery.engine))
+    coarse = Evolution(Grid(old), comm, Equation(0), SCHEMES["lie"], 1, Backend(backend.engine))
     coarse.set(source)
-    return replace(source, pieces=carried(coarse, grid, machinery).pieces, fourier=True, real_part=True)
+    return replace(source, pieces=carried(coarse, grid, backend).pieces, fourier=True, real_part=True)
 
 
-def carried(state: State, grid: Grid, machinery: Machinery) -> Source:
+def carried(state: State, grid: Grid, backend: Backend) -> Source:
     """A state's coefficients, sent to the ranks that hold them on another grid."""
     comm, old, array, held = state.comm, state.grid.shape, state.coefficients(), state.engine.boxes[MODES]
 
     def here(box: Box) -> Pieces:
         return ((piece, array[relative(piece, held)]) for piece in pieces(part)) if (part := overlap(box, held)) else ()
 
-    decomposition, mine = decompose(grid.shape, comm.size, machinery.process_grid), []
+    decomposition, mine = decompose(grid.shape, comm.size, backend.process_grid), []
     for shift in range(comm.size):
         wanted = local_boxes(decomposition, grid.ndim, to := (comm.rank + shift) % comm.size)[MODES]
         leaving = list(common_modes(here, old, grid.shape)(wanted))

@@ -8,19 +8,19 @@ from typing import Any
 
 from ..engines.base import Engine, Formulas, LocalArray, Program
 from ..foundations.errors import InputError
+from ..inputs.sources import Source, load
 from ..schemes.scheme import Field
 from ..symbolic.graph import MODES, parameter
 from ..symbolic.symbols import Symbol
 from .diagnostics import squared_norm
-from .sources import Source, load
 
 _KEPT_PROGRAMS = 12
 
 
 class State:
     def __init__(self, engine: Engine) -> None:
-        self.engine, self.grid, self.comm, self.calculus = engine, engine.grid, engine.comm, engine.calculus
-        self.u_hat = self.calculus.field(MODES)
+        self.engine, self.grid, self.comm, self.symbolic = engine, engine.grid, engine.comm, engine.symbolic
+        self.u_hat = self.symbolic.field(MODES)
         self._programs: dict[object, Program] = {}
 
     def parameters(self) -> Mapping[str, float]:
@@ -48,13 +48,13 @@ class State:
 
     def copy(self) -> Symbol:
         """A new field that holds û."""
-        self.compute((kept := self.calculus.field(MODES), self.u_hat))
+        self.compute((kept := self.symbolic.field(MODES), self.u_hat))
         return kept
 
     def load_real(self, field: Symbol | None, source: Source, signed: bool = True) -> float:
         """Check that a source is real, keep it in `field`, and return its largest size."""
         self.settle()
-        s, in_modes = self.calculus, field is not None and field.node.space == MODES
+        s, in_modes = self.symbolic, field is not None and field.node.space == MODES
         load(self.engine, values := s.field(MODES) if source.fourier else self.engine.borrowed, source)
         transformed = source.fourier and not in_modes
         if transformed:
@@ -73,7 +73,7 @@ class State:
     def set(self, source: Source | None, mass: float | None = None, factor: Source | None = None) -> None:
         """Without a source, the factor and the mass apply to the field as it is."""
         self.settle()
-        s, u_hat, name = self.calculus, self.u_hat, source.name if source else "the field"
+        s, u_hat, name = self.symbolic, self.u_hat, source.name if source else "the field"
         loaded = self.engine.borrowed if source and not source.fourier else u_hat
         if source is not None:
             load(self.engine, loaded, source)
@@ -97,12 +97,12 @@ class State:
 
     def values(self) -> LocalArray:
         """u at this rank's points, until the next step."""
-        self.repeat("values", lambda: Formulas.of((self.engine.borrowed, self.calculus.ifft(self.u_hat))))
+        self.repeat("values", lambda: Formulas.of((self.engine.borrowed, self.symbolic.ifft(self.u_hat))))
         return self.engine.array(self.engine.borrowed)
 
     def norm(self, s: float = 0, weight: str = "sobolev") -> float:
         """The H^s norm, (volume)^½ ‖weight^s û‖₂."""
         (square,) = self.repeat(
-            (s, weight), lambda: Formulas.of(results=[squared_norm(self.calculus, self.u_hat, s, weight)])
+            (s, weight), lambda: Formulas.of(results=[squared_norm(self.symbolic, self.u_hat, s, weight)])
         )
         return sqrt(self.grid.volume * square)

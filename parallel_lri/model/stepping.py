@@ -9,8 +9,8 @@ from typing import Any
 from ..engines.base import Engine, Formulas, Program
 from ..foundations.errors import InputError, NumericalError
 from ..schemes.scheme import Scheme, Step, Terms, present
-from ..symbolic.calculus import Calculus
 from ..symbolic.graph import MODES, parameter, walk
+from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Symbol, abs2, node_of
 
 TOLERANCES = {"double": 1e-14, "single": 1e-6}  # of a fixed-point iteration
@@ -44,12 +44,12 @@ def _coefficients(value: Any) -> Symbol:
     return value
 
 
-def _recorded(scheme: Scheme, s: Step, calculus: Calculus, u_hat: Symbol) -> Recording:
+def _recorded(scheme: Scheme, s: Step, symbolic: SymbolicGrid, u_hat: Symbol) -> Recording:
     def step(target: Symbol, new: Any) -> Formulas:
         return Formulas.of((target, new), results=[s.sum(abs2(new))])
 
     if scheme.merged:
-        y_hat, before = calculus.field(MODES), Symbol(parameter("before"))
+        y_hat, before = symbolic.field(MODES), Symbol(parameter("before"))
         solution = Formulas.of((u_hat, scheme.formula(y_hat, s, before, 0)))
         return Recording(
             scheme, u_hat, step(y_hat, scheme.formula(y_hat, s, before, s.tau)), inner=y_hat, solution=solution
@@ -62,15 +62,15 @@ def _recorded(scheme: Scheme, s: Step, calculus: Calculus, u_hat: Symbol) -> Rec
     return replace(recording, guess=Formulas.of((m, guess)), iterate=iterate)
 
 
-def record(scheme: Scheme, calculus: Calculus, terms: Terms, u_hat: Symbol) -> Recording:
-    s = Step(calculus, terms)
+def record(scheme: Scheme, symbolic: SymbolicGrid, terms: Terms, u_hat: Symbol) -> Recording:
+    s = Step(symbolic, terms)
     try:
-        if scheme.one_dimensional and (calculus.grid.ndim > 1 or terms.alpha == 0):
+        if scheme.one_dimensional and (symbolic.grid.ndim > 1 or terms.alpha == 0):
             raise InputError("is for one dimension, and a dispersion other than 0")
         for name, term in ("dissipation", terms.D), ("absorption", terms.Gamma):
             if name in scheme.refuses and present(term):
                 raise InputError(f"cannot take {name}; lri2, lri2-merged, strang and rk4ip can")
-        recording = _recorded(scheme, s, calculus, u_hat)
+        recording = _recorded(scheme, s, symbolic, u_hat)
         used = set(walk(root for formulas in recording.formulas for root in formulas.roots))
         for name, members, ignored in (
             ("a potential", "s.V", present(terms.V(s.t)) and not s._used_potential),

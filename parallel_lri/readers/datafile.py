@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,12 +13,13 @@ from ..foundations.boxes import Box
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
+from ..inputs.sources import Pieces, Source, common_modes
 from ..model.resampling import resampled
-from ..model.sources import Pieces, Source, common_modes
 from ..storage.checksum import verify
 from . import plausibility
 from .arrays import StoredArray
 from .catalogue import Catalogue, catalogue, explained
+from .fingerprint import fingerprint
 from .selection import misfit_error, select
 
 if TYPE_CHECKING:
@@ -42,8 +44,8 @@ def _period(array: StoredArray, data: DataFile, grid: Grid, fourier: bool) -> tu
     return period
 
 
-def _doubts(found: Catalogue, array: StoredArray, period: tuple[int, ...], space: str, case: Case) -> list[str]:
-    doubts, grid = [], case.grid
+def _warnings(found: Catalogue, array: StoredArray, period: tuple[int, ...], space: str, case: Case) -> list[str]:
+    warnings, grid = [], case.grid
     if found.length is not None and found.origin is not None:
         if "grid.length" not in case.given and not np.allclose(found.length, 2 * np.pi, 1e-9, 0):
             raise InputError(
@@ -51,23 +53,23 @@ def _doubts(found: Catalogue, array: StoredArray, period: tuple[int, ...], space
                 "Give that in the case, which otherwise has the default 2*pi"
             )
         box = list(found.origin), list(found.length)
-        doubts.append(plausibility.box_warning(box, grid) if len(found.length) == grid.ndim else None)
+        warnings.append(plausibility.box_warning(box, grid) if len(found.length) == grid.ndim else None)
     elif space == "physical":
-        doubts.append(plausibility.box_warning(plausibility.box_of(found, array.shape, period), grid))
+        warnings.append(plausibility.box_warning(plausibility.box_of(found, array.shape, period), grid))
         long = [axis for axis, n in enumerate(array.shape) if n > 4]
         if (
             period == array.shape
             and long
             and all(plausibility.repeats_its_end(array, axis, surely=True) for axis in long)
         ):
-            doubts.append(
+            warnings.append(
                 "its last points repeat its first, as with linspace's endpoint. A periodic grid leaves that point "
                 f"out: use grid.shape = {[n - (axis in long) for axis, n in enumerate(period)]}"
             )
     elif plausibility.looks_centred(array) == (space == "fourier"):
         other = "fourier-centred" if space == "fourier" else "fourier"
-        doubts.append(f'its largest coefficients are its highest modes. It may need space = "{other}"')
-    return list(filter(None, doubts))
+        warnings.append(f'its largest coefficients are its highest modes. It may need space = "{other}"')
+    return list(filter(None, warnings))
 
 
 def file_source(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> Source:
@@ -85,7 +87,7 @@ def file_source(key: str, data: DataFile, case: Case, comm: Intracomm | None) ->
     @explained(name)
     def examine() -> tuple[tuple[int, ...], list[str]]:
         period = _period(array, data, grid, space != "physical")
-        return period, _doubts(found, array, period, space, case)
+        return period, _warnings(found, array, period, space, case)
 
     def read(box: Box) -> Pieces:
         with explained(name):
@@ -93,14 +95,19 @@ def file_source(key: str, data: DataFile, case: Case, comm: Intracomm | None) ->
 
     if found.kind and comm is not None:
         verify(path, comm)
-    period, doubts = on_root(comm, examine)
-    taken = (
-        selection.taken
+    period, warnings = on_root(comm, examine)
+    description = (
+        selection.description
         + ", without its repeated end" * (period != array.shape)
         + ", resampled" * (period != grid.shape)
     )
     pieces = common_modes(read, period, period, centred=True) if space == "fourier-centred" else read
     source = Source(
-        name, pieces, space != "physical", warnings=tuple(f"{name}: {doubt}" for doubt in doubts), taken=taken
+        name,
+        pieces,
+        space != "physical",
+        warnings=tuple(f"{name}: {text}" for text in warnings),
+        description=description,
+        fingerprint=None if comm is None else partial(fingerprint, read, period, comm),
     )
-    return source if period == grid.shape else resampled(source, period, grid, comm, case.machinery)
+    return source if period == grid.shape else resampled(source, period, grid, comm, case.backend)

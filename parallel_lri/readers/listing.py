@@ -8,8 +8,8 @@ from typing import Any
 
 import tomli_w
 
-from ..case.formula import shown
 from ..foundations.grid import AXES
+from ..inputs.formula import shown
 from . import plausibility
 from .arrays import StoredArray
 from .catalogue import Catalogue, catalogue, explained

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from math import prod
 
-from ..case.formula import shown, suggestion
 from ..case.keys import DataFile
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
+from ..inputs.formula import shown, suggestion
 from .arrays import StoredArray
 from .catalogue import Catalogue
 
@@ -17,7 +17,7 @@ Name = str | tuple[str, ...]
 @dataclass(frozen=True)
 class Selection:
     array: StoredArray  # with the grid's axes, at the file's resolution
-    taken: str  # in words
+    description: str  # in words
 
 
 def _named(found: Catalogue, name: Name) -> StoredArray:
@@ -145,17 +145,17 @@ def select(found: Catalogue, data: DataFile, grid: Grid, default: str | None) ->
     way = _way(found, array, data, grid)
     place = dict(zip(way, (axis for axis, n in enumerate(array.shape) if n > 1), strict=True))
     label = "its array" if not name else shown(name) if isinstance(name, str) else " + i ".join(map(shown, name))
-    frames, fixed, taken = array.shape[place["t"]] if "t" in place else 1, {}, f"{label}, of shape {array.shape}"
+    frames, fixed, description = array.shape[place["t"]] if "t" in place else 1, {}, f"{label}, of shape {array.shape}"
     if data.frame is None and frames > 1:
         pair = f', or if they are real and imaginary parts, axes = "{way.replace("t", "c")}"' * (frames == 2)
         raise InputError(
-            f"holds {frames} frames in {taken}. Choose one with frame = 0, or frame = -1 for the last{pair}"
+            f"holds {frames} frames in {description}. Choose one with frame = 0, or frame = -1 for the last{pair}"
         )
     if data.frame is not None:
         if not -frames <= data.frame < frames:
-            raise InputError(f"has {frames} frame(s) in {taken}, so no frame = {data.frame}")
+            raise InputError(f"has {frames} frame(s) in {description}, so no frame = {data.frame}")
         fixed = {place["t"]: data.frame % frames} if "t" in place else {}
-        taken += f", frame {data.frame % frames} of 0 to {frames - 1}"
+        description += f", frame {data.frame % frames} of 0 to {frames - 1}"
     axes = [place.get(axis) for axis in AXES[: grid.ndim]]
     chosen = array.view(axes, fixed)
     if "c" in place:
@@ -163,4 +163,4 @@ def select(found: Catalogue, data: DataFile, grid: Grid, default: str | None) ->
             raise InputError(f'has no axis of a real and an imaginary part where axes = "{way}" puts c')
         chosen = chosen.joined(array.view(axes, fixed | {place["c"]: 1}))
     words = ", ".join({"t": "frame", "c": "re/im"}.get(axis, axis) for axis in way)
-    return Selection(replace(chosen, dims=()), f"{taken}, with the axes ({words})")
+    return Selection(replace(chosen, dims=()), f"{description}, with the axes ({words})")

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..case.formula import shown
 from ..foundations.errors import InputError
+from ..inputs.formula import shown
 
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|!|//|```)")  # not a spreadsheet's #N/A or #DIV/0!
 _SIZE = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"

@@ -8,9 +8,9 @@ import numpy as np
 from ..case.keys import Case
 from ..case.sources import factor_source
 from ..foundations.boxes import whole
-from ..foundations.grid import Grid, times
+from ..foundations.grid import Grid, shape_text
+from ..inputs.sources import Source, assembled
 from ..model.guards import Setting
-from ..model.sources import Source, assembled
 from .starting import data_files, initial_source, potential_source, scheme_of
 
 MOST_POINTS = 1 << 21
@@ -46,4 +46,4 @@ def step_check(case: Case) -> tuple[str, list[str]]:
     problems = Setting(scheme_of(case), tau, case.time.end, lam, grid.ndim, most_potential).problems(
         0 if case.time.adaptive else peak
     )
-    return text + f", estimated on {times(shape)}" * coarser, list(problems.values())
+    return text + f", estimated on {shape_text(shape)}" * coarser, list(problems.values())

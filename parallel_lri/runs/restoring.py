@@ -14,9 +14,9 @@ from ..engines.base import PRECISIONS, local_boxes
 from ..engines.decomposition import decompose
 from ..foundations.collective import on_root, together, total
 from ..foundations.errors import InputError
+from ..inputs.sources import Source, assembled, load
 from ..model.evolution import Evolution
 from ..model.resampling import resampled
-from ..model.sources import Source, assembled, load
 from ..readers.datafile import file_source
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, read_checkpoint, stored
@@ -131,7 +131,7 @@ def require_same_potential_file(checkpoint: Checkpoint, case: Case, comm: Intrac
 def restore(checkpoint: Checkpoint, case: Case, comm: Intracomm, own: Scheme | None) -> Evolution:
     def carried(name: str) -> Source:
         source, old = stored(checkpoint.path, name), checkpoint.case.grid.shape
-        return source if old == case.grid.shape else resampled(source, old, case.grid, comm, case.machinery)
+        return source if old == case.grid.shape else resampled(source, old, case.grid, comm, case.backend)
 
     # A formula is evaluated anew only where the stored values would not do.
     exact = case.grid.shape == checkpoint.case.grid.shape and case.time.precision == checkpoint.case.time.precision

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._version import __version__
-from ..case import casefile, schemes, values
+from ..case import casefile, schemes
 from ..case.casefile import CaseLike, Overrides
 from ..case.describe import describe
 from ..case.keys import Case
@@ -19,6 +19,7 @@ from ..case.schemes import SchemeLike
 from ..foundations.collective import on_root, world
 from ..foundations.errors import InputError
 from ..foundations.units import bytes_text
+from ..inputs import values
 from ..model.evolution import Evolution
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ..case import schemes, values
-from ..case.edges import doubts
+from ..case import schemes
+from ..case.edges import input_warnings
 from ..case.keys import KINDS, Case, DataFile
 from ..case.sources import equation_of, factor_source, generated, potential_formula
+from ..inputs import values
+from ..inputs.sources import Source
 from ..model import ground_state
 from ..model.control import Control
-from ..model.equation import Needs
+from ..model.equation import ExtraMemory
 from ..model.evolution import Evolution
 from ..model.extras import fields_for
-from ..model.sources import Source
 from ..readers.datafile import file_source
 from ..schemes import Scheme
 
@@ -41,11 +42,11 @@ def potential_source(case: Case, comm: Intracomm | None) -> Source | None:
     return potential_formula("equation.potential", potential, case.grid)
 
 
-def needs_of(case: Case, spare: int = 0) -> Needs:
+def needs_of(case: Case, spare: int = 0) -> ExtraMemory:
     initial, output = case.initial, case.output
     at_points = initial.expression or initial.path or initial.factor or "vortices" in output.extras
     spare = max(spare + fields_for(output.extras), ground_state.FIELDS * (initial.kind == "ground_state"))
-    return Needs(spare, bool(at_points or output.snapshot_every or output.snapshot_interval), output.norms)
+    return ExtraMemory(spare, bool(at_points or output.snapshot_every or output.snapshot_interval), output.norms)
 
 
 def scheme_of(case: Case, own: Scheme | None = None) -> Scheme:
@@ -58,7 +59,7 @@ def blank(
     """The case's equation and scheme, with u = 0."""
     equation, time = equation_of(case.equation, case.grid, potential), case.time
     evolution = Evolution(
-        case.grid, comm, equation, scheme_of(case, own), time.step, case.machinery, needs_of(case, spare)
+        case.grid, comm, equation, scheme_of(case, own), time.step, case.backend, needs_of(case, spare)
     )
     evolution.control = Control(time.adaptive, time.stop_at_max_abs, case.output.snapshot_interval)
     return evolution
@@ -66,7 +67,7 @@ def blank(
 
 def taken(initial: Source | None, potential: Source | None) -> dict[str, str]:
     """Which parts of their files the sources are."""
-    return {label: x.taken for label, x in (("u is", initial), ("V is", potential)) if x and x.taken}
+    return {label: x.description for label, x in (("u is", initial), ("V is", potential)) if x and x.description}
 
 
 def start(
@@ -83,5 +84,5 @@ def start(
         found, source = ground_state.minimise(evolution, mass, source, progress), None
         evolution.taken["ground state"] = f"{found}, in {found.iterations} iterations"
     evolution.set(source, mass, factor)
-    evolution.notices += doubts(case.grid, source, potential, factor, evolution)
+    evolution.notices += input_warnings(case.grid, source, potential, factor, evolution)
     return evolution

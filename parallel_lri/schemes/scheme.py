@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..foundations.errors import InputError
-from ..symbolic.calculus import Calculus
 from ..symbolic.graph import MODES, parameter
+from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Symbol
 
 Field: TypeAlias = Any  # a symbol, or a plain number where a term is absent
@@ -50,14 +50,14 @@ class Terms:
 class Step:
     """The `s` of a formula: the step from `t` to `t + tau` of i u_t + αΔu + λ|u|²u − Vu = −iΓu − iDu."""
 
-    def __init__(self, calculus: Calculus, terms: Terms) -> None:
+    def __init__(self, symbolic: SymbolicGrid, terms: Terms) -> None:
         self.tau, self.lam, self.alpha = (Symbol(parameter(name)) for name in ("tau", "lam", "alpha"))
         self.t = Symbol(parameter("t", varies=True))
-        self.x, self.k, self.k2 = calculus.x, calculus.k, calculus.k2
-        self.fft, self.ifft = calculus.fft, calculus.ifft
-        self.sum, self.mean, self.max = calculus.sum, calculus.mean, calculus.max
+        self.x, self.k, self.k2 = symbolic.x, symbolic.k, symbolic.k2
+        self.fft, self.ifft = symbolic.fft, symbolic.ifft
+        self.sum, self.mean, self.max = symbolic.sum, symbolic.mean, symbolic.max
         self.Gamma, self.D = terms.Gamma, terms.D
-        self._calculus, self._terms, self._used_potential = calculus, terms, False
+        self._symbolic, self._terms, self._used_potential = symbolic, terms, False
         self._iteration: tuple[Symbol, Field, Field] | None = None
 
     def theta(self, tau: Field) -> Field:
@@ -71,13 +71,13 @@ class Step:
     def V(self, t: Field, multiplier: Field | None = None) -> Field:
         """The potential at time t; or F⁻¹[multiplier · V̂]."""
         V, self._used_potential = self._terms.V(t), True
-        return V if multiplier is None else self.ifft(multiplier * self._calculus.all_modes(V))
+        return V if multiplier is None else self.ifft(multiplier * self._symbolic.all_modes(V))
 
     def fixed_point(self, function: Callable[[Field], Field], guess: Field) -> Field:
         """The coefficients m with m = function(m), found by iteration from the guess."""
         if self._iteration is not None:
             raise InputError("calls s.fixed_point twice; a step may have one iteration")
-        m = self._calculus.field(MODES)
+        m = self._symbolic.field(MODES)
         self._iteration = m, guess, m
         self._iteration = m, guess, function(m)
         return m

@@ -17,15 +17,15 @@ from ..case.keys import Case, build
 from ..case.sources import moves
 from ..foundations.boxes import Box, pieces
 from ..foundations.errors import InputError
+from ..inputs.sources import Pieces, Source
 from ..model.budget import Budget
 from ..model.clock import Clock
 from ..model.evolution import Evolution
 from ..model.guards import Baseline
-from ..model.sources import Pieces, Source
 from ..schemes import SCHEMES
 from ..symbolic.graph import MODES, POINTS
 from .formats import Damaged, check_version, kind_of, reading, set_attributes, stamp
-from .writer import Part, Writer
+from .writer import DatasetPart, Writer
 
 
 @cache
@@ -54,11 +54,11 @@ def checkpoint_bytes(case: Case) -> int:
 
 def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Case, baseline: Baseline) -> None:
     engine, clock, shape = evolution.engine, evolution.clock, evolution.grid.shape
-    parts = [Part("u_hat", shape, complex, engine.boxes[MODES], evolution.coefficients().__getitem__)]
+    parts = [DatasetPart("u_hat", shape, complex, engine.boxes[MODES], evolution.coefficients().__getitem__)]
     if (V := evolution.symbols.V) is not None:
-        parts.append(Part("potential", shape, float, engine.boxes[POINTS], engine.array(V).__getitem__))
+        parts.append(DatasetPart("potential", shape, float, engine.boxes[POINTS], engine.array(V).__getitem__))
     if (stepper := evolution.stepper).before:
-        parts.append(Part("y_hat", shape, complex, engine.boxes[MODES], engine.array(stepper.state).__getitem__))
+        parts.append(DatasetPart("y_hat", shape, complex, engine.boxes[MODES], engine.array(stepper.state).__getitem__))
     peak = evolution.peak() if evolution.peaked else 0.0
 
     def describe(file: h5py.File) -> None:

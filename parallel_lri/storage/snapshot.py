@@ -19,9 +19,9 @@ from ..symbolic.graph import POINTS, abs2
 from .checksum import checksum
 from .files import aside, named
 from .formats import LIBVER, check_version, reading, set_attributes, stamp
-from .writer import Part, Writer, lay_out
+from .writer import DatasetPart, Writer, lay_out
 
-SMALL = 1 << 16  # points
+MOST_QUICK_POINTS = 1 << 16  # in a snapshot that SnapshotWriter writes the quick way
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def snapshot_shape(case: Case) -> tuple[int, ...]:
     return tuple(map(len, _selection(case)))
 
 
-def _contents(evolution: Evolution, case: Case) -> tuple[list[Part], Callable[[h5py.File], None]]:
+def _contents(evolution: Evolution, case: Case) -> tuple[list[DatasetPart], Callable[[h5py.File], None]]:
     clock, grid, chosen, values = evolution.clock, evolution.grid, _selection(case), evolution.values()
     box, picks = [], []
     for points, local in zip(chosen, evolution.engine.boxes[POINTS], strict=True):
@@ -71,8 +71,8 @@ def _contents(evolution: Evolution, case: Case) -> tuple[list[Part], Callable[[h
         set_attributes(file["density"], {"long_name": "|u|^2", "coordinates": "time"})
         set_attributes(file["phase"], {"long_name": "arg u", "units": "radian", "coordinates": "time"})
 
-    density = Part("density", shape, float, tuple(box[::-1]), lambda piece: abs2(u(piece)))
-    return [density, Part("phase", shape, float, tuple(box[::-1]), lambda piece: np.angle(u(piece)))], describe
+    density = DatasetPart("density", shape, float, tuple(box[::-1]), lambda piece: abs2(u(piece)))
+    return [density, DatasetPart("phase", shape, float, tuple(box[::-1]), lambda piece: np.angle(u(piece)))], describe
 
 
 class SnapshotWriter:
@@ -86,13 +86,13 @@ class SnapshotWriter:
 
     def write(self, path: Path) -> SnapshotEntry:
         parts, describe = _contents(self._evolution, self._case)
-        if self._writer.comm.size > 1 or np.prod(parts[0].shape) > SMALL:
+        if self._writer.comm.size > 1 or np.prod(parts[0].shape) > MOST_QUICK_POINTS:
             self._writer.write(path, parts, describe)
         else:
             self._write_small(path, parts, describe)
         return SnapshotEntry(path.name, self._evolution.clock.time, parts[0].shape)
 
-    def _write_small(self, path: Path, parts: list[Part], describe: Callable[[h5py.File], None]) -> None:
+    def _write_small(self, path: Path, parts: list[DatasetPart], describe: Callable[[h5py.File], None]) -> None:
         clock, box = self._evolution.clock, whole(parts[0].shape)
         if not self._image.getbuffer().nbytes:
             with h5py.File(self._image, "w", libver=LIBVER) as file:

@@ -33,7 +33,7 @@ STRIPE, MOST_STRIPES = 1 << 30, 32  # a file gets a storage target for each so m
 
 
 @dataclass(frozen=True)
-class Part:
+class DatasetPart:
     """This rank's `box` of a dataset. `values` gives any piece of it, indexed from the box's corner."""
 
     name: str
@@ -50,7 +50,7 @@ def _boxes(box: Box) -> list[Box]:
 class _Pieces:
     """The pieces of a part, checksummed as they leave."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: DatasetPart) -> None:
         self.part, self.checksum = part, 0
 
     def take(self, box: Box) -> np.ndarray:
@@ -127,7 +127,7 @@ def _write_through_root(comm: Intracomm, path: Path, streams: list[_Pieces], err
     private.Free()
 
 
-def lay_out(file: h5py.File, parts: Sequence[Part], describe: Callable[[h5py.File], None]) -> None:
+def lay_out(file: h5py.File, parts: Sequence[DatasetPart], describe: Callable[[h5py.File], None]) -> None:
     for part in parts:
         layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
@@ -137,7 +137,7 @@ def lay_out(file: h5py.File, parts: Sequence[Part], describe: Callable[[h5py.Fil
 
 
 def _create(
-    path: Path, partial: Path, parts: Sequence[Part], describe: Callable[[h5py.File], None], ranks: int
+    path: Path, partial: Path, parts: Sequence[DatasetPart], describe: Callable[[h5py.File], None], ranks: int
 ) -> None:
     """Lay out the file that so many ranks will write."""
     with named(path):
@@ -155,7 +155,7 @@ class Writer:
     mpi_io: bool
     confirm: Callable[[], None] = lambda: None  # on rank 0: raises if the directory is no longer ours
 
-    def write(self, path: Path, parts: Sequence[Part], describe: Callable[[h5py.File], None]) -> None:
+    def write(self, path: Path, parts: Sequence[DatasetPart], describe: Callable[[h5py.File], None]) -> None:
         """`describe(file)` adds attributes and small datasets, on rank 0."""
         comm = self.comm
         partial = on_root(comm, lambda: aside(path))
@@ -197,7 +197,9 @@ class Writer:
         """Write, read back and remove a small file to which every rank contributes."""
         require_shared(self.comm, directory)
         rank, path = self.comm.rank, on_root(self.comm, lambda: aside(directory / "probe"))
-        part = Part("probe", (self.comm.size,), float, (slice(rank, rank + 1),), lambda _: np.array([rank + 1.0]))
+        part = DatasetPart(
+            "probe", (self.comm.size,), float, (slice(rank, rank + 1),), lambda _: np.array([rank + 1.0])
+        )
         try:
             self.write(path, [part], lambda file: None)
         except StorageError as error:

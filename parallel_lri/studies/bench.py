@@ -9,11 +9,11 @@ from statistics import median
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-from ..case.fields import rough
-from ..foundations.grid import Grid, times
+from ..foundations.grid import Grid, shape_text
 from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, labelled, seconds_text
-from ..model.equation import Equation, Machinery, Needs
+from ..inputs.fields import rough
+from ..model.equation import Backend, Equation, ExtraMemory
 from ..model.evolution import Evolution
 from ..schemes import Scheme
 from .rivals import RIVALS, Step, stepping
@@ -33,19 +33,19 @@ def _timed(comm: Intracomm, step: Step, count: int) -> float:
 
 
 def bench(
-    comm: Intracomm, grid: Grid, scheme: Scheme, against: Sequence[str], repeats: int, machinery: Machinery
+    comm: Intracomm, grid: Grid, scheme: Scheme, against: Sequence[str], repeats: int, backend: Backend
 ) -> dict[str, Any]:
     """Seconds are medians over the turns, and each ratio is the median of the turns' ratios."""
     from mpi4py import MPI
 
     # A tiny grid first, so that the libraries and the compiler count as the interpreter's memory.
     tiny = Evolution(
-        Grid((8,) * grid.ndim), MPI.COMM_SELF, Equation(-1), scheme, 1e-4, replace(machinery, process_grid=None)
+        Grid((8,) * grid.ndim), MPI.COMM_SELF, Equation(-1), scheme, 1e-4, replace(backend, process_grid=None)
     )
     stepping(tiny)()
     interpreter = peak_bytes()
     data, spare = rough(grid, grid.ndim / 2 + 4, seed=0), sum(RIVALS[name][1] for name in against)
-    e = Evolution(grid, comm, Equation(-1), scheme, 1e-4, machinery, Needs(spare, values=False))
+    e = Evolution(grid, comm, Equation(-1), scheme, 1e-4, backend, ExtraMemory(spare, values=False))
     e.set(data)
     steps, meter = {"step": stepping(e)}, e.engine.meter
     steps["step"]()
@@ -62,7 +62,7 @@ def bench(
     return {
         "scheme": scheme.name,
         "engine": str(e.engine),
-        "precision": machinery.precision,
+        "precision": backend.precision,
         "shape": list(grid.shape),
         "ranks": comm.size,
         "process_grid": list(e.engine.decomposition.process_grid),
@@ -89,6 +89,6 @@ def summary(result: dict[str, Any]) -> str:
         f"{result['bytes_a_point_with_interpreter']:.0f} with Python and its libraries"
     )
     return (
-        f"{result['scheme']} on {times(result['shape'])}, process grid {times(result['process_grid'])}, "
+        f"{result['scheme']} on {shape_text(result['shape'])}, process grid {shape_text(result['process_grid'])}, "
         f"medians of {result['repeats']} turns\n{labelled(rows)}"
     )

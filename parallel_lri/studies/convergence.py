@@ -10,16 +10,17 @@ from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..case import casefile, values
+from ..case import casefile
 from ..case.casefile import CaseLike, Overrides
-from ..case.fields import formula_source
 from ..case.keys import Case
-from ..case.parameters import substituted
 from ..case.schemes import SchemeLike
 from ..case.schemes import scheme as as_scheme
 from ..engines.decomposition import decompose
 from ..foundations.collective import on_root, world
 from ..foundations.errors import InputError
+from ..inputs import values
+from ..inputs.fields import formula_source
+from ..inputs.parameters import substituted
 from ..model.clock import Clock
 from ..model.diagnostics import WEIGHTS
 from ..runs.report import Report

@@ -10,11 +10,11 @@ from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from ..case.describe import describe
-from ..case.fields import formula_source
 from ..case.keys import Case
 from ..foundations.errors import NumericalError
-from ..foundations.grid import times
+from ..foundations.grid import shape_text
 from ..foundations.units import seconds_text
+from ..inputs.fields import formula_source
 from ..model.resampling import carried
 from ..runs.report import Report
 from ..runs.starting import start
@@ -80,7 +80,7 @@ class Measurement:
         return Study(points, self.weight, name, step, sizes, changes, shape, len(self._references))
 
     def note(self, point: Point) -> None:
-        where = f"on {times(point.shape)}" if point.shape else f"with step {point.step:g}"
+        where = f"on {shape_text(point.shape)}" if point.shape else f"with step {point.step:g}"
         self.report.say(f"{point.scheme} {where}: {'diverged' if point.diverged else seconds_text(point.seconds)}")
         self._samples[point.scheme, point.step, point.shape].append((point.errors, point.seconds))
 
@@ -104,7 +104,7 @@ class Measurement:
             coarse = self.trials(_on_grid(case, shape), scheme, spare=1)
             try:
                 seconds = coarse.solve(scheme, tau)
-                fine.evolution.set(carried(coarse.evolution, fine.evolution.grid, fine.evolution.machinery))
+                fine.evolution.set(carried(coarse.evolution, fine.evolution.grid, fine.evolution.backend))
                 sample = fine.distance(reference), seconds
             except NumericalError:
                 sample = dict.fromkeys(self.gammas, nan), nan

@@ -15,9 +15,9 @@ from ..foundations.boxes import Box, whole
 from ..foundations.collective import together
 from ..foundations.errors import InputError
 from ..foundations.grid import k_squared
-from ..model.equation import Needs
+from ..inputs.sources import Source, assembled
+from ..model.equation import ExtraMemory
 from ..model.evolution import Evolution
-from ..model.sources import Source, assembled
 from ..schemes.phi import phi1, psi
 
 Step = Callable[[], object]
@@ -115,7 +115,7 @@ def pygpe(e: Evolution, data: Source) -> Step:
 
 def pfft(e: Evolution, data: Source) -> Step:
     """The same step on the plain engine."""
-    plain = Evolution(e.grid, e.comm, e.equation, e.scheme, e.clock.tau, replace(e.machinery, engine="pfft"))
+    plain = Evolution(e.grid, e.comm, e.equation, e.scheme, e.clock.tau, replace(e.backend, engine="pfft"))
     plain.set(data)
     return stepping(plain)
 
@@ -126,8 +126,10 @@ def one_rank(e: Evolution, data: Source) -> Step:
 
     with together(e.comm):
         if e.comm.rank == 0:
-            machinery = replace(e.machinery, process_grid=None)
-            alone = Evolution(e.grid, MPI.COMM_SELF, e.equation, e.scheme, e.clock.tau, machinery, Needs(values=False))
+            backend = replace(e.backend, process_grid=None)
+            alone = Evolution(
+                e.grid, MPI.COMM_SELF, e.equation, e.scheme, e.clock.tau, backend, ExtraMemory(values=False)
+            )
             alone.set(data)
             own_step = stepping(alone)
 

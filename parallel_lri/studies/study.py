@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..case import values
-from ..foundations.grid import times
+from ..foundations.grid import shape_text
 from ..foundations.units import seconds_text
+from ..inputs import values
 from ..storage.files import replacing
 from .figures import figure_of
 
@@ -130,7 +130,7 @@ class Study:
                     f"{p.errors[g]:14.3e}" + f"{p.spread.get(g, 0):11.1e}" * spread + _order(self.local_order(p, g))
                     for g in gammas
                 )
-                where = times(p.shape) if p.shape else f"{p.step:.5g}"
+                where = shape_text(p.shape) if p.shape else f"{p.step:.5g}"
                 lines.append(f"{scheme:<15}{where:>16}" + ("  diverged" if p.diverged else f"{p.seconds:10.3g}{cells}"))
             fits = [
                 _order(self.order(scheme, g))
@@ -144,7 +144,7 @@ class Study:
     def table(self) -> str:
         exact = self.reference_scheme == "exact"
         against = "the exact solution" if exact else f"{self.reference_scheme} at step {self.reference_step:g}"
-        against += f" on {times(self.reference_shape)}" if self.reference_shape else ""
+        against += f" on {shape_text(self.reference_shape)}" if self.reference_shape else ""
         lines = [*self._rows(), "", f"Errors are absolute, with the {self.weight} weight, against {against}."]
         if self.seeds > 1:
             lines.append(f"They are means over {self.seeds} seeds, and the spread is the standard deviation.")

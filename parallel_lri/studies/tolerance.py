@@ -63,7 +63,7 @@ def settled_reference(
             say(f"reference: {racer.scheme.name} changes by {racer.change:.1e} at {racer.steps} steps")
             if racer.change <= tolerance / 5:
                 return racer.last, racer.scheme, tau, sizes, changes
-            if previous < racer.change < ROUND_OFF[e.machinery.precision] * racer.steps / 10 and racer.change < 1e-3:
+            if previous < racer.change < ROUND_OFF[e.backend.precision] * racer.steps / 10 and racer.change < 1e-3:
                 racers.remove(racer)
     raise NumericalError(
         f"no reference settles to a fifth of the tolerance {tolerance:g}: round-off is larger, or the solution is "

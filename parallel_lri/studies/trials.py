@@ -7,11 +7,11 @@ from math import nan
 from time import perf_counter
 
 from ..foundations.errors import NumericalError
+from ..inputs.sources import Source
 from ..model.budget import Budget
 from ..model.clock import Clock
 from ..model.control import Control
 from ..model.evolution import Evolution
-from ..model.sources import Source
 from ..schemes import Scheme
 from ..symbolic.symbols import Symbol
 

@@ -62,7 +62,7 @@ def resampled(u_hat, shape):
 @pytest.mark.parametrize("shape", [(24, 15, 16), (6, 7, 4), (7, 20, 9)])
 @pytest.mark.parametrize("potential", ["formula", "file"])
 def test_a_restart_on_another_grid_pads_or_truncates(comm, shape, potential, monkeypatch):
-    monkeypatch.setattr(resampling, "SMALL", 0)  # the distributed way
+    monkeypatch.setattr(resampling, "MOST_LOCAL_POINTS", 0)  # the distributed way
 
     def V(shape):
         x, y, z = oracle.points(shape)

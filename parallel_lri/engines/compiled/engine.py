@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from ...foundations.collective import together
 from ...foundations.settings import setting
-from ...symbolic.calculus import Calculus
 from ...symbolic.graph import MODES, POINTS, Node
+from ...symbolic.grid import SymbolicGrid
 from ...symbolic.symbols import Symbol
 from ..base import PRECISIONS, Engine, Formulas, LocalArray, Meter, attached, subcomm
 from ..decomposition import Decomposition
@@ -59,8 +59,8 @@ class _Exchanges:
 
 
 class CompiledEngine(Engine):
-    def __init__(self, calculus: Calculus, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
-        super().__init__(calculus, comm, decomposition, precision)
+    def __init__(self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
+        super().__init__(symbolic, comm, decomposition, precision)
         with together(comm):
             mine = jit.vector_bytes(), jit.digest(str(jit.processor())), setting("RANKS_A_NODE")
         widths, processors, most = zip(*comm.allgather(mine), strict=True)
@@ -90,7 +90,7 @@ class CompiledEngine(Engine):
 
     @cached_property
     def borrowed(self) -> Symbol:
-        geometry, field = self.geometry, self.calculus.field(POINTS)
+        geometry, field = self.geometry, self.symbolic.field(POINTS)
         self.work.require(2)
         memory = self.work.flat(1, (geometry.a, geometry.b), (geometry.a, geometry.b))
         self._arrays[field.node] = Slots(geometry.layouts[POINTS], field.node.axes, 2, memory.dtype, memory)

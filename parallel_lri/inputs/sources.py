@@ -27,8 +27,9 @@ class Source:
     real_part: bool = False  # as a potential, drop an imaginary part instead of refusing it
     anywhere: Callable[[Sequence[Any]], Any] | None = None  # a formula's values at any coordinates
     moving: Callable[[Sequence[Symbol], Symbol], Symbol] | None = None  # as a formula of x and t, if it changes
-    taken: str = ""  # which part of a file it is, in words
+    description: str = ""  # which part of a file it is, in words
     warnings: tuple[str, ...] = ()
+    fingerprint: Callable[[], str] | None = None  # of a file's values; every rank must call it
 
 
 def piecewise(name: str, values: Callable[[Box], ArrayLike], fourier: bool = False) -> Source:

@@ -12,7 +12,7 @@ from .graph import MODES, POINTS
 from .symbols import Symbol, apply, node_of
 
 
-class Calculus:
+class SymbolicGrid:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.x, self.k = self.lines(POINTS, grid.coordinates()), self.lines(MODES, grid.wavenumbers())

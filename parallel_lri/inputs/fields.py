@@ -12,8 +12,8 @@ from ..foundations.boxes import Box
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid, k_squared
 from ..foundations.hashing import mode_keys, uniform
-from ..model.sources import Source, everywhere, piecewise
 from .formula import Formula, shown
+from .sources import Source, everywhere, piecewise
 
 MOST_SAMPLES = 4096  # in a cell
 
