@@ -9,7 +9,7 @@ import tomli_w
 
 from parallel_lri import Solver, run
 from parallel_lri.case.casefile import load, override
-from parallel_lri.foundations.collective import world
+from parallel_lri.foundations.communicators import private
 from parallel_lri.runs.starting import start
 
 from oracle import assert_close
@@ -35,7 +35,7 @@ def case_file(name="case.toml", **changes):
 
 
 def initial_state(comm=None, **changes):
-    return Solver._around(start(load(case(**changes)), world(comm)))
+    return Solver._around(start(load(case(**changes)), private(comm)))
 
 
 def checkpoints(directory="run"):

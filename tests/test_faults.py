@@ -99,12 +99,12 @@ def test_the_end_of_the_slurm_job_stops_a_run():
 @pytest.mark.parametrize(("step_seconds", "write_seconds", "steps"), [(10, 0, 8), (10, 9, 5), (30, 0, 2)])
 def test_the_margin_follows_the_measured_times(monkeypatch, step_seconds, write_seconds, steps):
     from parallel_lri.case.keys import Checkpoints
-    from parallel_lri.foundations.collective import world
+    from parallel_lri.foundations.communicators import private
     from parallel_lri.runs import stopping
 
     now = taken = 0
     monkeypatch.setattr(stopping.time, "monotonic", lambda: now)
-    limit = stopping.Stopping(world(), Checkpoints(wall_time=100 - write_seconds), stopping.Job(0))
+    limit = stopping.Stopping(private(), Checkpoints(wall_time=100 - write_seconds), stopping.Job(0))
     limit.wrote(write_seconds)
     while taken == 0 or limit.decide()[1] is None:
         now, taken = now + step_seconds, taken + 1

@@ -119,7 +119,7 @@ def _transforms(engine: str) -> str:
 def _write(directory: str, mpi_io: bool) -> str:
     import h5py
 
-    from ..foundations.collective import world
+    from ..foundations.communicators import private
     from ..inputs import values
     from ..storage.sharing import require_locks
     from ..storage.writer import Writer
@@ -128,9 +128,9 @@ def _write(directory: str, mpi_io: bool) -> str:
         raise InputError("h5py was built without MPI")
     path = Path(values.path(directory))
     if mpi_io:
-        require_locks(world(), path)
-    Writer(world(), mpi_io).probe(path)
-    return f"HDF5 {h5py.version.hdf5_version} wrote and read back a file of {world().size} rank(s) in {path}"
+        require_locks(private(), path)
+    Writer(private(), mpi_io).probe(path)
+    return f"HDF5 {h5py.version.hdf5_version} wrote and read back a file of {private().size} rank(s) in {path}"
 
 
 def _examine(directory: str, launcher: Launcher | None) -> int:

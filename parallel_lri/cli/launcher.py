@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from ..foundations.collective import world
+from ..foundations.communicators import private
 from ..foundations.errors import InputError
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class Process:
 
         # Only the main thread calls MPI. Asking for more makes Open MPI drop a UCX that was built without threads.
         mpi4py.rc.thread_level = "funneled"
-        comm = world()
+        comm = private()
         if self.launcher is not None:
             self.launcher.require_joined(comm.size)
         return comm

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..foundations.boxes import Box
+from ..foundations.communicators import attached
 from ..symbolic.graph import MODES, POINTS, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Symbol, node_of
@@ -105,28 +106,6 @@ class Engine(ABC):
 def local_boxes(decomposition: Decomposition, ndim: int, rank: int) -> dict[str | None, Box]:
     last = len(decomposition.shape) - 1
     return {MODES: decomposition.box(rank, last)[-ndim:], POINTS: decomposition.box(rank, 0)[-ndim:]}
-
-
-_key: list[int] = []
-
-
-def attached(comm: Intracomm, name: object, make: Callable[[], Sequence[Any]]) -> Any:
-    """Communicators made once for `comm` and freed with it: freeing is collective, so no collector may do it."""
-    from mpi4py import MPI
-
-    def release(_: MPI.Comm, __: int, made: dict[object, Sequence[MPI.Comm]]) -> None:
-        for group in made.values():
-            for one in group:
-                one.free()
-
-    if not _key:
-        _key.append(MPI.Comm.Create_keyval(delete_fn=release))
-    if comm.Get_attr(_key[0]) is None:
-        comm.Set_attr(_key[0], {})
-    made: Any = comm.Get_attr(_key[0])
-    if name not in made:
-        made[name] = make()
-    return made[name]
 
 
 def subcomm(comm: Intracomm, process_grid: tuple[int, ...]) -> Any:

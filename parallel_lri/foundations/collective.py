@@ -18,13 +18,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def world(comm: Intracomm | None = None) -> Intracomm:
-    """`comm`, or by default all ranks. MPI starts here, so that reading results never needs it."""
-    from mpi4py import MPI
-
-    return MPI.COMM_WORLD if comm is None else comm
-
-
 @contextmanager
 def together(comm: Intracomm | None) -> Iterator[None]:
     """Run a block that does not communicate; if it fails on any rank, every rank raises that error."""

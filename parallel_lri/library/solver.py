@@ -22,7 +22,8 @@ from ..case.schemes import SchemeLike
 from ..engines.base import PRECISIONS
 from ..engines.choice import ENGINES
 from ..foundations.boxes import Box, pieces, shape_of, whole
-from ..foundations.collective import together, warn, world
+from ..foundations.collective import together, warn
+from ..foundations.communicators import private
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid, shape_text
 from ..inputs import values
@@ -84,7 +85,7 @@ class Solver:
         )
         self._evolution = e = Evolution(
             grid,
-            world(comm),
+            private(comm),
             Equation(
                 self._number("nonlinearity", nonlinearity),
                 source,

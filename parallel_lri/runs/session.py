@@ -16,7 +16,8 @@ from ..case.casefile import CaseLike, Overrides
 from ..case.describe import describe
 from ..case.keys import Case
 from ..case.schemes import SchemeLike
-from ..foundations.collective import on_root, world
+from ..foundations.collective import on_root
+from ..foundations.communicators import private
 from ..foundations.errors import InputError
 from ..foundations.units import bytes_text
 from ..inputs import values
@@ -55,7 +56,7 @@ def run(
     `overrides` maps dotted keys to values. `callback(solver)` is called on every rank after each step.
     `scheme` replaces the case's, and may be a function of your own.
     """
-    comm = world(comm)
+    comm = private(comm)
     return Session(comm, Report(comm, verbose), Job(), callback, _own(scheme)).run(case, overrides, resume, overwrite)
 
 
@@ -70,7 +71,7 @@ def restart(
     verbose: bool = False,
 ) -> Outcome:
     """Continue from a run directory or a checkpoint, as the command `restart` does."""
-    comm = world(comm)
+    comm = private(comm)
     return Session(comm, Report(comm, verbose), Job(), callback, _own(scheme)).restart(source, overrides, overwrite)
 
 

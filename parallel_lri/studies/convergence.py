@@ -16,7 +16,8 @@ from ..case.keys import Case
 from ..case.schemes import SchemeLike
 from ..case.schemes import scheme as as_scheme
 from ..engines.decomposition import decompose
-from ..foundations.collective import on_root, world
+from ..foundations.collective import on_root
+from ..foundations.communicators import private
 from ..foundations.errors import InputError
 from ..inputs import values
 from ..inputs.fields import formula_source
@@ -95,7 +96,7 @@ def converge(
     By default the case's scheme takes its step and four halvings of it, and the reference's step is a
     sixteenth of the smallest. Files are written only if a `directory` is given.
     """
-    comm = world(comm)
+    comm = private(comm)
     report, loaded = Report(comm, verbose), on_root(comm, lambda: casefile.load(case, overrides))
     default = loaded.time.scheme if tolerance is None else [SCHEMES[name] for name in search.CANDIDATES]
     chosen = list(dict.fromkeys(values.parse("schemes", values.several(as_scheme), schemes or default)))

@@ -55,3 +55,14 @@ def test_noise_has_the_sums_of_the_global_array():
     assert found["kinetic"] == pytest.approx(sum((power * ki**2).sum() for ki in k), rel=1e-13)
     assert found["interaction"] == pytest.approx(-3 * np.mean(abs(u) ** 4), rel=1e-13)
     assert found["max_abs"] == pytest.approx(abs(u).max(), rel=1e-13)
+
+
+@pytest.mark.mpi
+def test_a_message_of_the_users_may_be_in_flight(comm):
+    solver = Solver(Grid((24, 18)), step=0.01)
+    solver.set("sin(x - 0.1) + i * sin(y - 0.1)")
+    requests = [comm.isend(f"from {comm.rank}", to) for to in range(comm.size)]
+    assert solver.diagnostics(["vortices"])["vortex_count"] == 4
+    assert [comm.recv(source=rank) for rank in range(comm.size)] == [f"from {rank}" for rank in range(comm.size)]
+    for request in requests:
+        request.wait()

@@ -7,11 +7,12 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from ...foundations.collective import together
+from ...foundations.communicators import attached
 from ...foundations.settings import setting
 from ...symbolic.graph import MODES, POINTS, Node
 from ...symbolic.grid import SymbolicGrid
 from ...symbolic.symbols import Symbol
-from ..base import PRECISIONS, Engine, Formulas, LocalArray, Meter, attached, subcomm
+from ..base import PRECISIONS, Engine, Formulas, LocalArray, Meter, subcomm
 from ..decomposition import Decomposition
 from . import jit
 from .arrays import Slots
