@@ -12,7 +12,8 @@ from ..foundations.text import decode
 from ..inputs import values
 from ..inputs.formula import shown, suggestion
 from ..inputs.parameters import names_in
-from .keys import KEYS, KINDS, SPECTRUM_KEYS, Case, build, unknown_key
+from .keys import KEYS, KINDS, SPECTRUM_KEYS, Case, build
+from .misspellings import unknown_key
 
 MOST_BYTES = 65536
 
@@ -115,7 +116,7 @@ def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str
                 initial.pop(key, None)
     for key, value in changes.items():
         if key not in KEYS and not re.fullmatch(r"parameters\.[^.]+", key):
-            raise unknown_key(key)
+            raise unknown_key(key, KEYS)
         *parents, last = key.split(".")
         table = result
         for parent in parents:

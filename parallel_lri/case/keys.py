@@ -17,6 +17,7 @@ from ..model.clock import Clock
 from ..model.equation import Backend
 from ..model.extras import require_possible
 from ..model.ground_state import require_minimiser
+from .misspellings import unknown_key
 from .sections import (
     KINDS,
     WORDS,
@@ -47,7 +48,7 @@ def section(kind: type, name: str, table: Any, parameters: Mapping[str, float], 
         if key not in keys:
             if f"{name}.{key}" in KEYS:
                 raise InputError(f"{name}.{key} is for a file, and cannot go with {name}.expression")
-            raise unknown_key(f"{name}.{key}")
+            raise unknown_key(f"{name}.{key}", KEYS)
     for key in keys.values():
         if key.default is MISSING and key.name not in table:
             raise InputError(f"{name}.{key.name} is missing")
@@ -82,14 +83,6 @@ KEYS: dict[str, Callable[[Any], Any]] = {
     ]
     for key in fields(kind)
 }
-_SYNONYMS = {"dt": "step", "tau": "step", "lambda": "nonlinearity", "n": "shape", "t_end": "end"}
-
-
-def unknown_key(key: str) -> InputError:
-    last = key.rpartition(".")[2]
-    # The right name in the wrong section is the commonest slip, and spelling alone would not find it.
-    misplaced = [known for known in KEYS if known.rpartition(".")[2] == _SYNONYMS.get(last, last)]
-    return InputError(f"unknown key {shown(key)}; {suggestion(misplaced[0] if misplaced else key, KEYS)}")
 
 
 def _without_none(items: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -180,12 +173,12 @@ def build(tables: Mapping[str, Any]) -> Case:
         if name not in SECTIONS and isinstance(table, Mapping):
             raise InputError(f"unknown section {shown(name)}; {suggestion(name, [*SECTIONS, 'parameters'])}")
         if name not in SECTIONS:
-            raise unknown_key(name)
+            raise unknown_key(name, KEYS)
     # Misspelt keys first: they are the cause of whatever then seems to be missing.
     for name, table in tables.items():
         for key in table if isinstance(table, Mapping) else ():
             if f"{name}.{key}" not in KEYS:
-                raise unknown_key(f"{name}.{key}")
+                raise unknown_key(f"{name}.{key}", KEYS)
     parts = {name: section(kind, name, tables.get(name, {}), parameters, written) for name, kind in SECTIONS.items()}
     if "centre" in parts["grid"].origin:  # so that it follows a change of grid.length
         written.setdefault("grid.origin", parts["grid"].origin)

@@ -35,6 +35,35 @@ _ALIASES = {
     "min": "minimum",
     "max": "maximum",
 }
+# What does the job of the functions that other languages have.
+_OTHER_FUNCTIONS = {
+    "rand randn random normal uniform noise": 'formulas draw no random numbers, but initial.kind = "random" does',
+    "ln": "write log(a)",
+    "log10 lg": "write log(a)/log(10)",
+    "log2": "write log(a)/log(2)",
+    "exp2": "write 2^a",
+    "pow power": "write a^b",
+    "sqr square": "write a^2",
+    "cbrt": "write sign(a)*abs(a)^(1/3)",
+    "heaviside step unitstep": "write (a > 0)",
+    "sgn signum": "write sign(a)",
+    "fabs": "write abs(a)",
+    "round rint": "write floor(a + 0.5)",
+    "re": "write real(a)",
+    "im": "write imag(a)",
+    "arg phase": "write angle(a)",
+    "conjugate": "write conj(a)",
+    "cis": "write exp(i*a)",
+    "sec": "write 1/cos(a)",
+    "csc cosec": "write 1/sin(a)",
+    "cot": "write 1/tan(a)",
+    "csch cosech": "write 1/sinh(a)",
+    "coth": "write 1/tanh(a)",
+    "asinh arcsinh arsinh": "write log(a + sqrt(a^2 + 1))",
+    "acosh arccosh arcosh": "write log(a + sqrt(a^2 - 1))",
+    "atanh arctanh artanh": "write log((1 + a)/(1 - a))/2",
+    "ifelse piecewise": "write where(condition, a, b)",
+}
 _OPERATORS: dict[type[ast.AST], np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -64,10 +93,31 @@ def shown(value: object, most: int = 60) -> str:
     return text if len(text) <= most else text[: most - 3] + "..."
 
 
+def is_slip(typed: str, word: str) -> bool:
+    """Whether `typed` is `word` with a slip of the fingers. The shorter the word, the fewer changes pass for one."""
+    typed, word = typed.lower(), word.lower()
+    doubled = (word[: n + 1] + word[n:] for n in range(len(word)))
+    swapped = (word[:n] + word[n + 1] + word[n] + word[n + 2 :] for n in range(len(word) - 1))
+    if typed in (word, *doubled, *swapped):
+        return True
+    allowed = 2 if len(word) >= 9 else 1 if len(word) >= 4 else 0
+    return abs(len(typed) - len(word)) <= allowed and _edits(typed, word) <= allowed
+
+
+def _edits(one: str, other: str) -> int:
+    """Levenshtein's distance: how many letters must be added, dropped or replaced."""
+    row = list(range(len(other) + 1))
+    for letter in one:
+        above, row = row, [row[0] + 1]
+        for n, wanted in enumerate(other):
+            row.append(min(above[n] + (letter != wanted), above[n + 1] + 1, row[n] + 1))
+    return row[-1]
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     known = list(known)
-    if nearest := get_close_matches(word, known, 1, 0.55):
-        return f"did you mean {nearest[0]}?"
+    if slips := [one for one in known if is_slip(word, one)]:
+        return f"did you mean {' or '.join(slips[:3])}?"
     if len(known) <= 12:
         return f"choose from {', '.join(known)}"
     return f"the nearest are {', '.join(get_close_matches(word, known, 4, 0))}"
@@ -136,7 +186,7 @@ class Formula:
                 return lambda *sides: _indicator(tests, sides), [left, *rest]
             case ast.Call(ast.Name(id=name), arguments, []):
                 if (name := _ALIASES.get(name, name)) not in _FUNCTIONS:
-                    raise self._refusal(f"uses the unknown function {shown(name)}; {suggestion(name, _FUNCTIONS)}")
+                    raise self._refusal(f"uses the unknown function {shown(name)}; {_instead_of(name)}")
                 count, function = _FUNCTIONS[name]
                 if len(arguments) != count:
                     raise self._refusal(f"gives {name} {len(arguments)} argument(s) instead of {count}")
@@ -144,6 +194,19 @@ class Formula:
             case ast.Tuple():
                 raise self._refusal("has a stray comma: write decimals with a point, and lists in [ ]")
         raise self._refusal("may hold only numbers, names, + - * / ^ %, comparisons and the listed functions")
+
+
+def _instead_of(function: str) -> str:
+    for names, advice in _OTHER_FUNCTIONS.items():
+        if function in names.split():
+            return advice
+    # Short names of real functions lie one letter apart, as sinh and sind do, so a replaced letter is no slip.
+    slips = [
+        name
+        for name in _FUNCTIONS
+        if is_slip(function, name) and (len(function) != len(name) or sorted(function) == sorted(name))
+    ]
+    return f"did you mean {' or '.join(slips)}?" if slips else f"the functions are {', '.join(_FUNCTIONS)}"
 
 
 def _indicator(tests: list[np.ufunc], sides: tuple[Any, ...]) -> Any:
