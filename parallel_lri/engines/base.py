@@ -13,11 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..foundations.boxes import Box
+from ..foundations.collective import together
 from ..foundations.communicators import attached
-from ..symbolic.graph import MODES, POINTS, Node
+from ..symbolic.evaluation import Numbers
+from ..symbolic.graph import MODES, POINTS, Node, walk
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Symbol, node_of
 from .decomposition import Decomposition
+from .user_code import is_user_code
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -35,14 +38,6 @@ class LocalArray(Protocol):
     def fill(self, value: float, /) -> None: ...
 
 
-class Program(Protocol):
-    def __call__(self, parameters: Mapping[str, float], again: bool = False, /) -> list[Any]:
-        """Run on every rank, and return the results. `again` is a hint that this program is the next to run."""
-
-    def prepare(self, parameters: Mapping[str, float], /) -> None:
-        """Make the tables now, and not in the first call."""
-
-
 @dataclass(frozen=True)
 class Formulas:
     """New values for fields, all computed from the old ones, and single numbers to report."""
@@ -57,6 +52,59 @@ class Formulas:
     @property
     def roots(self) -> list[Node]:
         return [*self.outputs.values(), *self.results]
+
+
+class Program(ABC):
+    """Formulas that are ready to run, with the numbers and tables that they read.
+
+    Those depend on the parameters alone, and are all made before any field changes. If a user's function raises
+    meanwhile, on any rank, then every rank raises, and the program can be called again as if nothing had happened.
+    """
+
+    def __init__(self, comm: Intracomm, formulas: Formulas) -> None:
+        self._comm, self._formulas = comm, formulas
+        self._numbers = Numbers(formulas.roots)
+        self._prepared = False
+        self._changed: set[str] = set()  # the parameters that have changed since the tables were last complete
+        by_user = [node for node in walk(formulas.roots) if node.space is None and not node.live and is_user_code(node)]
+        # The parameters from which a user's function makes a number, and the values that it last had.
+        self._given_to_user: dict[str, float | None] = {name: None for node in by_user for name in node.parameters}
+
+    @abstractmethod
+    def __call__(self, parameters: Mapping[str, float], again: bool = False, /) -> list[Any]:
+        """Run on every rank, and return the results. `again` is a hint that this program is the next to run."""
+
+    def prepare(self, parameters: Mapping[str, float], /) -> None:
+        """Make the tables now, on every rank. A call with the same parameters then runs none of the user's code."""
+        try:
+            changed = self._update_together(parameters) if self._given_to_user else self._numbers.update(parameters)
+        except BaseException:
+            # Some numbers may be new and others old, so the next call starts them afresh.
+            self._numbers = Numbers(self._formulas.roots)
+            self._given_to_user = dict.fromkeys(self._given_to_user)
+            self._prepared = False
+            raise
+        if changed or self._changed or not self._prepared:
+            self._changed |= changed
+            self._make_tables(parameters)
+            self._changed.clear()
+            self._prepared = True
+
+    def _update_together(self, parameters: Mapping[str, float]) -> set[str]:
+        """Update the numbers. If that runs a user's function, the ranks agree on whether it failed."""
+        given = {name: parameters[name] for name in self._given_to_user}
+        with together(None if given == self._given_to_user else self._comm):
+            changed = self._numbers.update(parameters)
+        self._given_to_user.update(given)
+        return changed
+
+    def _is_outdated(self, depends_on: frozenset[str]) -> bool:
+        """Whether something that depends on those parameters must be made anew."""
+        return not self._prepared or not self._changed.isdisjoint(depends_on)
+
+    @abstractmethod
+    def _make_tables(self, parameters: Mapping[str, float]) -> None:
+        """Make those that are outdated. A user's function must run inside `together`."""
 
 
 @dataclass

@@ -6,16 +6,18 @@ import weakref
 from collections import Counter
 from collections.abc import Mapping
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..foundations.boxes import shape_of
-from ..symbolic.evaluation import Numbers, applied, on_box
+from ..foundations.collective import together
+from ..symbolic.evaluation import applied, on_box
 from ..symbolic.graph import REAL, REDUCTIONS, TRANSFORMS, Node, walk
 from ..symbolic.grid import SymbolicGrid
-from .base import PRECISIONS, Engine, Formulas, subcomm
+from .base import PRECISIONS, Engine, Formulas, Program, subcomm
 from .decomposition import Decomposition
+from .user_code import is_user_code
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -68,8 +70,8 @@ class PfftEngine(Engine):
         transform.input_array[...] = values
         return transform(normalize=False).reshape(shape_of(self.boxes[node.space])).copy()
 
-    def program(self, formulas: Formulas) -> _Program:
-        return _Program(self, formulas)
+    def program(self, formulas: Formulas) -> PfftProgram:
+        return PfftProgram(self, formulas)
 
 
 def _double(values: np.ndarray) -> np.ndarray:
@@ -77,78 +79,109 @@ def _double(values: np.ndarray) -> np.ndarray:
     return np.asarray(values, np.promote_types(values.dtype, float))
 
 
-def _fixed(node: Node) -> bool:
+def _is_fixed(node: Node) -> bool:
+    """Whether a value stays the same from one step to the next."""
     return not node.live and not node.varies
 
 
+def _is_table(node: Node) -> bool:
+    """Whether an array is made before a call. One from a user's function always is, since that may fail."""
+    return node.space is not None and node.op != "field" and (_is_fixed(node) or is_user_code(node))
+
+
 def _tables(formulas: Formulas) -> list[Node]:
-    return [node for node in walk(formulas.roots, _fixed) if _fixed(node) and node.space and node.op != "field"]
+    """Each comes after those that it is made from."""
+    return [node for node in walk(formulas.roots, _is_fixed) if _is_table(node)]
 
 
-def footprint(formulas: Formulas, ndim: int) -> tuple[float, float]:
-    """In complex fields: a program's tables, and the most that it holds besides while it runs."""
-    nodes = [node for node in walk(formulas.roots, _fixed) if node.space and node.op != "field" and not _fixed(node)]
-    uses, held, most = Counter(arg for node in nodes for arg in node.args), set(), 0
-    for node in nodes:
+class Footprint(NamedTuple):
+    """What a program holds, in complex fields of double precision."""
+
+    tables: int
+    intermediates: int  # the most at any one time during a call
+
+
+def footprint(formulas: Formulas, ndim: int) -> Footprint:
+    arrays = [node for node in walk(formulas.roots, _is_fixed) if node.space and node.op != "field"]
+    computed = [node for node in arrays if not _is_fixed(node)]
+    uses_left = Counter(arg for node in computed for arg in node.args)
+    held: set[Node] = set()
+    most = 0
+    for node in computed:
         held.add(node)
         most = max(most, len(held))
-        uses.subtract(node.args)
-        held -= {arg for arg in node.args if not uses[arg]}
-    return sum(len(node.axes) == ndim for node in _tables(formulas)), most + 2
+        uses_left.subtract(node.args)
+        held -= {arg for arg in node.args if not uses_left[arg]}
+    whole_tables = sum(len(node.axes) == ndim for node in _tables(formulas))
+    return Footprint(whole_tables, most + 2)  # an operation may need two temporary arrays of its own
 
 
-class _Program:
+class PfftProgram(Program):
+    """Formulas whose graph is walked in each call, with one NumPy operation or transform for each node."""
+
     def __init__(self, engine: PfftEngine, formulas: Formulas) -> None:
-        self._engine, self._formulas, self._numbers = engine, formulas, Numbers(formulas.roots)
+        super().__init__(engine.comm, formulas)
+        self._engine = engine
         self._tables: dict[Node, Any] = dict.fromkeys(_tables(formulas))
-
-    def _evaluate(self, roots: list[Node], known: Mapping[Node, Any]) -> list[Any]:
-        """The roots' values. Each array is dropped after its last use."""
-        engine, values = self._engine, dict[Node, Any]()
-        nodes = walk(roots, lambda node: node in known)
-        uses = Counter([*roots, *(arg for node in nodes if node not in known for arg in node.args)])
-        value: Any
-        for node in nodes:
-            if node in known:
-                values[node] = known[node]
-                continue
-            if node.op == "field":
-                value = _double(engine.storage(node))
-            elif node.op == "line":
-                value = on_box(node, engine.boxes[node.space])
-            elif node.op in TRANSFORMS:
-                value = _double(engine.transform(node, values[node.args[0]]))
-            elif node.op in REDUCTIONS:
-                terms = np.broadcast_to(values[node.args[0]], shape_of(engine.boxes[node.args[0].space]))
-                local = terms.max() if node.op == "max" else terms.sum()
-                (value,) = engine.combined([local], [node.op == "max"])
-            else:
-                value = applied(node, values)
-            values[node] = value
-            for arg in node.args:
-                uses[arg] -= 1
-                if not uses[arg]:
-                    del values[arg]
-        return [values[root] for root in roots]
-
-    def _known(self) -> dict[Node, Any]:
-        return {node: value for node, value in self._numbers.values.items() if not node.live}
-
-    @np.errstate(all="ignore")
-    def prepare(self, parameters: Mapping[str, float]) -> None:
-        changed = self._numbers.update(parameters)
-        for node, table in self._tables.items():
-            if table is None or changed & node.parameters:
-                (self._tables[node],) = self._evaluate([node], self._known())
 
     @np.errstate(all="ignore")
     def __call__(self, parameters: Mapping[str, float], again: bool = False) -> list[Any]:
         self.prepare(parameters)
         outputs = self._formulas.outputs
-        values = self._evaluate(self._formulas.roots, self._known() | self._tables)
-        new = [
-            value.copy() if node in outputs else value for node, value in zip(outputs.values(), values, strict=False)
-        ]
-        for target, value in zip(outputs, new, strict=True):
+        values = self._evaluate(self._formulas.roots, self._known_numbers() | self._tables)
+        new = dict(zip(outputs, values, strict=False))
+        for target, source in outputs.items():
+            if source in outputs:  # it is a field that is about to be overwritten
+                new[target] = new[target].copy()
+        for target, value in new.items():
             self._engine.storage(target)[...] = value
         return values[len(outputs) :]
+
+    @np.errstate(all="ignore")
+    def _make_tables(self, parameters: Mapping[str, float]) -> None:
+        known = self._known_numbers()
+        for node in self._tables:
+            if self._is_outdated(node.parameters):
+                (self._tables[node],) = self._evaluate([node], known)
+            known[node] = self._tables[node]
+
+    def _known_numbers(self) -> dict[Node, Any]:
+        return {node: value for node, value in self._numbers.values.items() if not node.live}
+
+    def _evaluate(self, roots: list[Node], known: Mapping[Node, Any]) -> list[Any]:
+        """The roots' values. Each array is dropped after its last use."""
+        nodes = walk(roots, lambda node: node in known)
+        values = {node: known[node] for node in nodes if node in known}
+        unknown = [node for node in nodes if node not in known]
+        uses_left = Counter([*roots, *(arg for node in unknown for arg in node.args)])
+        for node in unknown:
+            values[node] = self._value(node, values)
+            for arg in node.args:
+                uses_left[arg] -= 1
+                if not uses_left[arg]:
+                    del values[arg]
+        return [values[root] for root in roots]
+
+    def _value(self, node: Node, values: Mapping[Node, Any]) -> Any:
+        """One node's value, from those of its arguments."""
+        engine = self._engine
+        if node.op == "field":
+            return _double(engine.storage(node))
+        if node.op == "line":
+            return on_box(node, engine.boxes[node.space])
+        if node.op in TRANSFORMS:
+            return _double(engine.transform(node, values[node.args[0]]))
+        if node.op in REDUCTIONS:
+            return self._reduced(node, values[node.args[0]])
+        if node.live or not is_user_code(node):
+            return applied(node, values)
+        with together(engine.comm):
+            value = np.array(applied(node, values))  # a copy, since the function may use its array again
+            np.broadcast_to(value, shape_of(engine.boxes[node.space]))  # a wrong shape must fail here too
+        return value
+
+    def _reduced(self, node: Node, terms: np.ndarray) -> float:
+        terms = np.broadcast_to(terms, shape_of(self._engine.boxes[node.args[0].space]))
+        is_max = node.op == "max"
+        (total,) = self._engine.combined([terms.max() if is_max else terms.sum()], [is_max])
+        return total

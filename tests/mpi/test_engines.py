@@ -12,8 +12,15 @@ from hypothesis import strategies as st
 from mpi4py import MPI
 
 from parallel_lri import Grid, Solver
+from parallel_lri.engines.base import Formulas
+from parallel_lri.engines.choice import ENGINES
 from parallel_lri.engines.compiled import arrays, geometry, jit, work
-from parallel_lri.engines.decomposition import process_grids
+from parallel_lri.engines.decomposition import decompose, process_grids
+from parallel_lri.foundations.boxes import shape_of, whole
+from parallel_lri.schemes.phi import phi1
+from parallel_lri.symbolic.graph import MODES, REAL, parameter
+from parallel_lri.symbolic.grid import SymbolicGrid
+from parallel_lri.symbolic.symbols import Symbol, abs2, apply
 
 from formulas import MOVES, Eager, formula_of, moves
 from oracle import UNGUARDED, assert_close, noise
@@ -130,3 +137,108 @@ def test_one_rank_that_cannot_generate_code_sends_all_to_pfft_with_one_notice(co
     solver = Solver(Grid((8, 8)), step=0.1)
     assert "PFFT" in str(solver._evolution.engine)
     assert ["no executable memory" in str(notice.message) for notice in recwarn] == [True] * (comm.rank == 0)
+
+
+class Fickle:
+    """A user's function, cos(a + b), that counts its calls and can be made to fail."""
+
+    def __init__(self):
+        self.calls, self.fails = 0, False
+
+    def __call__(self, a, b):
+        self.calls += 1
+        if self.fails:
+            raise ZeroDivisionError("the user's fault")
+        return np.cos(a + b)
+
+
+# Each gives a factor at the points, with the user's function f somewhere in it.
+FACTORS = {
+    "moving": lambda s, f, t, tau: f(s.x[0] + s.x[1], t),
+    "under a transform": lambda s, f, t, tau: s.ifft(phi1(1j * tau * s.k2) * s.fft(f(s.x[0] * s.x[1], tau))),
+    "moving under a transform": lambda s, f, t, tau: s.ifft(phi1(1j * tau * s.k2) * s.fft(f(s.x[0] * s.x[1], t))),
+    "over a transform": lambda s, f, t, tau: f(s.ifft(s.fft(s.x[0] * s.x[1] * tau)).real, t),
+    "radial": lambda s, f, t, tau: s.ifft(f(s.k2, tau)) / 100,
+    "a number": lambda s, f, t, tau: f(t, tau) * s.x[0],
+}
+
+
+class Stepped:
+    """A field on an engine, and a program that steps it with one of FACTORS."""
+
+    def __init__(self, comm, name, factor, function, shape=(12, 10)):
+        s, t, tau = SymbolicGrid(Grid(shape)), Symbol(parameter("t", varies=True)), Symbol(parameter("tau"))
+        self.engine, self.field = ENGINES[name](s, comm, decompose(shape, comm.size), "double"), s.field(MODES)
+        self.index = whole(shape_of(self.engine.boxes[MODES]))
+        self.engine.array(self.field)[self.index] = noise(shape)[self.engine.boxes[MODES]]
+        factor = FACTORS[factor](s, lambda *args: apply(function, *args, kind=REAL), t, tau)
+        new = s.fft(factor * s.ifft(np.exp(-1j * tau * s.k2) * self.field))
+        new *= np.exp(1j * tau * s.mean(abs2(s.ifft(new))) / 1e9)
+        self.formulas = Formulas.of((self.field, new), results=[s.sum(abs2(new))])
+        self.program = self.engine.program(self.formulas)
+
+    def bits(self):
+        return self.engine.storage(self.field.node)[self.index].tobytes()
+
+
+@pytest.mark.parametrize("factor", FACTORS)
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_function_that_fails_on_one_rank_raises_on_all_and_leaves_no_trace(comm, engine, factor):
+    function, last = Fickle(), comm.rank == comm.size - 1
+    troubled, calm = Stepped(comm, engine, factor, function), Stepped(comm, engine, factor, Fickle())
+    a, b, c = ({"t": 0.1 * n, "tau": 0.01 * n} for n in (1, 2, 3))
+    # The very first call fails; then a retry has the same parameters, other ones, and those of the last success.
+    for failing, following in (a, a), (b, b), (c, a), (b, a):
+        function.fails = last
+        for attempt in troubled.program.prepare, troubled.program:
+            with pytest.raises(ZeroDivisionError if last else RuntimeError, match="the user's fault"):
+                attempt(failing)
+        assert troubled.bits() == calm.bits()
+        function.fails = False
+        assert troubled.program(following, True) == calm.program(following, False)
+        assert troubled.bits() == calm.bits()
+
+
+@pytest.mark.parametrize("factor", FACTORS)
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_prepared_call_runs_no_user_code_and_does_not_ask_whether_any_failed(comm, engine, factor):
+    function, now = Fickle(), {"t": 0.1, "tau": 0.01}
+    early, late = Stepped(comm, engine, factor, function), Stepped(comm, engine, factor, Fickle())
+    early.program.prepare(now)
+    for one in early, late:
+        one.engine.program(one.formulas)({"t": 0.5, "tau": 0.3})
+    calls = function.calls
+    early.engine.comm = early.program._comm = WithoutPickles(comm)
+    assert early.program(now) == late.program(now)
+    assert function.calls == calls > 0
+
+
+class WithoutPickles(MPI.Intracomm):
+    def allgather(self, _):
+        raise AssertionError("the ranks asked each other whether they had failed")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_tables_of_numpys_functions_and_ours_are_made_without_asking_the_other_ranks(comm, engine):
+    quiet, usual = (Stepped(comm, engine, "moving under a transform", np.arctan2) for _ in range(2))
+    quiet.engine.comm = quiet.program._comm = WithoutPickles(comm)
+    for n in 1, 2:
+        assert quiet.program({"t": n, "tau": n}) == usual.program({"t": n, "tau": n})
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_solver_goes_on_after_its_moving_potential_has_failed_on_one_rank(comm, engine):
+    def solver(function):
+        made = Solver(Grid((12, 10)), step=0.1, engine=engine, potential=lambda x, y, t: function(x + y, float(t)))
+        made.set(noise((12, 10)) / 10)
+        made.advance(0.2)
+        return made
+
+    troubled, calm = solver(function := Fickle()), solver(Fickle())
+    function.fails = comm.rank == comm.size - 1
+    with pytest.raises(Exception, match="the user's fault"):
+        troubled.advance(0.5)
+    function.fails = False
+    for one in troubled, calm:
+        one.advance(0.5)
+    assert troubled.gather().tobytes() == calm.gather().tobytes()

@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...foundations.boxes import Box, relative
+from ...foundations.collective import together
 from ...symbolic import graph
 from ...symbolic.evaluation import Numbers, on_box
 from ...symbolic.graph import MODES, TRANSFORMS, Node, walk
+from .. import base
 from ..base import Formulas
+from ..user_code import is_user_code
 from . import tables
 from .arrays import Slots, zeros
 from .kernels import Kernel, Operand
@@ -56,12 +59,12 @@ class _Stage:
             numbers.derive(self.from_sums)
 
 
-class Program:
+class Program(base.Program):
     def __init__(self, engine: CompiledEngine, formulas: Formulas) -> None:
-        self._engine, self._results, self._numbers = engine, formulas.results, Numbers(formulas.roots)
+        super().__init__(engine.comm, formulas)
+        self._engine, self._results = engine, formulas.results
         self._tables: dict[tuple[Node, int], Slots | tables.Radial] = {}
         self._homes: dict[Node, Node] = {}  # the fields in which the tables that are transforms lie
-        self._prepared = False
         schedule = cut(formulas.outputs, formulas.results)
         engine.work.require(schedule.work_arrays)
         self._stages = stages = [_Stage(one, engine) for one in schedule.passes]
@@ -78,7 +81,7 @@ class Program:
             if not any(node.varies for node in stages[0].one.roots):
                 self._seam = self._sweep([stages[-1], stages[0]])
         engine.link([tape for sweep in (*self._sweeps, self._seam) if sweep for tape in sweep.tapes])
-        self._plans = [[self._actions(started, seam) for seam in (None, self._seam)] for started in (False, True)]
+        self._by_user = {node for node, _ in self._tables if any(map(is_user_code, tables.computed_for(node)))}
 
     def _sweep(self, stages: list[_Stage]) -> Sweep:
         first, last = stages[0].one, stages[-1].one
@@ -136,16 +139,16 @@ class Program:
             return on_box(node, piece)
         return self._engine.storage(self._homes.get(node, node))[relative(piece, self._engine.boxes[node.space])]
 
-    def prepare(self, parameters: Mapping[str, float]) -> None:
+    def _make_tables(self, parameters: Mapping[str, float]) -> None:
         engine, values = self._engine, self._numbers.values
-        if not (changed := self._numbers.update(parameters)) and self._prepared:
-            return
-        if not changed.isdisjoint(self._start):
+        if not self._prepared:
+            self._plans = [[self._actions(started, seam) for seam in (None, self._seam)] for started in (False, True)]
+        if not self._changed.isdisjoint(self._start):
             engine.ahead = None
         for (node, _), table in self._tables.items():
-            if self._prepared and changed.isdisjoint(node.parameters):
+            if not self._is_outdated(node.parameters):
                 continue
-            with np.errstate(all="ignore"):
+            with together(engine.comm if node in self._by_user else None), np.errstate(all="ignore"):
                 if isinstance(table, tables.Radial):
                     table.tabulate(node, values)
                 elif node in self._homes:
@@ -153,9 +156,8 @@ class Program:
                 else:
                     table.tabulate(engine.boxes[node.space], node.axes, tables.values_on(node, values, self._leaf))
         for stage in self._stages:
-            if not stage.needs_sums and not (self._prepared and changed.isdisjoint(stage.parameters)):
+            if not stage.needs_sums and self._is_outdated(stage.parameters):
                 stage.set_numbers(values)
-        self._prepared = True
 
     def _actions(self, started: bool, seam: Sweep | None) -> list[Callable[[], None]]:
         actions: list[Callable[[], None]] = []

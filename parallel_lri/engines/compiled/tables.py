@@ -38,6 +38,12 @@ def transforms_under(table: Node) -> list[Node]:
     return [node for node in walk([table], lambda node: not node.pointwise) if node.op in TRANSFORMS]
 
 
+def computed_for(table: Node) -> list[Node]:
+    """The arrays that NumPy computes to fill in a table. They reach down to the transforms, which are stored."""
+    nodes = walk([table], lambda node: node.space is None or not node.pointwise)
+    return [node for node in nodes if node.space is not None and node.pointwise]
+
+
 def awakened(table: Node) -> Node:
     """A table that takes transforms, as a formula for a program of its own."""
     new: dict[Node, Node] = {}
