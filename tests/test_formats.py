@@ -126,7 +126,7 @@ def test_xarray_finds_the_axes_the_time_and_the_fields(ndim):
 def steps_in_index(directory):
     """The steps that the XDMF file lists, each checked against the file it points to."""
     steps = []
-    for grid in ET.parse(Path(directory, "snapshots", "snapshots.xmf")).iterfind(".//Grid[@GridType='Uniform']"):
+    for grid in ET.parse(Path(directory, "snapshots", "snapshots.xmf")).iterfind(".//Grid[Time]"):
         for item in grid.iterfind(".//DataItem[@Format='HDF']"):
             name, dataset = item.text.split(":")
             with h5py.File(Path(directory, "snapshots", name)) as file:
