@@ -151,12 +151,16 @@ def switch(value: Any) -> bool:
 
 
 def names(value: Any) -> str | tuple[str, ...]:
-    """An array's name, or those of its real and imaginary parts."""
-    if isinstance(value, str) and (pair := re.fullmatch(r"\[([^,]+),([^,]+)\]", value)):  # the shell took the quotes
-        value = [part.strip() for part in pair.groups()]
-    if isinstance(value, list | tuple) and len(value) != 2:
-        raise _expected("one name, or the two of a real and an imaginary part", value)
-    return tuple(map(text, value)) if isinstance(value, list | tuple) else text(value)
+    """An array's name or a column's number, or two of them: as a list, as "re,im", or as the shell leaves a list."""
+    if isinstance(value, str):
+        inner = value[1:-1] if re.fullmatch(r"\[.*,.*\]", value) else value
+        parts = [part.strip() for part in re.split(r",(?![^(\[]*[)\]])", inner)]  # but not at the comma of psi(x,y)
+        value = parts if len(parts) == 2 and all(parts) else value
+    listed = value if isinstance(value, list | tuple) else [value]
+    if len(listed) not in (1, 2):
+        raise _expected("one name, or two: a real and an imaginary part, or a modulus and a phase", value)
+    found = tuple(str(one) if isinstance(one, Integral) and not isinstance(one, bool) else text(one) for one in listed)
+    return found if len(found) == 2 else found[0]
 
 
 def axes(value: Any) -> str:
