@@ -1,10 +1,15 @@
-"""The ways in which people save an array. Each writes a file and returns its name."""
+"""The ways in which people save an array, each of which returns the name of its file; and reading one back."""
 
 from pathlib import Path
 
 import h5py
 import numpy as np
 import scipy.io
+
+from parallel_lri.case.casefile import load
+from parallel_lri.foundations.boxes import whole
+from parallel_lri.inputs.sources import assembled
+from parallel_lri.runs.starting import initial_source, potential_source
 
 
 def npy(u):
@@ -53,3 +58,22 @@ def mat_v73(u):
 
 
 WRITERS = [npy, npz, compressed_npz, hdf5, mat_v6, mat_v7, mat_v73]
+
+
+def table(header, *columns, separator=",", name="u.csv", digits="%.12e"):
+    """A text with a row for each point, below the lines of `header`."""
+    rows = np.column_stack([np.ravel(column) for column in columns])
+    np.savetxt(name, rows, digits, separator, header=header, comments="", encoding="utf-8")
+    return name
+
+
+def taken(path, settings, key="initial.path"):
+    """The values at the grid's points and the warnings, with the dotted keys of `settings`. No engine is made."""
+    prefix = key.removesuffix(".path")
+    settings = {name if "." in name else f"{prefix}.{name}": value for name, value in settings.items()}
+    tables = {"initial": {"kind": "file" if prefix == "initial" else "rough"}, "time": {"step": 1, "end": 0}}
+    case = load(tables, {f"{prefix}.path": str(path), **settings})
+    source = initial_source(case, None) if prefix == "initial" else potential_source(case, None)
+    box = whole(case.grid.shape)
+    values = assembled(source.pieces(box), box)
+    return np.fft.ifftn(values, norm="forward") if source.fourier else values, list(source.warnings)

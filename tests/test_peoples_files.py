@@ -169,7 +169,8 @@ def test_our_own_files_saved_again_or_on_another_grid():
         file.attrs["format"] = np.bytes_("parallel_lri snapshot")
     for name in "again.nc", "bytes.nc":
         assert_close(read(name), exact((8, 8)))
-        assert_close(read(name, dataset="density"), abs(exact((8, 8))) ** 2)
+        with pytest.warns(RuntimeWarning, match="is taken as it is. For u, leave `dataset` out"):
+            assert_close(read(name, dataset="density"), abs(exact((8, 8))) ** 2)
     assert_close(read(checkpoints("first")[0].resolve(), (16, 12), resample=True), exact((16, 12)))
 
 
@@ -203,8 +204,8 @@ def test_a_table_with_a_row_for_each_point():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("5 2\n1 4\n3 6\n2 2\n", "several arrays that fit|frames"),
-        ("1,5\n2,25\n7,5\n1,75\n", "several arrays that fit|frames"),
+        ("5 2\n1 4\n3 6\n2 2\n", "no row of names"),
+        ("1,5\n2,25\n7,5\n1,75\n", "If commas mark its decimals"),
         ("a;b\n1,500;1\n2,250;1\n1;1\n1;1\n", "'1,500' in line 2, whose comma may mark decimals or thousands"),
         ("x,u\n0,1\n1,\n2,3\n3,4\n", "'' in line 3, which is not a number"),
         ("1\n2\n*****\n4\n", "in line 3, which is not a number"),

@@ -32,6 +32,7 @@ class StoredArray:
     dims: tuple[str, ...] = ()  # the names of its axes, where the file has them
     role: str = "field"  # or "coordinate"; "part" of something else that is listed; "table", a matrix of text
     fourier: bool | None = None  # where the file itself says
+    unit: str = ""  # where the file gives one apart from the name
 
     @classmethod
     def of(cls, shape: Sequence[int], read: Reader, dtype: np.dtype, **others: Any) -> StoredArray:
@@ -46,6 +47,12 @@ class StoredArray:
 
     def values(self, box: Box | None = None) -> np.ndarray:
         return assembled(self.read(box := box or whole(self.shape)), box)
+
+    def sample(self) -> np.ndarray:
+        """Its middle, or all of it if it is small."""
+        width = round(POINTS ** (1 / max(1, sum(n > 1 for n in self.shape))))
+        width = max(self.shape) if prod(self.shape) <= POINTS else width
+        return self.values(tuple(slice(max(0, (n - width) // 2), min(n, (n + width) // 2)) for n in self.shape))
 
     def view(self, axes: Sequence[int | None], fixed: Mapping[int, int] | None = None) -> StoredArray:
         """Its `axes`, in that order, with None for a new one of length 1. The others are `fixed`, by default at 0."""
@@ -75,12 +82,43 @@ class StoredArray:
 
         return replace(self, read=read, is_complex=True)
 
+    def transformed(self, function: Callable[[np.ndarray], np.ndarray]) -> StoredArray:
+        """A function of a real array's values, in double precision."""
+        return replace(self, read=lambda box: ((at, function(values.astype(float))) for at, values in self.read(box)))
+
+    def with_phase(self, phase: StoredArray) -> StoredArray:
+        def read(box: Box) -> Iterator[tuple[Box, np.ndarray]]:
+            angles = phase.read(box)
+            for piece, modulus in self.read(box):
+                at, angle = next(angles, (None, np.zeros(0)))
+                if at != piece:  # the two are stored in different orders
+                    angle = phase.values(piece).real
+                # Where the field vanishes, programs write any phase, NaN too.
+                yield piece, modulus * np.exp(1j * np.where(modulus == 0, 0, angle))
+
+        return replace(self, read=read, is_complex=True)
+
+    def reversed_along(self, axis: int) -> StoredArray:
+        def mirrored(box: Box) -> Box:
+            n, part = self.shape[axis], box[axis]
+            return (*box[:axis], slice(n - part.stop, n - part.start), *box[axis + 1 :])
+
+        def read(box: Box) -> Iterator[tuple[Box, np.ndarray]]:
+            return ((mirrored(piece), np.flip(values, axis)) for piece, values in self.read(mirrored(box)))
+
+        return replace(self, read=read)
+
 
 def require_small(path: Path, what: str) -> None:
     if (size := path.stat().st_size) > MOST_WHOLE:
         raise InputError(
             f"has {bytes_text(size)}, but {what} is read whole, up to {bytes_text(MOST_WHOLE)}. Save it as .npy or HDF5"
         )
+
+
+def unit_in(attributes: Mapping[str, Any]) -> str:
+    unit = attributes.get("units", attributes.get("unit", ""))
+    return unit.decode(errors="replace") if isinstance(unit, bytes) else unit if isinstance(unit, str) else ""
 
 
 def unpacked(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:

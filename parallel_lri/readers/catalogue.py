@@ -1,34 +1,24 @@
 """What a data file holds, whatever its format, and what it says about its own axes."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from ..foundations.errors import InputError, LriError, StorageError
-from ..foundations.grid import AXES
 from ..storage.files import read_failure
 from ..storage.formats import check_version, kind_of, reading
 from .arrays import StoredArray
 from .hdf5_files import hdf5_arrays, open_file
+from .headers import Header
 from .matlab_v5 import mat_arrays
 from .numpy_files import npy_arrays, npz_arrays
 from .scipy_files import netcdf_arrays, whole_mat_arrays
 from .text_files import text_arrays
-
-_LETTERS = {name: axis for axis in AXES for name in (axis, 2 * axis, f"k{axis}", f"{axis}_1", f"{axis}_mesh")}
-_LETTERS |= dict.fromkeys(("t", "tt", "time", "times", "t_1", "sim_time", "frame"), "t")
-_LETTERS |= dict.fromkeys(("complex", "reim", "ri"), "c")
-_PARTS = ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("r", "i")
-
-
-def letter(name: str) -> str:
-    """x, y, z, t for frames, or c for real and imaginary parts; empty if a name says nothing."""
-    return _LETTERS.get(re.split(r"[/.]", name.lower())[-1], "")
+from .vocabulary import Label, Quantity, label, last_part, letter
 
 
 @contextmanager
@@ -48,25 +38,55 @@ def explained(name: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
+class Coordinate:
+    """A file's own points along one axis."""
+
+    name: str
+    points: np.ndarray
+
+    @property
+    def step(self) -> float:
+        return float(self.points[-1] - self.points[0]) / (len(self.points) - 1)
+
+    @property
+    def unevenness(self) -> float:
+        """How many steps the worst point lies from where equal steps would put it."""
+        even = np.linspace(self.points[0], self.points[-1], len(self.points))
+        return float(abs(self.points - even).max()) / abs(self.step) if self.step else np.inf
+
+
+@dataclass(frozen=True)
 class Catalogue:
+    """A file's arrays by their names, or a table's columns."""
+
     arrays: dict[str, StoredArray]
     kind: str | None = None  # of one of our own files, which also know their box
     length: tuple[float, ...] | None = None
     origin: tuple[float, ...] | None = None
+    header: Header = field(default_factory=Header)  # of a text
+    columns: dict[str, str] = field(default_factory=dict)  # of a table: the name that each column's number stands for
 
-    def coordinate(self, axis: str, size: int) -> np.ndarray | None:
+    @property
+    def is_table(self) -> bool:
+        return bool(self.columns)
+
+    def label(self, name: str) -> Label:
+        return label(name if self.is_table else last_part(name), self.arrays[name].unit)
+
+    def _letter(self, name: str) -> str:
+        if self.is_table:
+            return name if self.arrays[name].role == "coordinate" else ""
+        return letter(last_part(name))
+
+    def coordinate(self, axis: str, size: int) -> Coordinate | None:
         """The file's own points along x, y, z or t, if it has that many."""
         for name, array in self.arrays.items():
-            if (
-                letter(name) == axis
-                and not array.unusable
-                and not array.is_complex
-                and not name.lower().startswith("k")
-            ):
+            is_wavenumber = self.label(name).quantity is Quantity.WAVENUMBER
+            if self._letter(name) == axis and size > 1 and not (array.unusable or array.is_complex or is_wavenumber):
                 if max(array.shape) == np.prod(array.shape) == size:
-                    return array.values().real.ravel()
+                    return Coordinate(name, _unwrapped(array.values().real.ravel()))
                 if (along := _mesh_axis(array)) is not None and array.shape[along] == size:
-                    return array.view([along]).values().real
+                    return Coordinate(name, _unwrapped(array.view([along]).values().real))
         return None
 
     def letters(self, array: StoredArray) -> tuple[str, ...]:
@@ -76,7 +96,7 @@ class Catalogue:
             return named
         claims = {}
         for name, other in self.arrays.items():
-            if (axis := letter(name)) and not other.unusable and other is not array:
+            if (axis := self._letter(name)) and not other.unusable and other is not array:
                 size = int(np.prod(other.shape))
                 if size > 1 and size in other.shape and array.shape.count(size) == 1:
                     claims[axis] = array.shape.index(size)
@@ -86,33 +106,28 @@ class Catalogue:
         unique = {place: axis for axis, place in claims.items() if places.count(place) == 1}
         return tuple(unique.get(place, "") for place in range(len(array.shape)))
 
-    def pairs(self) -> list[tuple[str, str]]:
-        """Arrays whose names say that they are the two parts of one."""
-        lowered = {name.lower(): name for name, array in self.arrays.items() if not array.is_complex}
-        found = []
-        for name in lowered:
-            for real, imaginary in _PARTS:
-                for at in re.finditer(rf"(?<![a-z]){real}(?![a-z])|{real}$", name):
-                    other = name[: at.start()] + imaginary + name[at.end() :]
-                    if other in lowered and self.arrays[lowered[name]].shape == self.arrays[lowered[other]].shape:
-                        found.append((lowered[name], lowered[other]))
-        return list(dict.fromkeys(found))
-
-    def fields(self) -> list[str | tuple[str, str]]:
-        """What could be meant where no array is named."""
+    def fields(self) -> list[str]:
+        """The arrays that are no coordinates, and no parts of another."""
         if len(self.arrays) == 1:
             return list(self.arrays)
-        pairs = self.pairs()
-        single = [name for name, array in self.arrays.items() if array.role in ("field", "table")]
-        single = [name for name in single if not any(name in pair for pair in pairs)]
-        others = [name for name in single if not self._is_coordinate(name)]
-        return [*others, *pairs] or list(single)
+        names = [name for name, array in self.arrays.items() if array.role in ("field", "table")]
+        return [name for name in names if not self._is_coordinate(name)] or names
 
     def _is_coordinate(self, name: str) -> bool:
         array = self.arrays[name]
-        if not letter(name) or array.is_complex or array.unusable:
+        if self.is_table:
+            return self.label(name).quantity is Quantity.WAVENUMBER
+        if not self._letter(name) or array.is_complex or array.unusable:
             return False
         return sum(n > 1 for n in array.shape) < 2 or _mesh_axis(array) is not None
+
+
+def _unwrapped(points: np.ndarray) -> np.ndarray:
+    """Points that go once around the periodic box, as those of fftfreq do, continued past its end."""
+    steps = np.diff(points)
+    if len(steps) > 2 and (steps < 0).sum() == 1:
+        return np.concatenate([points[:1], points[1:] + np.cumsum(steps < 0) * len(points) * np.median(steps)])
+    return points
 
 
 def _mesh_axis(array: StoredArray) -> int | None:
@@ -165,4 +180,7 @@ def catalogue(path: Path) -> Catalogue:
         return Catalogue(netcdf_arrays(path))
     if head.startswith(b"\x80"):
         raise InputError("is a Python pickle, which is never loaded; save a plain array with numpy.save")
-    return Catalogue(whole_mat_arrays(path) if _is_matlab_4(head) else text_arrays(path))
+    if _is_matlab_4(head):
+        return Catalogue(whole_mat_arrays(path))
+    arrays, header = text_arrays(path)
+    return Catalogue(arrays, header=header)

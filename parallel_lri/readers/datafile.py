@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,76 +19,122 @@ from ..model.resampling import resampled
 from ..storage.checksum import verify
 from . import plausibility
 from .arrays import StoredArray
+from .axes import shapes_differ
 from .catalogue import Catalogue, catalogue, explained
+from .coordinates import Extent, extent_of, extent_warning, spans_the_box, step_warnings
 from .fingerprint import fingerprint
-from .selection import misfit_error, select
+from .selection import Selection, select
+from .tables import as_meant
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
-def _period(array: StoredArray, data: DataFile, grid: Grid, fourier: bool) -> tuple[int, ...]:
+def _rising(selection: Selection) -> Selection:
+    """The rows of an image run from the top down, and the grid's points do not."""
+    array, description = selection.array, selection.description
+    for axis, coordinate in enumerate(selection.coordinates):
+        if coordinate and coordinate.step < 0:
+            array, description = array.reversed_along(axis), f"{description}, turned so that {coordinate.name} rises"
+    return replace(selection, array=array, description=description)
+
+
+def _period(selection: Selection, grid: Grid, resample: bool) -> tuple[int, ...]:
     """The array's sizes without a repeated end."""
+    array, period = selection.array, []
     if array.shape == grid.shape:
         return array.shape
-    closed = [
-        n > 2 and not fourier and (n == m + 1 or bool(data.resample))
-        for n, m in zip(array.shape, grid.shape, strict=True)
-    ]
-    closed = [
-        may and plausibility.repeats_its_end(array, axis, surely=array.shape[axis] != grid.shape[axis] + 1)
-        for axis, may in enumerate(closed)
-    ]
-    period = tuple(n - repeats for n, repeats in zip(array.shape, closed, strict=True))
+    for axis, (n, wanted) in enumerate(zip(array.shape, grid.shape, strict=True)):
+        expected = n == wanted + 1 or spans_the_box(selection.coordinates[axis], grid.length[axis])
+        may_repeat = n > 2 and (n == wanted + 1 or resample)
+        period.append(n - 1 if may_repeat and plausibility.repeats_its_end(array, axis, surely=not expected) else n)
+    return tuple(period)
+
+
+def _other_resolution(selection: Selection, grid: Grid, fourier: bool) -> InputError:
+    """Resampling stretches the file's box over the case's, so it is advised only along with the right box."""
+    shape = selection.array.shape
+    period = shape if fourier else _period(selection, grid, resample=True)
+    extent = None if fourier else extent_of(selection.coordinates, period, grid)
+    advice = f"Set grid.shape = {list(period)}, or take it through its modes with resample = true"
+    if extent and not extent.matches(grid):
+        advice += f". Either way its coordinates need {extent}"
+    elif not extent and not fourier:
+        advice += ". Either way its points must fill the case's box in equal steps"
+    return InputError(f"{shapes_differ(shape, grid)}. {advice}")
+
+
+def _own_box_warning(found: Catalogue, selection: Selection, case: Case) -> str | None:
+    assert found.length is not None and found.origin is not None
+    if "grid.length" not in case.given and not np.allclose(found.length, 2 * np.pi, 1e-9, 0):
+        origin = f" and grid.origin = {list(found.origin)}" if any(found.origin) else ""
+        raise InputError(
+            f"was made on a box with grid.length = {list(found.length)}{origin}. "
+            "Give that in the case, which otherwise has the default 2*pi"
+        )
+    # A snapshot whose stride does not divide its grid covers another length than its run did.
+    extent = extent_of(selection.coordinates, selection.array.shape, case.grid)
+    if extent is None and len(found.length) == case.grid.ndim:
+        extent = Extent(found.origin, found.length)
+    return extent_warning(extent, (), case.grid)
+
+
+def _box_warning(selection: Selection, period: tuple[int, ...], grid: Grid) -> str | None:
+    array, coordinates = selection.array, selection.coordinates
+    long = [axis for axis, n in enumerate(array.shape) if n > 4]
+    if period == array.shape and long and all(plausibility.repeats_its_end(array, axis, surely=True) for axis in long):
+        shorter = [n - 1 if axis in long else n for axis, n in enumerate(period)]
+        extent = extent_of(coordinates, shorter, grid)
+        box = f", with {extent}" if extent and not extent.matches(grid) else ""
+        return (
+            "its last points repeat its first, as with linspace's endpoint. A periodic grid leaves that point "
+            f"out: use grid.shape = {shorter}{box}"
+        )
+    return extent_warning(extent_of(coordinates, period, grid), coordinates, grid)
+
+
+def _order_warning(array: StoredArray, space: str) -> str | None:
+    if plausibility.looks_centred(array) != (space == "fourier"):
+        return None
+    other = "fourier-centred" if space == "fourier" else "fourier"
+    return f'its largest coefficients are its highest modes. It may need space = "{other}"'
+
+
+def _examined(
+    found: Catalogue, selection: Selection, data: DataFile, space: str, case: Case
+) -> tuple[tuple[int, ...], list[str]]:
+    """The sizes of one period, and all that the user should be told."""
+    grid, fourier = case.grid, space != "physical"
+    warnings: list[str | None] = [*selection.notices, *(() if fourier else step_warnings(selection.coordinates))]
+    period = selection.array.shape if fourier else _period(selection, grid, bool(data.resample))
     if period != grid.shape and not data.resample:
-        raise misfit_error(array.shape, grid)
-    return period
-
-
-def _warnings(found: Catalogue, array: StoredArray, period: tuple[int, ...], space: str, case: Case) -> list[str]:
-    warnings, grid = [], case.grid
-    if found.length is not None and found.origin is not None:
-        if "grid.length" not in case.given and not np.allclose(found.length, 2 * np.pi, 1e-9, 0):
-            raise InputError(
-                f"was made on a box with grid.length = {list(found.length)}. "
-                "Give that in the case, which otherwise has the default 2*pi"
-            )
-        box = list(found.origin), list(found.length)
-        warnings.append(plausibility.box_warning(box, grid) if len(found.length) == grid.ndim else None)
-    elif space == "physical":
-        warnings.append(plausibility.box_warning(plausibility.box_of(found, array.shape, period), grid))
-        long = [axis for axis, n in enumerate(array.shape) if n > 4]
-        if (
-            period == array.shape
-            and long
-            and all(plausibility.repeats_its_end(array, axis, surely=True) for axis in long)
-        ):
-            warnings.append(
-                "its last points repeat its first, as with linspace's endpoint. A periodic grid leaves that point "
-                f"out: use grid.shape = {[n - (axis in long) for axis, n in enumerate(period)]}"
-            )
-    elif plausibility.looks_centred(array) == (space == "fourier"):
-        other = "fourier-centred" if space == "fourier" else "fourier"
-        warnings.append(f'its largest coefficients are its highest modes. It may need space = "{other}"')
-    return list(filter(None, warnings))
+        raise _other_resolution(selection, grid, fourier)
+    if found.kind:
+        warnings.append(_own_box_warning(found, selection, case))
+    elif fourier:
+        warnings.append(_order_warning(selection.array, space))
+    else:
+        warnings.append(_box_warning(selection, period, grid))
+    return period, list(filter(None, warnings))
 
 
 def file_source(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> Source:
     """Without a communicator, checksums are not verified."""
     path, grid, name = Path(data.path), case.grid, f"{key}: {data.path}"
     with together(comm), explained(name):
-        found = catalogue(path)
-        ours = "potential" if key == "equation.potential" else "u_hat" if found.kind == "checkpoint" else "u"
-        selection = select(found, data, grid, ours if found.kind else None)
-        array = selection.array
-        space = data.space or ("fourier" if array.fourier else "physical")
-        if array.fourier is not None and space != ("fourier" if array.fourier else "physical"):
+        found = as_meant(catalogue(path), data, grid)
+        selection = select(found, data, grid, is_potential=key.endswith("potential"))
+        is_fourier = selection.array.fourier
+        space = data.space or ("fourier" if is_fourier else "physical")
+        if is_fourier is not None and space != ("fourier" if is_fourier else "physical"):
             raise InputError(f'is a {found.kind} whose array is not in "{data.space}" space; leave `space` out')
+        if space == "physical":
+            selection = _rising(selection)
+        array = selection.array
 
     @explained(name)
     def examine() -> tuple[tuple[int, ...], list[str]]:
-        period = _period(array, data, grid, space != "physical")
-        return period, _warnings(found, array, period, space, case)
+        return _examined(found, selection, data, space, case)
 
     def read(box: Box) -> Pieces:
         with explained(name):
@@ -96,11 +143,11 @@ def file_source(key: str, data: DataFile, case: Case, comm: Intracomm | None) ->
     if found.kind and comm is not None:
         verify(path, comm)
     period, warnings = on_root(comm, examine)
-    description = (
-        selection.description
-        + ", without its repeated end" * (period != array.shape)
-        + ", resampled" * (period != grid.shape)
-    )
+    description = selection.description
+    if period != array.shape:
+        description += ", without its repeated end"
+    if period != grid.shape:
+        description += ", resampled"
     pieces = common_modes(read, period, period, centred=True) if space == "fourier-centred" else read
     source = Source(
         name,

@@ -13,7 +13,7 @@ import numpy as np
 from ..foundations.boxes import Box
 from ..foundations.errors import InputError
 from ..storage.formats import reading
-from .arrays import StoredArray, sliced, unpacked
+from .arrays import StoredArray, sliced, unit_in, unpacked
 
 _PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _FILTERS = {307: "bzip2", 32001: "blosc", 32004: "lz4", 32008: "bitshuffle", 32013: "zfp", 32015: "zstd"}
@@ -93,14 +93,6 @@ def _datasets(group: h5py.Group, seen: list[h5py.Group], prefix: str = "") -> It
             yield prefix + name, item
 
 
-def _polar(density: StoredArray, phase: StoredArray) -> StoredArray:
-    def read(box: Box) -> Iterator[tuple[Box, np.ndarray]]:
-        for (piece, size), (_, angle) in zip(density.read(box), phase.read(box), strict=True):
-            yield piece, np.sqrt(size) * np.exp(1j * angle)
-
-    return replace(density, read=read, is_complex=True)
-
-
 def hdf5_arrays(path: Path, kind: str | None) -> dict[str, StoredArray]:
     """`kind` is that of one of our own files."""
     arrays: dict[str, StoredArray] = {}
@@ -117,7 +109,7 @@ def hdf5_arrays(path: Path, kind: str | None) -> dict[str, StoredArray]:
                     "coordinate" if item.is_scale else "field",
                 )
                 array = StoredArray.of(item.shape, partial(_read, opened, name), dtype, dims=_dims(item), role=role)
-                array = replace(array, unusable=array.unusable or _obstacle(item, path))
+                array = replace(array, unusable=array.unusable or _obstacle(item, path), unit=unit_in(item.attrs))
                 octave = "OCTAVE_NEW_FORMAT" in item.parent.attrs
                 name = name.replace("/value", "") if octave else name
                 arrays[name] = array.transposed() if by_columns or octave or "MATLAB_class" in item.attrs else array
@@ -125,7 +117,7 @@ def hdf5_arrays(path: Path, kind: str | None) -> dict[str, StoredArray]:
     if snapshot and {"density", "phase"} <= set(arrays):
         parts = [arrays[name] for name in ("density", "phase")]
         arrays |= {
-            "u": _polar(*parts),
+            "u": parts[0].transformed(np.sqrt).with_phase(parts[1].transformed(np.asarray)),
             "density": replace(parts[0], role="part"),
             "phase": replace(parts[1], role="part"),
         }

@@ -2,27 +2,46 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from ..foundations.errors import InputError
 from ..foundations.grid import AXES
 from ..inputs.formula import shown
 from . import plausibility
 from .arrays import StoredArray
+from .axes import Layout, layout_of
 from .catalogue import Catalogue, catalogue, explained
+from .choice import likeliest, likely_parts
+from .coordinates import Extent, extent_of
+from .quantities import Recipe, combined, polar_recipes, recipes
+from .tables import MOST_COLUMNS, as_table, lone_matrix, names_a_matrix
+from .vocabulary import Quantity
+
+_DOUBTFUL = {
+    Quantity.DENSITY_SYMBOL,
+    Quantity.MODULUS_OR_SQUARE,
+    Quantity.PHASE,
+    Quantity.PHASE_SYMBOL,
+    Quantity.DERIVED,
+    Quantity.POTENTIAL,
+}
 
 
-def _readings(found: Catalogue, array: StoredArray) -> dict[str, dict[int, str]]:
+def _readings(layout: Layout) -> dict[str, dict[int, str]]:
     """The letters of the long axes that the file gives; and where it leaves frames open, the likeliest other way."""
-    long = [axis for axis, n in enumerate(array.shape) if n > 1]
-    letters = {axis: found.letters(array)[axis] for axis in long}
-    if len(long) > 1 and array.shape[long[-1]] == 2 and not array.is_complex and not letters[long[-1]]:
+    long, letters = layout.long, dict(zip(layout.long, layout.stated, strict=True))
+    if layout.stated == ["t"]:
+        return {"": {long[0]: "x"}}
+    if sorted(layout.stated) == ["t", "z"]:
+        swapped = {axis: "x" if letter == "t" else "t" for axis, letter in letters.items()}
+        return {"if its time counts frames": letters, "if its time is the grid's axis, as in optics": swapped}
+    if len(long) > 1 and layout.shape[long[-1]] == 2 and layout.may_hold_parts and not letters[long[-1]]:
         letters[long[-1]] = "c"
     open_axes = [axis for axis in long if not letters[axis]]
-    spatial = [array.shape[axis] for axis in long if letters[axis] != "c"]
+    spatial = [layout.shape[axis] for axis in long if letters[axis] != "c"]
     if "t" in letters.values() or not open_axes or len(spatial) < 2 or (len(set(spatial)) == 1 and len(spatial) < 4):
         return {"": letters}
     last = len(spatial) > 2 and spatial[0] == spatial[1] != spatial[-1]
@@ -30,29 +49,40 @@ def _readings(found: Catalogue, array: StoredArray) -> dict[str, dict[int, str]]
     return framed if len(spatial) > 3 else {"": letters, **framed}
 
 
-def _keys(found: Catalogue, array: StoredArray, letters: dict[int, str]) -> dict[str, Any]:
+def _keys(found: Catalogue, recipe: Recipe, layout: Layout, letters: dict[int, str]) -> dict[str, Any]:
     spatial = [axis for axis, letter in letters.items() if letter not in ("t", "c")]
     if all(letters[axis] for axis in spatial):
         spatial.sort(key=letters.__getitem__)
     if not 0 < len(spatial) <= 3:
         return {}
     letters = letters | dict(zip(spatial, AXES, strict=False))
-    field = array.view(spatial)
+    field = _field(found, recipe, spatial)
     closed = not found.kind and all(
         n > 4 and plausibility.repeats_its_end(field, axis, True) for axis, n in enumerate(field.shape)
     )
     keys: dict[str, Any] = {"grid.shape": (shape := [n - closed for n in field.shape])}
-    box = (found.origin, found.length) if found.length and len(found.length) == len(shape) else None
-    if (box := box or plausibility.box_of(found, field.shape, tuple(shape))) and not isinstance(box, str):  # type: ignore[assignment]
-        keys |= {
-            f"grid.{name}": [float(f"{x:.15g}") for x in xs or ()]
-            for name, xs in zip(("origin", "length"), box, strict=True)
-        }
-    if len(letters) > 1 and not array.fourier:
+    coordinates = [found.coordinate(layout.letters[axis] or letters[axis], layout.shape[axis]) for axis in spatial]
+    extent = extent_of([x if x and x.unevenness < 0.5 else None for x in coordinates], shape, None)
+    if extent is None and found.origin and found.length and len(found.length) == len(shape):
+        extent = Extent(found.origin, found.length)
+    if extent:
+        keys["grid.origin"] = [float(f"{x:.15g}") for x in extent.origin]
+        keys["grid.length"] = [float(f"{x:.15g}") for x in extent.length]
+    if len(letters) > 1 and not field.fourier:
         keys["initial.axes"] = "".join(letters.values())
     if "t" in letters.values():
         keys["initial.frame"] = 0
     return keys
+
+
+def _field(found: Catalogue, recipe: Recipe, axes: list[int]) -> StoredArray:
+    """A fault in the values is left for the run to report."""
+    try:
+        field, _ = combined(found, recipe, lambda array: array.view(axes))
+        field.sample()
+    except InputError:
+        return found.arrays[recipe.names[0]].view(axes)
+    return field
 
 
 def _line(key: str, value: Any) -> str:
@@ -60,18 +90,56 @@ def _line(key: str, value: Any) -> str:
     return key + " " + (re.sub(r",?\n\]", "]", text).replace("[\n    ", "[").replace("\n   ", ""))
 
 
+def _matrix_or_table(found: Catalogue) -> Catalogue:
+    """With no grid to tell, a matrix is a table if it has names or coordinates, or is a narrow text."""
+    if (matrix := lone_matrix(found)) is None or names_a_matrix(found.header):
+        return found
+    table = as_table(found)
+    has_coordinates = any(array.role == "coordinate" for array in table.arrays.values())
+    is_narrow = matrix.role == "table" and matrix.shape[1] <= 3 < matrix.shape[0]
+    return table if found.header.names or has_coordinates or is_narrow else found
+
+
+def _offers(found: Catalogue) -> dict[Recipe, str]:
+    """The recipes that are worth a case's lines, each with the condition under which it gives u."""
+    if found.is_table and not found.header.names:
+        parts = likely_parts(found)
+        columns = dict.fromkeys(recipes(found, False)[:MOST_COLUMNS], "if this column is u itself")
+        return {parts: "if these are the real and the imaginary part", **columns} if parts else columns
+    offers = dict.fromkeys(likeliest(found, False), "")
+    single = {recipe.names[0] for recipe in offers if len(recipe.names) == 1}
+    for recipe in list(offers):
+        quantity = found.label(recipe.names[0]).quantity
+        if recipe.is_plain and quantity in _DOUBTFUL and not found.arrays[recipe.names[0]].is_complex:
+            offers[recipe] = "if this is u itself"
+    polar = [recipe for recipe in polar_recipes(found, False, surely=False) if single >= set(recipe.names)]
+    return dict.fromkeys(polar, "if the second is the phase of the first") | offers
+
+
+def _entry(found: Catalogue, recipe: Recipe) -> str:
+    array = found.arrays[recipe.names[0]]
+    kind = array.unusable or ("complex" if array.is_complex or len(recipe.names) > 1 else "real")
+    axes = f", axes {shown(array.dims, 200)}" if any(array.dims) else ""
+    return f"\n{recipe}: shape {array.shape}, {kind}{axes}"
+
+
+def _lines(found: Catalogue, recipe: Recipe, condition: str, path: Path) -> Iterator[str]:
+    where: dict[str, Any] = {"initial.kind": "file", "initial.path": str(path)}
+    if any(recipe.names):
+        where["initial.dataset"] = recipe.names if len(recipe.names) > 1 else recipe.names[0]
+    layout = layout_of(found, recipe)
+    for order, letters in _readings(layout).items():
+        if keys := _keys(found, recipe, layout, letters):
+            if condition or order:
+                yield ", and ".join(filter(None, (condition, order))) + ":"
+            yield from (f"  {_line(key, value)}" for key, value in sorted((keys | where).items()))
+
+
 def listing(path: Path) -> Iterator[str]:
     with explained(f"info: {path}"):
-        found = catalogue(path)
-        fields = found.fields()
-        for name in dict.fromkeys([*fields, *found.arrays]):
-            array = found.arrays[name if isinstance(name, str) else name[0]]
-            array = array if isinstance(name, str) else replace(array, is_complex=True)
-            label = "its array" if not name else shown(name if isinstance(name, str) else list(name), 200)
-            kind = array.unusable or ("complex" if array.is_complex else "real")
-            yield f"\n{label}: shape {array.shape}, {kind}" + f", axes {shown(array.dims, 200)}" * any(array.dims)
-            where = {"initial.kind": "file", "initial.path": str(path), **({"initial.dataset": name} if name else {})}
-            for condition, letters in _readings(found, array).items() if not array.unusable and name in fields else ():
-                if keys := _keys(found, array, letters):
-                    yield from [f"{condition}:"] * bool(condition)
-                    yield from (f"  {_line(key, value)}" for key, value in sorted((keys | where).items()))
+        found = _matrix_or_table(catalogue(path))
+        offers = _offers(found)
+        for recipe in dict.fromkeys([*offers, *(Recipe((name,)) for name in found.arrays)]):
+            yield _entry(found, recipe)
+            if recipe in offers and not found.arrays[recipe.names[0]].unusable:
+                yield from _lines(found, recipe, offers[recipe], path)

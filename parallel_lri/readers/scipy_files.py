@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..foundations.boxes import Box
-from .arrays import StoredArray, require_small, sliced, unpacked
+from .arrays import StoredArray, require_small, sliced, unit_in, unpacked
 
 
 def _members(name: str, value: Any) -> Iterator[tuple[str, StoredArray]]:
@@ -43,10 +43,13 @@ def netcdf_arrays(path: Path) -> dict[str, StoredArray]:
     from scipy.io import netcdf_file
 
     with netcdf_file(path, mmap=True) as file:
-        found = [(name, x.shape, x.data.dtype, x.dimensions) for name, x in file.variables.items() if x.shape]
-    return {
-        name: StoredArray.of(
-            shape, partial(_read, path, name), dtype, dims=dims, role="coordinate" if dims == (name,) else "field"
-        )
-        for name, shape, dtype, dims in found
-    }
+        found = [
+            (name, x.shape, x.data.dtype, x.dimensions, unit_in(x._attributes))
+            for name, x in file.variables.items()
+            if x.shape
+        ]
+    arrays = {}
+    for name, shape, dtype, dims, unit in found:
+        role = "coordinate" if dims == (name,) else "field"
+        arrays[name] = StoredArray.of(shape, partial(_read, path, name), dtype, dims=dims, role=role, unit=unit)
+    return arrays

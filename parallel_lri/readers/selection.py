@@ -1,166 +1,118 @@
-"""Which array of a file a case means, and which of its axes is which. What stays ambiguous is refused."""
+"""The field that a case takes from a file: its arrays, its frame, and its axes in the grid's order."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
-from math import prod
+from pathlib import Path
+
+import numpy as np
 
 from ..case.keys import DataFile
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
-from ..inputs.formula import shown, suggestion
+from ..inputs.formula import shown
 from .arrays import StoredArray
-from .catalogue import Catalogue
-
-Name = str | tuple[str, ...]
+from .axes import Layout, layout_of, way_of
+from .catalogue import Catalogue, Coordinate
+from .choice import choose, doubts_about_titles
+from .quantities import Recipe, combined
+from .tables import MOST_NUMBERS, is_ramp
+from .vocabulary import Quantity
 
 
 @dataclass(frozen=True)
 class Selection:
-    array: StoredArray  # with the grid's axes, at the file's resolution
+    """A field with the grid's axes, at the file's resolution."""
+
+    array: StoredArray
+    coordinates: list[Coordinate | None]  # the file's own, for each axis of the grid
     description: str  # in words
+    notices: list[str]
 
 
-def _named(found: Catalogue, name: Name) -> StoredArray:
-    if list(found.arrays) == [""] and name:
-        raise InputError("holds one nameless array, so leave `dataset` out")
-    parts = []
-    for one in [name] if isinstance(name, str) else name:
-        one = one.strip("/")
-        # Octave's own name for u is u/value.
-        if one not in found.arrays and (one := one.removesuffix("/value")) not in found.arrays:
-            raise InputError(f"has no array {shown(one)}; {suggestion(one, filter(None, found.arrays))}")
-        if (array := found.arrays[one]).unusable:
-            raise InputError(f"holds {array.unusable}")
-        parts.append(array)
-    if len(parts) == 2 and (parts[0].shape != parts[1].shape or any(part.is_complex for part in parts)):
-        raise InputError(f"has arrays {shown(list(name))} that are not two real ones of one shape")
-    return parts[0] if len(parts) == 1 else parts[0].joined(parts[1])
+def _starts_with_a_coordinate(array: StoredArray, place: dict[str, int]) -> bool:
+    """Whether a matrix's first "frame" is the x that was saved beside the values."""
+    across = place.get("t", place.get("c"))
+    if across is None or len(place) != 2 or any(array.dims) or max(array.shape) > MOST_NUMBERS:
+        return False
+    (along,) = set(place.values()) - {across}
+    first, last = (array.view([along], {across: n}).values() for n in (0, array.shape[across] - 1))
+    return is_ramp(first) and not is_ramp(last)
 
 
-def _ways(array: StoredArray, known: tuple[str, ...], data: DataFile, grid: Grid) -> list[str]:
-    """Every lettering of the array's long axes that agrees with what is known, whatever the sizes."""
-    long = [axis for axis, n in enumerate(array.shape) if n > 1]
-    order = "".join(axis for axis, n in zip(AXES, grid.shape, strict=False) if n > 1)
-    stated = [known[axis] for axis in long]
-    if data.axes:
-        given = "".join(data.axes[axis] for axis in long) if len(data.axes) == len(array.shape) else data.axes
-        spatial = "".join(axis for axis in given if axis in order)
-        if sorted(spatial) != sorted(order):
-            raise InputError(
-                f'cannot have axes = "{data.axes}": that must name the grid\'s {", ".join(order)} once each'
-            )
-        if len(given) == len(long):
-            return [given] if set(given) <= {*order, "t", "c"} else []
-        order, stated = spatial, [axis if axis in "tc" else "" for axis in stated]
-    elif len(spatial := "".join(axis for axis in stated if axis and axis in AXES)) == len(set(spatial)) == len(order):
-        # A plane in y and z serves a grid in x and y.
-        stated = [order[sorted(spatial).index(axis)] if axis and axis in spatial else axis for axis in stated]
-        order = "".join(axis for axis in stated if axis and axis in AXES)
-    else:
-        stated = [axis if axis in "tc" else "" for axis in stated]
-    ways = []
-    for places in combinations(range(len(long)), len(order)):
-        extra = [place for place in range(len(long)) if place not in places]
-        way = {**dict(zip(places, order, strict=True)), **{place: stated[place] or "t" for place in extra}}
-        ends_in_pair = extra[-1:] == [len(long) - 1] and array.shape[long[-1]] == 2 and not array.is_complex
-        if ends_in_pair and not stated[-1] and array.role != "table" and (len(extra) == 2 or data.frame is None):
-            way[extra[-1]] = "c"
-        letters = "".join(way[place] for place in range(len(long)))
-        if len(set(letters)) == len(letters) and all(a in ("", b) for a, b in zip(stated, letters, strict=True)):
-            ways += [letters] * all(way[place] in "tc" for place in extra)
-    return ways
-
-
-def _misfit(array: StoredArray, way: str, grid: Grid) -> int:
-    """0 for the grid's sizes, 1 for one more point, 2 for sizes in proportion, and 3 for any others."""
-    sizes = dict(zip(way, (n for n in array.shape if n > 1), strict=True))
-    pairs = [(sizes[axis], n) for axis, n in zip(AXES, grid.shape, strict=False) if n > 1]
-    if all(stored - n in (0, 1) for stored, n in pairs):
-        return int(any(stored != n for stored, n in pairs))
-    return 2 if len({stored / n for stored, n in pairs}) == 1 else 3
-
-
-def _best_ways(found: Catalogue, array: StoredArray, data: DataFile, grid: Grid) -> tuple[int, list[str]]:
-    ways = _ways(array, found.letters(array), data, grid)
-    least = min((_misfit(array, way, grid) for way in ways), default=4)
-    return least, [way for way in ways if _misfit(array, way, grid) == least]
-
-
-def _choose(found: Catalogue, data: DataFile, grid: Grid) -> Name:
-    names, ranks = found.fields(), {}
-    for name in names:
-        array = found.arrays[name if isinstance(name, str) else name[0]]
-        if prod(array.shape) > 1 or grid.size == 1 or array.unusable:
-            misfit, ways = _best_ways(found, array, data, grid)
-            framed = any("t" in way for way in ways) or array.shape[-1:] == (1,) * (data.frame is not None)
-            ranks[name] = min(misfit, 2) if misfit < 4 else 4, framed != (data.frame is not None), bool(array.unusable)
-    best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
-    if len(best) == 1 or len(names) == 1:
-        return (best or names)[0]
-    if best and min(ranks.values())[0] < (3 if data.resample else 2):
-        listed = shown([name if isinstance(name, str) else list(name) for name in best], 200)
-        real = all(isinstance(name, str) and not found.arrays[name].is_complex for name in best)
-        pair = ", or join a real and an imaginary part with dataset = [RE, IM]" * real
-        raise InputError(f"has several arrays that fit: {listed}. Choose one with `dataset`{pair}")
-    held = shown({name: array.unusable or array.shape for name, array in found.arrays.items()}, 300)
-    hint = ". For another resolution, give `dataset` and resample = true" * bool(best)
-    raise InputError(f"has no numeric array of the grid's shape {grid.shape}. It holds {held}{hint}")
-
-
-def misfit_error(shape: tuple[int, ...], grid: Grid, hint: str = "") -> InputError:
-    hint = hint or "To take it through its modes, set resample = true"
-    return InputError(f"holds an array of shape {shape}, but grid.shape is {grid.shape}. {hint}")
-
-
-def _way(found: Catalogue, array: StoredArray, data: DataFile, grid: Grid) -> str:
-    misfit, ways = _best_ways(found, array, data, grid)
-    long, wanted = ([n for n in shape if n > 1] for shape in (array.shape, grid.shape))
-    if misfit == 4:
-        flat = len(long) == 1 and prod(long) == grid.size
-        raise misfit_error(
-            array.shape, grid, "Save it with the grid's axes" if flat else "`info FILE` shows how to read it"
-        )
-    if misfit > 1 and not data.resample:
-        swapped = sorted(long) == sorted(wanted) and len(set(long)) > 1
-        letters = [axis for axis, n in zip(AXES, grid.shape, strict=False) if n > 1]
-        order = "".join(
-            letters.pop(next(i for i, a in enumerate(letters) if grid.shape[AXES.index(a)] == n))
-            for n in long * swapped
-        )
-        raise misfit_error(
-            array.shape, grid, f'If its axes are in that order, as from meshgrid, set axes = "{order}"' * swapped
-        )
-    if len(ways) > 1:
-        options = " or ".join(f'axes = "{way}"' for way in ways)
+def _frame(array: StoredArray, layout: Layout, way: str, data: DataFile, what: str, doubts: list[str]) -> int | None:
+    place = dict(zip(way, layout.long, strict=True))
+    frames = array.shape[place["t"]] if "t" in place else 1
+    if data.frame is not None and not -frames <= data.frame < frames:
+        raise InputError(f"has {frames} frame(s) in {what}, so no frame = {data.frame}")
+    frame = None if data.frame is None else data.frame % frames
+    if not frame and not ("c" in (data.axes or "") and not layout.is_text) and _starts_with_a_coordinate(array, place):
         raise InputError(
-            f"holds an array of shape {array.shape}, whose frames could lie along several axes. "
-            f"Set {options}, and frame"
+            f"has a coordinate, and not a field, in the first row or column of {what}. If the next is u itself, "
+            "set frame = 1. Otherwise save it as text, with a first row that names the columns"
         )
-    return ways[0]
+    if frame is None and frames > 1:
+        advice = "Choose one with frame = 0, or frame = -1 for the last"
+        if frames == 2 and layout.may_hold_parts and "c" not in way:
+            advice += f', or if they are real and imaginary parts, axes = "{way.replace("t", "c")}"'
+        raise InputError("; ".join([f"holds {frames} frames in {what}. {advice}", *doubts]))
+    return frame
 
 
-def select(found: Catalogue, data: DataFile, grid: Grid, default: str | None) -> Selection:
-    name = data.dataset or default or _choose(found, data, grid)
-    array = _named(found, name)
-    way = _way(found, array, data, grid)
-    place = dict(zip(way, (axis for axis, n in enumerate(array.shape) if n > 1), strict=True))
-    label = "its array" if not name else shown(name) if isinstance(name, str) else " + i ".join(map(shown, name))
-    frames, fixed, description = array.shape[place["t"]] if "t" in place else 1, {}, f"{label}, of shape {array.shape}"
-    if data.frame is None and frames > 1:
-        pair = f', or if they are real and imaginary parts, axes = "{way.replace("t", "c")}"' * (frames == 2)
-        raise InputError(
-            f"holds {frames} frames in {description}. Choose one with frame = 0, or frame = -1 for the last{pair}"
-        )
-    if data.frame is not None:
-        if not -frames <= data.frame < frames:
-            raise InputError(f"has {frames} frame(s) in {description}, so no frame = {data.frame}")
-        fixed = {place["t"]: data.frame % frames} if "t" in place else {}
-        description += f", frame {data.frame % frames} of 0 to {frames - 1}"
+def _coordinates(found: Catalogue, layout: Layout, place: dict[str, int], grid: Grid) -> list[Coordinate | None]:
+    """An axis is looked up by the file's own letter for it, which may be another than the grid's."""
+    coordinates = []
+    for axis in AXES[: grid.ndim]:
+        stored = place.get(axis)
+        letter = "" if stored is None else layout.letters[stored] or ("" if axis in layout.letters else axis)
+        coordinates.append(found.coordinate(letter, layout.shape[stored]) if letter and stored is not None else None)
+    return coordinates
+
+
+def _require_a_space(found: Catalogue, data: DataFile) -> None:
+    """A table against k or a frequency holds no values at the points."""
+    if not found.is_table or data.space or any(array.role == "coordinate" for array in found.arrays.values()):
+        return
+    for name in (name for name in found.arrays if found.label(name).quantity is Quantity.WAVENUMBER):
+        k = found.arrays[name].values().real
+        advice = "Transform it to the grid's points first; if that column is the grid's axis, set space = \"physical\""
+        for space, ordered in ("fourier", np.fft.fftshift(k)), ("fourier-centred", k):
+            if is_ramp(ordered) and abs(ordered[len(k) // 2]) < 0.1 * (ordered[1] - ordered[0]):
+                advice = f'If its values are fftn(u)/N, set space = "{space}"'
+        raise InputError(f"has the column {shown(name)}, so it seems to hold a spectrum. {advice}")
+
+
+def _doubts_about_the_first_column(found: Catalogue, recipe: Recipe) -> list[str]:
+    """Unequal steps keep a nameless column from being known as the coordinate."""
+    if not found.is_table or "1" not in found.fields() or "1" in recipe.names:
+        return []
+    if not (np.diff(found.arrays["1"].values().real) > 0).all():
+        return []
+    return ["its column 1 rises in unequal steps. If that is the coordinate, interpolate to equal steps first"]
+
+
+def select(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> Selection:
+    _require_a_space(found, data)
+    recipe, notices = choose(found, data, grid, is_potential)
+    stored, layout = found.arrays[recipe.names[0]], layout_of(found, recipe)
+    if stored.unusable:
+        raise InputError(f"holds {stored.unusable}")
+    way, doubts = way_of(layout, data, grid)
+    place = dict(zip(way, layout.long, strict=True))
+    if "c" in place and (stored.shape[place["c"]] != 2 or not layout.may_hold_parts):
+        raise InputError(f'has no axis of a real and an imaginary part where axes = "{way}" puts c')
+    description, fixed = f"{recipe}, of shape {stored.shape}", {}
+    if (frame := _frame(stored, layout, way, data, description, doubts)) is not None:
+        fixed = {place["t"]: frame} if "t" in place else {}
+        description += f", frame {frame} of 0 to {stored.shape[place['t']] - 1 if fixed else 0}"
     axes = [place.get(axis) for axis in AXES[: grid.ndim]]
-    chosen = array.view(axes, fixed)
+    field, conversions = combined(found, recipe, lambda array: array.view(axes, fixed))
     if "c" in place:
-        if array.shape[place["c"]] != 2 or array.is_complex:
-            raise InputError(f'has no axis of a real and an imaginary part where axes = "{way}" puts c')
-        chosen = chosen.joined(array.view(axes, fixed | {place["c"]: 1}))
+        field = field.joined(stored.view(axes, fixed | {place["c"]: 1}))
+    elif not is_potential and not data.dataset:
+        doubts += doubts_about_titles(found, recipe, Path(data.path).name)
     words = ", ".join({"t": "frame", "c": "re/im"}.get(axis, axis) for axis in way)
-    return Selection(replace(chosen, dims=()), f"{description}, with the axes ({words})")
+    return Selection(
+        replace(field, dims=()),
+        _coordinates(found, layout, place, grid),
+        f"{description}, with the axes ({words})",
+        notices + conversions + doubts + _doubts_about_the_first_column(found, recipe),
+    )

@@ -32,7 +32,7 @@ def _number(cell: str) -> complex:
     return complex(re.sub(r"\*?(i|im)$", "j", text))
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     try:
         _number(cell.replace(",", "."))
     except ValueError:
@@ -41,7 +41,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_data(cells: list[str]) -> bool:
-    return 2 * sum(_is_number(cell.strip("()")) for cell in cells) > sum(map(bool, cells))
+    return 2 * sum(is_number(cell.strip("()")) for cell in cells) > sum(map(bool, cells))
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
@@ -57,7 +57,7 @@ def _separator(line: str) -> str | None:
     """From the last row, which titles do not disturb."""
     bare = re.sub(r'"[^"]*"', "0", _PAIR.sub("0", line))
     if found := next((mark for mark in ";|\t" if mark in bare.strip(" ")), None):
-        return found if found != "\t" or all(_is_number(cell) for cell in _cells(line, found) if cell) else None
+        return found if found != "\t" or all(is_number(cell) for cell in _cells(line, found) if cell) else None
     words = bare.split()
     return (
         ","
@@ -68,8 +68,14 @@ def _separator(line: str) -> str | None:
 
 @dataclass(frozen=True)
 class Table:
+    """The numbers of a text, and how they were laid out."""
+
     rows: list[list[complex]]
-    header: list[str]
+    above: list[str]  # the lines before the first row
+    separator: str | None
+    width: int  # in cells
+    used: list[int]  # the cells that hold numbers
+    remarks: list[int]  # and those that hold words
 
     def array(self) -> np.ndarray:
         """Rows that only wrap a long list become that list."""
@@ -79,7 +85,7 @@ class Table:
 
 
 def table(lines: Sequence[str], first_line: int = 1) -> Table:
-    """Lines before the first row of numbers are titles, and the last of them may name the columns."""
+    """Lines before the first row of numbers are titles, names and units."""
     cleaned = (unicodedata.normalize("NFKC", line).replace("−", "-").replace("\u200b", "") for line in lines)
     numbered = [(n, line) for n, line in enumerate(cleaned, first_line) if line.strip(' \t,;|"')]
     data = [(n, line) for n, line in numbered if not _COMMENT.match(line)]
@@ -96,12 +102,12 @@ def table(lines: Sequence[str], first_line: int = 1) -> Table:
         column
         for column in used
         if all(
-            re.fullmatch(r"[^\W\d][^\d]*", "".join(cells[column : column + 1])) and not _is_number(cells[column])
+            re.fullmatch(r"[^\W\d][^\d]*", "".join(cells[column : column + 1])) and not is_number(cells[column])
             for _, cells in rows
         )
     ]
     used = [column for column in used if column not in remarks]
-    with_commas = [(n, cell) for n, cells in rows for cell in cells if "," in cell and _is_number(cell)]
+    with_commas = [(n, cell) for n, cells in rows for cell in cells if "," in cell and is_number(cell)]
     if with_commas and all(_THOUSANDS.fullmatch(cell) for _, cell in with_commas):
         n, cell = with_commas[0]
         raise InputError(
@@ -112,20 +118,13 @@ def table(lines: Sequence[str], first_line: int = 1) -> Table:
         cells = [cells[column] for column in used if column < len(cells)]
         if len(cells) != len(used) and (n != rows[-1][0] or separator):
             raise InputError(f"has {len(cells)} value(s) in line {n}, but {len(used)} in others")
-        if wrong := [cell for cell in cells if not _is_number(cell) or (with_commas and "." in cell)]:
+        if wrong := [cell for cell in cells if not is_number(cell) or (with_commas and "." in cell)]:
             why = (
                 "whose point may mark thousands, as others have decimal commas"
-                if _is_number(wrong[0])
+                if is_number(wrong[0])
                 else "which is not a number"
             )
             raise InputError(f"has {shown(wrong[0])} in line {n}, {why}")
         values.append([_number(cell.replace(",", ".")) for cell in cells])
     above = [line for n, line in numbered if n < rows[0][0]]
-    for mark in (separator, None, ",") if above else ():
-        names = _cells(above[-1].lstrip("#%!/ "), mark)
-        unused = [name for column, name in enumerate(names) if name and column not in used + remarks]
-        if unused and separator and mark == separator and len(names) == width:
-            raise InputError(f"has no values in its column {shown(unused[0])}")
-        if len(used) > 1 and len(names) > used[-1] and not unused and not any(map(_is_number, names)):
-            return Table(values, [names[column] for column in used])
-    return Table(values, [])
+    return Table(values, above, separator, width, used, remarks)

@@ -1,0 +1,240 @@
+"""Which arrays of a file a case means. What stays ambiguous is refused, with what each choice would give."""
+
+import json
+import unicodedata
+from collections.abc import Callable
+from itertools import combinations
+from math import prod
+
+from ..case.keys import DataFile
+from ..foundations.errors import InputError
+from ..foundations.grid import Grid
+from ..inputs.formula import shown, suggestion
+from .axes import IN_PROPORTION, OTHER_AXES, OTHER_SIZES, best_ways, layout_of
+from .catalogue import Catalogue
+from .quantities import Recipe, combined, polar_recipes, recipe_of, recipes
+from .tables import MOST_COLUMNS
+from .vocabulary import Quantity, density_word
+
+_NEVER_THE_FIELD = Quantity.POTENTIAL, Quantity.DERIVED
+
+
+def _resolved(found: Catalogue, wanted: str) -> str:
+    """An array's name in the catalogue, from that name, from its column's number, or from the name without its unit."""
+    # Octave's own name for u is u/value.
+    for name in wanted, wanted.strip("/"), wanted.strip("/").removesuffix("/value"):
+        if name in found.arrays or name in found.columns:
+            return name if name in found.arrays else found.columns[name]
+    if found.is_table:
+        plain = unicodedata.normalize("NFKC", wanted).lower()  # as the header was read
+        alike = [name for name in found.arrays if plain in (name.lower(), found.label(name).stem.lower())]
+        if len(alike) == 1:
+            return alike[0]
+    what = "column" if found.is_table else "array"
+    raise InputError(f"has no {what} {shown(wanted)}; {suggestion(wanted, filter(None, found.arrays))}")
+
+
+def _named(found: Catalogue, dataset: str | tuple[str, ...], is_potential: bool) -> Recipe:
+    if list(found.arrays) == [""]:
+        raise InputError("holds one nameless array, so leave `dataset` out")
+    wanted = [dataset] if isinstance(dataset, str) else dataset
+    # A name may hold a comma of its own, at which it was split.
+    wanted = [name for name in (",".join(wanted), ", ".join(wanted)) if name in found.arrays][:1] or wanted
+    names = [_resolved(found, one) for one in wanted]
+    for one, name in zip(wanted, names, strict=True):
+        if found.is_table and found.arrays[name].role == "coordinate" and not is_potential:
+            raise InputError(f"has the coordinate {name} in its column {shown(one)}, and not the field")
+    return recipe_of(found, names, is_potential)
+
+
+def as_key(recipe: Recipe, found: Catalogue) -> str:
+    """As it is written in a case."""
+    numbered = found.is_table and not found.header.names
+    names = [int(name) if numbered else name for name in recipe.names]
+    return "dataset = " + json.dumps(names if len(names) > 1 else names[0], ensure_ascii=False)
+
+
+def _directness(found: Catalogue, recipe: Recipe) -> int:
+    """How fully and directly a recipe gives u. It is 0 where the names do not tell, as with "fit" or "data"."""
+    if len(recipe.names) == 2:
+        return {"density": 4, "amplitude": 5, "values": 6}[recipe.first]
+    if found.arrays[recipe.names[0]].is_complex:
+        return 6
+    ranks = {Quantity.DENSITY: 1, Quantity.AMPLITUDE: 2, Quantity.FIELD: 3}
+    return ranks.get(found.label(recipe.names[0]).quantity, 0)
+
+
+def _repeats(found: Catalogue, lesser: Recipe, fuller: Recipe) -> bool:
+    """Whether `lesser` is only the modulus or the phase of `fuller`, or says the same in polar form."""
+    first, quantity = found.arrays[fuller.names[0]], found.label(lesser.names[0]).quantity
+    if found.arrays[lesser.names[0]].shape != first.shape or first.unusable:
+        return False
+    if quantity is Quantity.PHASE:
+        return first.is_complex or len(fuller.names) == 2
+    is_modulus = lesser.first != "values" or quantity is Quantity.AMPLITUDE
+    if not is_modulus or _directness(found, lesser) >= _directness(found, fuller):
+        return False
+    try:
+        ours, theirs = (combined(found, recipe)[0].sample() for recipe in (lesser, fuller))
+    except InputError:
+        return False
+    gap = abs(ours - theirs) if len(lesser.names) == 2 else abs(abs(ours) - abs(theirs))
+    return bool(gap.max() < 0.01 * abs(theirs).max())
+
+
+def _for_its_use(found: Catalogue, options: list[Recipe], is_potential: bool) -> list[Recipe]:
+    """One file may hold both u and V. But beside u, the name V may be an imaginary part or a second field."""
+    if {"u", "U"} & set(found.arrays) and "V" in found.arrays:
+        return options
+
+    def serves(recipe: Recipe) -> bool:
+        quantity = found.label(recipe.names[0]).quantity
+        return quantity is Quantity.POTENTIAL if is_potential else quantity not in _NEVER_THE_FIELD
+
+    return [recipe for recipe in options if serves(recipe)] or options
+
+
+def _best_fitting(found: Catalogue, options: list[Recipe], data: DataFile, grid: Grid) -> list[Recipe]:
+    ranks = {}
+    for recipe in options:
+        array = found.arrays[recipe.names[0]]
+        if prod(array.shape) > 1 or grid.size == 1 or array.unusable:
+            misfit, ways = best_ways(layout_of(found, recipe), data, grid)
+            framed = any("t" in way for way in ways) or (data.frame is not None and array.shape[-1:] == (1,))
+            ranks[recipe] = (
+                min(misfit, IN_PROPORTION) if misfit < OTHER_AXES else misfit,
+                framed != (data.frame is not None),
+                bool(array.unusable),
+            )
+    best = [recipe for recipe, rank in ranks.items() if rank == min(ranks.values())]
+    if len(best) == 1 or (best and min(ranks.values())[0] < (OTHER_SIZES if data.resample else IN_PROPORTION)):
+        return best
+    held = shown({name: array.unusable or array.shape for name, array in found.arrays.items()}, 300)
+    hint = ". For another resolution, name the array in `dataset`" if best else ""
+    raise InputError(f"has no numeric array of the grid's shape {grid.shape}. It holds {held}{hint}")
+
+
+def likely_parts(found: Catalogue) -> Recipe | None:
+    """Among nameless columns: the two whose squares add up to a third, or to its square; or the only two.
+
+    A density or an amplitude is never negative, so two columns that both take both signs can hardly be anything else.
+    """
+    names = found.fields()
+    if len(names) > MOST_COLUMNS or any(found.arrays[name].is_complex for name in names):
+        return None
+    samples = {name: found.arrays[name].sample().real for name in names}
+    signed = {name for name, values in samples.items() if values.min() < 0 < values.max()}
+    for pair in combinations(names, 2):
+        density = samples[pair[0]] ** 2 + samples[pair[1]] ** 2
+        others = [samples[name] ** power for name in names if name not in pair for power in (1, 2)]
+        adds_up = any(abs(other - density).max() < 1e-3 * density.max() for other in others)
+        if adds_up and (pair == tuple(names[:2]) or signed >= set(pair)):
+            return Recipe(pair)
+    return Recipe(tuple(names)) if len(names) == len(signed) == 2 else None
+
+
+def _nameless_columns(found: Catalogue, is_potential: bool) -> tuple[Recipe, list[str]]:
+    names, parts = found.fields(), likely_parts(found)
+    has_coordinates = any(array.role == "coordinate" for array in found.arrays.values())
+    opening = f"has no row of names, and values in its columns {names[0]} to {names[-1]}"
+    if len(found.columns) == 2 and not any((found.arrays[name].values().real % 1).any() for name in names):
+        opening += ". If commas mark its decimals, write points instead"
+    if is_potential:
+        raise InputError(f"{opening}. Give the number of the potential's column in `dataset`")
+    rename = "name the columns in a first row, with words such as x, re, im, amplitude, density and phase"
+    if parts and len(names) == 2 and has_coordinates:
+        taken = f"its columns {' and '.join(names)} have no names, and are taken as the real and the imaginary part"
+        return parts, [f"{taken}. Confirm that with {as_key(parts, found)}, or {rename}"]
+    pair = (
+        f"If {' and '.join(parts.names)} are the real and the imaginary part, set {as_key(parts, found)}. "
+        if parts
+        else ""
+    )
+    raise InputError(
+        f"{opening}. {pair}`dataset` takes the number of a column that is u itself, or those of its real and imaginary "
+        f"parts. For anything else, {rename}"
+    )
+
+
+def _several(found: Catalogue, options: list[Recipe], is_potential: bool) -> InputError:
+    listed = shown([recipe.names[0] if len(recipe.names) == 1 else list(recipe.names) for recipe in options], 200)
+    advice = "Choose one with `dataset`"
+    names = {name for recipe in options for name in recipe.names}
+    polar = [x for x in polar_recipes(found, is_potential, surely=False) if x not in options and set(x.names) <= names]
+    phases = [name for name in names if found.label(name).quantity is Quantity.PHASE]
+    real = [x for x in options if x.is_plain and not found.arrays[x.names[0]].is_complex]
+    if polar:
+        advice += f". If {shown(polar[0].names[1])} is the phase of {shown(polar[0].names[0])}, set "
+        advice += as_key(polar[0], found)
+    elif phases and real and not is_potential:
+        advice = f"To join one with the phase {shown(min(phases))}, rename it to amplitude or to density. Otherwise "
+        advice += "choose one with `dataset`"
+    elif len(real) > 1 and not is_potential:
+        advice += ", or join a real and an imaginary part with dataset = [RE, IM]"
+    return InputError(f"has several arrays that fit: {listed}. {advice}")
+
+
+def _doubts_about_a_name(found: Catalogue, recipe: Recipe) -> list[str]:
+    """For one real array that is about to be taken as u, though nobody said that it is."""
+    name = recipe.names[0]
+    quantity, itself = found.label(name).quantity, f"If it is u itself, set {as_key(recipe, found)}"
+    if quantity in (Quantity.PHASE, Quantity.DERIVED):
+        raise InputError(f"has only {shown(name)}, which is not named like u, its amplitude or its density. {itself}")
+    if quantity not in (Quantity.DENSITY_SYMBOL, Quantity.MODULUS_OR_SQUARE):
+        return []
+    if (found.arrays[name].sample().real < 0).any():
+        return []
+    advice = f"If it is |u|^2, rename it to density. {itself}"
+    if found.is_table:
+        raise InputError(f"has the column {shown(name)}, which may be u or |u|^2. {advice}")
+    return [f"{shown(name)} is taken as u. {advice}"]
+
+
+def doubts_about_titles(found: Catalogue, recipe: Recipe, file_name: str) -> list[str]:
+    """Where the values have no telling name, a title or the file's own name may speak of a density."""
+    name = recipe.names[0]
+    if not recipe.is_plain or found.arrays[name].is_complex or found.label(name).quantity is not Quantity.UNKNOWN:
+        return []
+    word = density_word(" ".join([file_name, *found.header.titles]))
+    if not word or (found.arrays[name].sample().real < 0).any():
+        return []
+    remedy = "name their column density in a row above the numbers" if found.is_table else "save their square root"
+    return [f"its name or title says {shown(word)}, but its values are taken as u. If they are |u|^2, {remedy}"]
+
+
+def likeliest(
+    found: Catalogue, is_potential: bool, narrow: Callable[[list[Recipe]], list[Recipe]] = list
+) -> list[Recipe]:
+    """The recipes that remain when those for another use, and those that only repeat another, are set aside."""
+    options = _for_its_use(found, narrow(recipes(found, is_potential)), is_potential)
+    if is_potential or len(options) > MOST_COLUMNS:
+        return options
+    return [one for one in options if not any(_repeats(found, one, other) for other in options if other != one)]
+
+
+def choose(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> tuple[Recipe, list[str]]:
+    """The recipe, and what the user should be told about the choice."""
+    if data.dataset:
+        recipe = _named(found, data.dataset, is_potential)
+        if recipe == Recipe(("density",)) and not is_potential and "u" in found.arrays:
+            return recipe, ["a snapshot's density is |u|^2, and is taken as it is. For u, leave `dataset` out"]
+        return recipe, []
+    if found.kind:
+        own = "potential" if is_potential else "u_hat" if found.kind == "checkpoint" else "u"
+        return _named(found, own, is_potential), []
+
+    def fitting(options: list[Recipe]) -> list[Recipe]:
+        # All of a table's columns have one shape.
+        return (
+            options if len(options) == 1 or (options and found.is_table) else _best_fitting(found, options, data, grid)
+        )
+
+    options = likeliest(found, is_potential, fitting)
+    if len(options) > 1 and found.is_table and not found.header.names:
+        return _nameless_columns(found, is_potential)
+    if len(options) > 1:
+        raise _several(found, options, is_potential)
+    (recipe,) = options
+    array = found.arrays[recipe.names[0]]
+    doubtful = recipe.is_plain and not (is_potential or array.is_complex or array.unusable)
+    return recipe, _doubts_about_a_name(found, recipe) if doubtful else []

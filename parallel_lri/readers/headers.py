@@ -1,0 +1,103 @@
+"""Which of the lines above a table's numbers name its columns, and which gives their units."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ..foundations.errors import InputError
+from ..inputs.formula import shown
+from .text_numbers import Table, is_number
+from .vocabulary import Quantity, is_unit, label, letter
+
+
+@dataclass(frozen=True)
+class Header:
+    """What stands above the numbers. Names and units are empty, or have an entry for each column of numbers."""
+
+    names: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()
+
+
+def _splittings(line: str, separator: str | None) -> Iterator[list[str]]:
+    """A header is typed by hand, and need not be separated as the numbers are."""
+    line = re.sub(r"^columns?\s*[:=]\s*|^variables\s*=\s*", "", line.lstrip("#%!/ "), flags=re.IGNORECASE)
+    for mark in dict.fromkeys((separator, "\t", ",", ";")):
+        if mark and mark in line:
+            protected = re.sub(rf"{re.escape(mark)}(?=[\w,]*\))", "\1", line)  # the comma of psi(x,y)
+            cells = next(csv.reader([protected], delimiter=mark, skipinitialspace=True))
+            yield [cell.replace("\1", mark) for cell in cells]
+    yield re.findall(r'"[^"]*"|\S+', line)
+    yield re.findall(r"(?:\d+[:.] +)?\S+(?: +(?:\[[^\]]*\]|\([^)]*\)))?", line)  # units in brackets after the names
+    yield re.findall(r"(?:(?:re|im|abs|arg) )?\S+", line, re.IGNORECASE)  # Re u  Im u
+    yield re.split(r"\s{2,}", line.strip())
+
+
+def _cells(line: str, table: Table) -> list[str] | None:
+    """The line's cells above the columns of numbers, if it has one for each."""
+    for cells in _splittings(line, table.separator):
+        cells = [re.sub(r"^\d+(:|\. )\s*", "", cell.strip().strip("\"'")) for cell in cells]  # 1:x 2:re
+        extra = [cell for column, cell in enumerate(cells) if cell and column not in table.used + table.remarks]
+        if len(cells) > table.used[-1] and not extra:
+            return [cells[column] for column in table.used]
+    return None
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    return 2 * sum(is_unit(cell) or bool(re.fullmatch(r"\[.*\]|\(.*\)", cell)) for cell in cells) >= len(cells)
+
+
+def _says_something(cells: Sequence[str]) -> bool:
+    return any(letter(cell) or label(cell).quantity is not Quantity.UNKNOWN for cell in cells)
+
+
+def _require_values_under_every_name(table: Table) -> None:
+    for line in table.above[-1:] if table.separator else ():
+        cells = next(_splittings(line, table.separator))
+        empty = [cell for n, cell in enumerate(cells) if cell.strip() and n not in table.used + table.remarks]
+        if empty and len(cells) == table.width:
+            raise InputError(f"has no values in its column {shown(empty[0].strip())}")
+
+
+def _line_of_names(worded: dict[int, list[str]], table: Table) -> int | None:
+    """Usually the last. But units, remarks and rulers may follow the names, and a title may have as many words."""
+    candidates = [n for n, cells in worded.items() if not (n - 1 in worded and _is_only_units(cells))]
+    last = [n for n in candidates if all(map(_is_ruler_or_units, table.above[n + 1 :]))]
+    # Words that commas or tabs separate, as they do the numbers, are no title.
+    near = [n for n in candidates if n in last or (table.separator and table.separator in table.above[n])]
+    telling = [n for n in candidates if _names_columns(worded[n])]
+    telling = telling or [n for n in near if _says_something(worded[n])]
+    if telling:
+        return telling[-1]
+    return last[-1] if last and len(table.used) > 1 else None
+
+
+def header(table: Table) -> Header:
+    _require_values_under_every_name(table)
+    rows = [_cells(line, table) for line in table.above]
+    worded = {
+        n: cells
+        for n, cells in enumerate(rows)
+        if cells and not any(map(is_number, cells)) and re.search(r"[^\W\d_]", "".join(cells))
+    }
+    if (chosen := _line_of_names(worded, table)) is None:
+        return Header(titles=tuple(table.above))
+    below = (rows[chosen + 1] if chosen + 1 < len(rows) else None) or [""] * len(table.used)
+    units = [cell if is_unit(cell) or _are_units(below) else "" for cell in below]
+    return Header(tuple(worded[chosen]), tuple(units), tuple(table.above[:chosen] + table.above[chosen + 1 :]))
+
+
+def _is_ruler_or_units(line: str) -> bool:
+    return _are_units(re.findall(r"[^\s,;#%=*_-]+", line))
+
+
+def _is_only_units(cells: Sequence[str]) -> bool:
+    """A header such as "t, W" has as many units as names, but one of those names is telling."""
+    return _are_units(cells) and not _says_something([cell for cell in cells if not is_unit(cell)])
+
+
+def _names_columns(cells: Sequence[str]) -> bool:
+    if any("=" in cell for cell in cells):  # a remark such as "t = 0"
+        return False
+    return any(map(letter, cells)) or all(label(cell).quantity is not Quantity.UNKNOWN for cell in cells)
