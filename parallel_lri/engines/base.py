@@ -29,7 +29,7 @@ PRECISIONS = {"double": 8, "single": 4}  # bytes of a real number
 
 
 class LocalArray(Protocol):
-    """A rank's part of a field. It is indexed as that part is, by slices or by arrays, however it is stored."""
+    """A rank's box of a field. It is indexed as an array over that box would be, by slices or by arrays."""
 
     def __getitem__(self, index: Any, /) -> np.ndarray: ...
 
@@ -47,11 +47,23 @@ class Formulas:
 
     @classmethod
     def of(cls, *outputs: tuple[Symbol, Any], results: Sequence[Any] = ()) -> Formulas:
+        """From pairs of a field and its new value."""
         return cls({target.node: node_of(value) for target, value in outputs}, [node_of(x) for x in results])
 
     @property
     def roots(self) -> list[Node]:
         return [*self.outputs.values(), *self.results]
+
+
+class _ResettableNumbers(Numbers):
+    """Numbers that can forget their parameters, so that the next update works them all out again."""
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        self._all_roots = roots
+        self.reset()
+
+    def reset(self) -> None:
+        super().__init__(self._all_roots)
 
 
 class Program(ABC):
@@ -63,7 +75,7 @@ class Program(ABC):
 
     def __init__(self, comm: Intracomm, formulas: Formulas) -> None:
         self._comm, self._formulas = comm, formulas
-        self._numbers = Numbers(formulas.roots)
+        self._numbers = _ResettableNumbers(formulas.roots)
         self._prepared = False
         self._changed: set[str] = set()  # the parameters that have changed since the tables were last complete
         by_user = [node for node in walk(formulas.roots) if node.space is None and not node.live and is_user_code(node)]
@@ -79,10 +91,8 @@ class Program(ABC):
         try:
             changed = self._update_together(parameters) if self._given_to_user else self._numbers.update(parameters)
         except BaseException:
-            # Some numbers may be new and others old, so the next call starts them afresh.
-            self._numbers = Numbers(self._formulas.roots)
+            self._numbers.reset()  # some may be new and others old
             self._given_to_user = dict.fromkeys(self._given_to_user)
-            self._prepared = False
             raise
         if changed or self._changed or not self._prepared:
             self._changed |= changed
@@ -117,43 +127,55 @@ class Meter:
 
 
 class Engine(ABC):
+    """The fields of one grid, split across ranks, and a way to run formulas on them. Every rank has its own."""
+
     def __init__(self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
-        self.symbolic, self.grid, self.comm, self.decomposition = symbolic, symbolic.grid, comm, decomposition
+        self.symbolic, self.grid = symbolic, symbolic.grid
+        self.comm, self.decomposition = comm, decomposition
         self.precision, self.meter = precision, Meter()
         self.boxes: dict[str | None, Box] = local_boxes(decomposition, self.grid.ndim, comm.rank)
         self._arrays: WeakKeyDictionary[Node, Any] = WeakKeyDictionary()
 
     def array(self, field: Symbol) -> LocalArray:
-        """It is made on first use, as zeros, and lasts as long as the symbol."""
+        """This rank's box of a field, to read or write. It starts as zeros, and lasts as long as the symbol."""
         return self.storage(field.node)
 
     def storage(self, field: Node) -> Any:
+        """The same array, for the engine's own programs."""
         if field not in self._arrays:
             self._arrays[field] = self._allocate(field)
         return self._arrays[field]
 
     @cached_property
     def borrowed(self) -> Symbol:
-        """A field at the points, whose values last until a program has two transforms in flight."""
+        """A field at the points for passing use, which may share the engine's working memory.
+
+        Its values last only until a program runs that has two transforms in flight at once.
+        """
         return self.symbolic.field(POINTS)
 
     @abstractmethod
-    def _allocate(self, field: Node) -> LocalArray: ...
+    def _allocate(self, field: Node) -> LocalArray:
+        """A new array of zeros for this rank's box of a field."""
 
     @abstractmethod
-    def program(self, formulas: Formulas) -> Program: ...
+    def program(self, formulas: Formulas) -> Program:
+        """Make formulas ready to run. Every rank calls this together."""
 
     def combined(self, sums: Sequence[float], is_max: ArrayLike) -> Sequence[float]:
         """Sums or maxima over the ranks, in an order that does not depend on the network."""
         if self.comm.size == 1:
             return sums
-        self.comm.Allgather(np.array(sums, float), everyone := np.empty((self.comm.size, len(sums))))
-        return np.where(is_max, everyone.max(axis=0), everyone.sum(axis=0)).tolist()
+        by_rank = np.empty((self.comm.size, len(sums)))
+        self.comm.Allgather(np.array(sums, float), by_rank)
+        return np.where(is_max, by_rank.max(axis=0), by_rank.sum(axis=0)).tolist()
 
 
 def local_boxes(decomposition: Decomposition, ndim: int, rank: int) -> dict[str | None, Box]:
-    last = len(decomposition.shape) - 1
-    return {MODES: decomposition.box(rank, last)[-ndim:], POINTS: decomposition.box(rank, 0)[-ndim:]}
+    """A rank's box of modes, in which the last axis is whole, and its box of points, in which the first is."""
+    modes = decomposition.box(rank, whole_axis=len(decomposition.shape) - 1)
+    points = decomposition.box(rank, whole_axis=0)
+    return {MODES: modes[-ndim:], POINTS: points[-ndim:]}  # a decomposition sees one dimension as 1 x N
 
 
 def subcomm(comm: Intracomm, process_grid: tuple[int, ...]) -> Any:

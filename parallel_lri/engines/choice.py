@@ -21,12 +21,15 @@ ENGINES: dict[str, type[Engine]] = {"compiled": CompiledEngine, "pfft": pfft.Pff
 
 def usable(name: str, comm: Intracomm) -> tuple[str, str | None]:
     """The engine that every rank can run, and a notice if it is not the one asked for."""
-    if name == "compiled" and (obstacles := list(filter(None, comm.allgather(jit.obstacle())))):
-        return "pfft", (
-            f"code cannot be generated here ({obstacles[0]}), so the pfft engine runs: the same results, several "
-            'times more slowly. parallel.engine = "pfft" chooses it without this notice'
-        )
-    return name, None
+    if name != "compiled":
+        return name, None
+    obstacles = [obstacle for obstacle in comm.allgather(jit.obstacle()) if obstacle]
+    if not obstacles:
+        return name, None
+    return "pfft", (
+        f"code cannot be generated here ({obstacles[0]}), so the pfft engine runs: the same results, several "
+        'times more slowly. parallel.engine = "pfft" chooses it without this notice'
+    )
 
 
 def bytes_a_rank(
@@ -38,12 +41,17 @@ def bytes_a_rank(
     spare: int = 0,
     borrows: bool = True,
 ) -> int:
-    """An upper estimate of the busiest rank's arrays for some programs, with `spare` more fields."""
-    nodes = walk(node for formulas in programs for node in (*formulas.outputs, *formulas.roots))
-    fields = spare + sum(0.5 if node.kind == REAL else 1 for node in nodes if node.op == "field")
+    """An upper estimate of the busiest rank's arrays for some programs, with `spare` more complex fields.
+
+    `borrows` says whether `Engine.borrowed` is ever used.
+    """
+    fields, itemsize = spare + _complex_fields(programs), PRECISIONS[precision]
     if name == "compiled":
-        return footprint.held(symbolic.grid, decomposition, PRECISIONS[precision], programs, fields, borrows)
-    tables, passing = zip(*(pfft.footprint(formulas, symbolic.grid.ndim) for formulas in programs), strict=True)
-    # Tables and passing values are in double precision. PFFT has two arrays for each axis.
-    own = (fields + 2 * len(decomposition.shape)) * 2 * PRECISIONS[precision]
-    return round(decomposition.local_points * (own + 16 * (sum(tables) + max(passing))))
+        return footprint.held(symbolic.grid, decomposition, itemsize, programs, fields, borrows)
+    return pfft.held(symbolic.grid, decomposition, itemsize, programs, fields)
+
+
+def _complex_fields(programs: Sequence[Formulas]) -> float:
+    """How many fields the programs read or write. A real one counts as half."""
+    nodes = walk(node for formulas in programs for node in (*formulas.outputs, *formulas.roots))
+    return sum(0.5 if node.kind == REAL else 1 for node in nodes if node.op == "field")

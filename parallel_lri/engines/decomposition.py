@@ -1,4 +1,4 @@
-"""How a grid is dealt to ranks. Arithmetic only: nothing here starts MPI.
+"""How a grid is distributed over ranks. Arithmetic only: nothing here starts MPI.
 
 On a process grid p x q, a rank holds these parts of an N0 x N1 x N2 field:
 
@@ -22,6 +22,8 @@ from ..foundations.grid import shape_text
 
 @dataclass(frozen=True)
 class Decomposition:
+    """A grid's shape, and the process grid over which it is split."""
+
     shape: tuple[int, ...]
     process_grid: tuple[int, ...]
 
@@ -31,7 +33,7 @@ class Decomposition:
 
     @property
     def is_pencil(self) -> bool:
-        return self.process_grid[1:] > (1,)
+        return prod(self.process_grid[1:]) > 1
 
     def _largest(self, whole_axis: int) -> tuple[int, ...]:
         """The largest local shape among ranks, in the layout where `whole_axis` is not split."""
@@ -57,16 +59,18 @@ class Decomposition:
         return f"{self.ranks} ranks, " + (f"{shape_text(self.process_grid)} pencils" if self.is_pencil else "slabs")
 
 
-def _lifted(shape: Sequence[int]) -> tuple[int, ...]:
+def _at_least_2d(shape: Sequence[int]) -> tuple[int, ...]:
     return tuple(shape) if len(shape) > 1 else (1, *shape)
 
 
 def _limits(shape: Sequence[int]) -> tuple[int, ...]:
-    lifted = _lifted(shape)
-    return tuple(map(min, lifted, lifted[1:]))
+    """The most ranks along each axis of the process grid. Each splits two neighbouring axes of the grid in turn."""
+    lengths = _at_least_2d(shape)
+    return tuple(map(min, lengths, lengths[1:]))
 
 
 def fitting_counts(shape: Sequence[int]) -> str:
+    """The numbers of ranks that a grid can use, in words."""
     limits = _limits(shape)
     if min(limits) == 1 or len(limits) == 1:
         return "1" if max(limits) == 1 else f"any count up to {max(limits)}"
@@ -85,7 +89,8 @@ def process_grids(shape: Sequence[int], ranks: int) -> list[tuple[int, ...]]:
 def _cost(choice: Decomposition) -> tuple[float, int, int]:
     # Pencils exchange twice. Slabs only a few planes thick pay more than that in messages and buffers.
     thin = choice.ranks > 8 and choice.shape[0] < 8 * choice.ranks
-    factor = 1.25 if choice.is_pencil else 1.5 if thin else 1.0
+    slab_factor = 1.5 if thin else 1.0
+    factor = 1.25 if choice.is_pencil else slab_factor
     return factor * choice.local_points, max(choice.process_grid), choice.process_grid[-1]
 
 
@@ -95,10 +100,10 @@ def decompose(shape: Sequence[int], ranks: int, process_grid: Sequence[int] | No
     if not possible:
         raise InputError(_too_many(shape, ranks))
     if process_grid is None:
-        return min((Decomposition(_lifted(shape), grid) for grid in possible), key=_cost)
+        return min((Decomposition(_at_least_2d(shape), grid) for grid in possible), key=_cost)
     for grid in possible:
         if all(isinstance(p, Integral) for p in process_grid) and _trimmed(grid) == _trimmed(process_grid):
-            return Decomposition(_lifted(shape), grid)
+            return Decomposition(_at_least_2d(shape), grid)
     raise InputError(
         f"parallel.process_grid = {list(process_grid)} does not fit {ranks} rank(s) on a {shape_text(shape)} grid. "
         f"Leave it out, or use one of {', '.join(str(list(grid)) for grid in possible)}"
@@ -106,6 +111,7 @@ def decompose(shape: Sequence[int], ranks: int, process_grid: Sequence[int] | No
 
 
 def _trimmed(grid: Sequence[int]) -> tuple[int, ...]:
+    """Without its trailing ones, so that [4] and [4, 1] are the same process grid."""
     return _trimmed(grid[:-1]) if len(grid) > 1 and grid[-1] == 1 else tuple(grid)
 
 

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import weakref
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..foundations.boxes import shape_of
 from ..foundations.collective import together
+from ..foundations.grid import Grid
 from ..symbolic.evaluation import applied, on_box
 from ..symbolic.graph import REAL, REDUCTIONS, TRANSFORMS, Node, walk
 from ..symbolic.grid import SymbolicGrid
-from .base import PRECISIONS, Engine, Formulas, Program, subcomm
+from .base import PRECISIONS, Engine, Formulas, Meter, Program, subcomm
 from .decomposition import Decomposition
 from .user_code import is_user_code
 
@@ -23,59 +24,69 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
-def _free(transfers: list[Any]) -> None:
-    from mpi4py import MPI
-
-    for transfer in () if MPI.Is_finalized() else transfers:
-        transfer.destroy()
-
-
 class PfftEngine(Engine):
-    def __init__(self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
-        from mpi4py_fft import PFFT
-        from mpi4py_fft.fftw import fftlib
+    """Keeps fields as ordinary arrays, and runs formulas one NumPy operation at a time."""
 
+    def __init__(self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
         super().__init__(symbolic, comm, decomposition, precision)
-        size, shape = PRECISIONS[precision], decomposition.shape
-        self._fft = PFFT(
-            subcomm(comm, (1, *decomposition.process_grid)),
-            shape,
-            axes=range(len(shape))[::-1],
-            dtype=f"c{2 * size}" if "F" in fftlib else complex,
-            planner_effort="FFTW_ESTIMATE",  # a plan chosen by timing would give a restart other bits
-        )
+        self._fft = _planned(comm, decomposition, PRECISIONS[precision])
         weakref.finalize(self, _free, self._fft.transfer)
-        for transform in self._fft.forward, self._fft.backward:
-            transform._transfer = tuple(map(self._timed, transform._transfer))
+        for direction in self._fft.forward, self._fft.backward:
+            direction._transfer = tuple(_timed(transfer, self.meter) for transfer in direction._transfer)
 
     def __str__(self) -> str:
         return "NumPy on PFFT"
 
-    def _timed(self, transfer: Any) -> Any:
-        meter = self.meter
-
-        def timed(*arrays: np.ndarray) -> None:
-            start = perf_counter()
-            transfer(*arrays)
-            meter.seconds += perf_counter() - start
-
-        return timed
-
     def _allocate(self, field: Node) -> np.ndarray:
-        size = PRECISIONS[self.precision]
-        return np.zeros(shape_of(self.boxes[field.space]), f"f{size}" if field.kind == REAL else f"c{2 * size}")
+        itemsize = PRECISIONS[self.precision]
+        dtype = f"f{itemsize}" if field.kind == REAL else f"c{2 * itemsize}"
+        return np.zeros(shape_of(self.boxes[field.space]), dtype)
 
     def transform(self, node: Node, values: np.ndarray) -> np.ndarray:
-        transform = self._fft.forward if node.op == "fft" else self._fft.backward
-        transform.input_array[...] = values
-        return transform(normalize=False).reshape(shape_of(self.boxes[node.space])).copy()
+        """The value of a node that is a transform, from that of its argument."""
+        direction = self._fft.forward if node.op == "fft" else self._fft.backward
+        direction.input_array[...] = values
+        return direction(normalize=False).reshape(shape_of(self.boxes[node.space])).copy()
 
     def program(self, formulas: Formulas) -> PfftProgram:
         return PfftProgram(self, formulas)
 
 
+def _planned(comm: Intracomm, decomposition: Decomposition, itemsize: int) -> Any:
+    """A PFFT whose output has the boxes of modes that `local_boxes` gives, and whose input those of points."""
+    from mpi4py_fft import PFFT
+    from mpi4py_fft.fftw import fftlib
+
+    has_single_precision = "F" in fftlib
+    return PFFT(
+        subcomm(comm, (1, *decomposition.process_grid)),
+        decomposition.shape,
+        axes=range(len(decomposition.shape))[::-1],
+        dtype=f"c{2 * itemsize}" if has_single_precision else complex,
+        planner_effort="FFTW_ESTIMATE",  # a plan chosen by timing would give a restart other bits
+    )
+
+
+def _free(transfers: list[Any]) -> None:
+    """PFFT does not free its MPI datatypes by itself."""
+    from mpi4py import MPI
+
+    if not MPI.Is_finalized():
+        for transfer in transfers:
+            transfer.destroy()
+
+
+def _timed(transfer: Callable[..., None], meter: Meter) -> Callable[..., None]:
+    def timed(*arrays: np.ndarray) -> None:
+        start = perf_counter()
+        transfer(*arrays)
+        meter.seconds += perf_counter() - start
+
+    return timed
+
+
 def _double(values: np.ndarray) -> np.ndarray:
-    """Only fields and transforms are ever in single precision."""
+    """All arithmetic here is in double precision. Only fields and transforms may be in single."""
     return np.asarray(values, np.promote_types(values.dtype, float))
 
 
@@ -94,26 +105,27 @@ def _tables(formulas: Formulas) -> list[Node]:
     return [node for node in walk(formulas.roots, _is_fixed) if _is_table(node)]
 
 
-class Footprint(NamedTuple):
-    """What a program holds, in complex fields of double precision."""
+def held(grid: Grid, decomposition: Decomposition, itemsize: int, programs: Sequence[Formulas], fields: float) -> int:
+    """The bytes that the busiest rank would hold for some programs and so many complex fields."""
+    inside_pfft = 2 * len(decomposition.shape)  # an input and an output for each axis
+    tables = sum(len(table.axes) == grid.ndim for formulas in programs for table in _tables(formulas))
+    in_double_precision = tables + max(map(_most_intermediates, programs))
+    return round(decomposition.local_points * ((fields + inside_pfft) * 2 * itemsize + in_double_precision * 16))
 
-    tables: int
-    intermediates: int  # the most at any one time during a call
 
-
-def footprint(formulas: Formulas, ndim: int) -> Footprint:
+def _most_intermediates(formulas: Formulas) -> int:
+    """The most arrays that a call holds at any one time, beside fields and tables."""
     arrays = [node for node in walk(formulas.roots, _is_fixed) if node.space and node.op != "field"]
     computed = [node for node in arrays if not _is_fixed(node)]
     uses_left = Counter(arg for node in computed for arg in node.args)
-    held: set[Node] = set()
+    alive: set[Node] = set()
     most = 0
     for node in computed:
-        held.add(node)
-        most = max(most, len(held))
+        alive.add(node)
+        most = max(most, len(alive))
         uses_left.subtract(node.args)
-        held -= {arg for arg in node.args if not uses_left[arg]}
-    whole_tables = sum(len(node.axes) == ndim for node in _tables(formulas))
-    return Footprint(whole_tables, most + 2)  # an operation may need two temporary arrays of its own
+        alive -= {arg for arg in node.args if not uses_left[arg]}
+    return most + 2  # an operation may need two temporary arrays of its own
 
 
 class PfftProgram(Program):

@@ -14,7 +14,7 @@ from mpi4py import MPI
 from parallel_lri import Grid, Solver
 from parallel_lri.engines.base import Formulas
 from parallel_lri.engines.choice import ENGINES
-from parallel_lri.engines.compiled import arrays, geometry, jit, work
+from parallel_lri.engines.compiled import arrays, gathering, jit, shared_memory
 from parallel_lri.engines.decomposition import decompose, process_grids
 from parallel_lri.foundations.boxes import shape_of, whole
 from parallel_lri.schemes.phi import phi1
@@ -50,7 +50,7 @@ class Guards:
             self.margins.append(margin)
         return memory[start : start + size]
 
-    def shared(self, node, size, mine, real=work.shared_bytes):
+    def shared(self, node, size, mine, real=shared_memory.allocate):
         memory = self._within(real(node, size + 8192, slice(mine.start + 4096, mine.stop + 4096)), 4096, size)
         node.Barrier()
         return memory
@@ -66,7 +66,7 @@ def assert_engines_agree(comm, shape, formula, process_grid=None, precision="dou
         expected = formula(expected, Eager(shape, tau, -0.7, 0.05 * step, V))
     options = {"step": 0.05, "nonlinearity": -0.7, "scheme": formula, "potential": V, "precision": precision}
     for engine in "compiled", "pfft":
-        with patch.object(arrays, "allocate", guards.allocate), patch.object(work, "shared_bytes", guards.shared):
+        with patch.object(arrays, "allocate", guards.allocate), patch.object(shared_memory, "allocate", guards.shared):
             solver = Solver(Grid(shape), engine=engine, process_grid=process_grid, comm=comm, **options)
             solver.set(u_hat, fourier=True)
             solver.advance(0.22)
@@ -88,8 +88,9 @@ def test_random_formulas_shapes_process_grids_and_vector_widths(comm, data, move
     shape = tuple(data.draw(shapes.filter(lambda shape: process_grids(shape, comm.size) and np.prod(shape) < 3e4)))
     process_grid = data.draw(st.sampled_from(process_grids(shape, comm.size)))
     precision = data.draw(st.sampled_from(["double", "double", "single"]))
+    fewest_points = data.draw(st.sampled_from([50, 1 << 14]))
     switches = {"PARALLEL_LRI_VECTOR_BITS": str(bits), "PARALLEL_LRI_RANKS_A_NODE": str(ranks_a_node)}
-    with patch.dict(os.environ, switches), patch.object(geometry, "SMALL", data.draw(st.sampled_from([50, 1 << 14]))):
+    with patch.dict(os.environ, switches), patch.object(gathering, "FEWEST_POINTS", fewest_points):
         assert_engines_agree(comm, shape, formula_of(moves), process_grid, precision, at_end)
 
 
@@ -211,6 +212,18 @@ def test_a_prepared_call_runs_no_user_code_and_does_not_ask_whether_any_failed(c
     early.engine.comm = early.program._comm = WithoutPickles(comm)
     assert early.program(now) == late.program(now)
     assert function.calls == calls > 0
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_hint_that_a_program_runs_again_changes_no_field(comm, engine):
+    results = []
+    for again in False, True:
+        one = Stepped(comm, engine, "moving", Fickle())
+        s = one.engine.symbolic
+        other = s.field(MODES)
+        one.engine.program(Formulas.of((one.field, 2 * one.field), (other, s.fft(s.ifft(other) ** 2))))({}, again)
+        results.append(one.bits())
+    assert results[0] == results[1]
 
 
 class WithoutPickles(MPI.Intracomm):

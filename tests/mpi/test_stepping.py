@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parallel_lri import Grid, InputError, Solver
-from parallel_lri.engines.compiled import footprint, geometry, work
+from parallel_lri.engines.compiled import footprint, gathering
 from parallel_lri.engines.decomposition import decompose, process_grids
 
 import oracle
@@ -60,8 +60,8 @@ def test_sizes(comm, shape):
 @pytest.mark.parametrize("shape", [(103, 50), (13, 19, 11)])
 def test_many_rounds_and_ragged_tiles(comm, shape, ranks_a_node, monkeypatch):
     monkeypatch.setenv("PARALLEL_LRI_RANKS_A_NODE", str(ranks_a_node))
-    for name in "ROUND", "MESSAGE", "SMALL":
-        monkeypatch.setattr(geometry, name, 40)
+    for name in "CACHED_POINTS", "MESSAGE_POINTS", "FEWEST_POINTS":
+        monkeypatch.setattr(gathering, name, 40)
     if comm.size > 1:
         assert footprint.traffic(shape, decompose(shape, comm.size), 8).messages > comm.size
     assert_follows_formula(comm, shape, V=noise(shape, 1).real)
@@ -75,7 +75,7 @@ def test_messages_take_over_where_shared_memory_runs_out(comm, monkeypatch, arra
         made.append(real(*args))
 
     made, u = [], noise((12, 10, 9))
-    monkeypatch.setattr(work.os, "posix_fallocate", allocate)
+    monkeypatch.setattr(os, "posix_fallocate", allocate)
     solver = Solver(Grid(u.shape), step=0.01)
     solver.diagnostics()
     solver.set(u)

@@ -12,37 +12,43 @@ from ...symbolic import graph
 from . import elementary
 from .ir import Real
 
-Part = Real | None  # None is a part that is known to be 0
+RealOrZero = Real | None  # None stands for a vector that is known to be 0, and costs no instruction
 
 
-def _sum(a: Part, b: Part) -> Part:
-    return b if a is None else a if b is None else a + b
+def _sum(a: RealOrZero, b: RealOrZero) -> RealOrZero:
+    if a is None:
+        return b
+    return a if b is None else a + b
 
 
-def _minus(a: Part) -> Part:
+def _minus(a: RealOrZero) -> RealOrZero:
     return None if a is None else -a
 
 
-def _times(a: Part, b: Part) -> Part:
+def _times(a: RealOrZero, b: RealOrZero) -> RealOrZero:
     return None if a is None or b is None else a * b
 
 
 @dataclass(frozen=True)
 class Complex:
-    re: Part
-    im: Part = None
+    """One complex number in each lane, as two vectors."""
+
+    re: RealOrZero
+    im: RealOrZero = None
 
     def parts(self) -> tuple[Real, Real]:
-        some = self.re or self.im
-        assert some is not None
-        return self.re or some.like(0), self.im or some.like(0)
+        """The real and the imaginary part, with a missing one written out as zeros."""
+        present = self.re or self.im
+        assert present is not None
+        return self.re or present.like(0), self.im or present.like(0)
 
     @property
     def real(self) -> Real:
         return self.parts()[0]
 
     def map(self, function: Callable[[Real], Real]) -> Complex:
-        return Complex(self.re and function(self.re), self.im and function(self.im))
+        """Apply a function that takes 0 to 0 to each part."""
+        return Complex(*(None if part is None else function(part) for part in (self.re, self.im)))
 
     def conj(self) -> Complex:
         return Complex(self.re, _minus(self.im))
@@ -72,14 +78,20 @@ def _divide(a: Complex, b: Complex) -> Complex:
 def _exp(z: Complex) -> Complex:
     if z.im is None:
         return Complex(elementary.exp(z.real))
-    turn = Complex(*elementary.cos_sin(z.im))
-    return turn if z.re is None else turn * Complex(elementary.exp(z.re))
+    phase = Complex(*elementary.cos_sin(z.im))
+    return phase if z.re is None else phase * Complex(elementary.exp(z.re))
 
 
 def _where(condition: Complex, a: Complex, b: Complex) -> Complex:
-    mask = (condition if condition.im is None else condition.abs2()).real.compare("une", 0)
+    if condition.im is not None:
+        condition = condition.abs2()
+    mask = condition.real.compare("une", 0)
     re, im = (x.where(mask, y) for x, y in zip(a.parts(), b.parts(), strict=True))
     return Complex(re, None if a.im is None and b.im is None else im)
+
+
+def _absolute(z: Complex) -> Complex:
+    return Complex(z.real.call("fabs") if z.im is None else z.abs2().real.call("sqrt"))
 
 
 def _of_reals(function: Callable[..., Real]) -> Callable[..., Complex]:
@@ -87,6 +99,7 @@ def _of_reals(function: Callable[..., Real]) -> Callable[..., Complex]:
 
 
 def _comparison(relation: str) -> Callable[..., Complex]:
+    """It gives 1 where the relation holds, and 0 elsewhere."""
     return _of_reals(lambda a, b: a.like(1).where(a.compare(relation, b), 0))
 
 
@@ -101,12 +114,12 @@ OPERATIONS: dict[Any, Callable[..., Complex]] = {
     np.imag: lambda z: Complex(z.parts()[1]),
     graph.abs2: Complex.abs2,
     graph.radius: lambda k2: k2,
-    np.absolute: lambda z: Complex(z.real.call("fabs") if z.im is None else z.abs2().real.call("sqrt")),
+    np.absolute: _absolute,
     np.exp: _exp,
     np.where: _where,
     np.sqrt: _of_reals(lambda x: x.call("sqrt")),
-    np.cos: _of_reals(lambda x: elementary.cos_sin(x)[0]),
-    np.sin: _of_reals(lambda x: elementary.cos_sin(x)[1]),
+    np.cos: _of_reals(lambda x: elementary.cos_sin(x).cos),
+    np.sin: _of_reals(lambda x: elementary.cos_sin(x).sin),
     np.tanh: _of_reals(elementary.tanh),
     np.log: _of_reals(lambda x: x.call("log")),
     np.power: _of_reals(lambda x, y: x.call("pow", y)),

@@ -11,55 +11,82 @@ from ...symbolic.graph import MODES, POINTS, TRANSFORMS, Node
 from ..base import Formulas
 from ..decomposition import Decomposition
 from . import jit, tables
+from .arrays import Index
 from .exchange import BUFFERS
 from .geometry import Geometry
 from .ir import Vectors
 from .passes import cut
+from .radial import is_radial, squared_wavenumbers
 
 _TEMPORARIES = 5 << 20  # bytes, for the tapes, and the pieces in which fields and tables are evaluated
+_MOST_SLOTS_SORTED = 1 << 21  # counting the shells of more would itself take much memory, so each counts as one
 
 
-def _geometry(shape: tuple[int, ...], decomposition: Decomposition, size: int) -> Geometry:
-    width = 64 if jit.obstacle() else jit.vector_bytes()
-    return Geometry(shape, decomposition, Vectors(width // size, size), 0)
-
-
-def _table_numbers(grid: Grid, geometry: Geometry, node: Node) -> int:
-    layout = geometry.layouts[node.space]
-    if not tables.is_radial(node, layout):
-        return prod(layout.shape(node.axes, tables.parts_of(node)))
-    outer, _, line = map(np.unique, tables.squares(grid, layout))
-    entries = len(outer) * len(line)
-    entries = len(np.unique(outer[:, None] + line)) if entries < 1 << 21 else entries
-    return entries * layout.tiles[1] * layout.lanes * tables.parts_of(node)
+def _geometry(shape: tuple[int, ...], decomposition: Decomposition, itemsize: int) -> Geometry:
+    vector_bytes = 64 if jit.obstacle() else jit.vector_bytes()
+    return Geometry(shape, decomposition, Vectors(vector_bytes // itemsize, itemsize), rank=0)
 
 
 def held(
-    grid: Grid, decomposition: Decomposition, size: int, programs: Sequence[Formulas], fields: float, borrows: bool
+    grid: Grid, decomposition: Decomposition, itemsize: int, programs: Sequence[Formulas], fields: float, borrows: bool
 ) -> int:
-    """In bytes. Buffers for messages are counted, though ranks that share memory need none."""
-    geometry = _geometry(grid.shape, decomposition, size)
-    everywhere, slot = frozenset(range(grid.ndim)), 2 * geometry.vectors.lanes
+    """The bytes for some programs and so many complex fields. `borrows` says whether `Engine.borrowed` is used."""
+    geometry = _geometry(grid.shape, decomposition, itemsize)
     schedules = [cut(formulas.outputs, formulas.results) for formulas in programs]
     fields += sum(len(schedule.temporaries) for schedule in schedules)
-    numbers = fields * max(prod(layout.shape(everywhere, 2)) for layout in geometry.layouts.values())
-    passing = 0
+    in_flight = max(schedule.work_arrays for schedule in schedules)
+    work_arrays = max(in_flight, 2) if borrows else in_flight
+
+    numbers = fields * _numbers_in_a_field(grid, geometry) + _numbers_in_tables(grid, geometry, programs)
+    slots = work_arrays * geometry.planes(0) * geometry.plane_pitch(0) + in_flight * _slots_in_buffers(geometry)
+    if not geometry.unfolded:
+        slots += (in_flight + 1) * max(geometry.sizes)  # scratch lines
+    total = numbers * itemsize + slots * geometry.vectors.slot_bytes + _TEMPORARIES
+    if geometry.dimensions == 1:
+        # Here whatever is kept for each point of an axis is as large as a field: the twiddle factors, the indices of
+        # the layouts, and the offsets of each array.
+        total += grid.size * (2 * itemsize + 32 + 16 * fields)
+    return round(total)
+
+
+def _numbers_in_a_field(grid: Grid, geometry: Geometry) -> int:
+    every_axis = frozenset(range(grid.ndim))
+    return max(prod(layout.shape(every_axis, parts=2)) for layout in geometry.layouts.values())
+
+
+def _numbers_in_tables(grid: Grid, geometry: Geometry, programs: Sequence[Formulas]) -> int:
+    """A table that is a transform is made by a program of its own, whose tables last only until it has run."""
+    lasting = temporary = 0
     for formulas in programs:
-        found = tables.tables_under(formulas.roots, grid.ndim)
-        found = list(dict.fromkeys([*found, *(node for table in found for node in tables.transforms_under(table))]))
-        numbers += sum(_table_numbers(grid, geometry, node) for node in found)
-        for node in (node for node in found if node.op in TRANSFORMS):
-            inner = tables.tables_under([tables.awakened(node)], grid.ndim)
-            passing = max(passing, sum(_table_numbers(grid, geometry, table) for table in inner))
-    arrays = max(schedule.work_arrays for schedule in schedules)
-    slots = max(arrays, 2 * borrows) * geometry.planes(0).stop * geometry.plane_pitch(0)
-    for space, members in (MODES, geometry.q), (POINTS, geometry.p):
-        gathering = geometry.gathering(space)
-        slots += (members > 1) * arrays * min(BUFFERS, len(gathering.rounds())) * prod(gathering.buffer_shape())
-    slots += (arrays + 1) * (not geometry.unfolded) * max(geometry.sizes)
-    # One dimension also has twiddle factors, and an index for each point of each array.
-    extra = (grid.size * (32 + 2 * size + 16 * fields)) * (geometry.dimensions == 1)
-    return round(size * (numbers + passing + slots * slot) + extra) + _TEMPORARIES
+        read = tables.tables_under(formulas.roots, grid.ndim)
+        transforms = [transform for table in read for transform in tables.transforms_under(table)]
+        for table in {*read, *transforms}:
+            lasting += _numbers_in_table(grid, geometry, table)
+            if table.op in TRANSFORMS:
+                its_own = tables.tables_under([tables.as_program_output(table)], grid.ndim)
+                temporary = max(temporary, sum(_numbers_in_table(grid, geometry, inner) for inner in its_own))
+    return lasting + temporary
+
+
+def _numbers_in_table(grid: Grid, geometry: Geometry, table: Node) -> int:
+    layout, parts = geometry.layouts[table.space], tables.parts_of(table)
+    if not is_radial(table, layout):
+        return prod(layout.shape(table.axes, parts))
+    squares = squared_wavenumbers(grid, layout)
+    outer, slot = np.unique(squares[Index.OUTER]), np.unique(squares[Index.SLOT])
+    shells = len(outer) * len(slot)
+    if shells < _MOST_SLOTS_SORTED:
+        shells = len(np.unique(outer[:, None] + slot))
+    return shells * layout.blocks * layout.lanes * parts
+
+
+def _slots_in_buffers(geometry: Geometry) -> int:
+    """For one work array. They are always counted, though ranks that share memory need none."""
+    slots = 0
+    for gathering in map(geometry.gathering, (MODES, POINTS)):
+        if gathering.members > 1:
+            slots += min(BUFFERS, len(gathering.rounds())) * prod(gathering.buffer_shape())
+    return slots
 
 
 @dataclass(frozen=True)
@@ -71,12 +98,13 @@ class Traffic:
     bytes: int
 
 
-def traffic(shape: tuple[int, ...], decomposition: Decomposition, size: int) -> Traffic:
-    geometry = _geometry(shape, decomposition, size)
+def traffic(shape: tuple[int, ...], decomposition: Decomposition, itemsize: int) -> Traffic:
+    geometry = _geometry(shape, decomposition, itemsize)
     exchanges = messages = slots = 0
     for gathering in map(geometry.gathering, (MODES, POINTS)):
-        if (others := len(gathering.dealt) - 1) > 0:
+        if gathering.members > 1:
             exchanges += 1
-            messages += others * len(gathering.rounds())
-            slots += gathering.common * gathering.gathered[0] * (gathering.dealt[-1].stop - gathering.dealt[0].stop)
-    return Traffic(exchanges, messages, slots * 2 * geometry.vectors.bytes)
+            messages += (gathering.members - 1) * len(gathering.rounds())
+            assigned_to_others = gathering.assigned[-1].stop - gathering.assigned[0].stop
+            slots += gathering.batch * gathering.held[0] * assigned_to_others
+    return Traffic(exchanges, messages, slots * geometry.vectors.slot_bytes)

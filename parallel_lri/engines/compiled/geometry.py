@@ -1,6 +1,6 @@
 """Any grid and process grid, seen as three axes N0 x N1 x N2 on p x q ranks. Arithmetic only.
 
-A rank's part of a work array is N0/p planes, of N2/q points in blocks of lanes, by N1 slots.
+A rank's portion of a work array is N0/p planes, of N2/q points in blocks of lanes, by N1 slots.
 
     pass over        a tile's line     its lanes     lines are gathered from
     modes            axis 2            axis 1        the q ranks of a row
@@ -8,122 +8,133 @@ A rank's part of a work array is N0/p planes, of N2/q points in blocks of lanes,
     points, in 2D    axis 1            axis 2        nobody
 
 Axes of length 1 are left out, so two dimensions are 1 x N1 x N2 on 1 x q ranks. One dimension is folded into two,
-with twiddle factors between them. A length with no such factors lies along the lanes, and a library transforms it.
+with twiddle factors between them. A length with no suitable factors stays unfolded, and lies along the lanes.
 """
 
-from dataclasses import dataclass
-from itertools import product
 from math import isqrt, prod
+from typing import NamedTuple
 
 import numpy as np
 
-from ...foundations.boxes import ceil_div, runs, shape_of, share
+from ...foundations.boxes import Box, ceil_div, shape_of, share
 from ...symbolic.graph import MODES, POINTS
 from ..base import local_boxes
 from ..decomposition import Decomposition
-from .arrays import Layout
+from .arrays import AxisIndices, Index, Layout
+from .gathering import Gathering
 from .ir import Vectors
 from .lines import line_transform
 
-ROUND = 1 << 16  # points in a round of an exchange: few enough to stay in cache
-MESSAGE = 1 << 13  # points; a message this long spends little of its time on latency
-LEAST_ROUNDS, MOST_ROUNDS = 24, 256  # for small buffers, and for a quick set-up
-SMALL = 1 << 14  # points; a buffer of this size is not worth saving
+# By the space and the number of dimensions: the index that runs along each axis.
+_INDEX_OF_AXIS = {
+    (MODES, 3): (Index.OUTER, Index.LANE, Index.SLOT),
+    (MODES, 2): (Index.LANE, Index.SLOT),
+    (POINTS, 3): (Index.SLOT, Index.OUTER, Index.LANE),
+    (POINTS, 2): (Index.SLOT, Index.LANE),
+}
 
 
-def _folded(n: int, lanes: int) -> tuple[int, int] | None:
-    def slots(a: int) -> int:
-        return a * ceil_div(n // a, lanes) + n // a * ceil_div(a, lanes)
+class Place(NamedTuple):
+    """Where a rank is in the process grid, which has p rows and q columns."""
 
-    a = min((a for a in range(isqrt(n), 0, -1) if n % a == 0), key=slots)
-    return (a, n // a) if slots(a) * lanes <= 4 * n or n <= 16 else None
-
-
-@dataclass(frozen=True)
-class Gathering:
-    """How some ranks take turns at each other's parts of the lines. A work array is seen as (common, gathered,
-    dealt): member m holds `gathered[m]` of each line, and computes the lines `dealt[m]`, in tiles of `unit`."""
-
-    common: int
-    gathered: list[int]
-    dealt: list[slice]
-    unit: int
-    lanes: int
-
-    def rounds(self) -> list[tuple[slice, slice]]:
-        """Ranges of the tiles' i and j. There are enough to keep buffers small and to overlap messages."""
-        tiles, tile = ceil_div(self.dealt[0].stop, self.unit), sum(self.gathered) * self.unit * self.lanes
-        points = self.common * tiles * tile
-        wanted = max(ROUND, MESSAGE * len(self.dealt), points // MOST_ROUNDS)
-        count = max(1, min(wanted, max(points // LEAST_ROUNDS, SMALL)) // tile)
-        return list(product(runs(0, self.common, max(1, count // tiles)), runs(0, tiles, count)))
-
-    def lines(self, member: int, tiles: slice) -> slice:
-        """Those of a member's lines that are in a range of tiles."""
-        start, stop = self.dealt[member].start, self.dealt[member].stop
-        return slice(min(start + tiles.start * self.unit, stop), min(start + tiles.stop * self.unit, stop))
-
-    def buffer_shape(self) -> tuple[int, int]:
-        """The gathered axis comes first. Its stride is odd, since powers of two collide in the cache."""
-        common, tiles = self.rounds()[0]
-        return sum(self.gathered), common.stop * self.lines(0, tiles).stop | 1
+    row: int
+    column: int
 
 
 class Geometry:
+    """The sizes of the three axes, one rank's place among the p x q, and how its fields lie in memory."""
+
     def __init__(self, shape: tuple[int, ...], decomposition: Decomposition, vectors: Vectors, rank: int) -> None:
-        self.vectors, lanes, boxes = vectors, vectors.lanes, local_boxes(decomposition, len(shape), rank)
-        long = [axis for axis, n in enumerate(shape) if n > 1] or [0]
-        self.dimensions = len(long)
-        self.p, self.q = decomposition.process_grid if len(long) == 3 else (1, decomposition.ranks)
-        self.a, self.b = divmod(rank, self.q)
-        sizes = [shape[axis] for axis in long] if len(long) > 1 else _folded(prod(shape), lanes)
-        self.unfolded = sizes is None
-        self.sizes = n0, n1, n2 = (1, *(sizes or (1, prod(shape))))[-3:]
+        self.vectors = vectors
+        self._long_axes = [axis for axis, n in enumerate(shape) if n > 1] or [0]
+        self.dimensions = len(self._long_axes)
+        self.p, self.q = decomposition.process_grid if self.dimensions == 3 else (1, decomposition.ranks)
+        self.place = Place(*divmod(rank, self.q))
+
+        lengths = tuple(shape[axis] for axis in self._long_axes)
+        factors = _fold(prod(shape), vectors.lanes) if self.dimensions == 1 else None
+        self.folded = factors is not None
+        self.unfolded = self.dimensions == 1 and not self.folded
+        self.sizes = _three_axes(factors or lengths)
         self.transforms = [] if self.unfolded else [line_transform(n, vectors) for n in self.sizes]
 
-        self.layouts: dict[str | None, Layout] = {}
-        for space, box in boxes.items():
-            local, roles = shape_of(box), ((0, 1, 2) if space == MODES else (2, 0, 1) if n0 > 1 else (2, 1))
-            indices: list[dict[int, np.ndarray]] = [{} for _ in shape]
-            if self.unfolded:
-                indices[long[0]] = {1: np.arange(n2)}
-            elif len(long) == 1:
-                place, across = np.divmod(np.arange(n1 * n2), n1 if space == MODES else n2)
-                indices[long[0]] = {1: across, 2: place}
-            else:
-                for axis, role in zip(long, roles[-len(long) :], strict=True):
-                    indices[axis] = {role: np.arange(local[axis])}
-            if space == MODES and not self.unfolded:
-                indices[long[-1]][2] = np.argsort(self.transforms[2].order)[indices[long[-1]][2]]
-            outer, lane, line = (max(int(x[role].max()) + 1 if role in x else 1 for x in indices) for role in range(3))
-            self.layouts[space] = Layout(box, (outer, lane, line), lanes, tuple(indices), space == POINTS and n0 > 1)
+        boxes = local_boxes(decomposition, len(shape), rank)
+        self.layouts: dict[str | None, Layout] = {space: self._layout(space, boxes[space]) for space in (MODES, POINTS)}
 
-    def planes(self, a: int) -> slice:
-        return share(self.sizes[0], self.p, a)
+    def _layout(self, space: str, box: Box) -> Layout:
+        of_long_axes = self._indices_of_long_axes(space, box)
+        if space == MODES and not self.unfolded:
+            # The modes of a line are kept in the order in which its transform leaves them.
+            slot_of_mode, last = np.argsort(self.transforms[2].order), of_long_axes[-1]
+            last[Index.SLOT] = slot_of_mode[last[Index.SLOT]]
+        by_axis = dict(zip(self._long_axes, of_long_axes, strict=True))
+        indices = tuple(by_axis.get(axis, {}) for axis in range(len(box)))
+        return Layout(box, self.vectors.lanes, indices, blocks_first=space == POINTS and self.dimensions == 3)
 
-    def columns(self, b: int) -> slice:
-        return share(self.sizes[2], self.q, b)
+    def _indices_of_long_axes(self, space: str, box: Box) -> list[AxisIndices]:
+        _, n1, n2 = self.sizes
+        if self.unfolded:
+            return [{Index.LANE: np.arange(n2)}]
+        if self.folded:
+            slot, lane = np.divmod(np.arange(n1 * n2), n1 if space == MODES else n2)
+            return [{Index.LANE: lane, Index.SLOT: slot}]
+        pairs = zip(self._long_axes, _INDEX_OF_AXIS[space, self.dimensions], strict=True)
+        return [{index: np.arange(shape_of(box)[axis])} for axis, index in pairs]
 
-    def blocks(self, b: int) -> int:
-        return ceil_div(self.columns(b).stop - self.columns(b).start, self.vectors.lanes)
+    def planes(self, row: int) -> int:
+        """How many planes a work array has on the ranks of a row."""
+        planes = share(self.sizes[0], self.p, row)
+        return planes.stop - planes.start
+
+    def share_of_axis_2(self, column: int) -> slice:
+        """The points that a work array has on the ranks of a column."""
+        return share(self.sizes[2], self.q, column)
+
+    def blocks(self, column: int) -> int:
+        """How many blocks of lanes those points fill."""
+        points = self.share_of_axis_2(column)
+        return ceil_div(points.stop - points.start, self.vectors.lanes)
 
     @property
-    def row_pitch(self) -> int:
-        """Slots from one block to the next. Strides are odd, since powers of two collide in the cache."""
+    def block_pitch(self) -> int:
+        """Slots from one block of a work array to the next. It is odd, since powers of two collide in the cache."""
         return self.sizes[1] | 1
 
-    def plane_pitch(self, b: int) -> int:
-        """Slots from one plane to the next: enough also for each rank of the column to lend its part as a field."""
+    def plane_pitch(self, column: int) -> int:
+        """Slots from one plane of a work array to the next, likewise odd.
+
+        It leaves room for `Engine.borrowed`: each rank's portion can hold that rank's box of points instead.
+        """
         n0, n1, _ = self.sizes
-        lent = ceil_div(n0 * ceil_div(n1, self.p) * self.blocks(b), n0 // self.p)
-        return max(self.blocks(b) * self.row_pitch, lent) | 1
+        largest_box = n0 * ceil_div(n1, self.p) * self.blocks(column)
+        fewest_planes = n0 // self.p
+        return max(self.blocks(column) * self.block_pitch, ceil_div(largest_box, fewest_planes)) | 1
 
     def gathering(self, space: str) -> Gathering:
+        """How the passes over the modes gather lines within a row, or those over the points within a column."""
         lanes, n1 = self.vectors.lanes, self.sizes[1]
         if space == MODES:
-            (planes,), dealt = shape_of((self.planes(self.a),)), [share(n1, self.q, b) for b in range(self.q)]
-            return Gathering(planes, [self.blocks(b) for b in range(self.q)], dealt, lanes, lanes)
-        planes_each = shape_of(tuple(map(self.planes, range(self.p))))
-        return Gathering(
-            self.blocks(self.b), list(planes_each), [share(n1, self.p, a) for a in range(self.p)], 1, lanes
-        )
+            batch, held = self.planes(self.place.row), [self.blocks(column) for column in range(self.q)]
+            tile_width = lanes  # these slots become the tile's lanes when it is transposed
+        else:
+            batch, held = self.blocks(self.place.column), [self.planes(row) for row in range(self.p)]
+            tile_width = 1
+        assigned = [share(n1, len(held), member) for member in range(len(held))]
+        return Gathering(batch, held, assigned, tile_width, lanes)
+
+
+def _three_axes(lengths: tuple[int, ...]) -> tuple[int, ...]:
+    return (1,) * (3 - len(lengths)) + lengths
+
+
+def _fold(n: int, lanes: int) -> tuple[int, int] | None:
+    """The two factors of n that leave the fewest lanes empty, unless even those would leave about half empty."""
+
+    def slots_in_both_spaces(n1: int) -> int:
+        n2 = n // n1
+        return n1 * ceil_div(n2, lanes) + n2 * ceil_div(n1, lanes)
+
+    n1 = min((factor for factor in range(isqrt(n), 0, -1) if n % factor == 0), key=slots_in_both_spaces)
+    if slots_in_both_spaces(n1) * lanes <= 4 * n or n <= 16:
+        return n1, n // n1
+    return None

@@ -5,7 +5,7 @@ Compiled routines are kept in memory by their whole text, and never on disk: not
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from hashlib import sha256
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,8 @@ from .tape import player
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_objects: dict[str, bytes] = {}
+# Both are by the routine's text.
+_machine_code: dict[str, bytes] = {}
 _addresses: dict[str, int] = {}
 
 
@@ -32,27 +33,36 @@ def _llvm() -> Any:
 
 @cache
 def processor() -> tuple[str, str]:
-    """Its name and features."""
+    """The name and the features of this rank's processor."""
     return _llvm().get_host_cpu_name(), _llvm().get_host_cpu_features().flatten()
 
 
 def vector_bytes() -> int:
-    features = processor()[1].split(",")
-    native = 512 if "+avx512f" in features else 256 if "+avx" in features else 128
-    return (setting("VECTOR_BITS", (128, 256, 512)) or native) // 8
+    """The width of this processor's vectors, unless the environment asks for another."""
+    return (setting("VECTOR_BITS", (128, 256, 512)) or _native_vector_bits()) // 8
 
 
-def _machine() -> Any:
+def _native_vector_bits() -> int:
+    _, features = processor()
+    if "+avx512f" in features.split(","):
+        return 512
+    return 256 if "+avx" in features.split(",") else 128
+
+
+def _new_target_machine() -> Any:
     name, features = processor()
     return _llvm().Target.from_default_triple().create_target_machine(cpu=name, features=features, opt=2, jit=True)
 
 
-_compiler = cache(_machine)
+@cache
+def _compiler() -> Any:
+    return _new_target_machine()
 
 
 @cache
 def _loader() -> Any:
-    return _llvm().create_mcjit_compiler(_llvm().parse_assembly(""), _machine())
+    """What puts machine code into executable memory. It takes over its target machine, so it needs its own."""
+    return _llvm().create_mcjit_compiler(_llvm().parse_assembly(""), _new_target_machine())
 
 
 @cache
@@ -71,27 +81,40 @@ def digest(text: str) -> str:
     return sha256(text.encode()).hexdigest()
 
 
+def _symbol(text: str) -> str:
+    """The name of a routine in machine code, which no other routine has."""
+    return "r" + digest(text)
+
+
 def _compile(text: str) -> bytes:
     llvm = _llvm()
-    module = llvm.parse_assembly(text.replace("@routine", "@r" + digest(text)))
+    module = llvm.parse_assembly(text.replace("@routine", "@" + _symbol(text)))
     module.verify()
     passes = llvm.create_new_module_pass_manager()
-    passes.add_sroa_pass()  # loop variables into registers; the routines need nothing more
+    passes.add_sroa_pass()  # this moves variables into registers; the routines need no other optimisation
     passes.run(module, llvm.create_pass_builder(_compiler(), llvm.create_pipeline_tuning_options(1)))
     return _compiler().emit_object(module)
 
 
-def link(texts: Iterable[str], alike: Intracomm) -> dict[str, int]:
-    """The address of each routine. The ranks of `alike` have the same processor, and call this together."""
+def link(texts: Iterable[str], same_processor: Intracomm) -> Mapping[str, int]:
+    """The address of each routine. The ranks that have the same processor call this together."""
     missing = [text for text in dict.fromkeys(texts) if text not in _addresses]
-    wanted = alike.gather(missing)
-    compiled = {}
-    for text in (text for theirs in wanted or () for text in theirs):
-        compiled[text] = _objects[text] if text in _objects else _objects.setdefault(text, _compile(text))
-    _objects.update(alike.bcast(compiled))
-    for text in missing:
-        _loader().add_object_file(_llvm().ObjectFileRef.from_data(_objects[text]))
-    _loader().finalize_object()
-    for text in missing:
-        _addresses[text] = _loader().get_function_address("r" + digest(text))
+    _compile_on_first_rank(missing, same_processor)
+    _load(missing)
     return _addresses
+
+
+def _compile_on_first_rank(texts: list[str], comm: Intracomm) -> None:
+    """The first rank compiles what any of them lacks, and all get the machine code."""
+    of_each_rank = comm.gather(texts) or []  # on the first rank only
+    wanted = dict.fromkeys(text for theirs in of_each_rank for text in theirs)
+    compiled = {text: _machine_code.get(text) or _compile(text) for text in wanted}
+    _machine_code.update(comm.bcast(compiled))
+
+
+def _load(texts: list[str]) -> None:
+    for text in texts:
+        _loader().add_object_file(_llvm().ObjectFileRef.from_data(_machine_code[text]))
+    _loader().finalize_object()
+    for text in texts:
+        _addresses[text] = _loader().get_function_address(_symbol(text))

@@ -2,143 +2,251 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
+from typing import Any, NamedTuple
 
 from ...symbolic.graph import COMPLEX, IMAGINARY, REAL, Node, walk
 from .arithmetic import OPERATIONS, Complex
-from .arrays import Layout
-from .ir import Int, Pointer, Real, Routine, Vectors
+from .arrays import Index, Layout
+from .ir import WORD, Int, Pointer, Real, Routine, Vectors
 from .passes import Pass
-from .tables import is_radial, is_table, parts_of
-from .tape import CACHE_LINE, prefetcher
+from .prefetch import CACHE_LINE, prefetcher
+from .radial import is_radial
+from .tables import is_table, parts_of
 
 DOUBLE = 8  # bytes. The terms of a sum are formed in double precision, and so are their tables.
 
 
+class Role(Enum):
+    """The kinds of array that a kernel is given."""
+
+    SCRATCH = auto()  # the line in which a work array's transform arrives or departs
+    NUMBER = auto()  # one complex double
+    FIELD = auto()
+    TABLE = auto()
+    RADIAL_TABLE = auto()
+    NEXT_RADIAL_TABLE = auto()  # the same table as the next tile sees it, to be prefetched
+    SHELLS = auto()  # the entry of each slot in a radial table
+    MASK = auto()  # which lanes hold points
+    SUMS = auto()  # where a tile leaves its sums and maxima
+
+
 @dataclass(frozen=True)
 class Operand:
-    """What a kernel wants next: a scratch line, number, field, table, radial table, mask, or place for its sums."""
+    """An array that a kernel takes as an argument."""
 
-    role: str
-    what: Node | int = 0
-    size: int = DOUBLE
-
-
-def _value(kind: str, load: Callable[[int], Real]) -> Complex:
-    return (
-        Complex(load(0), load(1)) if kind == COMPLEX else Complex(load(0)) if kind == REAL else Complex(None, load(0))
-    )
+    role: Role
+    of: Any = None  # the node whose values it holds, or the number of a scratch line
+    itemsize: int = DOUBLE  # of a table
 
 
+@dataclass(frozen=True)
 class Kernel:
-    def __init__(self, one: Pass, layout: Layout, vectors: Vectors) -> None:
-        self._pass, self._layout, self._size = one, layout, vectors.size
-        self._code = code = Routine(vectors)
-        self.operands: list[Operand] = []
+    """The routine of a pass. Its arguments are the number of slots in a line, and then the operands in order."""
+
+    text: str
+    operands: list[Operand]
+    operations: int  # for each slot
+
+
+def kernel_of(pass_: Pass, layout: Layout, vectors: Vectors) -> Kernel:
+    return _KernelWriter(pass_, layout, vectors).write()
+
+
+class _Value(NamedTuple):
+    """A node in one precision. A node that is both stored and summed may be computed in two."""
+
+    node: Node
+    itemsize: int
+
+
+class _Total(NamedTuple):
+    """A sum or a maximum while it is being formed, with one partial result in each lane."""
+
+    reduction: Node
+    variable: Pointer
+    start: Real  # the result of no terms
+
+
+_Recipe = Callable[[Int], Complex]  # writes the instructions that give a value at the nth slot
+
+
+class _KernelWriter:
+    """The state of a kernel that is being written."""
+
+    def __init__(self, pass_: Pass, layout: Layout, vectors: Vectors) -> None:
+        self._pass, self._layout, self._vectors, self._code = pass_, layout, vectors, Routine(vectors)
         self._pointers: dict[Operand, Pointer] = {}
-        self._values: dict[tuple[Node, int], Complex] = {}
-        fetch, length = prefetcher(code), code.integer()
+        self._computed: dict[_Value, Complex] = {}
 
-        exact = [(node.args[0], DOUBLE) for node in one.reductions]
-        wanted = [*((node, self._size) for node in (*one.departures, *(value for _, value in one.stores))), *exact]
-        work = list(dict.fromkeys((node, size) for root, size in wanted for node in walk([root], self._is_leaf)))
-        self.work = sum(node.space is not None for node, _ in work)
-        steps = {key: self._step(*key) for key in work}
-        departures = [self._pointer(Operand("scratch", number)) for number in range(len(one.departures))]
-        stores = [(self._pointer(Operand("field", target)), target, value) for target, value in one.stores]
-        totals = [code.variable(code.vector_type(DOUBLE)) for _ in exact]
-        starts = [code.constant(0 if node.op == "sum" else float("-inf"), DOUBLE) for node in one.reductions]
-        for total, start in zip(totals, starts, strict=True):
-            total.store(start)
+    def write(self) -> Kernel:
+        code, pass_ = self._code, self._pass
+        prefetch, slots = prefetcher(code), code.next_integer()
+        # Arguments are read where they are first asked for, so ask for them all before the loop.
+        recipes = {value: self._recipe(*value) for value in self._values_needed()}
+        for number in range(len(pass_.departures)):
+            self._pointer(Role.SCRATCH, number)
+        for store in pass_.stores:
+            self._pointer(Role.FIELD, store.field)
+        totals = [self._start_total(reduction) for reduction in pass_.reductions]
 
-        # What does not change along the line is computed before it.
-        for (node, size), step in steps.items():
-            if not layout.moved(node.axes)[2] and not node.stored:
-                self._values[node, size] = step(Int(code, "0"))
-        with code.loop(length) as n:
-            fetch()
-            for key, step in steps.items():
-                if key not in self._values:
-                    self._values[key] = step(n)
-            for node, total, key in zip(one.reductions, totals, exact, strict=True):
-                total.store(_accumulate(node, total.vector(DOUBLE), self._values[key].real))
-            for line, node in zip(departures, one.departures, strict=True):
-                (line + n * (2 * vectors.bytes)).store_slot(*self._values[node, self._size].parts())
-            for line, target, value in stores:
-                slot, parts = line + n * (parts_of(target) * vectors.bytes), self._values[value, self._size].parts()
-                for part in range(parts_of(target)):
-                    (slot + part * vectors.bytes).store(parts[part])
-        if one.reductions:
-            self._report(totals, starts)
-        self.text = code.text()
+        same_along_line = {value: recipe for value, recipe in recipes.items() if self._is_same_along_line(value.node)}
+        self._compute(same_along_line, Int(code, "0"))
+        with code.loop(slots) as n:
+            prefetch()
+            self._compute(recipes, n)
+            self._add_terms(totals)
+            self._store_results(n)
+        if totals:
+            self._store_totals(totals)
+        operations = sum(value.node.space is not None for value in recipes)
+        return Kernel(code.text(), list(self._pointers), operations)
 
-    def _report(self, totals: list[Pointer], starts: list[Real]) -> None:
-        """Each tile has its own place for its sums, so their order never depends on the order of the tiles."""
-        code, lanes = self._code, self._code.vectors.lanes
-        mask, places = self._pointer(Operand("mask")).vector(DOUBLE).compare("one", 0), self._pointer(Operand("sums"))
-        for number, (node, total, start) in enumerate(zip(self._pass.reductions, totals, starts, strict=True)):
-            value = total.vector(DOUBLE).where(mask, start)
-            for shift in (1 << bit for bit in range(lanes.bit_length() - 1)):
-                value = _accumulate(node, value, value.shuffle(value, [lane ^ shift for lane in range(lanes)]))
-            (places + DOUBLE * number).store("double " + code.value(f"extractelement {value}, i32 0"))
+    def _values_needed(self) -> list[_Value]:
+        """Each comes after its arguments."""
+        results = [*self._pass.departures, *(store.value for store in self._pass.stores)]
+        roots = [_Value(node, self._vectors.itemsize) for node in results]
+        roots += [_Value(reduction.args[0], DOUBLE) for reduction in self._pass.reductions]
+        values = (_Value(node, root.itemsize) for root in roots for node in walk([root.node], self._is_leaf))
+        return list(dict.fromkeys(values))
 
     def _is_leaf(self, node: Node) -> bool:
-        known = node in self._pass.loads or not node.pointwise or node.space is None
-        return known or is_table(node, len(self._layout.box))
+        """Whether the kernel is given a value, and need not compute it."""
+        given = node in self._pass.loads or not node.pointwise or node.space is None
+        return given or is_table(node, len(self._layout.box))
 
-    def _pointer(self, operand: Operand) -> Pointer:
+    def _is_same_along_line(self, node: Node) -> bool:
+        return not self._layout.changes_with(Index.SLOT, node.axes) and not node.stored
+
+    def _pointer(self, role: Role, of: Any = None, itemsize: int = DOUBLE) -> Pointer:
+        """An operand's address for this tile. A new operand becomes the routine's next argument."""
+        operand = Operand(role, of, itemsize)
         if operand not in self._pointers:
-            self.operands.append(operand)
-            self._pointers[operand] = self._code.pointer()
+            self._pointers[operand] = self._code.next_pointer()
         return self._pointers[operand]
 
-    def _step(self, node: Node, size: int) -> Callable[[Int], Complex]:
-        """Reads the arguments that a value needs, and returns what computes it for the nth slot."""
-        one, code = self._pass, self._code
+    def _compute(self, recipes: dict[_Value, _Recipe], n: Int) -> None:
+        for value, recipe in recipes.items():
+            if value not in self._computed:
+                self._computed[value] = recipe(n)
+
+    def _store_results(self, n: Int) -> None:
+        vectors = self._vectors
+        for number, node in enumerate(self._pass.departures):
+            slot = self._pointer(Role.SCRATCH, number) + n * vectors.slot_bytes
+            slot.store_slot(*self._computed[_Value(node, vectors.itemsize)].parts())
+        for field, node in self._pass.stores:
+            slot = self._pointer(Role.FIELD, field) + n * (parts_of(field) * vectors.bytes)
+            parts = self._computed[_Value(node, vectors.itemsize)].parts()
+            for part in range(parts_of(field)):
+                (slot + part * vectors.bytes).store(parts[part])
+
+    def _start_total(self, reduction: Node) -> _Total:
+        variable = self._code.variable(self._code.vector_type(DOUBLE))
+        start = self._code.constant(0 if reduction.op == "sum" else float("-inf"), DOUBLE)
+        variable.store(start)
+        return _Total(reduction, variable, start)
+
+    def _add_terms(self, totals: list[_Total]) -> None:
+        for reduction, variable, _ in totals:
+            term = self._computed[_Value(reduction.args[0], DOUBLE)].real
+            variable.store(_reduced(reduction, variable.vector(DOUBLE), term))
+
+    def _store_totals(self, totals: list[_Total]) -> None:
+        """Combine the lanes. Each tile has its own place for its totals, so the order of the tiles does not matter."""
+        lanes = self._vectors.lanes
+        holds_a_point = self._pointer(Role.MASK).vector(DOUBLE).compare("one", 0)
+        places = self._pointer(Role.SUMS)
+        for number, (reduction, variable, start) in enumerate(totals):
+            total = variable.vector(DOUBLE).where(holds_a_point, start)
+            distance = 1
+            while distance < lanes:
+                partners = total.shuffle(total, [lane ^ distance for lane in range(lanes)])
+                total = _reduced(reduction, total, partners)
+                distance *= 2
+            (places + DOUBLE * number).store("double " + self._code.value(f"extractelement {total}, i32 0"))
+
+    def _recipe(self, node: Node, itemsize: int) -> _Recipe:
+        """Ask for the operands that a value needs, and return what computes it."""
         if not self._is_leaf(node):
-            return lambda _: OPERATIONS[node.op](*(self._values[arg, size] for arg in node.args))
+            return lambda _: OPERATIONS[node.op](*(self._computed[_Value(arg, itemsize)] for arg in node.args))
         if node.op == "constant":
-            parts = [node.value.imag] if node.kind == IMAGINARY else [node.value.real, node.value.imag]
-            return lambda _: _value(node.kind, lambda part: code.constant(parts[part], size))
+            return self._constant(node, itemsize)
         if node.space is None:
-            at = self._pointer(Operand("number", node)) + DOUBLE * (node.kind == IMAGINARY)
-            return lambda _: _value(node.kind, lambda part: (at + DOUBLE * part).spread(DOUBLE).resized(size))
-        if node in one.arrivals:
-            line = self._pointer(Operand("scratch", one.arrivals.index(node)))
-            return partial(self._load, line, node, COMPLEX, self._size, size)
-        if node in one.loads or node.op == "field":
-            field = one.loads.get(node, node)
-            load = partial(self._load, self._pointer(Operand("field", field)), node, field.kind, self._size, size)
-            return load if node.kind == field.kind else lambda n: _only(node.kind, load(n))
+            return self._number(node, itemsize)
+        if node in self._pass.arrivals:
+            line = self._pointer(Role.SCRATCH, self._pass.arrivals.index(node))
+            return partial(self._load, line, node.axes, COMPLEX, self._vectors.itemsize, itemsize)
+        if node in self._pass.loads or node.op == "field":
+            return self._from_field(node, itemsize)
         if is_radial(node, self._layout):
-            return self._radial(node, size)
-        stored = size if node.pointwise or node.op == "line" else self._size
-        return partial(self._load, self._pointer(Operand("table", node, stored)), node, node.kind, stored, size)
+            return self._from_radial_table(node, itemsize)
+        return self._from_table(node, itemsize)
 
-    def _load(self, line: Pointer, node: Node, kind: str, stored: int, size: int, n: Int) -> Complex:
-        _, lanes, along = self._layout.moved(node.axes)
-        width = stored * (self._layout.lanes if lanes else 1)
-        slot = line + n * (along * width * (2 if kind == COMPLEX else 1))
-        read = Pointer.vector if lanes else Pointer.spread
-        return _value(kind, lambda part: read(slot + part * width, stored).resized(size))
+    def _constant(self, node: Node, itemsize: int) -> _Recipe:
+        parts = [node.value.imag] if node.kind == IMAGINARY else [node.value.real, node.value.imag]
+        return lambda _: _of_kind(node.kind, lambda part: self._code.constant(parts[part], itemsize))
 
-    def _radial(self, node: Node, size: int) -> Callable[[Int], Complex]:
-        table, entries = (self._pointer(Operand(role, node, size)) for role in ("radial", "entries"))
-        following, width = self._pointer(Operand("following", node, size)), size * self._layout.lanes
+    def _number(self, node: Node, itemsize: int) -> _Recipe:
+        first_part = self._pointer(Role.NUMBER, node) + (DOUBLE if node.kind == IMAGINARY else 0)
+
+        def load_part(part: int) -> Real:
+            return (first_part + DOUBLE * part).broadcast(DOUBLE).converted(itemsize)
+
+        return lambda _: _of_kind(node.kind, load_part)
+
+    def _from_field(self, node: Node, itemsize: int) -> _Recipe:
+        """A field's own values, or those that an earlier pass left in one."""
+        field = self._pass.loads.get(node, node)
+        line = self._pointer(Role.FIELD, field)
 
         def load(n: Int) -> Complex:
-            offset = (entries + n * 8).integer() * (parts_of(node) * width)
-            for line in range(0, parts_of(node) * width, CACHE_LINE):
-                (following + offset + line).prefetch()
-            return _value(node.kind, lambda part: (table + offset + part * width).vector(size))
+            z = self._load(line, node.axes, field.kind, self._vectors.itemsize, itemsize, n)
+            if node.kind == field.kind:
+                return z
+            # A real or an imaginary value has waited in a complex field.
+            return Complex(z.re) if node.kind == REAL else Complex(None, z.im)
+
+        return load
+
+    def _from_table(self, node: Node, itemsize: int) -> _Recipe:
+        # NumPy fills a table in whatever precision is wanted, but a transform has that of the fields.
+        in_memory = itemsize if node.pointwise or node.op == "line" else self._vectors.itemsize
+        line = self._pointer(Role.TABLE, node, in_memory)
+        return partial(self._load, line, node.axes, node.kind, in_memory, itemsize)
+
+    def _load(self, line: Pointer, axes: frozenset[int], kind: str, in_memory: int, itemsize: int, n: Int) -> Complex:
+        """The nth slot of a `SlotArray` whose numbers have `in_memory` bytes."""
+        has_lanes = self._layout.changes_with(Index.LANE, axes)
+        part_bytes = in_memory * self._layout.lanes if has_lanes else in_memory
+        slot_bytes = 2 * part_bytes if kind == COMPLEX else part_bytes
+        slot = line + n * (slot_bytes if self._layout.changes_with(Index.SLOT, axes) else 0)
+        read = Pointer.vector if has_lanes else Pointer.broadcast
+        return _of_kind(kind, lambda part: read(slot + part * part_bytes, in_memory).converted(itemsize))
+
+    def _from_radial_table(self, node: Node, itemsize: int) -> _Recipe:
+        table = self._pointer(Role.RADIAL_TABLE, node, itemsize)
+        shells = self._pointer(Role.SHELLS, node, itemsize)
+        next_table = self._pointer(Role.NEXT_RADIAL_TABLE, node, itemsize)
+        part_bytes = itemsize * self._layout.lanes
+        entry_bytes = parts_of(node) * part_bytes
+
+        def load(n: Int) -> Complex:
+            entry = (shells + n * WORD).integer() * entry_bytes
+            for offset in range(0, entry_bytes, CACHE_LINE):
+                (next_table + entry + offset).prefetch()
+            return _of_kind(node.kind, lambda part: (table + entry + part * part_bytes).vector(itemsize))
 
         return load
 
 
-def _only(kind: str, z: Complex) -> Complex:
-    """A real or imaginary value that waited in a complex array."""
-    return Complex(z.re) if kind == REAL else Complex(None, z.im)
+def _of_kind(kind: str, load_part: Callable[[int], Real]) -> Complex:
+    """A value from the parts that are kept of it: two if it is complex, and otherwise one."""
+    if kind == COMPLEX:
+        return Complex(load_part(0), load_part(1))
+    return Complex(load_part(0)) if kind == REAL else Complex(None, load_part(0))
 
 
-def _accumulate(reduction: Node, a: Real, b: Real) -> Real:
+def _reduced(reduction: Node, a: Real, b: Real) -> Real:
     return a + b if reduction.op == "sum" else b.where(b.compare("ogt", a), a)

@@ -4,27 +4,48 @@ A line is a view with the axes (i, j, slot, part, lane). Transforms work in plac
 them in the first-level cache. Modes are then in digit-reversed order, unless they are sorted on their way in or out.
 """
 
+from abc import ABC, abstractmethod
 from functools import cache
-from math import prod
-from typing import Any
+from math import inf, prod
 
 import numpy as np
 
+from ...foundations.boxes import ceil_div
 from . import butterflies
 from .arrays import zeros
 from .ir import Vectors
 from .tape import Call
 
-_PRIMES = (17, 19, 23, 29, 31)  # beyond the usual radices, but still cheaper than a convolution
+_LARGE_PRIMES = (11, 13, 17, 19, 23, 29, 31)  # their butterflies are slow, but still cheaper than a convolution
+
+
+class LineTransform(ABC):
+    """The unnormalised transform of lines of `n` slots. In a scratch line, slot s holds the mode `order[s]`."""
+
+    n: int
+    order: np.ndarray
+
+    @abstractmethod
+    def forward(self, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None = None) -> list[Call]:
+        """From `points` into `modes`, in FFT order. Without `modes`, the result stays in `scratch`."""
+
+    @abstractmethod
+    def inverse(self, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None = None) -> list[Call]:
+        """The way back, from `modes` or `scratch` into `points`."""
+
+
+def line_transform(n: int, vectors: Vectors) -> LineTransform:
+    radices = _radices(n, _largest_radix(vectors))
+    return Bluestein(vectors, n) if radices is None else CooleyTukey(vectors, radices)
 
 
 @cache
-def radices(n: int, largest: int) -> tuple[int, ...] | None:
-    """The fewest and most even factors that have butterflies, if there are any."""
-    if n <= largest or n in (11, 13, *_PRIMES):
+def _radices(n: int, largest: int) -> tuple[int, ...] | None:
+    """The fewest and most nearly equal factors that have butterflies, if there are any."""
+    if n <= largest or n in _LARGE_PRIMES:
         return (n,)
-    firsts = (r for r in (*range(2, largest + 1), 11, 13, *_PRIMES) if n % r == 0)
-    ways = [tuple(sorted((r, *rest))) for r in firsts if (rest := radices(n // r, largest))]
+    factors = (radix for radix in (*range(2, largest + 1), *_LARGE_PRIMES) if n % radix == 0)
+    ways = [tuple(sorted((radix, *rest))) for radix in factors if (rest := _radices(n // radix, largest))]
     return min(ways, key=lambda way: (len(way), sum(way)), default=None)
 
 
@@ -32,101 +53,117 @@ def _largest_radix(vectors: Vectors) -> int:
     return 12 if vectors.bytes == 64 else 8  # the widest vectors come with twice the registers
 
 
-def _digit_reversed(factors: tuple[int, ...]) -> np.ndarray:
-    """The mode at each position."""
-    return np.arange(prod(factors)).reshape(factors[::-1]).T.ravel()
+def _for_every_tile(vectors: Vectors, numbers: np.ndarray) -> np.ndarray:
+    """Complex numbers as an argument that does not depend on i or j."""
+    return np.ascontiguousarray(numbers.reshape(1, 1, -1), f"c{2 * vectors.itemsize}")
 
 
-def _factors(vectors: Vectors, values: np.ndarray) -> np.ndarray:
-    """Complex numbers as an operand that is the same for every tile."""
-    return np.ascontiguousarray(values.reshape(1, 1, -1), f"c{2 * vectors.size}")
+def _with_stride(line: np.ndarray) -> tuple[np.ndarray, int]:
+    """A line as two arguments: where it starts, and the bytes from one slot to the next."""
+    return line, line.strides[2]
 
 
 def scale(vectors: Vectors, source: np.ndarray, target: np.ndarray, by: np.ndarray, conjugate: bool = False) -> Call:
-    n = source.shape[2]
-    arguments = [word for line in (source, target, by) for word in (line, line.strides[2])]
-    return Call(butterflies.scaling(vectors, by.ndim == 5, conjugate), [n, *arguments], n, n)
+    """Multiply a line by another line, or by one number for each slot."""
+    n, by_lane = source.shape[2], by.ndim == source.ndim
+    arguments = n, *_with_stride(source), *_with_stride(target), *_with_stride(by)
+    return Call(butterflies.scaling(vectors, by_lane, conjugate), arguments, iterations=n, cost=n)
 
 
-class CooleyTukey:
-    def __init__(self, vectors: Vectors, factors: tuple[int, ...]) -> None:
-        self._vectors, self._radices, self.n = vectors, factors, prod(factors)
-        self.order = _digit_reversed(factors)
-        self._twiddles = []
-        for stage, radix in enumerate(factors[:-1]):
-            m = prod(factors[stage + 1 :])
-            turns = np.outer(np.arange(m), np.arange(radix)) / np.longdouble(m * radix)
-            self._twiddles.append(_factors(vectors, np.exp(-8j * np.arctan(np.longdouble(1)) * turns)))
+class CooleyTukey(LineTransform):
+    """A length that is a product of radices, with one stage of butterflies for each."""
 
-    def _stages(self, forward: bool, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None) -> list[Call]:
-        vectors, n, (*outer, last) = self._vectors, self.n, self._radices
-        calls, before = [], points
-        for stage, radix in enumerate(outer):
-            m = prod(self._radices[stage + 1 :])
-            sides: list[Any] = [
-                word for line in (before, scratch)[:: 1 if forward else -1] for word in (line, line.strides[2])
-            ]
-            arguments = [n // (radix * m), m, *sides, self._twiddles[stage]]
-            calls.append(Call(butterflies.twiddled(vectors, radix, forward), arguments, n // radix, 3 * n))
-            before = scratch
-        starts = np.arange(0, n, last).reshape(1, 1, -1)
-        near: list[Any] = [before, before.strides[2], starts, 1]
-        far: list[Any] = [scratch, scratch.strides[2], starts, 1]
-        if modes is not None:
-            far = [modes, modes.strides[2], self.order[starts], n // last]
-        arguments = [n // last, *(near + far if forward else far + near)]
-        calls.append(Call(butterflies.innermost(vectors, last, forward), arguments, n // last, 2 * n))
-        return calls
+    def __init__(self, vectors: Vectors, radices: tuple[int, ...]) -> None:
+        self._vectors, self._radices, self.n = vectors, radices, prod(radices)
+        self.order = np.arange(self.n).reshape(radices[::-1]).T.ravel()  # digit reversal
+        self._twiddles = [self._twiddle_factors(stage) for stage in range(len(radices) - 1)]
 
     def forward(self, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None = None) -> list[Call]:
-        """Into `modes` in FFT order; without them, into `scratch` in the order `order`."""
-        return self._stages(True, points, scratch, modes)
+        return self._stages(points, scratch, modes, forward=True)
 
     def inverse(self, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None = None) -> list[Call]:
-        """The way back."""
-        return self._stages(False, points, scratch, modes)[::-1]
+        return self._stages(points, scratch, modes, forward=False)[::-1]
+
+    def _spacing(self, stage: int) -> int:
+        """How far apart the slots of one butterfly are."""
+        return prod(self._radices[stage + 1 :])
+
+    def _twiddle_factors(self, stage: int) -> np.ndarray:
+        """They are computed in extended precision, so that each is rounded only once."""
+        radix, spacing = self._radices[stage], self._spacing(stage)
+        turns = np.outer(np.arange(spacing), np.arange(radix)) / np.longdouble(spacing * radix)
+        quarter_pi = np.arctan(np.longdouble(1))
+        return _for_every_tile(self._vectors, np.exp(-8j * quarter_pi * turns))
+
+    def _stages(self, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None, forward: bool) -> list[Call]:
+        """The calls in order from the points to the modes, whichever way the values go."""
+        calls, line = [], points
+        for stage in range(len(self._radices) - 1):
+            calls.append(self._twiddled(stage, line, scratch, forward))
+            line = scratch
+        return [*calls, self._innermost(line, scratch, modes, forward)]
+
+    def _twiddled(self, stage: int, points_side: np.ndarray, modes_side: np.ndarray, forward: bool) -> Call:
+        n, radix, spacing = self.n, self._radices[stage], self._spacing(stage)
+        source, target = (points_side, modes_side) if forward else (modes_side, points_side)
+        arguments = n // (radix * spacing), spacing, *_with_stride(source), *_with_stride(target), self._twiddles[stage]
+        return Call(butterflies.twiddled(self._vectors, radix, forward), arguments, iterations=n // radix, cost=3 * n)
+
+    def _innermost(self, line: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None, forward: bool) -> Call:
+        radix = self._radices[-1]
+        count, starts = self.n // radix, np.arange(0, self.n, radix).reshape(1, 1, -1)
+        points_side = *_with_stride(line), starts, 1
+        if modes is None:
+            modes_side = *_with_stride(scratch), starts, 1
+        else:
+            modes_side = *_with_stride(modes), self.order[starts], count
+        source, target = (points_side, modes_side) if forward else (modes_side, points_side)
+        routine = butterflies.innermost(self._vectors, radix, forward)
+        return Call(routine, (count, *source, *target), iterations=count, cost=2 * self.n)
 
 
-def _convolution_length(n: int, vectors: Vectors) -> int:
-    def cost(m: int) -> float:
-        factors = radices(m, _largest_radix(vectors))
-        return m * sum(2 + r % 2 * r / 4 for r in factors) if factors else np.inf
-
-    least = 2 * n - 1
-    return min((odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 7, 9, 15, 25, 27, 45)), key=cost)
-
-
-class Bluestein:
-    """Any length, as a convolution with a chirp, on the same butterflies."""
+class Bluestein(LineTransform):
+    """Any length, as a convolution with a chirp, which a longer transform computes."""
 
     def __init__(self, vectors: Vectors, n: int) -> None:
         self._vectors, self.n, self.order = vectors, n, np.arange(n)
-        self._long = long = line_transform(_convolution_length(n, vectors), vectors)
+        self._longer = longer = line_transform(_convolution_length(n, vectors), vectors)
         chirp = np.exp(-1j * np.pi / n * (np.arange(n) ** 2 % (2 * n)))
-        response = np.zeros(long.n, complex)
+        response = np.zeros(longer.n, complex)
         response[:n], response[:-n:-1] = chirp.conj(), chirp[1:].conj()
-        self._chirp = _factors(vectors, chirp)
-        self._response = _factors(vectors, np.fft.fft(response, norm="forward")[long.order])
-        # The first line's tail is the zero padding, and is never written.
-        self._padded, self._scratch = (zeros((1, 1, long.n, 2, vectors.lanes), vectors.dtype) for _ in range(2))
+        self._chirp = _for_every_tile(vectors, chirp)
+        self._response = _for_every_tile(vectors, np.fft.fft(response, norm="forward")[longer.order])
+        shape = 1, 1, longer.n, 2, vectors.lanes
+        self._padded = zeros(shape, vectors.dtype)  # only its first n slots are ever written, so the rest stay 0
+        self._scratch = zeros(shape, vectors.dtype)
+
+    def forward(self, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None = None) -> list[Call]:
+        return self._convolve(points, scratch if modes is None else modes, conjugate=False)
+
+    def inverse(self, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None = None) -> list[Call]:
+        return self._convolve(scratch if modes is None else modes, points, conjugate=True)
 
     def _convolve(self, source: np.ndarray, target: np.ndarray, conjugate: bool) -> list[Call]:
         vectors, padded, scratch = self._vectors, self._padded, self._scratch
         return [
             scale(vectors, source[:, :, : self.n], padded, self._chirp, conjugate),
-            *self._long.forward(padded, scratch),
+            *self._longer.forward(padded, scratch),
             scale(vectors, scratch, scratch, self._response, conjugate),
-            *self._long.inverse(scratch, scratch),
+            *self._longer.inverse(scratch, scratch),
             scale(vectors, scratch[:, :, : self.n], target, self._chirp, conjugate),
         ]
 
-    def forward(self, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None = None) -> list[Call]:
-        return self._convolve(points, scratch if modes is None else modes, False)
 
-    def inverse(self, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None = None) -> list[Call]:
-        return self._convolve(scratch if modes is None else modes, points, True)
+def _convolution_length(n: int, vectors: Vectors) -> int:
+    """The cheapest length of at least 2n − 1, among small odd numbers times a power of two."""
 
+    def cost(length: int) -> float:
+        radices = _radices(length, _largest_radix(vectors))
+        if radices is None:
+            return inf
+        return length * sum(2 + radix / 4 if radix % 2 else 2 for radix in radices)  # odd radices take more work
 
-def line_transform(n: int, vectors: Vectors) -> CooleyTukey | Bluestein:
-    factors = radices(n, _largest_radix(vectors))
-    return Bluestein(vectors, n) if factors is None else CooleyTukey(vectors, factors)
+    def doubled_until_long_enough(odd: int) -> int:
+        return odd << (ceil_div(2 * n - 1, odd) - 1).bit_length()
+
+    return min(map(doubled_until_long_enough, (1, 3, 5, 7, 9, 15, 25, 27, 45)), key=cost)

@@ -1,165 +1,141 @@
-"""Cutting a graph into passes, and giving out arrays to the values that outlive a pass.
+"""Cutting a graph into passes, and finding arrays for the values that outlive a pass."""
 
-Even passes visit the modes and odd ones the points. A transform leaves in one pass and arrives in the next.
-"""
-
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ...symbolic import graph
-from ...symbolic.graph import MODES, POINTS, REDUCTIONS, TRANSFORMS, Node, walk
+from ...symbolic.graph import COMPLEX, REDUCTIONS, TRANSFORMS, Node, walk
+from .timetable import first_pass_in, space_of_pass, timetable
+
+
+class Store(NamedTuple):
+    """A value that a pass writes into a field."""
+
+    field: Node
+    value: Node
 
 
 @dataclass
 class Pass:
+    """What is computed in one visit to all the modes, or to all the points."""
+
     space: str
-    arrivals: list[Node] = field(default_factory=list)  # transforms; the nth comes in the nth work array
-    departures: list[Node] = field(default_factory=list)  # their arguments, likewise
-    loads: dict[Node, Node] = field(default_factory=dict)  # values of earlier passes, and the fields they are in
-    stores: list[tuple[Node, Node]] = field(default_factory=list)  # fields, and their new values
-    reductions: list[Node] = field(default_factory=list)
+    arrivals: list[Node] = field(default_factory=list)  # transforms that end here; the nth is in the nth work array
+    departures: list[Node] = field(default_factory=list)  # values whose transforms start here, likewise
+    loads: dict[Node, Node] = field(default_factory=dict)  # values of earlier passes, and the fields that they wait in
+    stores: list[Store] = field(default_factory=list)
+    reductions: list[Node] = field(default_factory=list)  # the sums and maxima whose terms are formed here
 
     @property
     def roots(self) -> list[Node]:
-        return [*self.departures, *(value for _, value in self.stores), *(node.args[0] for node in self.reductions)]
+        """The values that it must compute."""
+        terms = [reduction.args[0] for reduction in self.reductions]
+        return [*self.departures, *(store.value for store in self.stores), *terms]
 
 
 @dataclass
 class Schedule:
+    """The passes of a program, and the extra fields in which values wait from one pass to a later one."""
+
     passes: list[Pass]
     temporaries: list[Node]
 
     @property
     def work_arrays(self) -> int:
-        return max((len(one.departures) for one in self.passes), default=0)
-
-
-def _next(number: int, space: str | None) -> int:
-    """The first pass in that space from `number` on."""
-    return number + (space is not None and number % 2 != (space == POINTS))
-
-
-class _Timetable:
-    """`home[node]` is the pass that computes a value. Values that need no transform or sum have none: they are
-    cheaper to compute again, wherever they are wanted, than to store."""
-
-    def __init__(self, roots: Sequence[Node]) -> None:
-        self.nodes: list[Node] = []
-        bound: set[Node] = set()
-        for node in walk(roots, lambda node: not node.live):
-            if node.live and (node.op in TRANSFORMS + REDUCTIONS or not bound.isdisjoint(node.args)):
-                bound.add(node)
-                self.nodes.append(node)
-        self._bound = bound
-        self._visit: dict[Node, int] = {}
-        self._start: dict[Node, int] = {}
-        self.home: dict[Node, int] = {}
-        last = -1
-        for group in self._groups():
-            self._settle()
-            outside = [arg for node in group for arg in node.args if arg in bound and arg not in group]
-            ready = max((self.home[arg] for arg in outside), default=0)
-            last = _next(max(ready, last + 1), POINTS)
-            self._visit |= dict.fromkeys(group, last)
-        self._settle()
-        self._start_late()
-
-    def _groups(self) -> list[dict[Node, None]]:
-        """Values at the points that meet in one expression share a pass. Unrelated groups take turns in the order
-        written, which keeps few fields in flight."""
-        height: dict[Node, int] = defaultdict(int)  # transforms and sums still to come
-        for node in reversed(self.nodes):
-            for arg in node.args:
-                height[arg] = max(height[arg], height[node] + (not node.pointwise))
-        group: dict[Node, dict[Node, None]] = {}
-        for node in self.nodes:
-            if node.space == POINTS:
-                near = [group[arg] for arg in node.args if arg in group and height[arg] == height[node]]
-                joined = dict.fromkeys([*(member for members in near for member in members), node])
-                group |= dict.fromkeys(joined, joined)
-        distinct = {id(members): members for members in group.values()}
-        return sorted(distinct.values(), key=lambda members: -height[next(iter(members))])
-
-    def _settle(self) -> None:
-        """Everything else happens as soon as its arguments are there."""
-        for node in self.nodes:
-            ready = max((self.home[arg] for arg in node.args if arg in self._bound), default=self._start.get(node, 0))
-            if node.space == POINTS:
-                self.home[node] = self._visit.get(node, 0)
-            elif node.pointwise:
-                self.home[node] = _next(ready, node.space)
-            else:
-                self.home[node] = _next(ready, node.args[0].space) + 1
-
-    def _start_late(self) -> None:
-        """A transform of a moving potential could leave at any time. It leaves just before it is needed."""
-        due: dict[Node, int] = defaultdict(lambda: max(self.home.values()))
-        for node in reversed(self.nodes):
-            latest = self.home[node] if node.space == POINTS else due[node]
-            for arg in node.args:
-                due[arg] = min(due[arg], latest - (not node.pointwise))
-            if node.op == "fft" and node.args[0] not in self._bound:
-                self._start[node] = max(0, latest - 2 - latest % 2)
-        self._settle()
-
-
-def _reads(passes: list[Pass], born: dict[Node, int], outputs: list[tuple[int, Node]]) -> list[list[Node]]:
-    """For each pass, the fields and the values of earlier passes that it needs."""
-    reads: list[list[Node]] = []
-    for number in reversed(range(len(passes))):
-
-        def kept(node: Node, number: int = number) -> bool:
-            return node.op == "field" or born.get(node, number) < number
-
-        for_later = [node for nodes in reads for node in nodes if born.get(node) == number]
-        roots = [*passes[number].roots, *(value for when, value in outputs if when == number), *for_later]
-        reads.insert(
-            0, list(filter(kept, walk(roots, lambda node: kept(node) or not node.pointwise or not node.space)))
-        )
-    return reads
+        return max((len(pass_.departures) for pass_ in self.passes), default=0)
 
 
 def cut(outputs: Mapping[Node, Node], results: Sequence[Node]) -> Schedule:
     """The passes that give each field in `outputs` its new value, and find the sums under `results`."""
-    timetable = _Timetable([*outputs.values(), *results])
-    home = timetable.home
-    passes = [Pass(POINTS if number % 2 else MODES) for number in range(max(home.values(), default=0) + 3)]
-    for node in timetable.nodes:
-        if node.op in TRANSFORMS:
-            passes[home[node] - 1].departures.append(node.args[0])
-            passes[home[node]].arrivals.append(node)
-        elif node.op in REDUCTIONS:
-            passes[home[node] - 1].reductions.append(node)
-
-    born = {node: number for node, number in home.items() if node.space is not None}
-    written = {target: _next(home.get(value, 0), target.space) for target, value in outputs.items()}
-    while True:
-        reads = _reads(passes, born, [(written[target], value) for target, value in outputs.items()])
-        last_read = {node: number for number, nodes in enumerate(reads) for node in nodes}
-        # A field is overwritten no sooner than the last pass that reads its old value.
-        if not (
-            late := {target: last_read[target] for target in outputs if last_read.get(target, 0) > written[target]}
-        ):
-            break
-        written |= late
+    pass_of = timetable([*outputs.values(), *results])
+    passes = _passes_with_transforms_and_sums(pass_of)
+    lifetimes = _Lifetimes(passes, pass_of, outputs)
     for target, value in outputs.items():
-        passes[written[target]].stores.append((target, value))
+        passes[lifetimes.written[target]].stores.append(Store(target, value))
+    temporaries = _keep_values_for_later_passes(passes, lifetimes)
+    return Schedule([pass_ for pass_ in passes if pass_.roots], temporaries)
 
-    # Between the last use of its old value and the arrival of its new one, an output's array is free too.
-    vacant = {target: [last_read.get(target, 0), number] for target, number in written.items()}
-    temporaries = []
-    for value in sorted((node for node in born if node in last_read), key=born.__getitem__):
-        for array, (start, stop) in vacant.items():
-            fits = array.space == value.space and array.kind == graph.COMPLEX
-            if fits and start <= born[value] and last_read[value] <= stop:
+
+def _passes_with_transforms_and_sums(pass_of: Mapping[Node, int]) -> list[Pass]:
+    """There are two spare passes at the end, one in each space, for outputs that must wait."""
+    last = max(pass_of.values(), default=0) + 2
+    passes = [Pass(space_of_pass(number)) for number in range(last + 1)]
+    for node, number in pass_of.items():
+        if node.op in TRANSFORMS:
+            passes[number - 1].departures.append(node.args[0])
+            passes[number].arrivals.append(node)
+        elif node.op in REDUCTIONS:
+            passes[number - 1].reductions.append(node)
+    return passes
+
+
+class _Lifetimes:
+    """The numbers of the passes in which arrays of values are computed and read, and in which outputs are written."""
+
+    def __init__(self, passes: Sequence[Pass], pass_of: Mapping[Node, int], outputs: Mapping[Node, Node]) -> None:
+        self._passes, self._outputs = passes, outputs
+        self.computed = {node: number for node, number in pass_of.items() if node.space is not None}
+        self.written = {target: first_pass_in(target.space, pass_of.get(new, 0)) for target, new in outputs.items()}
+        # An output is written no sooner than the last pass that reads its old value. Delaying it makes that pass read
+        # more, which may delay another output.
+        while True:
+            self.reads = self._reads_of_each_pass()
+            self.last_read = {node: number for number, nodes in enumerate(self.reads) for node in nodes}
+            too_soon = [target for target in outputs if self.last_read.get(target, 0) > self.written[target]]
+            if not too_soon:
                 break
-        else:
-            temporaries.append(array := graph.field(str(value.space), len(value.axes)))
-            vacant[array] = [0, len(passes)]
-        vacant[array][0] = last_read[value]
-        passes[born[value]].stores.append((array, value))
-        for one, nodes in zip(passes, reads, strict=True):
-            if value in nodes:
-                one.loads[value] = array
-    return Schedule([one for one in passes if one.roots], temporaries)
+            self.written |= {target: self.last_read[target] for target in too_soon}
+
+    def _reads_of_each_pass(self) -> list[list[Node]]:
+        """It goes backwards, since a pass must also compute whatever later ones read from it."""
+        reads: list[list[Node]] = []
+        for number in reversed(range(len(self._passes))):
+            outputs = [new for target, new in self._outputs.items() if self.written[target] == number]
+            for_later = [node for nodes in reads for node in nodes if self.computed.get(node) == number]
+            reads.insert(0, self._read_by(number, [*self._passes[number].roots, *outputs, *for_later]))
+        return reads
+
+    def _read_by(self, number: int, roots: list[Node]) -> list[Node]:
+        """The fields, and the values of earlier passes, from which a pass computes its roots."""
+
+        def is_in_memory(node: Node) -> bool:
+            return node.op == "field" or self.computed.get(node, number) < number
+
+        def is_leaf(node: Node) -> bool:
+            return is_in_memory(node) or not node.pointwise or node.space is None
+
+        return [node for node in walk(roots, is_leaf) if is_in_memory(node)]
+
+
+@dataclass
+class _Vacancy:
+    """A field that is free between two passes. Each of the two reads before it writes, so it may use the field too."""
+
+    field: Node
+    first: int
+    last: int
+
+    def can_hold(self, value: Node, first: int, last: int) -> bool:
+        suits = self.field.space == value.space and self.field.kind == COMPLEX
+        return suits and self.first <= first and last <= self.last
+
+
+def _keep_values_for_later_passes(passes: Sequence[Pass], lifetimes: _Lifetimes) -> list[Node]:
+    """Add the stores and loads of values that outlive their pass. Returns the new fields that this takes."""
+    computed, last_read = lifetimes.computed, lifetimes.last_read
+    # An output's own field is free from the last use of its old value until its new one is written.
+    vacancies = [_Vacancy(target, last_read.get(target, 0), number) for target, number in lifetimes.written.items()]
+    temporaries = []
+    for value in sorted((node for node in computed if node in last_read), key=lambda node: computed[node]):
+        vacancy = next((free for free in vacancies if free.can_hold(value, computed[value], last_read[value])), None)
+        if vacancy is None:
+            vacancy = _Vacancy(graph.field(str(value.space), len(value.axes)), 0, len(passes))
+            vacancies.append(vacancy)
+            temporaries.append(vacancy.field)
+        vacancy.first = last_read[value]
+        passes[computed[value]].stores.append(Store(vacancy.field, value))
+        for pass_, reads in zip(passes, lifetimes.reads, strict=True):
+            if value in reads:
+                pass_.loads[value] = vacancy.field
+    return temporaries

@@ -5,168 +5,220 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...foundations.boxes import ceil_div
 from ...symbolic.graph import MODES, POINTS
-from . import butterflies
-from .arrays import zeros
+from .arrays import Tiles, zeros
 from .exchange import Exchange, Round
 from .geometry import Geometry
-from .lines import scale
-from .tape import Call, Phase, Tape, Upcoming
-from .work import Work
+from .lines import LineTransform, scale
+from .prefetch import Stream
+from .tape import Call, Phase, Tape
+from .transposes import first_slots, transpose
+from .unfolded import UnfoldedTransform
+from .work import WorkArrays
 
-Tiles = tuple[slice, slice]
-ALL = slice(None), slice(None)
+
+class KernelCalls(NamedTuple):
+    """The pointwise arithmetic of some tiles, and the fields and tables that it reads from memory."""
+
+    calls: list[Call]
+    streams: list[Stream]
 
 
 @dataclass(frozen=True)
-class Job:
-    """`kernels(tiles, lines)` gives the calls that work on the scratch lines, and the stored lines that they read."""
+class SweepPlan:
+    """What a sweep is to do. `kernels(tiles, lines)` works on one line for each work array that is in use."""
 
     space: str
-    arriving: int
-    departing: int
-    kernels: Callable[[Tiles, Sequence[np.ndarray]], tuple[list[Call], list[np.ndarray]]]
+    arriving: int  # transforms, which come in the first so many work arrays
+    departing: int  # likewise
+    kernels: Callable[[Tiles, Sequence[np.ndarray]], KernelCalls]
 
     @property
-    def lines(self) -> int:
+    def arrays(self) -> int:
         return max(self.arriving, self.departing)
 
 
 @dataclass(frozen=True)
 class Sweep:
+    """One visit to each of a rank's tiles, for one pass or two fused ones. It can run once its tapes are linked."""
+
     run: Callable[[], None]
     tapes: list[Tape]
 
 
-class Sweeps:
-    def __init__(self, geometry: Geometry, work: Work, exchange: Callable[[str], Exchange]) -> None:
-        self._geometry, self._work, self._exchange, self._vectors = geometry, work, exchange, geometry.vectors
-        self._lines: list[np.ndarray] = []
-        self._twiddles = None
-        if geometry.dimensions == 1 and not geometry.unfolded:
-            (_, n1, n2), lanes = geometry.sizes, self._vectors.lanes
-            modes = np.arange(ceil_div(n1, lanes) * lanes).reshape(-1, 1, lanes)
-            turns = modes * np.arange(n2)[:, None] / (n1 * n2)
-            angle = -2 * np.pi * (turns - np.rint(turns))
-            self._twiddles = zeros((1, len(modes), n2, 2, lanes), self._vectors.dtype)
-            self._twiddles[..., 0, :], self._twiddles[..., 1, :] = np.cos(angle), np.sin(angle)
+class _RoundPhases(NamedTuple):
+    """What becomes the three tapes of a `Round`."""
 
-    def _scratch(self, count: int) -> list[np.ndarray]:
-        while len(self._lines) < count:
-            lanes = self._vectors.lanes
-            self._lines.append(zeros((1, 1, max(self._geometry.sizes) + lanes, 2, lanes), self._vectors.dtype))
-        return self._lines[:count]
+    before: list[Phase]
+    on_lines: Phase
+    after: list[Phase]
 
-    def build(self, job: Job) -> Sweep:
+
+class SweepBuilder:
+    """Makes the sweeps of one engine. They run one at a time, so they share their scratch lines."""
+
+    def __init__(self, geometry: Geometry, work: WorkArrays, exchange_for: Callable[[str], Exchange]) -> None:
+        self._geometry, self._vectors, self._work, self._exchange_for = geometry, geometry.vectors, work, exchange_for
+        self._scratch_lines: list[np.ndarray] = []
+        self._twiddles = _twiddles_of_the_fold(geometry) if geometry.folded else None
+
+    def build(self, plan: SweepPlan) -> Sweep:
         geometry = self._geometry
-        self._work.require(job.lines)
+        self._work.require(plan.arrays)
         if geometry.unfolded:
-            return self._unfolded(job)
-        if job.lines == 0 or (job.space == POINTS and geometry.dimensions < 3):
-            i, j = geometry.layouts[job.space].tiles
-            lines = [self._work.part(array) for array in range(job.lines)]
-            return self._alone(i, [self._points(job, 1, (slice(0, i), slice(0, j)), lines)])
-        exchange, rounds = self._exchange(job.space), []
-        for number, (common, dealt) in enumerate(exchange.rounds):
-            before, after = [], []
-            if job.space == POINTS:
-                lines = [exchange.lines(array, number).swapaxes(1, 2) for array in range(job.lines)]
-                phase = self._points(job, 0, (common, slice(dealt.start, dealt.start + lines[0].shape[1])), lines)
-            else:
-                phase = self._modes(job, (common, dealt), [exchange.parts(array, number) for array in range(job.lines)])
-                if geometry.dimensions == 3 and dealt.start == 0:
-                    before = self._planes(job, common, forward=True)
-                if geometry.dimensions == 3 and dealt == exchange.rounds[-1][1]:
-                    after = self._planes(job, common, forward=False)
-            tape = partial(Tape, self._vectors, common.stop - common.start)
-            if (geometry.q if job.space == MODES else geometry.p) == 1:
-                return self._alone(common.stop, [*before, phase, *after])
-            rounds.append(Round(tape(before) if before else None, tape([phase]), tape(after) if after else None))
-        tapes = [tape for one in rounds for tape in (one.before, one.tiles, one.after) if tape]
-        return Sweep(partial(exchange.visit, job.arriving, job.departing, rounds), tapes)
+            return self._unfolded(plan)
+        if plan.arrays == 0 or (plan.space == POINTS and geometry.dimensions < 3):
+            return self._on_own_lines(plan)
+        exchange = self._exchange_for(plan.space)
+        if (geometry.q if plan.space == MODES else geometry.p) == 1:
+            return self._in_a_group_of_one(plan, exchange)
+        rounds = [self._round(plan, exchange, number) for number in range(len(exchange.rounds))]
+        tapes = [tape for round_ in rounds for tape in round_.tapes]
+        return Sweep(partial(exchange.run, plan.arriving, plan.departing, rounds), tapes)
 
-    def _alone(self, tiles: int, phases: list[Phase]) -> Sweep:
-        tape = Tape(self._vectors, tiles, phases)
+    def _of_one_tape(self, i_count: int, phases: list[Phase]) -> Sweep:
+        tape = Tape(self._vectors, i_count, phases)
         return Sweep(tape.play, [tape])
 
-    def _points(self, job: Job, axis: int, tiles: Tiles, lines: list[np.ndarray]) -> Phase:
+    def _on_own_lines(self, plan: SweepPlan) -> Sweep:
+        """A pass with no transforms, or with transforms along axis 1, which every rank holds whole."""
+        i_count, j_count = self._geometry.layouts[plan.space].tile_counts
+        tiles = Tiles(slice(0, i_count), slice(0, j_count))
+        lines = [self._work.own_portion(array) for array in range(plan.arrays)]
+        return self._of_one_tape(i_count, [self._at_points(plan, self._geometry.transforms[1], tiles, lines)])
+
+    def _in_a_group_of_one(self, plan: SweepPlan, exchange: Exchange) -> Sweep:
+        """With nobody to wait for, one tape does it all, and finishes each plane before it starts the next."""
+        (tiles,) = exchange.rounds
+        before, on_lines, after = self._phases(plan, exchange, 0)
+        return self._of_one_tape(tiles.i.stop, [*before, on_lines, *after])
+
+    def _round(self, plan: SweepPlan, exchange: Exchange, number: int) -> Round:
+        i = exchange.rounds[number].i
+        tape = partial(Tape, self._vectors, i.stop - i.start)
+        before, on_lines, after = self._phases(plan, exchange, number)
+        return Round(tape(before) if before else None, tape([on_lines]), tape(after) if after else None)
+
+    def _phases(self, plan: SweepPlan, exchange: Exchange, number: int) -> _RoundPhases:
+        """Those of one round. This rank may have fewer tiles in it than the first member, or none."""
+        geometry, tiles = self._geometry, exchange.rounds[number]
+        if plan.space == POINTS:
+            lines = [exchange.lines(array, number).swapaxes(1, 2) for array in range(plan.arrays)]
+            own_tiles = _first_tiles(tiles, j_count=lines[0].shape[1])
+            return _RoundPhases([], self._at_points(plan, geometry.transforms[0], own_tiles, lines), [])
+        segments = [exchange.segments(array, number) for array in range(plan.arrays)]
+        own_tiles = _first_tiles(tiles, j_count=first_slots(segments[0][0]).shape[1])
+        on_lines = self._at_modes(plan, own_tiles, segments)
+        before, after = [], []
+        if geometry.dimensions == 3:
+            # Planes are transformed along axis 1 before the first round that reads them, and back after the last.
+            if tiles.j.start == 0:
+                before = self._along_axis_1(plan.arriving, tiles.i, geometry.transforms[1].forward)
+            if tiles.j == exchange.rounds[-1].j:
+                after = self._along_axis_1(plan.departing, tiles.i, geometry.transforms[1].inverse)
+        return _RoundPhases(before, on_lines, after)
+
+    def _at_points(self, plan: SweepPlan, transform: LineTransform, tiles: Tiles, lines: list[np.ndarray]) -> Phase:
         """Lines of modes go to the points and back. No whole field of values is ever stored."""
-        transform, scratch = self._geometry.transforms[axis], self._scratch(job.lines)
-        calls, stored = job.kernels(tiles, scratch)
-        for array in range(job.arriving):
-            calls[:0] = transform.inverse(scratch[array], scratch[array], lines[array])
-        for array in range(job.departing):
-            calls += transform.forward(scratch[array], scratch[array], lines[array])
-        upcoming = [line[:, :, : transform.n] for line in lines]
-        return Phase(tiles[1].stop - tiles[1].start, calls, list(map(Upcoming.line, [*reversed(upcoming), *stored])))
+        scratch = self._scratch(plan.arrays)
+        kernels = plan.kernels(tiles, scratch)
+        calls = []
+        for array in reversed(range(plan.arriving)):
+            calls += transform.inverse(scratch[array], scratch[array], modes=lines[array])
+        calls += kernels.calls
+        for array in range(plan.departing):
+            calls += transform.forward(scratch[array], scratch[array], modes=lines[array])
+        streams = [Stream.of_line(line[:, :, : transform.n]) for line in reversed(lines)]
+        return Phase(tiles.j.stop - tiles.j.start, calls, streams + kernels.streams)
 
-    def _modes(self, job: Job, tiles: Tiles, parts: list[list[np.ndarray]]) -> Phase:
-        transform, scratch, lanes = self._geometry.transforms[2], self._scratch(job.lines), self._vectors.lanes
-        count = ceil_div(parts[0][0].shape[2], lanes)
-        calls, stored = job.kernels((tiles[0], slice(tiles[1].start, tiles[1].start + count)), scratch)
-        for array in range(job.arriving):
+    def _at_modes(self, plan: SweepPlan, tiles: Tiles, segments: list[list[np.ndarray]]) -> Phase:
+        """Lines along axis 2 go to the modes and back. `segments[array][member]` is what a member holds of them."""
+        transform, scratch = self._geometry.transforms[2], self._scratch(plan.arrays)
+        kernels = plan.kernels(tiles, scratch)
+        calls = []
+        for array in reversed(range(plan.arriving)):
             line = scratch[array]
-            calls[:0] = [*self._turn(parts[array], line, inwards=True), *transform.forward(line, line)]
-        for array in reversed(range(job.departing)):
+            calls += self._transposes(segments[array], line, into_line=True)
+            calls += self._twiddle(line, conjugate=False)
+            calls += transform.forward(line, line)
+        calls += kernels.calls
+        for array in reversed(range(plan.departing)):
             line = scratch[array]
-            calls += [*transform.inverse(line, line), *self._turn(parts[array], line, inwards=False)]
-        upcoming = list(map(Upcoming.line, stored))
-        for part in (part for array in parts for part in array):
-            _, block_stride, stride = part.strides[:3]
-            upcoming.append(Upcoming(part.swapaxes(1, 2)[:, ::lanes], part.shape[1] * lanes, stride, block_stride))
-        return Phase(count, calls, upcoming)
+            calls += transform.inverse(line, line)
+            calls += self._twiddle(line, conjugate=True)
+            calls += self._transposes(segments[array], line, into_line=False)
+        streams = [_stream_of_squares(segment) for of_array in segments for segment in of_array]
+        return Phase(tiles.j.stop - tiles.j.start, calls, kernels.streams + streams)
 
-    def _turn(self, parts: list[np.ndarray], line: np.ndarray, inwards: bool) -> list[Call]:
-        """A short last block spills into the next member's slots of the line, which are filled after it."""
-        vectors, calls = self._vectors, []
-        for member, part in enumerate(parts):
-            blocks, start = part.shape[1], self._geometry.columns(member).start
-            runs_of_slots = part.swapaxes(1, 2)[:, :: vectors.lanes]
-            arguments = [blocks, runs_of_slots, part.strides[1], part.shape[2], line[:, :, start:]]
-            calls.append(Call(butterflies.turning(vectors, inwards), arguments, blocks, 2 * blocks * vectors.lanes))
+    def _transposes(self, segments: list[np.ndarray], line: np.ndarray, into_line: bool) -> list[Call]:
+        """The order matters: a member's last block may be short, and spills into the next member's slots."""
+        starts = (self._geometry.share_of_axis_2(member).start for member in range(len(segments)))
+        pairs = zip(segments, starts, strict=True)
+        return [transpose(self._vectors, segment, line[:, :, start:], into_line) for segment, start in pairs]
+
+    def _twiddle(self, line: np.ndarray, conjugate: bool) -> list[Call]:
+        """The factors between the two axes of a folded grid. Other grids have none."""
         if self._twiddles is None:
-            return calls
-        line = line[:, :, : self._twiddles.shape[2]]
-        twiddle = scale(vectors, line, line, self._twiddles, conjugate=not inwards)
-        return [*calls, twiddle] if inwards else [twiddle, *calls]
+            return []
+        line = line[:, :, : self._geometry.sizes[2]]
+        return [scale(self._vectors, line, line, self._twiddles, conjugate)]
 
-    def _planes(self, job: Job, planes: slice, forward: bool) -> list[Phase]:
-        """Along axis 1, in place."""
-        transform, (scratch,) = self._geometry.transforms[1], self._scratch(1)
+    def _along_axis_1(self, arrays: int, planes: slice, direction: Callable[..., list[Call]]) -> list[Phase]:
+        """Transform some planes of this rank's portions in place."""
+        (scratch,) = self._scratch(1)
         phases = []
-        for array in range(job.arriving if forward else job.departing):
-            lines = self._work.part(array)[planes]
-            calls = (transform.forward if forward else transform.inverse)(lines, scratch, lines)
-            phases.append(Phase(lines.shape[1], calls, [Upcoming.line(lines)]))
+        for array in range(arrays):
+            lines = self._work.own_portion(array)[planes]
+            phases.append(Phase(lines.shape[1], direction(lines, scratch, modes=lines), [Stream.of_line(lines)]))
         return phases
 
-    def _unfolded(self, job: Job) -> Sweep:
-        from ducc0.fft import c2c
-
-        n, lines = self._geometry.sizes[2], [self._work.part(array) for array in range(job.lines)]
-        blocks, lanes = self._geometry.blocks(0), self._vectors.lanes
-        kernel = self._alone(1, [Phase(blocks, job.kernels(ALL, lines)[0])])
-        if job.space == MODES:
-            return kernel
-        values = np.zeros((job.lines, blocks * lanes), f"c{2 * self._vectors.size}")
-        interleaved = values.view(self._vectors.dtype).reshape(job.lines, blocks, lanes, 2)
-        pairs = [(interleaved[n, ..., part], line[0, :, 0, part]) for n, line in enumerate(lines) for part in (0, 1)]
-
-        def transform(arrays: int, forward: bool) -> None:
-            for plain, slots in pairs[: 2 * arrays]:
-                plain[...] = slots
-            if arrays:
-                c2c(used := values[:arrays, :n], (1,), forward, 0, used, 1)
-            for plain, slots in pairs[: 2 * arrays]:
-                slots[...] = plain
+    def _unfolded(self, plan: SweepPlan) -> Sweep:
+        """The kernel works on the work arrays themselves, and a pass over the points does the whole transforms."""
+        portions = [self._work.own_portion(array) for array in range(plan.arrays)]
+        kernels = plan.kernels(Tiles(slice(None), slice(None)), portions)
+        arithmetic = self._of_one_tape(1, [Phase(self._geometry.blocks(0), kernels.calls)])
+        if plan.space == MODES or not portions:
+            return arithmetic
+        transform = UnfoldedTransform(self._geometry.sizes[2], portions)
 
         def run() -> None:
-            transform(job.arriving, forward=False)
-            kernel.run()
-            transform(job.departing, forward=True)
+            transform(plan.arriving, forward=False)
+            arithmetic.run()
+            transform(plan.departing, forward=True)
 
-        return Sweep(run, kernel.tapes)
+        return Sweep(run, arithmetic.tapes)
+
+    def _scratch(self, count: int) -> list[np.ndarray]:
+        """Lines that every tile works in. Each is a block too long, which leaves room for a transpose to spill."""
+        lanes = self._vectors.lanes
+        while len(self._scratch_lines) < count:
+            self._scratch_lines.append(zeros((1, 1, max(self._geometry.sizes) + lanes, 2, lanes), self._vectors.dtype))
+        return self._scratch_lines[:count]
+
+
+def _first_tiles(tiles: Tiles, j_count: int) -> Tiles:
+    return Tiles(tiles.i, slice(tiles.j.start, tiles.j.start + j_count))
+
+
+def _stream_of_squares(segment: np.ndarray) -> Stream:
+    """What a tile's transpose reads of a segment: one square of slots in each block."""
+    _, blocks, _, _, lanes = segment.shape
+    _, block_stride, slot_stride, _, _ = segment.strides
+    return Stream(first_slots(segment), blocks * lanes, slot_stride, block_stride)
+
+
+def _twiddles_of_the_fold(geometry: Geometry) -> np.ndarray:
+    """exp(−2πi k x/N) for the modes k of axis 1 and the points x of axis 2, as a line for each tile of modes."""
+    (_, n1, n2), lanes = geometry.sizes, geometry.vectors.lanes
+    blocks = ceil_div(n1, lanes)
+    modes, points = np.arange(blocks * lanes).reshape(blocks, 1, lanes), np.arange(n2)[:, None]
+    turns = modes * points / (n1 * n2)
+    angle = -2 * np.pi * (turns - np.rint(turns))
+    twiddles = zeros((1, blocks, n2, 2, lanes), geometry.vectors.dtype)
+    twiddles[..., 0, :], twiddles[..., 1, :] = np.cos(angle), np.sin(angle)
+    return twiddles

@@ -1,90 +1,76 @@
-"""The work arrays, which hold the transforms in flight. The ranks of a node map each other's parts."""
+"""The work arrays, which hold the transforms in flight. The ranks of a node map each other's portions."""
 
 from __future__ import annotations
 
-import mmap
-import os
-import secrets
-import shutil
-from contextlib import suppress
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from . import arrays
-from .geometry import Geometry
+from . import arrays, shared_memory
+from .geometry import Geometry, Place
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-SHARED = Path("/dev/shm")
-_FOR_MPI = 8 << 20  # bytes a rank that are left free: MPI's own buffers there take their pages late
+
+class _Memory(NamedTuple):
+    """The bytes of one work array that this rank sees, and the range of each rank's portion in them."""
+
+    bytes: np.ndarray
+    ranges: dict[Place, slice]
 
 
-def shared_bytes(node: Intracomm, size: int, mine: slice) -> np.ndarray | None:
-    """Zeros that all ranks of a node see, or None if there is too little shared memory.
+class WorkArrays:
+    """The numbered work arrays of an engine. A rank's portion of one has the axes (plane, block, slot, part, lane).
 
-    Unlike an MPI window, this says so beforehand, and needs no collective call to be freed.
+    `visible` lists the ranks whose portions this one can read and write, itself included.
     """
-    path, descriptor, mapped = SHARED / node.bcast(f"parallel_lri-{secrets.token_hex(8)}"), None, None
-    with suppress(OSError):
-        if node.rank == 0 and shutil.disk_usage(SHARED).free >= size + _FOR_MPI * node.size:
-            os.ftruncate(descriptor := os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600), size)
-    node.Barrier()
-    with suppress(OSError):
-        descriptor = descriptor if node.rank == 0 else os.open(path, os.O_RDWR)
-    node.Barrier()
-    if descriptor is not None:
-        with suppress(OSError, ValueError):
-            if node.rank == 0:
-                path.unlink()  # before it has pages, so that a killed job leaves none behind
-            # Each rank claims its own pages, which puts them in the memory nearest to it.
-            os.posix_fallocate(descriptor, mine.start, mine.stop - mine.start)
-            mapped = mmap.mmap(descriptor, size)
-        os.close(descriptor)
-    return np.frombuffer(mapped, np.uint8) if all(node.allgather(mapped is not None)) and mapped else None
-
-
-class Work:
-    """Parts have the axes (plane, block, slot, part, lane). A rank is named by its place (a, b) in the grid."""
 
     def __init__(self, geometry: Geometry, node: Intracomm) -> None:
-        self._geometry, self._node, self._me = geometry, node, (geometry.a, geometry.b)
-        self._slot = 2 * geometry.vectors.bytes
-        # In this order, the planes of a column are evenly spaced across its ranks.
-        self.visible = sorted(node.allgather(self._me), key=lambda place: place[::-1])
-        self._memories: list[tuple[np.ndarray, dict[tuple[int, int], slice]]] = []
-
-    def _ranges(self) -> dict[tuple[int, int], slice]:
-        ranges, stop = {}, 0
-        for a, b in self.visible:
-            planes = self._geometry.planes(a)
-            start, stop = stop, stop + (planes.stop - planes.start) * self._geometry.plane_pitch(b) * self._slot
-            ranges[a, b] = slice(start, stop)
-        return ranges
+        self._geometry, self._node = geometry, node
+        # Portions lie column by column, so that all the planes of a column are evenly spaced, as one array.
+        self.visible: list[Place] = sorted(node.allgather(geometry.place), key=lambda place: (place.column, place.row))
+        self._memories: list[_Memory] = []
 
     def require(self, count: int) -> None:
         """Make arrays until there are `count`. Every rank calls this together."""
         while len(self._memories) < count:
-            ranges, memory = self._ranges(), None
-            if len(self.visible) > 1:
-                memory = shared_bytes(self._node, ranges[self.visible[-1]].stop, ranges[self._me])
-            if memory is None:
-                self.visible = [self._me]
-                ranges = self._ranges()
-                memory = arrays.allocate(ranges[self._me].stop)
-            self._memories.append((memory, ranges))
+            self._memories.append(self._shared() or self._private())
 
-    def flat(self, number: int, first: tuple[int, int], last: tuple[int, int]) -> np.ndarray:
-        memory, ranges = self._memories[number]
+    def _shared(self) -> _Memory | None:
+        if len(self.visible) == 1:
+            return None
+        ranges = self._ranges()
+        size, mine = ranges[self.visible[-1]].stop, ranges[self._geometry.place]
+        memory = shared_memory.allocate(self._node, size, mine)
+        return None if memory is None else _Memory(memory, ranges)
+
+    def _private(self) -> _Memory:
+        """Once one array is private, lines go by messages for all of them."""
+        self.visible = [self._geometry.place]
+        ranges = self._ranges()
+        return _Memory(arrays.allocate(ranges[self._geometry.place].stop), ranges)
+
+    def _ranges(self) -> dict[Place, slice]:
+        geometry, ranges, start = self._geometry, {}, 0
+        for place in self.visible:
+            size = geometry.planes(place.row) * geometry.plane_pitch(place.column) * geometry.vectors.slot_bytes
+            ranges[place] = slice(start, start + size)
+            start += size
+        return ranges
+
+    def flat(self, array: int, first: Place, last: Place) -> np.ndarray:
+        """The real numbers of the portions from `first` to `last`, with their padding."""
+        memory, ranges = self._memories[array]
         return memory[ranges[first].start : ranges[last].stop].view(self._geometry.vectors.dtype)
 
-    def part(
-        self, number: int, first: tuple[int, int] | None = None, last: tuple[int, int] | None = None
-    ) -> np.ndarray:
-        """This rank's part, or another's, or those of a column from `first` to `last`."""
-        geometry, first = self._geometry, first or self._me
-        blocks, pitch, slot = geometry.blocks(first[1]), geometry.row_pitch, (2, geometry.vectors.lanes)
-        planes = self.flat(number, first, last or first).reshape(-1, geometry.plane_pitch(first[1]), *slot)
-        return planes[:, : blocks * pitch].reshape(-1, blocks, pitch, *slot)[:, :, : geometry.sizes[1]]
+    def portions(self, array: int, first: Place, last: Place) -> np.ndarray:
+        """Those of the ranks from `first` to `last` in one column, as one array."""
+        geometry, slot = self._geometry, (2, self._geometry.vectors.lanes)
+        blocks, pitch = geometry.blocks(first.column), geometry.block_pitch
+        padded_planes = self.flat(array, first, last).reshape(-1, geometry.plane_pitch(first.column), *slot)
+        padded_blocks = padded_planes[:, : blocks * pitch].reshape(-1, blocks, pitch, *slot)
+        return padded_blocks[:, :, : geometry.sizes[1]]
+
+    def own_portion(self, array: int) -> np.ndarray:
+        return self.portions(array, self._geometry.place, self._geometry.place)
