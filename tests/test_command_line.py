@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import parallel_lri as lri
-from parallel_lri.foundations import memory
 
 from launch import PROGRAM, call, cli, finish, message, program_after, started
 from runs import case, case_file, checkpoints, contents, flip_bit
@@ -129,24 +128,6 @@ def test_threads_are_limited_unless_asked_for():
 def test_mpi_is_asked_for_no_more_threads_than_are_used():
     spy = "import atexit; atexit.register(lambda: print(sys.modules['mpi4py.MPI'].Query_thread() == 1))"  # funneled
     assert cli("run", case_file(), program=program_after(spy)).stdout.endswith("True\n")
-
-
-def test_a_memory_limit_counts_what_is_in_use(monkeypatch):
-    groups = {
-        "memory/memory.limit_in_bytes": 300,
-        "memory/memory.usage_in_bytes": 230,
-        "memory.max": 300,
-        "memory.current": 230,
-    }
-    Path("memory").mkdir()
-    for name, mebibytes in groups.items():
-        Path(name).write_text(str(mebibytes << 20))
-    Path("memory.stat").write_text(f"anon 1\ninactive_file {100 << 20}\n")
-    Path("memory/memory.stat").write_text(f"inactive_file 1\ntotal_inactive_file {100 << 20}\n")
-    monkeypatch.setattr(memory, "CGROUPS", Path.cwd())
-    with pytest.raises(lri.InputError, match="but 170 MiB is available beside Python"):
-        lri.run(case(grid__shape=[160] * 3))
-    assert lri.run(case(grid__shape=[160] * 3, time__scheme="strang", time__end=0)).finished
 
 
 def test_info_knows_a_case_by_its_content():

@@ -1,0 +1,28 @@
+"""The work arrays that an engine would share within a node, worked out with no MPI and no allocation."""
+
+from collections.abc import Sequence
+
+from ..foundations.grid import Grid
+from ..foundations.shared_arrays import SharedArrays
+from .base import PRECISIONS, Formulas
+from .compiled import jit
+from .compiled.geometry import Geometry
+from .compiled.ir import Vectors
+from .compiled.passes import cut
+from .decomposition import Decomposition
+
+
+def shared_arrays(
+    name: str, grid: Grid, decomposition: Decomposition, precision: str, programs: Sequence[Formulas], borrows: bool
+) -> SharedArrays:
+    """For the same programs as the estimate of a rank's bytes, which includes its own parts of these."""
+    if name != "compiled" or jit.obstacle():
+        return SharedArrays()
+    size = PRECISIONS[precision]
+    geometry = Geometry(grid.shape, decomposition, Vectors(jit.vector_bytes() // size, size), 0)
+    count = max((cut(formulas.outputs, formulas.results).work_arrays for formulas in programs), default=0)
+    if borrows:  # the values at the points are kept in the second array
+        count = max(count, 2)
+    slot = 2 * geometry.vectors.bytes
+    part = geometry.planes(0).stop * geometry.plane_pitch(0) * slot
+    return SharedArrays(count, part, geometry.row_pitch * slot, (geometry.p, geometry.q))
