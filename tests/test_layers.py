@@ -10,16 +10,16 @@ PACKAGE = PROJECT / "parallel_lri"
 
 
 def imported_by(path):
-    tree = ast.parse(path.read_text())
-    for_types = [node for node in tree.body if isinstance(node, ast.If) and "TYPE_CHECKING" in ast.dump(node.test)]
-    hints = {inner for node in for_types for inner in ast.walk(node)}
-    for node in ast.walk(tree):
+    """Every import counts, even one inside a function or for type hints alone."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            assert not any(alias.name.startswith("parallel_lri") for alias in node.names)
         if isinstance(node, ast.ImportFrom):
             assert node.level or not node.module.startswith("parallel_lri")
             base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
             for alias in node.names if node.level else ():
                 candidates = base / f"{alias.name}.py", base.with_suffix(".py"), base / "__init__.py"
-                yield next(file for file in candidates if file.is_file()), node in hints
+                yield next(file for file in candidates if file.is_file())
 
 
 def test_imports_point_down_the_documented_layers():
@@ -28,10 +28,10 @@ def test_imports_point_down_the_documented_layers():
     assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py", "_version.py"}
     for depth, layer in enumerate(layers):
         for path in (PACKAGE / layer).rglob("*.py"):
-            for target, _ in imported_by(path):
+            for target in imported_by(path):
                 assert target.relative_to(PACKAGE).parts[0] in [*layers[depth:], "_version.py"], (path, target)
 
 
 def test_no_modules_import_each_other():
-    graph = {path: {target for target, hint in imported_by(path) if not hint} for path in PACKAGE.rglob("*.py")}
+    graph = {path: set(imported_by(path)) for path in PACKAGE.rglob("*.py")}
     assert set(TopologicalSorter(graph).static_order()) == set(graph)

@@ -20,6 +20,7 @@ from ..storage.directory import RunDirectory, step_of
 from ..storage.files import named
 from .field_panels import draw_fields, draw_history, zoomed
 from .figures import new_figure, panels
+from .outputs import Outputs
 from .sections import Plane, Section, of_checkpoint, of_snapshot
 from .series_panels import series_panels
 from .spectrum_panels import Curves, draw_flux, draw_spectra
@@ -27,8 +28,6 @@ from .spectrum_panels import Curves, draw_flux, draw_spectra
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from .results import Results
 
 T = TypeVar("T")
 MOST_FRAMES, MOST_ROWS = 200, 1000
@@ -39,7 +38,7 @@ def _spread(items: Sequence[T], most: int) -> list[T]:
     return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
 
 
-def _latest_section(results: Results, case: Case, plane: Plane | None) -> Section | None:
+def _latest_section(results: Outputs, case: Case, plane: Plane | None) -> Section | None:
     snapshots, checkpoints = results.snapshots, results.checkpoints
     stored = [(step_of(path), 1, path) for path in snapshots[-2:]]
     if not snapshots or case.grid.size <= QUICK_POINTS:
@@ -56,12 +55,12 @@ def _latest_section(results: Results, case: Case, plane: Plane | None) -> Sectio
     return None if problem is None else _latest_section(results, case, plane)
 
 
-def _at_some_times(results: Results, column: str) -> Curves:
+def _at_some_times(results: Outputs, column: str) -> Curves:
     spectra = results.spectra_of(column)
     return {f"t = {time:.4g}": spectra[time] for time in _spread(list(spectra), 5)}
 
 
-def _further_panels(results: Results, case: Case, section: Section | None) -> list[Callable[[Axes], None]]:
+def _further_panels(results: Outputs, case: Case, section: Section | None) -> list[Callable[[Axes], None]]:
     grid, columns = case.grid, series.columns(RunDirectory(results.directory).spectra)
     found: list[Callable[[Axes], None]] = []
     if section and len(section.coordinates) == 1 and len(paths := results.snapshots) > 2:
@@ -92,7 +91,7 @@ def _further_panels(results: Results, case: Case, section: Section | None) -> li
     return found
 
 
-def sheet(results: Results, plane: Plane | None) -> Figure:
+def sheet(results: Outputs, plane: Plane | None) -> Figure:
     case = build(results.case)
     section = _latest_section(results, case, plane)
     further = _further_panels(results, case, section)
@@ -116,7 +115,7 @@ def sheet(results: Results, plane: Plane | None) -> Figure:
     return figure
 
 
-def draw_animation(results: Results, path: Path, plane: Plane | None) -> None:
+def draw_animation(results: Outputs, path: Path, plane: Plane | None) -> None:
     """A GIF of the snapshots, on one colour scale."""
     figure, chosen = new_figure(10, 4.2), _spread(results.snapshots, MOST_FRAMES)
     if not chosen:

@@ -10,12 +10,11 @@ import numpy as np
 
 from ..analysis.figures import log_x, norm_name, panels, save
 from ..schemes import SCHEMES
+from .orders import MeasuredErrors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from .study import Study
 
 FIGURES = {"error-step.png": False, "error-time.png": True}  # whether each is against time
 
@@ -29,7 +28,7 @@ def draw_slope(ax: Axes, order: float, steps: Sequence[float], step: float, erro
     )
 
 
-def _draw_guides(ax: Axes, study: Study, gamma: float) -> None:
+def _draw_guides(ax: Axes, study: MeasuredErrors, gamma: float) -> None:
     curves = {scheme: points for scheme in study._schemes() if (points := study._usable(scheme, gamma))}
     limits, orders = ax.get_ylim(), {1, 2, *(SCHEMES[name].order or 2 for name in curves if name in SCHEMES)}
     for order in sorted(orders):
@@ -38,7 +37,7 @@ def _draw_guides(ax: Axes, study: Study, gamma: float) -> None:
     ax.set_ylim(limits[0] / 2, limits[1])
 
 
-def draw_errors(ax: Axes, study: Study, gamma: float, against_time: bool, relative: bool = False) -> None:
+def draw_errors(ax: Axes, study: MeasuredErrors, gamma: float, against_time: bool, relative: bool = False) -> None:
     names, in_space = list(dict.fromkeys([*SCHEMES, *study._schemes()])), study.reference_shape is not None
     unit, drawn = study.reference_norms[gamma] if relative else 1, False
     for scheme in study._schemes():
@@ -79,14 +78,14 @@ def draw_errors(ax: Axes, study: Study, gamma: float, against_time: bool, relati
     ax.legend(fontsize="small")
 
 
-def figure_of(study: Study, against_time: bool) -> Figure:
+def figure_of(study: MeasuredErrors, against_time: bool) -> Figure:
     figure, axes = panels(len(study.reference_norms), width=5.5, height=4.5)
     for ax, gamma in zip(axes, study.reference_norms, strict=True):
         draw_errors(ax, study, gamma, against_time)
     return figure
 
 
-def write_figures(study: Study, directory: Path) -> None:
+def write_figures(study: MeasuredErrors, directory: Path) -> None:
     for name in FIGURES:  # an earlier study's must not stay, even if these cannot be drawn
         (directory / name).unlink(missing_ok=True)
     for name, against_time in FIGURES.items():

@@ -1,0 +1,94 @@
+"""Reading what a run has written."""
+
+from __future__ import annotations
+
+import os
+from array import array
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..case import casefile
+from ..foundations.errors import InputError
+from ..inputs import values
+from ..inputs.formula import shown, suggestion
+from ..readers.catalogue import catalogue
+from ..storage import series
+from ..storage.checkpoint import read_checkpoint
+from ..storage.checksum import verify
+from ..storage.directory import RunDirectory, step_of
+
+
+def _read(path: Path, name: str) -> np.ndarray:
+    verify(path)
+    stored = catalogue(path).arrays[name]
+    return (stored.transposed() if name == "u" else stored).values()
+
+
+def _at(paths: list[Path], step: int | None, what: str) -> Path:
+    """The file of a step. A negative number counts files from the newest."""
+    chosen = [path for n, path in enumerate(paths, -len(paths)) if step in (None, n, step_of(path))]
+    if not chosen:
+        wanted = "" if step is None else f" of step {step}; there are {[step_of(path) for path in paths]}"
+        raise InputError(f"the run has no {what}{wanted}")
+    return chosen[-1]
+
+
+class Outputs:
+    """What a run has written so far. Each access reads the files again, so the run may still be going."""
+
+    def __init__(self, directory: str | os.PathLike[str]) -> None:
+        self.directory = Path(values.path(directory))
+        self._files = RunDirectory(self.directory)
+        if not self._files.diagnostics.is_file() and not self._files.checkpoints():
+            raise InputError(f"{self.directory} is not a run directory: it has no diagnostics.csv or checkpoint")
+
+    @property
+    def case(self) -> dict[str, Any]:
+        """The case as nested dictionaries, with every default filled in."""
+        if self._files.case.is_file():
+            return casefile.load(self._files.case).tables()
+        return read_checkpoint(_at(self.checkpoints, None, "case.toml or checkpoint")).case.tables()
+
+    @property
+    def diagnostics(self) -> dict[str, np.ndarray]:
+        """The columns of diagnostics.csv."""
+        columns = {name: array("d") for name in series.columns(self._files.diagnostics)}
+        for row in series.rows(self._files.diagnostics):
+            for name, column in columns.items():
+                column.append(float(row.get(name) or "nan"))
+        return {name: np.array(column, int if name == "step" else float) for name, column in columns.items()}
+
+    @property
+    def spectra(self) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+        """For each time, the shells' |k| and the mass in each."""
+        return self.spectra_of("mass")
+
+    def spectra_of(self, column: str) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+        """The same for any column of spectra.csv."""
+        if (known := series.columns(self._files.spectra)[3:]) and column not in known:
+            raise InputError(f"the run has no spectrum of {shown(column)}; {suggestion(column, known)}")
+        found: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        for row in series.rows(self._files.spectra):
+            if row[column]:
+                found[row["time"]].extend((float(row["k"]), float(row[column])))
+        return {float(time): (np.array(pairs[::2]), np.array(pairs[1::2])) for time, pairs in found.items()}
+
+    @property
+    def checkpoints(self) -> list[Path]:
+        return self._files.checkpoints()
+
+    @property
+    def snapshots(self) -> list[Path]:
+        return self._files.snapshots()
+
+    def field(self, step: int | None = None, *, fourier: bool = False) -> np.ndarray:
+        """The whole of u, or û, from the checkpoint of `step`; by default the newest."""
+        u_hat = _read(_at(self.checkpoints, step, "checkpoint"), "u_hat")
+        return u_hat if fourier else np.fft.ifftn(u_hat, norm="forward", out=u_hat)
+
+    def snapshot(self, step: int | None = None) -> np.ndarray:
+        """u at the points of the snapshot of `step`, indexed [x, y, z]; by default the newest."""
+        return _read(_at(self.snapshots, step, "snapshot"), "u")
