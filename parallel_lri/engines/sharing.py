@@ -23,6 +23,6 @@ def shared_arrays(
     count = max((cut(formulas.outputs, formulas.results).work_arrays for formulas in programs), default=0)
     if borrows:  # the values at the points are kept in the second array
         count = max(count, 2)
-    slot = 2 * geometry.vectors.bytes
-    part = geometry.planes(0).stop * geometry.plane_pitch(0) * slot
-    return SharedArrays(count, part, geometry.row_pitch * slot, (geometry.p, geometry.q))
+    slot = geometry.vectors.slot_bytes
+    portion = geometry.planes(0) * geometry.plane_pitch(0) * slot
+    return SharedArrays(count, portion, geometry.block_pitch * slot, (geometry.p, geometry.q))
