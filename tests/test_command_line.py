@@ -2,14 +2,16 @@ import json
 import os
 import pty
 import re
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 import parallel_lri as lri
+from parallel_lri.cli.packages import REQUIRED
 
-from launch import PROGRAM, call, cli, finish, message, program_after, started
+from launch import PROGRAM, PROJECT, call, cli, finish, message, program_after, started
 from runs import case, case_file, checkpoints, contents, flip_bit
 
 
@@ -91,7 +93,7 @@ def test_info_verifies_runs_and_checkpoints():
 
 def test_doctor_passes_here_and_leaves_nothing():
     lines = cli("doctor").stdout.splitlines()
-    checks = "MPI", "launcher", "FFTW", "compiler", "HDF5", "parallel HDF5"
+    checks = "MPI", "launcher", "packages", "FFTW", "compiler", "HDF5", "parallel HDF5"
     assert [line[:21].strip() for line in lines] == [f"ok    {name}" for name in checks]
     assert not contents(".")
 
@@ -133,3 +135,56 @@ def test_mpi_is_asked_for_no_more_threads_than_are_used():
 def test_info_knows_a_case_by_its_content():
     Path("case").write_text('grid.shape = 8\ninitial.kind = "rough"\ntime.step = 0.1\ntime.end = 1')
     assert "step check" in cli("info", "case").stdout
+
+
+@pytest.mark.parametrize("env", [{"PMIX_RANK": "1"}, {"PALS_RANKID": "0", "PALS_LOCAL_SIZE": "2"}])
+def test_a_rank_that_mpi_sees_alone_names_the_cause(env):
+    text = message(cli("run", case_file(), env=env, status=2))
+    assert f"{next(iter(env))}=" in text and "the launcher does not belong to the MPI that mpi4py uses" in text
+    assert not Path("run").exists()
+
+
+@pytest.mark.parametrize(("ranks", "variables"), [(0, "PALS_RANKID='0', PALS_LOCAL_SIZE='1'"), (2, "")])
+def test_a_right_launch_that_tells_only_the_rank_runs(ranks, variables):
+    only_the_rank = program_after(
+        f"import os; os.environ.pop('OMPI_COMM_WORLD_RANK', 0); os.environ.update({variables})"
+    )
+    out = cli("run", case_file(), ranks=ranks, program=only_the_rank).stdout
+    assert out.count("Finished") == 1 and f"{ranks or 1} rank" in out
+
+
+def without(package, fault="ModuleNotFoundError('no module', name=__name__)"):
+    """An environment in which importing the package fails."""
+    Path("faulty").mkdir()
+    Path("faulty", f"{package}.py").write_text(f"raise {fault}")
+    return {"PYTHONPATH": os.pathsep.join([str(Path("faulty").resolve()), os.environ.get("PYTHONPATH", "")])}
+
+
+@pytest.mark.parametrize(("package", "ranks"), [("mpi4py_fft", 2), ("numpy", 2), ("mpi4py", 0), ("h5py", 0)])
+def test_a_missing_package_gets_one_message(package, ranks):
+    name = package.replace("_", "-")
+    text = message(cli("run", case_file(), ranks=ranks, env=without(package), status=1))
+    assert re.search(rf"the package {name} is not installed. To mend it: .*pip install .* {name}$", text)
+
+
+def test_a_missing_mpi_library_gets_one_message():
+    text = message(cli("run", case_file(), env={"MPI4PY_LIBMPI": "libnone.so"}, status=1))
+    assert re.search("mpi4py cannot be loaded: .*load your MPI module", text)
+
+
+def test_doctor_blames_only_the_package_that_cannot_be_loaded():
+    out = cli("doctor", env=without("mpi4py_fft", "ImportError('libfftw3.so.3: not found')"), status=1).stdout
+    assert re.search(r"FAIL  packages .*mpi4py-fft cannot be loaded: libfftw3.*\n +To mend it: load your FFTW", out)
+    assert out.count("To mend it") == 1 and "llvmlite" not in out
+
+
+def test_the_required_packages_are_those_of_the_project():
+    listed = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in listed} == {*REQUIRED, "llvmlite"}
+
+
+def test_memory_that_runs_out_after_all_gets_one_message():
+    greedy = "import parallel_lri.cli.info as info; info.execute = lambda *_: bytearray(1 << 40)"
+    limited = "import resource; resource.setrlimit(resource.RLIMIT_AS, [64 << 30] * 2)"
+    text = message(cli("info", "case.toml", program=program_after(f"{greedy}\n{limited}"), status=1))
+    assert "ran out of memory. Raise `ulimit -v` of 64 GiB" in text

@@ -7,7 +7,7 @@ import pytest
 
 import parallel_lri as lri
 
-from launch import MPICH, PROGRAM, WITH_MPICH, call, finish, program_after, started, wait_for
+from launch import MPICH, PROGRAM, WITH_MPICH, call, cli, finish, message, program_after, started, wait_for
 from runs import assert_same_run, case_file
 
 pytestmark = pytest.mark.skipif(not MPICH.exists(), reason="scripts/setup.sh --test has not installed MPICH")
@@ -33,3 +33,14 @@ def test_a_signal():
         wait_for(Path("run/diagnostics.csv").exists)
         process.send_signal(signal.SIGUSR1)
         assert "SIGUSR1 was received" in finish(process, 75).stdout
+
+
+def test_another_mpis_launcher_that_tells_only_the_rank_is_found_out():
+    # A launcher such as PALS sets none of Open MPI's variables. MPICH would itself object to PMIx's, so they go too.
+    hiding = program_after(
+        "import os; rank = os.environ['PMIX_RANK']\n"
+        "for name in [name for name in os.environ if name.startswith(('OMPI_', 'PMIX_'))]: del os.environ[name]\n"
+        "os.environ['PALS_RANKID'] = rank"
+    )
+    result = cli("run", case_file(time__end=1e6), ranks=2, program=hiding, env=WITH_MPICH, status=2)
+    assert "PALS_RANKID=1 started several processes, but MPI sees each one alone" in message(result)

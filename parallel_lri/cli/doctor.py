@@ -9,22 +9,16 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from ..foundations.errors import InputError, LriError
-from .launcher import Launcher, Process, srun_flag
+from .launcher import Launcher, Process, StrandedError, srun_flag
+from .packages import MEND_FFT, MEND_MPI, REQUIRED, complaint, package_at_fault
 
-_MEND_MPI = (
-    "load your MPI module (on Debian: apt-get install openmpi-bin libopenmpi-dev), then run scripts/setup.sh "
-    "or: pip install --force-reinstall --no-binary mpi4py mpi4py"
-)
 _MEND_LAUNCHER = (
     "put first on PATH the mpirun of the MPI that mpi4py uses. As root, Open MPI needs OMPI_ALLOW_RUN_AS_ROOT=1 "
     "and OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1. On a cluster, try this inside a job: srun -n 2 parallel-lri doctor"
-)
-_MEND_FFT = (
-    "load your FFTW module (on Debian: apt-get install libfftw3-dev), then run scripts/setup.sh "
-    "or: pip install --force-reinstall --no-deps --no-cache-dir mpi4py-fft"
 )
 _MEND_COMPILER = (
     "runs still work, on the slower pfft engine. For the compiled one: pip install --force-reinstall llvmlite"
@@ -69,18 +63,18 @@ def execute(arguments: Namespace, process: Process) -> int:
     if launcher is not None:
         return _examine(directory, launcher)
     # A broken MPI takes its process down with it, so it is first tried in another.
-    status, _, complaint = _attempt([sys.executable, "-c", "from mpi4py import MPI"])
+    status, _, cause = _attempt([sys.executable, "-c", "from mpi4py import MPI"])
     if status:
-        _print("FAIL", "MPI", complaint, _MEND_MPI)
+        _print("FAIL", "MPI", cause, MEND_MPI)
         return 1
-    complaint = "no mpirun or mpiexec on PATH"
+    cause = "no mpirun or mpiexec on PATH"
     if mpirun := shutil.which("mpirun") or shutil.which("mpiexec"):
         command = [mpirun, "-n", "2", sys.executable, "-m", "parallel_lri", "doctor", f"--directory={directory}"]
-        status, out, complaint = _attempt(command)
+        status, out, cause = _attempt(command)
         if out:
             print(out, end="")
             return int(status != 0)
-    _print("FAIL", "launcher", complaint, _MEND_LAUNCHER)
+    _print("FAIL", "launcher", cause, _MEND_LAUNCHER)
     _examine(directory, None)
     return 1
 
@@ -97,6 +91,12 @@ def _launcher(launcher: Launcher) -> str:
 
     launcher.require_joined(MPI.COMM_WORLD.size)
     return f"{launcher.name} joined {MPI.COMM_WORLD.size} rank(s)"
+
+
+def _packages() -> str:
+    for package in REQUIRED:
+        import_module(package)
+    return f"{', '.join(REQUIRED)} can be imported"
 
 
 def _transforms(engine: str) -> str:
@@ -135,9 +135,10 @@ def _write(directory: str, mpi_io: bool) -> str:
 
 def _examine(directory: str, launcher: Launcher | None) -> int:
     checks: list[tuple[str, Callable[[], str], str]] = [
-        ("MPI", _mpi, _MEND_MPI),
+        ("MPI", _mpi, MEND_MPI),
         *([("launcher", partial(_launcher, launcher), _MEND_LAUNCHER)] if launcher else []),
-        ("FFTW", partial(_transforms, "pfft"), _MEND_FFT),
+        ("packages", _packages, "run scripts/setup.sh"),
+        ("FFTW", partial(_transforms, "pfft"), MEND_FFT),
         ("compiler", partial(_transforms, "compiled"), _MEND_COMPILER),
         ("HDF5", partial(_write, directory, False), _MEND_HDF5),
         ("parallel HDF5", partial(_write, directory, True), _MEND_MPI_IO),
@@ -146,8 +147,11 @@ def _examine(directory: str, launcher: Launcher | None) -> int:
     for name, check, mend in checks:
         try:
             verdict, text, mend = "ok", check(), ""
-        except (LriError, ImportError, OSError, RuntimeError, AttributeError, KeyError) as error:
+        except (LriError, ImportError, OSError, RuntimeError, AttributeError, KeyError, ValueError) as error:
             verdict, text = "warn" if name in ("compiler", "parallel HDF5") else "FAIL", str(error)
+            speaker |= isinstance(error, StrandedError)
+            if package := package_at_fault(error):
+                text, mend = complaint(package, error)
         if speaker:
             _print(verdict, name, text, mend)
         failed |= verdict == "FAIL"

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import os
-import re
-import subprocess
 import time
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ..foundations import slurm
 from ..foundations.communicators import private
 from ..foundations.errors import InputError
+from ..foundations.settings import whole_number
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -22,21 +21,36 @@ _VARIABLES = (
     ("PMI_RANK", "PMI_SIZE", "a PMI launcher"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "srun"),
 )
+# These launchers tell a process its rank, but not how many there are. PALS may say how many are on its node.
+_RANK_ALONE = "PALS_RANKID", "ALPS_APP_PE", "PMIX_RANK", "PMI_RANK"
+
+
+class StrandedError(InputError):
+    """MPI sees this process alone. Rank 0 may have no way to know it, so any rank reports this error."""
 
 
 @dataclass(frozen=True)
 class Launcher:
+    """The program that started this process. Where it does not say the `size`, that is 1."""
+
     name: str
     rank: int
-    size: int
+    size: int = 1
+    ranks_on_node: int = 1
 
     def require_joined(self, ranks: int) -> None:
         """A launcher from another MPI starts processes that each believe they are alone."""
-        if ranks == 1 < self.size:
-            raise InputError(
-                f"{self.name} started {self.size} processes, but MPI sees each one alone: the launcher does not "
-                "belong to the MPI that mpi4py uses. Use that MPI's own mpirun, or srun with the right --mpi= "
-                "(`srun --mpi=list`; for Open MPI, pmix)"
+        if ranks > 1:
+            return
+        cause = (
+            "but MPI sees each one alone: the launcher does not belong to the MPI that mpi4py uses. Use that MPI's "
+            "own mpirun, or srun with the right --mpi= (`srun --mpi=list`; for Open MPI, pmix)"
+        )
+        if self.size > 1:
+            raise InputError(f"{self.name} started {self.size} processes, {cause}")
+        if self.rank > 0 or self.ranks_on_node > 1:
+            raise StrandedError(
+                f"{self.name} started several processes, {cause}. If no launcher started this one, unset that variable"
             )
 
 
@@ -53,10 +67,8 @@ def srun_flag() -> str:
     """The site's way to start MPI, or where it has none, the one that suits the MPI that mpi4py uses."""
     chosen = os.environ.get("SLURM_MPI_TYPE")
     if not chosen:
-        with suppress(OSError, subprocess.SubprocessError):
-            settings = subprocess.run(["scontrol", "show", "config"], capture_output=True, text=True, timeout=60).stdout
-            found = re.search(r"^MpiDefault\s*=\s*(\w+)", settings, re.MULTILINE)
-            chosen = found[1] if found and found[1] != "none" else None
+        default = slurm.configuration().get("MpiDefault")
+        chosen = None if default in ("none", "(null)") else default
     if not chosen:
         import mpi4py
 
@@ -69,9 +81,13 @@ def srun_flag() -> str:
 
 def detect() -> Launcher | None:
     _leave_interactive_step()
-    for rank, size, name in _VARIABLES:
-        if os.environ.get(rank, "").isdecimal() and os.environ.get(size, "").isdecimal():
-            return Launcher(name, int(os.environ[rank]), int(os.environ[size]))
+    for rank_variable, size_variable, name in _VARIABLES:
+        if (rank := whole_number(rank_variable)) is not None and (size := whole_number(size_variable)) is not None:
+            return Launcher(name, rank, size)
+    for variable in _RANK_ALONE:
+        if (rank := whole_number(variable)) is not None:
+            name = f"the launcher that set {variable}={rank}"
+            return Launcher(name, rank, ranks_on_node=whole_number("PALS_LOCAL_SIZE") or 1)
     return None
 
 

@@ -12,7 +12,9 @@ from contextlib import redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 
 from ..foundations.errors import InputError, LriError, NumericalError
-from .launcher import Process
+from ..foundations.limits import process_limits
+from .launcher import Process, StrandedError
+from .packages import complaint, package_at_fault
 from .parser import parse
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "DUCC0_NUM_THREADS")
@@ -38,13 +40,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             signal.signal(number, lambda number, frame: process.signals.append(number))
     try:
         return _dispatch(arguments, process)
+    except StrandedError as error:
+        if process.launcher and process.launcher.rank > 1:
+            time.sleep(5)  # most launchers end the job when rank 1 has failed: one report
+        return _explain(error, 2, speaker=True)
     except LriError as error:
         status = 2 if isinstance(error, InputError) else 3 if isinstance(error, NumericalError) else 1
         return _explain(error, status, process.speaks)
     except BrokenPipeError:  # as into `head`; a run never raises it
         return 1
     except BaseException as error:
-        return _crash(error)
+        return _crash(error, process)
     finally:
         _settle_output()
 
@@ -72,17 +78,28 @@ def _explain(error: LriError, status: int, speaker: bool) -> int:
     return status if speaker or size > 1 else 0
 
 
-def _crash(error: BaseException) -> int:
+def _account_of(error: BaseException, rank: int) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
+    if package := package_at_fault(error):
+        fault, mend = complaint(package, error)
+        return f"error: {fault}. To mend it: {mend}"
+    if isinstance(error, MemoryError):
+        advice = f"Raise {limits}, or use" if (limits := process_limits()) else "Use"
+        cause = f" ({error})" if str(error) else ""
+        return f"error: rank {rank} ran out of memory{cause}. {advice} more nodes or a smaller grid.shape"
+    return f"{''.join(traceback.format_exception(error))}error: unexpected failure on rank {rank}; ending the job"
+
+
+def _crash(error: BaseException, process: Process) -> int:
     """This rank may be alone in its failure, with the others waiting for it: end the whole job."""
     rank, size = _rank_and_size()
+    if size == 1 and process.launcher:  # MPI has not started
+        rank = process.launcher.rank
     if rank > 0:
-        time.sleep(2 + 4 * rank / size)  # if lower ranks failed too, their abort comes first: one report
+        time.sleep(2 + 4 * rank / max(size, rank))  # if lower ranks failed too, their abort comes first: one report
     with suppress(OSError):
-        if isinstance(error, KeyboardInterrupt):
-            print("interrupted", file=sys.stderr, flush=True)
-        else:
-            text = "".join(traceback.format_exception(error))
-            print(f"{text}error: unexpected failure on rank {rank}; ending the job", file=sys.stderr, flush=True)
+        print(_account_of(error, rank), file=sys.stderr, flush=True)
     if size > 1:
         sys.modules["mpi4py.MPI"].COMM_WORLD.Abort(1)
     return 1

@@ -93,3 +93,8 @@ def room_for_addresses() -> Room:
 def room_for_private_data() -> Room:
     """For what this process maps and does not share."""
     return _room_in_process(resource.RLIMIT_DATA, "-d", "VmData")
+
+
+def process_limits() -> str:
+    """The names of those that are set, for a message."""
+    return " or ".join(room.limit for room in (room_for_addresses(), room_for_private_data()) if room.limit)

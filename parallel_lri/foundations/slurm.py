@@ -1,11 +1,12 @@
 """How the site has set up SLURM, and how much memory the job was given."""
 
-import os
 import re
 import subprocess
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
+
+from .settings import whole_number
 
 
 class Count(Enum):
@@ -38,19 +39,17 @@ def configuration() -> dict[str, str]:
     return dict(re.findall(r"^(\w+) *= *(.*?) *$", _show("config"), re.MULTILINE))
 
 
-def _number(variable: str) -> int:
-    text = os.environ.get(variable, "")
-    return int(text) if text.isdecimal() else 0
-
-
 def job_id() -> int:
     """It is 0 outside a job."""
-    return _number("SLURM_JOB_ID")
+    return whole_number("SLURM_JOB_ID") or 0
 
 
 def exported_bytes() -> int:
     """The job's memory on this node, or 0: SLURM exports none under --mem=0, nor from an srun outside a job."""
-    return (_number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * _number("SLURM_CPUS_ON_NODE")) << 20
+    a_node, a_cpu, cpus = (
+        whole_number(f"SLURM_{name}") or 0 for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    return (a_node or a_cpu * cpus) << 20
 
 
 def _allocated_bytes() -> int:
