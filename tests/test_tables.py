@@ -140,6 +140,24 @@ def test_headers_above_columns_that_spaces_separate(header):
     assert_read(table(header, x, A, np.degrees(PHASE), separator=" "), u)
 
 
+def test_signs_in_a_legacy_code_page():
+    path = Path(table("x (µm),|A|²,phase (°)", x, RHO, np.degrees(PHASE)))
+    path.write_bytes(path.read_text("utf-8").encode("cp1252"))
+    assert_read(path, u, ["square root"])
+
+
+def test_r_gives_its_row_numbers_no_name():
+    assert_read(table('"x" "amp" "phase"', np.arange(1, 65), x, A, PHASE, separator=" "), u)
+
+
+def test_a_missing_part_is_noticed():
+    assert_read(table("x,re", x, u.real), u.real, ["there is no other"])
+    assert_read("u.csv", u.real, dataset="re")
+    Path("u.csv").write_text("x,re,im\n-,-,\n" + "".join(f"{point},1,\n" for point in x))
+    with pytest.raises(lri.InputError, match="no values in its column 'im'"):
+        taken("u.csv", LINE)
+
+
 def test_decibels_and_a_lone_column():
     assert_read(table("t,Power (dBm),phase", x, 10 * np.log10(RHO), PHASE), u, ["decibels"])
     assert_read(table("density", RHO), A, ["square root"])
@@ -193,6 +211,7 @@ def test_nameless_tables_of_other_shapes():
 def test_a_matrix_stays_a_matrix():
     assert_read(table("", *(X + Y**2).T), X + Y**2, grid=PLANE, key="equation.potential")
     assert_read(table(",".join(f"Var{n}" for n in range(8)), *W.real.T), W.real, grid=PLANE)
+    assert_read(table("# x runs down, and y along the rows", *W.real.T, separator=" "), W.real, grid=PLANE)
     assert_read(table("", RHO, A, PHASE, u.real), A, frame=1)
 
 
@@ -262,6 +281,9 @@ def test_the_fingerprint_is_of_the_values_that_are_taken():
         ("angle,density", (x, RHO), {}, "several arrays"),
         ("x,norm", (x, RHO), {}, "may be u or"),
         ("", (W.real, W.imag), PLANE | {"resample": True}, "no coordinates that tell their order"),
+        ("x", (x,), {}, "no column of values"),
+        ("x,re,im", (x, u.real), {}, "no values in its column 'im'"),
+        ("", (np.sinh(X), Y, W.real), PLANE | {"grid.shape": [32, 16], "resample": True}, "equal steps"),
         ("x,U,V", (x, u.real, u.imag), {}, "several arrays"),
         ("x,density_a,density_b,phase", (x, RHO, 2 * RHO, PHASE), {}, "several arrays"),
         ("x,signal,phase", (x, A, PHASE), {"dataset": [2, 3]}, "does not say whether"),

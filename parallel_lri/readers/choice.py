@@ -180,6 +180,8 @@ def _doubts_about_a_name(found: Catalogue, recipe: Recipe) -> list[str]:
     quantity, itself = found.label(name).quantity, f"If it is u itself, set {as_key(recipe, found)}"
     if quantity in (Quantity.PHASE, Quantity.DERIVED):
         raise InputError(f"has only {shown(name)}, which is not named like u, its amplitude or its density. {itself}")
+    if quantity is Quantity.PART and found.is_table:
+        return [f"{shown(name)} is named like one part of u, but there is no other. {itself}"]
     if quantity not in (Quantity.DENSITY_SYMBOL, Quantity.MODULUS_OR_SQUARE):
         return []
     if (found.arrays[name].sample().real < 0).any():

@@ -41,6 +41,10 @@ def _cells(line: str, table: Table) -> list[str] | None:
         extra = [cell for column, cell in enumerate(cells) if cell and column not in table.used + table.remarks]
         if len(cells) > table.used[-1] and not extra:
             return [cells[column] for column in table.used]
+        # R numbers its rows, and gives that column no name.
+        is_short = len(cells) + 1 == table.width == len(table.used) and line.startswith('"')
+        if is_short and all(row[0] == n for n, row in enumerate(table.rows, 1)):
+            return ["", *cells]
     return None
 
 
@@ -53,20 +57,22 @@ def _says_something(cells: Sequence[str]) -> bool:
 
 
 def _require_values_under_every_name(table: Table) -> None:
-    for line in table.above[-1:] if table.separator else ():
-        cells = next(_splittings(line, table.separator))
-        empty = [cell for n, cell in enumerate(cells) if cell.strip() and n not in table.used + table.remarks]
-        if empty and len(cells) == table.width:
-            raise InputError(f"has no values in its column {shown(empty[0].strip())}")
+    for line in table.above if table.separator else ():
+        cells = [cell.strip() for cell in next(_splittings(line, table.separator))]
+        empty = [cell for n, cell in enumerate(cells) if cell and n not in table.used + table.remarks]
+        is_last = line is table.above[-1] and len(cells) == table.width
+        if empty and (is_last or (len(cells) >= table.width and all(_says_something([cell]) for cell in cells))):
+            raise InputError(f"has no values in its column {shown(empty[0])}")
 
 
 def _line_of_names(worded: dict[int, list[str]], table: Table) -> int | None:
     """Usually the last. But units, remarks and rulers may follow the names, and a title may have as many words."""
-    candidates = [n for n, cells in worded.items() if not (n - 1 in worded and _is_only_units(cells))]
+    candidates = [n for n, cells in worded.items() if "=" not in cells]  # not a remark such as "t = 0"
+    candidates = [n for n in candidates if not (n - 1 in worded and _is_only_units(worded[n]))]
     last = [n for n in candidates if all(map(_is_ruler_or_units, table.above[n + 1 :]))]
     # Words that commas or tabs separate, as they do the numbers, are no title.
     near = [n for n in candidates if n in last or (table.separator and table.separator in table.above[n])]
-    telling = [n for n in candidates if _names_columns(worded[n])]
+    telling = [n for n in candidates if _names_columns(worded[n]) or (n in last and any(map(letter, worded[n])))]
     telling = telling or [n for n in near if _says_something(worded[n])]
     if telling:
         return telling[-1]
@@ -98,6 +104,4 @@ def _is_only_units(cells: Sequence[str]) -> bool:
 
 
 def _names_columns(cells: Sequence[str]) -> bool:
-    if any("=" in cell for cell in cells):  # a remark such as "t = 0"
-        return False
-    return any(map(letter, cells)) or all(label(cell).quantity is not Quantity.UNKNOWN for cell in cells)
+    return bool(letter(cells[0])) or all(_says_something([cell]) for cell in cells if cell)

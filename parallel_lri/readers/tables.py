@@ -57,15 +57,19 @@ def _leading_coordinates(columns: list[np.ndarray]) -> dict[str, int]:
     for count in range(1, min(len(AXES), len(columns) - first - 1) + 1):
         if len(columns[0]) > 3 and (lattice := _lattice(columns[first : first + count])):
             even = all(len(line) < 3 or is_ramp(line) for line in lattice[0])
-            in_order = count > 1 or is_ramp(columns[first])
-            return {AXES[n]: first + n for n in range(count)} if even and in_order else {}
+            # Nested loops are no accident, even with unequal steps; but one column of distinct values may be anything.
+            nested = sum(len(line) > 2 for line in lattice[0]) > 1
+            is_grid = is_ramp(columns[first]) if count == 1 else even or nested
+            return {AXES[n]: first + n for n in range(count)} if is_grid else {}
     return {}
 
 
 def _named_coordinates(columns: list[np.ndarray], names: tuple[str, ...]) -> dict[str, int]:
     named = [n for n, name in enumerate(names) if letter(name) not in ("", "c") and not name.lower().startswith("k")]
     if len(named) == sum(map(bool, names)):  # in "x, y" and "x, y, z", the last holds the values
-        named.pop()
+        if len(named) == 1 and is_ramp(columns[named[0]]):
+            raise InputError(f"has the coordinate {shown(names[named[0]])}, and no column of values")
+        named = named[:-1]
     axes = {letter(names[n]): n for n in reversed(named)}
     axes = {axis: axes[axis] for axis in (*AXES, "t") if axis in axes}
     if not axes:
@@ -75,7 +79,10 @@ def _named_coordinates(columns: list[np.ndarray], names: tuple[str, ...]) -> dic
     for chosen in axes, {axis: n for axis, n in axes.items() if axis != "t"}:  # T may be something else than time
         if chosen and _lattice([columns[n] for n in chosen.values()]):
             return chosen
-    raise InputError(f"has columns {', '.join(axes)}, but not one row for each point of a grid")
+    finite = all(np.isfinite(columns[n]).all() for n in axes.values())
+    cause = "some points are missing or given twice" if finite else "a coordinate is not finite"
+    listed = ", ".join(shown(names[n]) for n in axes.values())
+    raise InputError(f"has coordinates in {listed}, but not one row for each point of a grid: {cause}")
 
 
 def _believed(header: Header, columns: list[np.ndarray]) -> Header:
@@ -153,7 +160,8 @@ def as_meant(found: Catalogue, data: DataFile, grid: Grid) -> Catalogue:
         return found
     sizes = [n for n in grid.shape if n > 1]
     if found.header.names:
-        return found if len(sizes) == 2 and not data.dataset and names_a_matrix(found.header) else as_table(found)
+        is_matrix = sorted(matrix.shape) == sorted(sizes) or (len(sizes) == 2 and names_a_matrix(found.header))
+        return found if is_matrix and not data.dataset else as_table(found)
     if data.dataset:
         wanted = [data.dataset] if isinstance(data.dataset, str) else data.dataset
         if all(name.isdigit() or name in AXES for name in wanted) and wanted[0] not in found.arrays:

@@ -15,6 +15,8 @@ _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|!|//|```)")  # not a spreads
 _SIZE = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
 _PAIR = re.compile(r"\(\s*([^(),\s]+)\s*,\s*([^(),\s]+)\s*\)")  # Fortran and Octave: (1.0, 2.0)
 _SPACED = re.compile(rf"(?<=[\d.]) +([+-]) +(?={_SIZE}[ij]\b)", re.IGNORECASE)  # MATLAB: 1 + 2i
+# °, ² and µ have the same bytes in most of Windows's code pages, and they change what a column's name means.
+_LEGACY_SIGNS = {0xDC00 + ord(sign): sign for sign in "°²µ"}  # `decode` leaves such bytes as surrogates
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -86,7 +88,8 @@ class Table:
 
 def table(lines: Sequence[str], first_line: int = 1) -> Table:
     """Lines before the first row of numbers are titles, names and units."""
-    cleaned = (unicodedata.normalize("NFKC", line).replace("−", "-").replace("\u200b", "") for line in lines)
+    cleaned = (unicodedata.normalize("NFKC", line.translate(_LEGACY_SIGNS)) for line in lines)
+    cleaned = (line.replace("−", "-").replace("\u200b", "") for line in cleaned)
     numbered = [(n, line) for n, line in enumerate(cleaned, first_line) if line.strip(' \t,;|"')]
     data = [(n, line) for n, line in numbered if not _COMMENT.match(line)]
     separator = _separator(data[-1][1]) if data else None
