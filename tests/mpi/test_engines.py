@@ -14,7 +14,8 @@ from mpi4py import MPI
 from parallel_lri import Grid, Solver
 from parallel_lri.engines.base import Formulas
 from parallel_lri.engines.choice import ENGINES
-from parallel_lri.engines.compiled import arrays, gathering, jit, shared_memory
+from parallel_lri.engines.compiled import arrays, barrier, gathering, jit, shared_memory, workspace
+from parallel_lri.engines.compiled.ir import Vectors
 from parallel_lri.engines.decomposition import decompose, process_grids
 from parallel_lri.foundations.boxes import shape_of, whole
 from parallel_lri.schemes.phi import phi1
@@ -130,6 +131,41 @@ def test_shared_memory_and_messages_give_the_same_bits(monkeypatch):
         solver.advance(0.5)
         results.append(solver.gather().tobytes())
     assert len(set(results)) == 1
+
+
+def test_every_barrier_between_ranks_that_share_memory_has_a_fence_on_each_side(comm, monkeypatch):
+    class Noting(MPI.Intracomm):
+        def Barrier(self):
+            events.append("barrier")
+            super().Barrier()
+
+    def noting_fence(*args):
+        fence = barrier.compiled_fence(*args)
+        return lambda: (events.append("fence"), fence())
+
+    events, u = [], noise((12, 10, 9))
+    monkeypatch.setenv("PARALLEL_LRI_RANKS_A_NODE", "6")
+    monkeypatch.setattr(workspace, "compiled_fence", noting_fence)
+    monkeypatch.setattr(workspace, "fenced_barrier", lambda group, fence: barrier.fenced_barrier(Noting(group), fence))
+    for process_grid in process_grids(u.shape, comm.size):
+        solver = Solver(Grid(u.shape), step=0.01, process_grid=process_grid)
+        events.clear()
+        solver.set(u)
+        assert_close(solver.gather(), u)
+        assert events == ["fence", "barrier", "fence"] * (len(events) // 3)
+        assert bool(events) == (comm.size > 1)
+
+
+def test_the_fence_is_an_instruction_on_arm():
+    import llvmlite.binding as llvm
+
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    try:
+        machine = llvm.Target.from_triple("aarch64-linux-gnu").create_target_machine()
+    except RuntimeError:
+        pytest.skip("this build of LLVM cannot write code for ARM")
+    assert "dmb\tish\n" in machine.emit_assembly(llvm.parse_assembly(barrier.fence_routine(Vectors(2, 8))))
 
 
 def test_one_rank_that_cannot_generate_code_sends_all_to_pfft_with_one_notice(comm, monkeypatch, recwarn):

@@ -34,7 +34,7 @@ class Group(NamedTuple):
     """A row or a column of the process grid."""
 
     comm: Intracomm
-    on_this_node: Intracomm
+    barrier_on_node: Callable[[], None]  # for the members on this rank's node
     places: list[Place]  # of its members, by their rank in `comm`
 
 
@@ -124,7 +124,7 @@ class Exchange(ABC):
 
     def _barrier(self) -> None:
         if len(self._visible) > 1:
-            self._timed(self._group.on_this_node.Barrier)
+            self._timed(self._group.barrier_on_node)
 
     def _timed(self, call: Callable[..., Any], *args: Any) -> Any:
         start = perf_counter()

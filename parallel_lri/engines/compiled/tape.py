@@ -18,7 +18,7 @@ import numpy as np
 from .ir import WORD, Routine, Vectors, address_words
 from .prefetch import Prefetch, Stream, distribute
 
-_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)  # that of every routine
+SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)  # that of every routine
 _FLUSH_SUBNORMALS = 0x8040  # the bits of x86's MXCSR register that take subnormal inputs and results as 0
 
 
@@ -69,7 +69,7 @@ class Tape:
             for call, prefetch in zip(phase.calls, distribute(phase.streams, phase.calls), strict=True):
                 calls += [addresses[call.routine], self._keep(_argument_words(call, prefetch))]
             words += [phase.j_count, len(phase.calls), self._keep(calls)]
-        self._address, self._play = self._keep(words), _SIGNATURE(addresses[self._player])
+        self._address, self._play = self._keep(words), SIGNATURE(addresses[self._player])
 
     def _keep(self, words: list[int]) -> int:
         """Store a list of words for as long as the tape lasts, and return its address."""

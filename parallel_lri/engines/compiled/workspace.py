@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...foundations.collective import together
@@ -14,6 +14,7 @@ from ...symbolic.graph import MODES, POINTS
 from ..base import Meter, Program, subcomm
 from ..decomposition import Decomposition
 from . import jit
+from .barrier import compiled_fence, fenced_barrier
 from .exchange import BufferedExchange, Exchange, Group, SharedExchange
 from .geometry import Geometry, Place
 from .ir import Vectors
@@ -47,7 +48,8 @@ class Workspace:
         # Ranks send each other slots, so all use the narrowest vectors that any of them has.
         lanes = min(machine.vector_bytes for machine in machines) // itemsize
         self.geometry = Geometry(grid.shape, decomposition, Vectors(lanes, itemsize), comm.rank)
-        node, groups = _node_and_groups(comm, self.geometry, machines[0].ranks_a_node)
+        fence = compiled_fence(self.geometry.vectors, self._same_processor)
+        node, groups = _node_and_groups(comm, self.geometry, machines[0].ranks_a_node, fence)
         self.work = WorkArrays(self.geometry, node)
         self.sweep_builder = SweepBuilder(self.geometry, self.work, _Exchanges(self.geometry, self.work, groups, meter))
         self.begun: Program | None = None  # the program whose first pass has been run early, into the work arrays
@@ -81,7 +83,7 @@ class _Exchanges:
 
 
 def _node_and_groups(
-    comm: Intracomm, geometry: Geometry, ranks_a_node: int | None
+    comm: Intracomm, geometry: Geometry, ranks_a_node: int | None, fence: Callable[[], None]
 ) -> tuple[Intracomm, dict[str, Group]]:
     """The ranks of this rank's node, and those with which it exchanges lines in each space."""
     p, q, (row, column) = geometry.p, geometry.q, geometry.place
@@ -92,9 +94,11 @@ def _node_and_groups(
 
     node, row_on_node, column_on_node = attached(comm, ("node", q, ranks_a_node), split)
     whole_column, whole_row = subcomm(comm, (p, q))
+    row_places = [Place(row, member) for member in range(q)]
+    column_places = [Place(member, column) for member in range(p)]
     return node, {
-        MODES: Group(whole_row, row_on_node, [Place(row, member) for member in range(q)]),
-        POINTS: Group(whole_column, column_on_node, [Place(member, column) for member in range(p)]),
+        MODES: Group(whole_row, partial(fenced_barrier, row_on_node, fence), row_places),
+        POINTS: Group(whole_column, partial(fenced_barrier, column_on_node, fence), column_places),
     }
 
 
