@@ -14,7 +14,7 @@ from mpi4py import MPI
 from parallel_lri import Grid, Solver
 from parallel_lri.engines.base import Formulas
 from parallel_lri.engines.choice import ENGINES
-from parallel_lri.engines.compiled import arrays, barrier, gathering, jit, shared_memory, workspace
+from parallel_lri.engines.compiled import arrays, barrier, gathering, jit, messages, shared_memory, workspace
 from parallel_lri.engines.compiled.ir import Vectors
 from parallel_lri.engines.decomposition import decompose, process_grids
 from parallel_lri.foundations.boxes import shape_of, whole
@@ -131,6 +131,16 @@ def test_shared_memory_and_messages_give_the_same_bits(monkeypatch):
         solver.advance(0.5)
         results.append(solver.gather().tobytes())
     assert len(set(results)) == 1
+
+
+@pytest.mark.parametrize("longest", [1, 3000])
+def test_messages_arrive_when_their_views_lie_too_far_apart_to_share_a_datatype(monkeypatch, longest):
+    monkeypatch.setenv("PARALLEL_LRI_RANKS_A_NODE", "1")
+    monkeypatch.setattr(messages, "_LONGEST_DISPLACEMENT", longest)
+    solver = Solver(Grid((12, 24, 9)), step=0.1)
+    solver.set(u := noise((12, 24, 9)))
+    assert_close(solver.gather(fourier=True), np.fft.fftn(u, norm="forward"))
+    assert_close(solver.gather(), u)
 
 
 def test_every_barrier_between_ranks_that_share_memory_has_a_fence_on_each_side(comm, monkeypatch):

@@ -89,6 +89,7 @@ class Layout:
         blocks, lanes = (self.blocks, self.lanes) if self.changes_with(Index.LANE, axes) else (1, 1)
         return *self._as_i_and_j(outer, blocks), slots, parts, lanes
 
+    @cached_property
     def mask(self) -> np.ndarray:
         """For each tile, 1 in the lanes that hold points, and 0 in those that only fill up the last block."""
         mask = zeros((1, self.blocks, self.lanes), np.dtype(float))

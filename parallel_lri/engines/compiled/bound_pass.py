@@ -91,7 +91,7 @@ class BoundPass:
             case Role.SHELLS:
                 return self._workspace.shells.shell_of_slots
             case Role.MASK:
-                return self._layout.mask()
+                return self._layout.mask
             case Role.SUMS:
                 return self._sums
 

@@ -15,10 +15,15 @@ from .arrays import Index
 from .exchange import BUFFERS
 from .geometry import Geometry
 from .ir import Vectors
-from .passes import cut
+from .passes import Schedule, cut
 from .radial import is_radial, squared_wavenumbers
 
-_TEMPORARIES = 5 << 20  # bytes, for the tapes, and the pieces in which fields and tables are evaluated
+# In bytes:
+_PIECES = 2 << 20  # the pieces in which fields and tables are evaluated
+_SMALL_JOB = 3 << 20  # the tapes and messages of a job on few ranks take no more than this
+_CALL = 180  # one call on a tape
+_CALLS_A_TRANSFORM = 8  # the butterflies and a share of the kernel, in each round
+_MEMBER = 56  # one member's entry in `Messages`
 _MOST_SLOTS_SORTED = 1 << 21  # counting the shells of more would itself take much memory, so each counts as one
 
 
@@ -41,7 +46,8 @@ def held(
     slots = work_arrays * geometry.planes(0) * geometry.plane_pitch(0) + in_flight * _slots_in_buffers(geometry)
     if not geometry.unfolded:
         slots += (in_flight + 1) * max(geometry.sizes)  # scratch lines
-    total = numbers * itemsize + slots * geometry.vectors.slot_bytes + _TEMPORARIES
+    total = numbers * itemsize + slots * geometry.vectors.slot_bytes + _PIECES
+    total += max(_SMALL_JOB, _bytes_in_tapes(geometry, schedules) + in_flight * _bytes_in_messages(geometry))
     if geometry.dimensions == 1:
         # Here whatever is kept for each point of an axis is as large as a field: the twiddle factors, the indices of
         # the layouts, and the offsets of each array.
@@ -87,6 +93,26 @@ def _slots_in_buffers(geometry: Geometry) -> int:
         if gathering.members > 1:
             slots += min(BUFFERS, len(gathering.rounds())) * prod(gathering.buffer_shape())
     return slots
+
+
+def _bytes_in_tapes(geometry: Geometry, schedules: Sequence[Schedule]) -> int:
+    """They grow with the ranks: each round has its own, and over the modes a transform has a call for each member."""
+    calls = 0
+    for space, transposes in (MODES, geometry.q), (POINTS, 0):
+        gathering = geometry.gathering(space)
+        rounds = len(gathering.rounds()) if gathering.members > 1 else 1
+        for passes in (schedule.passes for schedule in schedules):
+            # The first and the last pass may be on tapes twice: alone, and fused.
+            in_space = [pass_ for pass_ in (*passes, *passes[:1], *passes[-1:]) if pass_.space == space]
+            transforms = sum(len(pass_.arrivals) + len(pass_.departures) for pass_ in in_space)
+            calls += rounds * transforms * (transposes + _CALLS_A_TRANSFORM)
+    return calls * _CALL
+
+
+def _bytes_in_messages(geometry: Geometry) -> int:
+    """For one work array. Each round describes both ends of a message to each member."""
+    gatherings = map(geometry.gathering, (MODES, POINTS))
+    return sum(2 * len(gathering.rounds()) * gathering.members * _MEMBER for gathering in gatherings)
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,9 @@ class CooleyTukey(LineTransform):
     def __init__(self, vectors: Vectors, radices: tuple[int, ...]) -> None:
         self._vectors, self._radices, self.n = vectors, radices, prod(radices)
         self.order = np.arange(self.n).reshape(radices[::-1]).T.ravel()  # digit reversal
+        # The first slot of each butterfly of the last stage, in a scratch line and among sorted modes.
+        self._starts = np.arange(0, self.n, radices[-1]).reshape(1, 1, -1)
+        self._sorted_starts = self.order[self._starts]
         self._twiddles = [self._twiddle_factors(stage) for stage in range(len(radices) - 1)]
 
     def forward(self, points: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None = None) -> list[Call]:
@@ -111,12 +114,12 @@ class CooleyTukey(LineTransform):
 
     def _innermost(self, line: np.ndarray, scratch: np.ndarray, modes: np.ndarray | None, forward: bool) -> Call:
         radix = self._radices[-1]
-        count, starts = self.n // radix, np.arange(0, self.n, radix).reshape(1, 1, -1)
-        points_side = *_with_stride(line), starts, 1
+        count = self.n // radix
+        points_side = *_with_stride(line), self._starts, 1
         if modes is None:
-            modes_side = *_with_stride(scratch), starts, 1
+            modes_side = *_with_stride(scratch), self._starts, 1
         else:
-            modes_side = *_with_stride(modes), self.order[starts], count
+            modes_side = *_with_stride(modes), self._sorted_starts, count
         source, target = (points_side, modes_side) if forward else (modes_side, points_side)
         routine = butterflies.innermost(self._vectors, radix, forward)
         return Call(routine, (count, *source, *target), iterations=count, cost=2 * self.n)

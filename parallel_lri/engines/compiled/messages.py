@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import weakref
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from math import prod
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,8 @@ import numpy as np
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Datatype
+
+_LONGEST_DISPLACEMENT = 1 << 30  # bytes; MPI takes it as a 32-bit integer
 
 
 class Messages:
@@ -22,16 +25,31 @@ class Messages:
     def __init__(self, views: Mapping[int, np.ndarray], members: int) -> None:
         from mpi4py import MPI
 
-        datatypes = {member: _datatype(view) for member, view in views.items() if view.size}
-        weakref.finalize(self, _free, list(datatypes.values()))
-        counts = [1 if member in datatypes else 0 for member in range(members)]
-        displacements = [0] * members  # the datatypes hold absolute addresses
-        self.spec: Any = [MPI.BOTTOM, counts, displacements, [datatypes.get(m, MPI.BYTE) for m in range(members)]]
-        self.count, self.bytes = len(datatypes), sum(view.nbytes for view in views.values())
+        sent = {member: view for member, view in views.items() if view.size}
+        self.count, self.bytes = len(sent), sum(view.nbytes for view in sent.values())
+        counts, displacements, datatypes = [0] * members, [0] * members, [MPI.BYTE] * members
+        made = []
+        # A datatype takes kilobytes, so views that differ only in their address share that of the first.
+        for alike in _alike(sent):
+            first = sent[alike[0]]
+            made.append(_datatype(first))
+            for member in alike:
+                counts[member], datatypes[member] = 1, made[-1]
+                displacements[member] = sent[member].ctypes.data - first.ctypes.data
+        weakref.finalize(self, _free, made)
+        self.spec: Any = [MPI.BOTTOM, counts, displacements, datatypes]
+
+
+def _alike(views: Mapping[int, np.ndarray]) -> list[list[int]]:
+    """Lists of members, by rising address, whose views have the same shape and strides and lie near each other."""
+    alike = defaultdict(list)
+    for member, view in sorted(views.items(), key=lambda item: item[1].ctypes.data):
+        alike[view.shape, view.strides, view.ctypes.data // _LONGEST_DISPLACEMENT].append(member)
+    return list(alike.values())
 
 
 def _datatype(view: np.ndarray) -> Datatype:
-    """The memory of a view that is contiguous in all but its first two axes."""
+    """The memory of a view that is contiguous in all but its first two axes, by absolute address."""
     from mpi4py import MPI
 
     run = MPI.BYTE.Create_contiguous(view.itemsize * prod(view.shape[2:]))

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import ctypes
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Phase:
 class Tape:
     """For each i, each phase in turn; within a phase, for each j, each call in turn.
 
-    Once linked, it is nested lists of 64-bit words, which `player` reads:
+    It is kept as lists of 64-bit words, which `player` reads. Python's objects would take several times the memory.
 
         the tape    the count of i, the count of phases, and then three words for each phase
         a phase     the count of j, the count of calls, and the address of two words for each call
@@ -52,33 +53,46 @@ class Tape:
     """
 
     def __init__(self, vectors: Vectors, i_count: int, phases: Sequence[Phase]) -> None:
-        self._i_count, self._phases, self._player = i_count, phases, player(vectors)
         self.j_count = max(phase.j_count for phase in phases)
-        self._word_lists: list[np.ndarray] = []
+        calls = [call for phase in phases for call in phase.calls]
+        self.routines = [player(vectors), *(call.routine for call in calls)]  # to be compiled before it is linked
+        self._memory = _owners(calls)
 
-    @property
-    def routines(self) -> list[str]:
-        """The texts of those that must be compiled before it is linked."""
-        return [self._player, *(call.routine for phase in self._phases for call in phase.calls)]
+        prefetches = [prefetch for phase in phases for prefetch in distribute(phase.streams, phase.calls)]
+        arguments = list(map(_argument_words, calls, prefetches))
+        self._arguments = np.array([word for words in arguments for word in words], np.int64)
+        self._calls = np.zeros((len(calls), 2), np.int64)
+        self._calls[:, 1] = _addresses(self._arguments, map(len, arguments))
+        words = [i_count, len(phases)]
+        for phase, address in zip(phases, _addresses(self._calls, (len(phase.calls) for phase in phases)), strict=True):
+            words += [phase.j_count, len(phase.calls), address]
+        self._words = np.array(words, np.int64)
 
     def link(self, addresses: Mapping[str, int]) -> None:
-        """Write out the words, given the address of each routine."""
-        words = [self._i_count, len(self._phases)]
-        for phase in self._phases:
-            calls = []
-            for call, prefetch in zip(phase.calls, distribute(phase.streams, phase.calls), strict=True):
-                calls += [addresses[call.routine], self._keep(_argument_words(call, prefetch))]
-            words += [phase.j_count, len(phase.calls), self._keep(calls)]
-        self._address, self._play = self._keep(words), SIGNATURE(addresses[self._player])
-
-    def _keep(self, words: list[int]) -> int:
-        """Store a list of words for as long as the tape lasts, and return its address."""
-        self._word_lists.append(np.array(words, np.int64))
-        return self._word_lists[-1].ctypes.data
+        """Fill in the address of each routine."""
+        of_player, *of_calls = (addresses[text] for text in self.routines)
+        self._calls[:, 0] = of_calls
+        self._address, self._play = self._words.ctypes.data, SIGNATURE(of_player)
 
     def play(self, j_start: int = 0, j_stop: int = 1 << 62) -> None:
         """Make the calls for every i, and by default for every j."""
         self._play(self._address, j_start, j_stop)
+
+
+def _owners(calls: Sequence[Call]) -> list[np.ndarray]:
+    """The arrays that own the memory of the calls' arguments, each once."""
+    owners = {}
+    for array in (argument for call in calls for argument in call.arguments if isinstance(argument, np.ndarray)):
+        while isinstance(array.base, np.ndarray):
+            array = array.base
+        owners[id(array)] = array
+    return list(owners.values())
+
+
+def _addresses(array: np.ndarray, lengths: Iterable[int]) -> list[int]:
+    """Where each piece starts, if an array is cut along its first axis into pieces of those lengths."""
+    starts = list(accumulate(lengths, initial=0))[:-1]
+    return [array.ctypes.data + start * array.strides[0] for start in starts]
 
 
 def _argument_words(call: Call, prefetch: Prefetch) -> list[int]:
