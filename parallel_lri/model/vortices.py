@@ -1,17 +1,24 @@
-"""Vortices: the zeros of the field, interpolated linearly between the points."""
+"""Vortices: the zeros of the field, interpolated linearly between the points.
+
+Where the field is faint, as outside a trapped cloud, its phase is noise and its zeros mean nothing. But a core is faint
+too, over more cells the finer the grid. So a faint cell counts if it lies between bright points along two axes, within
+a distance that the field sets and the grid does not.
+"""
 
 from functools import reduce
 from itertools import combinations, permutations, product
-from math import prod
+from math import ceil, inf
 
 import numpy as np
 
-from ..foundations.boxes import runs, shape_of
+from ..engines.base import LocalArray
 from ..foundations.collective import total
 from ..symbolic.graph import POINTS, abs2
+from .halos import Halos
 from .state import State
 
-FAINT = 1e-4  # of the peak density; below it the phase is noise, as outside a trapped cloud
+FAINT = 1e-4  # of the peak density; above it a point is bright
+_OFFSET = 1e-7 + 0.618e-7j  # of the peak; it moves a zero that lies exactly on a point or an edge into one cell
 
 
 def _zeros(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -21,15 +28,16 @@ def _zeros(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return inside, weights / np.where(inside, weights.sum(-1), 1)[..., None]
 
 
-def _measure(block: np.ndarray, spacing: np.ndarray, faint: float) -> float:
+def _measure(block: np.ndarray, counted: np.ndarray, spacing: np.ndarray) -> float:
     """Each cell is cut into triangles, or tetrahedra. In one of those, a vortex line is straight."""
     offsets = np.array(list(product((0, 1), repeat=block.ndim)))
     views = [tuple(slice(i, n - 1 + i) for i, n in zip(offset, block.shape, strict=True)) for offset in offsets]
     # Only a cell in which both parts change sign can hold a zero.
     signs = np.array([block.real > 0, block.real <= 0, block.imag > 0, block.imag <= 0])
-    cells = np.argwhere(reduce(np.logical_or, (signs[:, *view] for view in views)).all(0))
+    crossed = reduce(np.logical_or, (signs[:, *view] for view in views)).all(0)
+    cells = np.argwhere(crossed & reduce(np.logical_or, (counted[view] for view in views)))
     corners = block[tuple(np.moveaxis(cells[:, None] + offsets, -1, 0))]
-    corners, found = corners[abs2(corners).max(1) > faint], 0.0
+    found = 0.0
     for order in permutations(range(block.ndim)):
         simplex = np.cumsum([0, *(1 << axis for axis in order)])
         faces = np.array(list(combinations(simplex, 3)))
@@ -44,27 +52,62 @@ def _measure(block: np.ndarray, spacing: np.ndarray, faint: float) -> float:
     return found
 
 
+def _relative(values: np.ndarray, peak: float) -> np.ndarray:
+    """In double precision and of size 1, so that no product overflows or vanishes, whatever the units."""
+    return np.multiply(values, 1 / peak, dtype=complex)
+
+
+def _survey(values: LocalArray, peak: float, halos: Halos) -> tuple[np.ndarray, np.ndarray]:
+    """Which points are bright, and along each axis the most that the relative density changes from point to point."""
+    bright, steepest = np.empty(halos.local_shape, bool), np.zeros(len(halos.local_shape))
+    for chunk in halos.chunks(0):
+        density = abs2(_relative(halos.corners(values, chunk), peak))
+        bright[chunk] = density[(slice(-1),) * density.ndim] > FAINT
+        steepest = np.maximum(steepest, [abs(np.diff(density, axis=axis)).max() for axis in range(density.ndim)])
+    return bright, steepest
+
+
+def _reach(steepest: float, points: int) -> int:
+    """The points in which the density would rise from 0 to its peak at its steepest: about the radius of a core."""
+    most = max(1, points // 2)
+    return most if steepest * most <= 1 else ceil(1 / steepest)
+
+
+def _any_in_windows(flags: np.ndarray, width: int) -> np.ndarray:
+    """Along the first axis, whether any is set in each run of `width`."""
+    covered = 1
+    while covered < width:
+        shift = min(covered, width - covered)
+        flags, covered = flags[:-shift] | flags[shift:], covered + shift
+    return flags
+
+
+def _flanked(bright: np.ndarray, axis: int, reach: int, halos: Halos) -> np.ndarray:
+    """Which points have a bright one within reach on both sides along an axis."""
+    before, after = (halos.beyond(bright, axis, reach, direction) for direction in (-1, 1))
+    found = _any_in_windows(np.moveaxis(np.concatenate([before, bright, after], axis), axis, 0), reach + 1)
+    return np.moveaxis(found[:-reach] & found[reach:], 0, axis)
+
+
+def _enclosed(bright: np.ndarray, reaches: list[int], halos: Halos) -> np.ndarray:
+    """Which points are flanked along two axes, as bright ones are. A vortex line may run along a third."""
+    axes = np.zeros(bright.shape, np.uint8)
+    for axis, reach in enumerate(reaches):
+        for chunk in halos.chunks(1 if axis == 0 else 0):
+            axes[chunk] += _flanked(bright[chunk], axis, reach, halos)
+    return axes >= 2
+
+
 def vortices(state: State, peak: float) -> float:
-    """Their number in two dimensions, and their length in three."""
+    """Their number in two dimensions, and their length in three. `peak` is max|u|."""
+    if not 0 < peak < inf:
+        return 0.0
     grid, comm, values = state.grid, state.comm, state.values()
-    boxes = comm.allgather(box := state.engine.boxes[POINTS])
-    corners = [tuple(s.start for s in theirs) for theirs in boxes]
-
-    def after(rank: int, axis: int) -> int:
-        return corners.index(
-            tuple(s.stop % grid.shape[axis] if i == axis else s.start for i, s in enumerate(boxes[rank]))
-        )
-
-    following = {
-        axis: [after(rank, axis) for rank in range(comm.size)] if comm.size > 1 else [0] for axis in range(1, grid.ndim)
-    }
-    rest, spacing, found = tuple(slice(0, n) for n in shape_of(box)[1:]), np.divide(grid.length, grid.shape), 0.0
-    for planes in runs(0, grid.shape[0], max(4, (1 << 16) // prod(shape_of(boxes[0])[1:]))):
-        beyond = slice(last := planes.stop % grid.shape[0], last + 1)
-        # The offset moves a zero that lies exactly on a point or an edge into one cell.
-        block = np.concatenate([values[(planes, *rest)], values[(beyond, *rest)]]) + peak * (1e-7 + 0.618e-7j)
-        for axis, ranks in following.items():
-            face = comm.sendrecv(block.take([0], axis), ranks.index(comm.rank), source=ranks[comm.rank])
-            block = np.concatenate([block, face], axis)
-        found += _measure(block, spacing, FAINT * peak**2)
+    halos = Halos(comm, grid.shape, state.engine.boxes[POINTS])
+    bright, steepest = _survey(values, peak, halos)
+    reaches = list(map(_reach, np.max(comm.allgather(steepest), axis=0), grid.shape))
+    counted, spacing, found = _enclosed(bright, reaches, halos), np.divide(grid.length, grid.shape), 0.0
+    for chunk in halos.chunks(0):
+        block = _relative(halos.corners(values, chunk), peak) + _OFFSET
+        found += _measure(block, halos.corners(counted, chunk), spacing)
     return float(total(comm, found))
