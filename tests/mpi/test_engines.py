@@ -106,17 +106,36 @@ def test_every_move_in_one_formula(comm):
 
 
 def test_one_rank_compiles_and_a_new_step_compiles_nothing(comm, monkeypatch):
+    assert jit.obstacle() is None  # every rank compiles a sample to find this out, once
     compiled = []
     monkeypatch.setattr(jit, "_compile", lambda text, real=jit._compile: compiled.append(text) or real(text))
 
     def unheard_of(u_hat, s):
-        return s.flow(s.tau) * s.fft(0.123456 * s.lam * s.ifft(u_hat))
+        return s.flow(s.tau) * s.fft(s.lam * np.tanh(np.sin(np.tanh(s.ifft(u_hat).imag))))
 
     Solver(Grid((12, 12)), step=0.1, scheme=unheard_of).advance(0.1)
     assert bool(compiled) == (comm.rank == 0)
     compiled.clear()
     Solver(Grid((12, 12), 3.0), step=0.07, nonlinearity=-5, scheme=unheard_of).advance(0.1)
     assert compiled == []
+
+
+def test_a_new_constant_in_a_moving_potential_or_a_scheme_compiles_nothing():
+    def routines_after_a_step(amplitude):
+        def scheme(u_hat, s):
+            return s.fft(s.ifft(u_hat) * np.exp(1j * s.V(s.t)) * (amplitude + 0.3j * amplitude))
+
+        def potential(x, y, t):
+            return amplitude * np.cos(x - 1.1 * amplitude * t) + abs(y - t) ** (amplitude + 0.05)
+
+        solver = Solver(grid := Grid((12, 12)), step=0.1, scheme=scheme, potential=potential)
+        solver.set(u := noise((12, 12)))
+        solver.advance(0.2)
+        V = sum(potential(*grid.coordinates(), t) for t in (0, 0.1))
+        assert_close(solver.gather(), u * np.exp(1j * V) * (amplitude + 0.3j * amplitude) ** 2)
+        return len(jit._addresses)
+
+    assert len({routines_after_a_step(amplitude) for amplitude in (0.7, 0.8, 0.9)}) == 1
 
 
 def test_shared_memory_and_messages_give_the_same_bits(monkeypatch):

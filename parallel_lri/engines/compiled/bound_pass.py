@@ -33,6 +33,8 @@ class BoundPass:
         self._kernel = kernel_of(pass_, self._layout, workspace.geometry.vectors)
         self.pass_, self.reductions = pass_, pass_.reductions
 
+        constants = (operand.of for operand in self._kernel.operands if operand.role is Role.CONSTANT)
+        self._constants = {node: np.full((1, 1, 1), node.value, complex) for node in constants}
         self._numbers_read = [operand.of for operand in self._kernel.operands if operand.role is Role.NUMBER]
         self._number_values = zeros((len(self._numbers_read),), np.dtype(complex))
         self.parameters = frozenset[str]().union(*(node.parameters for node in self._numbers_read))
@@ -82,6 +84,8 @@ class BoundPass:
         match operand.role:
             case Role.SCRATCH:
                 return scratch[operand.of]
+            case Role.CONSTANT:
+                return self._constants[operand.of]
             case Role.NUMBER:
                 return self._number_values[None, None, self._numbers_read.index(operand.of) :]
             case Role.FIELD:

@@ -17,12 +17,17 @@ from .tables import is_table, parts_of
 
 DOUBLE = 8  # bytes. The terms of a sum are formed in double precision, and so are their tables.
 
+# The compiler can simplify arithmetic with these constants, so they are written into a kernel. All others are
+# arguments: machine code is never freed, and a scan over some amplitude would otherwise compile for each value.
+_WRITTEN_OUT = (0, 1, -1, 2, -2)
+
 
 class Role(Enum):
     """The kinds of array that a kernel is given."""
 
     SCRATCH = auto()  # the line in which a work array's transform arrives or departs
-    NUMBER = auto()  # one complex double
+    CONSTANT = auto()  # one complex double
+    NUMBER = auto()  # likewise, but it follows from parameters or sums
     FIELD = auto()
     TABLE = auto()
     RADIAL_TABLE = auto()
@@ -174,7 +179,8 @@ class _KernelWriter:
         if node.op == "constant":
             return self._constant(node, itemsize)
         if node.space is None:
-            return self._number(node, itemsize)
+            load_part = self._parts_of_number(Role.NUMBER, node, itemsize)
+            return lambda _: _of_kind(node.kind, load_part)
         if node in self._pass.arrivals:
             line = self._pointer(Role.SCRATCH, self._pass.arrivals.index(node))
             return partial(self._load, line, node.axes, COMPLEX, self._vectors.itemsize, itemsize)
@@ -186,15 +192,17 @@ class _KernelWriter:
 
     def _constant(self, node: Node, itemsize: int) -> _Recipe:
         parts = [node.value.imag] if node.kind == IMAGINARY else [node.value.real, node.value.imag]
-        return lambda _: _of_kind(node.kind, lambda part: self._code.constant(parts[part], itemsize))
+        load_part = self._parts_of_number(Role.CONSTANT, node, itemsize)
 
-    def _number(self, node: Node, itemsize: int) -> _Recipe:
-        first_part = self._pointer(Role.NUMBER, node) + (DOUBLE if node.kind == IMAGINARY else 0)
+        def part_of_constant(part: int) -> Real:
+            return self._code.constant(parts[part], itemsize) if parts[part] in _WRITTEN_OUT else load_part(part)
 
-        def load_part(part: int) -> Real:
-            return (first_part + DOUBLE * part).broadcast(DOUBLE).converted(itemsize)
+        return lambda _: _of_kind(node.kind, part_of_constant)
 
-        return lambda _: _of_kind(node.kind, load_part)
+    def _parts_of_number(self, role: Role, node: Node, itemsize: int) -> Callable[[int], Real]:
+        """What loads each of the parts that are kept of a single number."""
+        first_part = self._pointer(role, node) + (DOUBLE if node.kind == IMAGINARY else 0)
+        return lambda part: (first_part + DOUBLE * part).broadcast(DOUBLE).converted(itemsize)
 
     def _from_field(self, node: Node, itemsize: int) -> _Recipe:
         """A field's own values, or those that an earlier pass left in one."""
