@@ -138,6 +138,23 @@ def test_a_new_constant_in_a_moving_potential_or_a_scheme_compiles_nothing():
     assert len({routines_after_a_step(amplitude) for amplitude in (0.7, 0.8, 0.9)}) == 1
 
 
+@pytest.mark.parametrize(("precision", "dtype"), [("double", np.float64), ("single", np.float32)])
+def test_generated_cosines_and_sines_stay_on_the_unit_circle_for_every_finite_angle(precision, dtype):
+    limits = np.finfo(dtype)
+    sizes = [*np.geomspace(1, float(limits.max) / 2, 4000), *np.geomspace(1e6, 1e20, 4000), limits.max]
+    near_peaks = np.pi / 2 + np.linspace(-1, 1, 4001) * limits.eps**0.5
+    angles = np.array([*sizes, *near_peaks, np.inf, np.nan], dtype).astype(float) * [[1], [-1]]
+    s = SymbolicGrid(Grid(angles.shape))
+    engine, field = ENGINES["compiled"](s, MPI.COMM_SELF, decompose(angles.shape, 1), precision), s.field(MODES)
+    engine.array(field)[whole(angles.shape)] = angles
+    engine.program(Formulas.of((field, np.exp(1j * field.real))))({})
+    found = engine.array(field)[whole(angles.shape)]
+    of_finite, of_others = found[:, :-2], found[:, -2:]
+    assert max(abs(of_finite.real).max(), abs(of_finite.imag).max()) <= 1
+    assert abs(abs(of_finite) - 1).max() < 4 * limits.eps
+    assert np.isnan(of_others.real).all() and np.isnan(of_others.imag).all()
+
+
 def test_shared_memory_and_messages_give_the_same_bits(monkeypatch):
     def with_a_sum(u_hat, s):
         return s.fft(s.ifft(s.flow(s.tau) * u_hat) * np.exp(1j * s.mean(abs(s.ifft(u_hat)))))

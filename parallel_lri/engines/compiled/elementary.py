@@ -35,14 +35,16 @@ def _remainder(x: Real, n: Real, period: float, rest: float) -> Real:
 def cos_sin(x: Real) -> CosSin:
     """With x = nπ + r, each is (−1)ⁿ times its Taylor series in r."""
     n = (x * (1 / pi)).call("rint")
-    r = _remainder(x, n, pi, _REST_OF_PI)
+    # |r| is at most π/2, but for round-off. Once that exceeds π the angle means nothing, and need only be kept where
+    # the series hold, so that the results stay on the unit circle.
+    r = _clamped(_remainder(x, n, pi, _REST_OF_PI), 2)
     parity = n - (n * 0.5).call("floor") * 2
     sign = parity * -2 + 1
     terms = range(12 if x.itemsize == 8 else 7)
     r2 = r * r
     cos = _horner(r2, [(-1) ** j / factorial(2 * j) for j in terms])
     sin_over_r = _horner(r2, [(-1) ** j / factorial(2 * j + 1) for j in terms])
-    return CosSin(cos * sign, sin_over_r * (r * sign))
+    return CosSin(cos * sign, _clamped(sin_over_r * (r * sign), 1))  # near π/2, the sine can round to above 1
 
 
 def _clamped(x: Real, most: float) -> Real:
