@@ -1,5 +1,6 @@
 """Small cases, and comparing what runs leave on disk."""
 
+import warnings
 from pathlib import Path
 
 import h5py
@@ -35,7 +36,8 @@ def case_file(name="case.toml", **changes):
 
 
 def initial_state(comm=None, **changes):
-    return Solver._around(start(load(case(**changes)), private(comm)))
+    loaded = load(case(**changes))
+    return Solver._around(start(loaded, private(comm)).evolution, loaded, warnings.warn)
 
 
 def checkpoints(directory="run"):

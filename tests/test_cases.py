@@ -151,6 +151,6 @@ def test_any_value_is_refused_or_survives_being_written(key, value):
         assert build(parse_tables(case.toml())) == case
 
 
-def test_an_unknown_key_lists_a_few_near_ones():
-    with pytest.raises(InputError, match=r"the nearest are ([\w.]+, ){3}[\w.]+$"):
+def test_a_key_that_is_like_no_other_gets_no_guess():
+    with pytest.raises(InputError, match="every key belongs to a section: grid, equation, initial"):
         changed("qqq=1")

@@ -5,11 +5,11 @@ import pytest
 
 import parallel_lri as lri
 from parallel_lri.engines.compiled.passes import cut
-from parallel_lri.model.stepping import record
+from parallel_lri.model.recording import record
 from parallel_lri.schemes import SCHEMES
-from parallel_lri.schemes.scheme import Terms
 from parallel_lri.symbolic.graph import MODES
 from parallel_lri.symbolic.grid import SymbolicGrid
+from parallel_lri.terms.equation import Equation
 
 import oracle
 from launch import cli, message, program_after
@@ -22,7 +22,7 @@ from runs import assert_same_run, case, case_file, crash, final
 )
 def test_schemes_need_no_more_passes_or_arrays_than_by_hand(scheme, passes, arrays):
     symbolic = SymbolicGrid(lri.Grid((8, 8)))
-    step = record(SCHEMES[scheme], symbolic, Terms(), symbolic.field(MODES)).step
+    step = record(SCHEMES[scheme], symbolic, Equation.cubic(1), symbolic.field(MODES)).step
     schedule = cut(step.outputs, step.results)
     assert (len(schedule.passes), schedule.work_arrays, schedule.temporaries) == (passes, arrays, [])
 
@@ -41,7 +41,9 @@ def test_every_kind_of_length_transforms_as_numpy_does(n):
 def test_elementary_functions_reach_round_off(function, most, precision, ulp):
     x = np.geomspace(1e-9, most, 2048) * [[-1], [1]]
     x = x.astype(np.float32).astype(float)
-    solver = lri.Solver(lri.Grid(x.shape), step=1, precision=precision, scheme=lambda h, s: function(h.real))
+    solver = lri.Solver(
+        lri.Grid(x.shape), step=1, nonlinearity=0, precision=precision, scheme=lambda h, s: function(h.real)
+    )
     solver.set(x, fourier=True)
     solver._evolution.stepper(solver._evolution.parameters(), False)
     scale = abs(function(x)) if function in (np.exp, np.tanh) else np.maximum(1, abs(x) / 100)

@@ -88,7 +88,7 @@ def test_the_library_takes_them_too():
 
 def test_a_stored_case_still_follows_its_parameters():
     lri.run(case(parameters__beta=0.5, parameters__end=0.05, equation__nonlinearity="-beta", time__end="end"))
-    assert load("run/case.toml", {"parameters.beta": 100}).equation.nonlinearity == -100
+    assert load("run/case.toml", {"parameters.beta": 100}).equation["nonlinearity"] == -100
     assert lri.restart("run", {"parameters.end": 0.1}).time == 0.1
     assert lri.open_run("run").case["equation"]["nonlinearity"] == -0.5
     with pytest.raises(lri.InputError, match=r"nothing in the case uses parameters.bta.*did you mean beta"):

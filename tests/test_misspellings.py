@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from parallel_lri import InputError
-from parallel_lri.case.misspellings import unknown_key
 from parallel_lri.inputs.formula import Formula
+from parallel_lri.inputs.misspellings import unknown_key
 
 KNOWN = [
     *(f"equation.{word}" for word in ("nonlinearity", "potential", "dispersion", "absorption", "dissipation")),

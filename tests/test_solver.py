@@ -68,7 +68,7 @@ def test_the_library_raises_and_leaves_signals_and_output_alone(capsys):
     with pytest.warns(RuntimeWarning, match="too large"), pytest.raises(lri.NumericalError, match="10-fold by t = 1 "):
         solver.advance(1000)
     solver.set(1e70)
-    with pytest.raises(lri.NumericalError, match="not finite at t = 2 "):
+    with pytest.warns(RuntimeWarning, match="too large"), pytest.raises(lri.NumericalError, match="finite at t = 2 "):
         solver.advance(1000)
     assert not np.isfinite(solver.diagnostics()["mass"])
 
@@ -78,7 +78,7 @@ def test_decimal_times_take_the_steps_that_exact_arithmetic_does(step, end, digi
     clock, ratio = Clock(step / 10**digits), Fraction(end * 10**digits, 100 * step)
     assert clock.plan(end / 100) == (ceil(ratio), ratio.denominator > 1)
     clock.step = ceil(ratio) - 1
-    clock.tick(end / 100)
+    clock = clock.ticked(end / 100)
     assert (clock.time, clock.steps_left(end / 100)) == (end / 100, 0)
 
 

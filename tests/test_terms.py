@@ -43,7 +43,7 @@ def integrated(absorbs, dissipates):
 @pytest.mark.parametrize("scheme", oracle.GENERAL)
 def test_each_scheme_keeps_its_order_or_refuses_by_name(scheme, lossy):
     terms = dict(LOSSY if lossy else MOVING)
-    for name in SCHEMES[scheme].refuses if lossy else ():
+    for name in set(terms) - set(SCHEMES[scheme].accepts):
         with pytest.raises(lri.InputError, match=f"{scheme} cannot take {name}"):
             solved(scheme, 1, **{name: terms.pop(name)})
     exact, order = integrated("absorption" in terms, "dissipation" in terms), SCHEMES[scheme].order

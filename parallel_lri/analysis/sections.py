@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..foundations.boxes import ceil_div, pieces, whole
 from ..foundations.grid import AXES
-from ..model.state import State
+from ..model.solution import Solution
 from ..storage.checkpoint import read_checkpoint
 from ..storage.formats import check_version, reading
 from ..symbolic.graph import POINTS
@@ -75,16 +75,16 @@ def of_checkpoint(path: Path, plane: Plane | None = None) -> Section:
     return _section(checkpoint.clock.time, points, abs(u) ** 2, np.angle(u))
 
 
-def of_state(state: State, time: float, plane: Plane | None = None) -> Section:
+def of_solution(solution: Solution, time: float, plane: Plane | None = None) -> Section:
     """Every rank gets the section, and must call this."""
-    grid, box = state.grid, state.engine.boxes[POINTS]
+    grid, box = solution.grid, solution.engine.boxes[POINTS]
     picks = [np.arange(0, n, ceil_div(n, _most_points(grid.shape))) for n in grid.shape]
     if cut := _cut(grid.shape, grid.origin, grid.length, plane):
         picks[cut[0]] = np.array([np.argmin(abs(grid.coordinates()[cut[0]] - cut[1]))])
     mine = [np.flatnonzero((s.start <= pick) & (pick < s.stop)) for pick, s in zip(picks, box, strict=True)]
-    part = state.values()[np.ix_(*(pick[here] - s.start for pick, here, s in zip(picks, mine, box, strict=True)))]
+    part = solution.values()[np.ix_(*(pick[here] - s.start for pick, here, s in zip(picks, mine, box, strict=True)))]
     u = np.zeros(list(map(len, picks)), complex)
-    for places, values in state.comm.allgather((np.ix_(*mine), part)):
+    for places, values in solution.comm.allgather((np.ix_(*mine), part)):
         u[places] = values
     return _section(
         time, [x.ravel()[pick] for x, pick in zip(grid.coordinates(), picks, strict=True)], abs(u) ** 2, np.angle(u)

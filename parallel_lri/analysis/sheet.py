@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from ..case.keys import Case, build
-from ..case.sources import moves
 from ..foundations.errors import InputError
 from ..foundations.grid import shape_text
 from ..model.extras import KINETIC
@@ -73,7 +72,8 @@ def _further_panels(results: Outputs, case: Case, section: Section | None) -> li
     found.append(
         partial(draw_spectra, curves=_at_some_times(results, "mass"), grid=grid, title="spectrum", quantity="mass")
     )
-    found += series_panels(results.diagnostics, case.equation.alpha, moves(case.equation, grid))
+    equation = case.terms()
+    found += series_panels(results.diagnostics, equation.parameters["alpha"], equation.moves)
     if KINETIC[0] in columns and (last := max(results.spectra_of(KINETIC[0]), default=None)) is not None:
         curves = {name.removeprefix("kinetic_"): results.spectra_of(name)[last] for name in KINETIC}
         found.append(
@@ -104,12 +104,10 @@ def sheet(results: Outputs, plane: Plane | None) -> Figure:
             ax.set_axis_off()
     for draw, ax in zip(further, axes[2:], strict=True):
         draw(ax)
-    equation, time = case.equation, case.time
-    words = [
-        shape_text(case.grid.shape),
-        f"λ = {equation.nonlinearity:g}",
-        *[f"α = {equation.alpha:g}"] * (equation.alpha != 1),
-    ]
+    numbers, time = case.terms().parameters, case.time
+    words = [shape_text(case.grid.shape), f"λ = {numbers['lam']:g}"]
+    if numbers["alpha"] != 1:
+        words.append(f"α = {numbers['alpha']:g}")
     words += [time.scheme, f"τ {'≤' if time.adaptive else '='} {time.step:g}"]
     figure.suptitle(f"{results.directory.name}: {', '.join(words)}", parse_math=False)
     return figure

@@ -11,9 +11,11 @@ from ..foundations.errors import InputError
 from ..foundations.text import decode
 from ..inputs import values
 from ..inputs.formula import shown, suggestion
+from ..inputs.keys import keys_of
+from ..inputs.misspellings import unknown_key
 from ..inputs.parameters import names_in
+from ..terms import TERMS
 from .keys import KEYS, KINDS, SPECTRUM_KEYS, Case, build
-from .misspellings import unknown_key
 
 MOST_BYTES = 65536
 
@@ -60,9 +62,9 @@ def read_tables(path: Path) -> dict[str, Any]:
         if len(raw) > MOST_BYTES:
             raise InputError(f"a case file may have at most {MOST_BYTES} bytes")
         tables = parse_tables(decode(raw))
-        equation = tables.get("equation")
-        potential = equation.get("potential") if isinstance(equation, dict) else None
-        for key, table in ("initial.path", tables.get("initial")), ("equation.potential.path", potential):
+        terms = tables["equation"] if isinstance(tables.get("equation"), dict) else {}
+        files = {f"equation.{name}.path": table for name, table in terms.items()}
+        for key, table in {"initial.path": tables.get("initial"), **files}.items():
             if isinstance(table, dict) and "path" in table:
                 table["path"] = values.parse(key, lambda name: values.path(name, path.parent), table["path"])
     except OSError as error:
@@ -101,6 +103,14 @@ def _value(text: str, is_text: bool) -> Any:
     return text
 
 
+def _written_out(term: str, value: Any, key: str) -> dict[str, Any]:
+    """A term's plain value as the table that it is short for, if `key` can be added to that, or else nothing."""
+    if term not in TERMS or not TERMS[term].key.tables:
+        return {}
+    first, *others = keys_of(TERMS[term].key.tables[0])
+    return {first: value} if key in others else {}
+
+
 def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str, Any]:
     """The tables with some dotted keys changed. None restores a default."""
     result = _lowered(tables)
@@ -121,8 +131,7 @@ def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str
         table = result
         for parent in parents:
             if not isinstance(table.get(parent), dict):
-                keeps = parent in table and last in ("oversample", "space", "seed")
-                table[parent] = {"amplitude" if parent == "forcing" else "expression": table[parent]} if keeps else {}
+                table[parent] = _written_out(parent, table[parent], last) if parent in table else {}
             table = table[parent]
         if value is None:
             table.pop(last, None)

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..engines.base import Formulas
 from ..foundations.boxes import pieces, relative
 from ..foundations.grid import AXES, Grid
 from ..inputs.sources import Source
-from ..model.evolution import Evolution
+from ..model.solution import Solution
 from ..symbolic.graph import POINTS
+from ..terms.equation import Equation
 
 JUMP = 1e-3  # of the largest size
 _SAMPLES = {1: 4096, 2: 256, 3: 32}
@@ -32,29 +34,40 @@ def _jump(name: str, function: Callable[[Sequence[np.ndarray]], Any], grid: Grid
     return None
 
 
-def _reaches_the_edge(evolution: Evolution) -> bool:
-    box, values, edge = evolution.engine.boxes[POINTS], evolution.values(), 0.0
-    for axis in (axis for axis, part in enumerate(box) if part.start == 0 and evolution.grid.shape[axis] > 1):
+def _reaches_the_edge(solution: Solution) -> bool:
+    s = solution.symbolic
+    (peak,) = solution.repeat("peak", lambda: Formulas.of(results=[s.max(abs(s.ifft(solution.u_hat)))]))
+    box, values, edge = solution.engine.boxes[POINTS], solution.values(), 0.0
+    for axis in (axis for axis, part in enumerate(box) if part.start == 0 and solution.grid.shape[axis] > 1):
         for piece in pieces((*box[:axis], slice(0, 1), *box[axis + 1 :])):
             edge = max(edge, abs(values[relative(piece, box)]).max())
-    return max(evolution.comm.allgather(edge)) > JUMP * evolution.measure().row["max_abs"]
+    return max(solution.comm.allgather(edge)) > JUMP * peak
+
+
+def _jump_of_field(grid: Grid, field: Source | None, factor: Source | None, solution: Solution | None) -> str | None:
+    """A factor's jump matters only if the field reaches the edge."""
+    formula, multiplier = field and field.anywhere, factor and factor.anywhere
+    if field and formula and multiplier:
+        return _jump(f"{field.name} with its factor", lambda x: formula(x) * multiplier(x), grid)
+    if field and formula:
+        return _jump(field.name, formula, grid)
+    if factor and multiplier and solution and (jump := _jump(factor.name, multiplier, grid)):
+        return jump if _reaches_the_edge(solution) else None
+    return None
 
 
 def input_warnings(
     grid: Grid,
-    field: Source | None,
-    potential: Source | None,
+    equation: Equation | None = None,
+    field: Source | None = None,
     factor: Source | None = None,
-    state: Evolution | None = None,
+    solution: Solution | None = None,
 ) -> list[str]:
-    """The sources' own warnings, and one for all formulas that jump. A factor matters only where the field is."""
-    jumps = [_jump(potential.name, potential.anywhere, grid) if potential and potential.anywhere else None]
-    times = factor.anywhere if factor and factor.anywhere else lambda points: 1
-    if field and (values := field.anywhere):
-        jumps.append(_jump(field.name + " with its factor" * bool(factor), lambda x: values(x) * times(x), grid))
-    elif factor and state and (jump := _jump(factor.name, times, grid)) and _reaches_the_edge(state):
-        jumps.append(jump)
-    found = [text for source in (field, potential) if source for text in source.warnings]
+    """The sources' own warnings, and one for all the formulas that jump."""
+    terms = equation.field_terms if equation else []
+    found = [text for source in (field, *(term.source for term in terms)) if source for text in source.warnings]
+    jumps = [_jump(x.source.name, x.source.anywhere, grid) for x in terms if x.periodic and x.source.anywhere]
+    jumps.append(_jump_of_field(grid, field, factor, solution))
     if any(jumps):
         advice = 'If it was written for a box around 0, set grid.origin = "centre"'
         advice = "Check grid.origin and grid.length" if any(grid.origin) else advice

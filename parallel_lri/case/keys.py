@@ -1,7 +1,7 @@
 """A case, built from its tables, with the checks between its keys."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import MISSING, asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, is_dataclass, replace
 from functools import reduce
 from operator import getitem
 from typing import Any
@@ -12,87 +12,69 @@ from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..inputs import values
 from ..inputs.formula import shown, suggestion
-from ..inputs.parameters import names_in, resolved, substituted
+from ..inputs.keys import DataFile, Key, TableReader, keys_of
+from ..inputs.misspellings import unknown_key
+from ..inputs.parameters import resolved
+from ..inputs.sources import Source
 from ..model.clock import Clock
-from ..model.equation import Backend
 from ..model.extras import require_possible
 from ..model.ground_state import require_minimiser
-from .misspellings import unknown_key
-from .sections import (
-    KINDS,
-    WORDS,
-    Checkpoints,
-    DataFile,
-    Equation,
-    Forcing,
-    GridKeys,
-    Initial,
-    Output,
-    Parallel,
-    Sampled,
-    Time,
-)
-from .sources import equation_of, factor_source, generated, potential_formula
+from ..model.problem import Backend
+from ..terms import TERMS
+from ..terms.equation import Equation
+from ..terms.term import FileReader
+from .initial import factor_source, generated
+from .sections import KINDS, Checkpoints, GridKeys, Initial, Output, Parallel, Time
 
+__all__ = ["KEYS", "KINDS", "Case", "DataFile", "build"]
 
-def inner_kind(key: str, table: Mapping[str, Any]) -> type:
-    return Forcing if key == "forcing" else Sampled if {"expression", "oversample"} & set(table) else DataFile
-
-
-def section(kind: type, name: str, table: Any, parameters: Mapping[str, float], written: dict[str, Any]) -> Any:
-    """Build a section from its table, and note in `written` the values that use parameters."""
-    if not isinstance(table, Mapping):
-        raise InputError(f"{name} must be a section, [{name}], not {shown(table)}")
-    keys = {key.name: key for key in fields(kind)}
-    for key in table:
-        if key not in keys:
-            if f"{name}.{key}" in KEYS:
-                raise InputError(f"{name}.{key} is for a file, and cannot go with {name}.expression")
-            raise unknown_key(f"{name}.{key}", KEYS)
-    for key in keys.values():
-        if key.default is MISSING and key.name not in table:
-            raise InputError(f"{name}.{key.name} is missing")
-    parsed = {}
-    for key, value in table.items():
-        full, parser = f"{name}.{key}", keys[key].metadata["parser"]
-        if key in ("potential", "forcing") and isinstance(value, Mapping):
-            parsed[key] = section(inner_kind(key, value), full, value, parameters, written)
-            continue
-        if key not in WORDS and not names_in(value).isdisjoint(parameters):
-            written[full], value = value, substituted(value, parameters)
-        parsed[key] = values.parse(full, parser, value)
-    return kind(**parsed)
-
-
-SECTIONS: dict[str, type] = {
+# What each section is read into. The keys of [equation] are the terms, whose values stay in a dictionary.
+_KINDS_OF_SECTION: dict[str, type] = {
     "grid": GridKeys,
-    "equation": Equation,
+    "equation": dict,
     "initial": Initial,
     "time": Time,
     "output": Output,
     "checkpoint": Checkpoints,
     "parallel": Parallel,
 }
-KEYS: dict[str, Callable[[Any], Any]] = {
-    f"{name}.{key.name}": key.metadata["parser"]
-    for name, kind in [
-        ("equation.potential", Sampled),
-        ("equation.potential", DataFile),
-        ("equation.forcing", Forcing),
-        *SECTIONS.items(),
-    ]
-    for key in fields(kind)
+SECTIONS: dict[str, dict[str, Key]] = {
+    section: {name: term.key for name, term in TERMS.items()} if kind is dict else keys_of(kind)
+    for section, kind in _KINDS_OF_SECTION.items()
 }
 
 
-def _without_none(items: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {key: value for key, value in items if value is not None}
+def _parsers(prefix: str, keys: Mapping[str, Key]) -> dict[str, Callable[[Any], Any]]:
+    found = {}
+    for last, key in keys.items():
+        found[f"{prefix}.{last}"] = key.parser
+        for table in key.tables:
+            found |= _parsers(f"{prefix}.{last}", keys_of(table))
+    return found
+
+
+KEYS = {name: parser for section, keys in SECTIONS.items() for name, parser in _parsers(section, keys).items()}
+
+
+def _as_table(value: Any) -> Any:
+    """Dataclasses as dictionaries, without the keys that have no value."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, dict):
+        return {key: _as_table(item) for key, item in value.items() if item is not None}
+    return value
+
+
+def _unread(key: str, file: DataFile) -> Source:
+    return Source(key, lambda box: ())
 
 
 @dataclass(frozen=True)
 class Case:
+    """A run as its user described it, checked and with the defaults filled in."""
+
     grid: Grid
-    equation: Equation
+    equation: dict[str, Any]  # the value of each term's key
     initial: Initial
     time: Time
     output: Output
@@ -106,9 +88,15 @@ class Case:
     def backend(self) -> Backend:
         return Backend(self.parallel.engine, self.time.precision, self.parallel.process_grid)
 
+    def terms(self, read_file: FileReader = _unread) -> Equation:
+        """Its equation. By default no file is opened, which is enough to tell what kinds of terms it has."""
+        return Equation.of(
+            {name: kind.from_case(self.equation[name], self.grid, read_file) for name, kind in TERMS.items()}
+        )
+
     def tables(self, as_written: bool = False) -> dict[str, Any]:
         """With every parameter replaced by its value, or still named."""
-        tables = {name: asdict(getattr(self, name), dict_factory=_without_none) for name in SECTIONS}
+        tables = {name: _as_table(getattr(self, name)) for name in SECTIONS}
         if self.parameters:
             tables = {"parameters": dict(self.parameters), **tables}
         for key, value in self.written.items() if as_written else ():
@@ -164,40 +152,47 @@ def completed(initial: Initial) -> Initial:
     return replace(initial, seed=initial.seed or 0) if initial.kind == "random" else initial
 
 
-def build(tables: Mapping[str, Any]) -> Case:
-    """Check a case's tables and fill in the defaults. No data file is opened."""
-    given = tables.get("parameters", {})
-    parameters, tables = resolved(given), {name: table for name, table in tables.items() if name != "parameters"}
-    written = {f"parameters.{name}": value for name, value in given.items() if isinstance(value, str)}
+def _require_known(tables: Mapping[str, Any]) -> None:
+    """Misspellings are named first, since they are the cause of whatever then seems to be missing."""
     for name, table in tables.items():
         if name not in SECTIONS and isinstance(table, Mapping):
             raise InputError(f"unknown section {shown(name)}; {suggestion(name, [*SECTIONS, 'parameters'])}")
         if name not in SECTIONS:
             raise unknown_key(name, KEYS)
-    # Misspelt keys first: they are the cause of whatever then seems to be missing.
     for name, table in tables.items():
         for key in table if isinstance(table, Mapping) else ():
             if f"{name}.{key}" not in KEYS:
                 raise unknown_key(f"{name}.{key}", KEYS)
-    parts = {name: section(kind, name, tables.get(name, {}), parameters, written) for name, kind in SECTIONS.items()}
-    if "centre" in parts["grid"].origin:  # so that it follows a change of grid.length
-        written.setdefault("grid.origin", parts["grid"].origin)
-    parts["grid"], parts["initial"] = Grid(**asdict(parts["grid"])), completed(parts["initial"])
-    case = Case(
-        **parts,
-        parameters=parameters,
-        written=written,
-        given=frozenset(f"{name}.{key}" for name, table in tables.items() for key in table),
-    )
-    grid, equation, initial = case.grid, case.equation, case.initial
-    # Each of these parses its formulas.
-    formula = None if isinstance(equation.potential, DataFile) else equation.potential
-    equation_of(equation, grid, potential_formula("equation.potential", formula, grid))
+
+
+def _require_consistent(case: Case) -> None:
+    grid, initial = case.grid, case.initial
+    # Making the terms and the sources parses their formulas.
+    equation = case.terms()
     generated(initial, grid)
     factor_source(initial, grid)
     if initial.kind == "ground_state" and initial.mass is not None:
-        require_minimiser(equation.alpha, equation.nonlinearity, sum(n > 1 for n in grid.shape), initial.mass)
+        require_minimiser(equation, grid, initial.mass)
     values.parse("output.extras", lambda names: require_possible(names, grid.ndim), case.output.extras)
     case.snapshot_plane()
     values.parse("time.step", Clock(case.time.step).plan, case.time.end)
+
+
+def build(tables: Mapping[str, Any]) -> Case:
+    """Check a case's tables and fill in the defaults. No data file is opened."""
+    given = tables.get("parameters", {})
+    parameters, tables = resolved(given), {name: table for name, table in tables.items() if name != "parameters"}
+    _require_known(tables)
+    written = {f"parameters.{name}": value for name, value in given.items() if isinstance(value, str)}
+    reader = TableReader(parameters, KEYS, written)
+    parts = {
+        name: kind(**reader.read(SECTIONS[name], name, tables.get(name, {})))
+        for name, kind in _KINDS_OF_SECTION.items()
+    }
+    if "centre" in parts["grid"].origin:  # so that it follows a change of grid.length
+        written.setdefault("grid.origin", parts["grid"].origin)
+    parts["grid"], parts["initial"] = Grid(**asdict(parts["grid"])), completed(parts["initial"])
+    keys = frozenset(f"{name}.{key}" for name, table in tables.items() for key in table)
+    case = Case(**parts, parameters=parameters, written=written, given=keys)
+    _require_consistent(case)
     return case.in_directory(case.output.directory)

@@ -8,7 +8,7 @@ from argparse import Namespace
 from ..engines.base import PRECISIONS
 from ..foundations.grid import Grid
 from ..inputs import values
-from ..model.equation import Backend
+from ..model.problem import Backend
 from ..schemes import SCHEMES
 from ..studies.bench import bench, summary
 from ..studies.rivals import RIVALS

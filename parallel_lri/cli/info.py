@@ -12,8 +12,8 @@ from ..analysis.results import Results
 from ..case import casefile
 from ..case.describe import describe
 from ..case.edges import input_warnings
+from ..case.initial import factor_source
 from ..case.keys import Case, build
-from ..case.sources import equation_of, factor_source
 from ..engines.base import PRECISIONS
 from ..engines.compiled.footprint import traffic
 from ..engines.decomposition import decompose, fitting_counts, process_grids
@@ -22,10 +22,10 @@ from ..foundations.grid import shape_text
 from ..foundations.memory import available_bytes
 from ..foundations.units import bytes_text, labelled
 from ..inputs import values
-from ..model.equation import bytes_a_rank, transforms_a_step
+from ..model.costs import bytes_a_rank, transforms_a_step
 from ..readers.listing import listing
 from ..runs.preview import step_check
-from ..runs.starting import initial_source, needs_of, potential_source, scheme_of, taken
+from ..runs.starting import equation_of, file_notes, initial_source, problem_of
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
@@ -78,11 +78,11 @@ def execute(arguments: Namespace, process: Process) -> int:
 
 def _case(case: Case, ranks: tuple[int, ...]) -> None:
     shape, output, chosen = case.grid.shape, case.output, case.parallel.process_grid
-    initial, potential = initial_source(case, None), potential_source(case, None)
+    initial, equation = initial_source(case, None), equation_of(case, None)
     if not ranks:
         ranks = (prod(chosen),) if chosen else tuple(4**n for n in range(8) if process_grids(shape, 4**n))
     decompositions = [decompose(shape, n, chosen if chosen and prod(chosen) == n else None) for n in ranks]
-    rows = describe(case) | taken(initial, potential)
+    rows = describe(case) | file_notes(initial, equation)
     rows["step check"], problems = step_check(case)
     rows["checkpoint"] = (
         f"{bytes_text(checkpoint_bytes(case))} each; {case.checkpoint.keep} kept, and one more while writing"
@@ -92,17 +92,14 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     rows["ranks"] = fitting_counts(shape)
     rows["this machine"] = f"{bytes_text(available_bytes())} of memory available"
     print(labelled(rows))
-    for text in *input_warnings(case.grid, initial, potential, factor_source(case.initial, case.grid)), *problems:
+    for text in *input_warnings(case.grid, equation, initial, factor_source(case.initial, case.grid)), *problems:
         print(labelled({"warning": text}))
     print(f"\n  {'ranks':>7}{'process grid':>15}{'memory a rank':>15}{'in all':>11}   sent by a rank in a step")
-    equation, scheme = (
-        equation_of(case.equation, case.grid, potential),
-        scheme_of(case),
-    )
-    transforms = transforms_a_step(case.grid, equation, scheme)
+    problem = problem_of(case, equation)
+    transforms = transforms_a_step(problem)
     for d in decompositions:
         need, sent = (
-            bytes_a_rank(case.grid, d, equation, scheme, case.backend, needs_of(case)),
+            bytes_a_rank(problem, d),
             traffic(shape, d, PRECISIONS[case.time.precision]),
         )
         print(

@@ -1,4 +1,4 @@
-"""Formulas as fields on a grid: at its points, over its cells, in time, or in its modes."""
+"""Formulas as fields on a grid: at its points, over its cells, or in its modes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,12 +13,12 @@ from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid, k_squared
 from ..foundations.hashing import mode_keys, uniform
 from .formula import Formula, shown
-from .sources import Source, everywhere, piecewise
+from .sources import Source, piecewise
 
 MOST_SAMPLES = 4096  # in a cell
 
 
-def _parsed(name: str, text: str, grid: Grid, variables: Sequence[str]) -> tuple[Callable[..., Any], set[str]]:
+def parsed(name: str, text: str, grid: Grid, variables: Sequence[str]) -> tuple[Callable[..., Any], set[str]]:
     """A function of the variables, and the names that it uses. It knows the sides Lx, Ly and Lz."""
     sides = {f"l{axis}": side for axis, side in zip(AXES, grid.length, strict=False)}
 
@@ -37,20 +37,16 @@ def _sampled(name: str, function: Callable[[Sequence[Any]], Any], grid: Grid) ->
     return replace(piecewise(name, lambda box: function(grid.coordinates(box))), anywhere=function)
 
 
-def formula_source(name: str, text: str, grid: Grid, time: float | None = None, real: bool = False) -> Source:
+def formula_source(name: str, text: str, grid: Grid, time: float | None = None) -> Source:
     """A formula in x, y and z, as far as the grid has them. Given a `time`, it may also use t."""
-    function, used = _parsed(name, text, grid, [*AXES[: grid.ndim], *["t"] * (time is not None)])
-    source = _sampled(f"{name} {shown(text)}", lambda x: function(*x, *[time] * (time is not None)), grid)
-    if "t" not in used:
-        return source
-    if real and np.iscomplexobj(function(*[np.zeros(1)] * (grid.ndim + 1))):
-        raise InputError(f"{source.name} must be real at every time; write it as real(...)")
-    return replace(source, moving=lambda x, t: everywhere(function(*x, t), x))
+    constants = {} if time is None else {"t": time}
+    function, _ = parsed(name, text, grid, [*AXES[: grid.ndim], *constants])
+    return _sampled(f"{name} {shown(text)}", lambda x: function(*x, *constants.values()), grid)
 
 
 def cell_means(name: str, text: str, grid: Grid, samples: int) -> Source:
     """The mean over the cell around each point, by the midpoint rule."""
-    function, used = _parsed(name, text, grid, AXES[: grid.ndim])
+    function, used = parsed(name, text, grid, AXES[: grid.ndim])
     counts = [samples if axis in used else 1 for axis in AXES[: grid.ndim]]
     if prod(counts) > MOST_SAMPLES:
         raise InputError(
@@ -67,7 +63,7 @@ def cell_means(name: str, text: str, grid: Grid, samples: int) -> Source:
 
 
 def _of_modes(name: str, text: str, grid: Grid) -> Callable[[Sequence[np.ndarray]], Any]:
-    function, _ = _parsed(name, text, grid, ["k", *(f"k{axis}" for axis in AXES[: grid.ndim])])
+    function, _ = parsed(name, text, grid, ["k", *(f"k{axis}" for axis in AXES[: grid.ndim])])
     return lambda k: function(np.sqrt(sum(ki * ki for ki in k)), *k)
 
 

@@ -8,25 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engines.base import Engine
 from ..foundations.boxes import Box, pieces, relative, shape_of
-from ..foundations.collective import together
-from ..foundations.errors import InputError
-from ..symbolic.symbols import Symbol
 
 Pieces = Iterable[tuple[Box, ArrayLike]]
 
 
 @dataclass(frozen=True)
 class Source:
-    """`pieces(box)` gives small boxes within `box`, and values for them. They add up; what they leave out is 0."""
+    """A field that has not been loaded, of which any rank can ask for a part.
+
+    `pieces(box)` gives small boxes within `box`, and values for them. They add up; what they leave out is 0.
+    """
 
     name: str
     pieces: Callable[[Box], Pieces]
     fourier: bool = False
     real_part: bool = False  # as a potential, drop an imaginary part instead of refusing it
     anywhere: Callable[[Sequence[Any]], Any] | None = None  # a formula's values at any coordinates
-    moving: Callable[[Sequence[Symbol], Symbol], Symbol] | None = None  # as a formula of x and t, if it changes
     description: str = ""  # which part of a file it is, in words
     warnings: tuple[str, ...] = ()
     fingerprint: Callable[[], str] | None = None  # of a file's values; every rank must call it
@@ -34,11 +32,6 @@ class Source:
 
 def piecewise(name: str, values: Callable[[Box], ArrayLike], fourier: bool = False) -> Source:
     return Source(name, lambda box: ((piece, values(piece)) for piece in pieces(box)), fourier)
-
-
-def everywhere(values: Symbol, x: Sequence[Symbol]) -> Symbol:
-    """As a field, even if it depends on time alone."""
-    return values if values.node.space else values * (x[0] == x[0])
 
 
 def assembled(parts: Pieces, box: Box) -> np.ndarray:
@@ -70,17 +63,3 @@ def common_modes(
                 yield tuple(slice(s.start + n, s.stop + n) for s, n in zip(piece, shifts, strict=True)), values
 
     return mapped
-
-
-def load(engine: Engine, field: Symbol, source: Source, as_factor: bool = False) -> None:
-    array, box = engine.array(field), engine.boxes[field.node.space]
-    if not as_factor:
-        array.fill(0)
-    with together(engine.comm), np.errstate(all="ignore"):
-        for piece, values in source.pieces(box):
-            local = relative(piece, box)
-            total = array[local] * values if as_factor else array[local] + values
-            if not (finite := np.isfinite(total)).all():
-                index = (np.argwhere(~finite)[0] + [s.start for s in piece]).tolist()
-                raise InputError(f"{source.name} is not finite at index {index}")
-            array[local] = total

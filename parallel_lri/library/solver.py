@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
 from ..analysis.field_panels import draw_fields, zoomed
 from ..analysis.figures import panels
-from ..analysis.sections import of_state
+from ..analysis.sections import of_solution
 from ..analysis.spectrum_panels import draw_spectra
 from ..case import keys as case_keys
 from ..case import schemes
@@ -21,35 +21,61 @@ from ..case.keys import Case
 from ..case.schemes import SchemeLike
 from ..engines.base import PRECISIONS
 from ..engines.choice import ENGINES
-from ..foundations.boxes import Box, pieces, shape_of, whole
-from ..foundations.collective import together, warn
+from ..foundations.boxes import Box
+from ..foundations.collective import warn
 from ..foundations.communicators import private
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid, shape_text
+from ..foundations.interrupts import HeldSignals
 from ..inputs import values
+from ..inputs.arguments import Arguments, Data
 from ..inputs.formula import shown, suggestion
-from ..inputs.parameters import resolved, substituted
-from ..inputs.sources import Source, assembled
+from ..inputs.parameters import resolved
 from ..model import diagnostics
+from ..model.advancing import steps
 from ..model.control import Control
-from ..model.copying import twin
-from ..model.equation import Backend, Equation
 from ..model.evolution import Evolution
 from ..model.extras import EXTRAS, SPECTRA, Extras, require_possible
 from ..model.ground_state import GroundState, minimise
+from ..model.problem import Backend, Problem
 from ..model.spectra import shells
+from ..model.watch import Warn, Watch
 from ..symbolic.graph import MODES, POINTS
-from .data import Data, built_in, potential_of, source_of
+from ..terms import TERMS
+from ..terms.equation import Equation
+from ..terms.term import NumberTerm
+from . import gathering
+from .initial import built_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from mpi4py.MPI import Intracomm
     from xarray import Dataset
 
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+# The value of each term's argument if it is left out.
+_DEFAULTS = {name: kind.usual if issubclass(kind, NumberTerm) else None for name, kind in TERMS.items()}
+
+
+def _uninterrupted(method: Method) -> Method:
+    """Ctrl-C takes effect when the method is done, and then on every rank."""
+
+    @wraps(method)
+    def held(solver: Solver, *arguments: Any, **keywords: Any) -> Any:
+        with HeldSignals(solver._evolution.comm):
+            return method(solver, *arguments, **keywords)
+
+    return cast(Method, held)
+
+
+def _limit(name: str, value: Any, arguments: Arguments) -> float | None:
+    return None if value is None else arguments.number(name, value, values.positive)
+
 
 class Solver:
     """Integrates i u_t + αΔu + λ|u|²u − Vu = 0 from t = 0, with α = `dispersion`, λ = `nonlinearity` and
-    V = `potential`.
+    V = `potential`. Each key of a case's [equation] is an argument, and an attribute that can be assigned.
 
     Every rank of `comm` (by default, all) must make the same calls.
     """
@@ -59,13 +85,7 @@ class Solver:
         grid: Grid,
         *,
         step: float,
-        nonlinearity: float = 1.0,
         scheme: SchemeLike = "lri2",
-        potential: Data | None = None,
-        dispersion: float = 1.0,
-        absorption: Data | None = None,
-        dissipation: Data | None = None,
-        forcing: Data | Mapping[str, Any] | None = None,
         adaptive: float | None = None,
         stop_at_max_abs: float | None = None,
         parameters: Mapping[str, float | str] | None = None,
@@ -73,64 +93,58 @@ class Solver:
         engine: str = "compiled",
         comm: Intracomm | None = None,
         process_grid: Sequence[int] | None = None,
+        **terms: Any,
     ) -> None:
-        self._parameters = resolved(parameters or {})
-        source = potential_of(potential, grid, self._parameters, 0.0)
-        noise = dict(forcing) if isinstance(forcing, Mapping) else {"amplitude": forcing}
-        if set(noise) - {"seed"} != {"amplitude"}:
-            raise InputError("forcing takes an amplitude, and may take a seed")
-        control = Control(
-            None if adaptive is None else self._number("adaptive", adaptive, values.positive),
-            None if stop_at_max_abs is None else self._number("stop_at_max_abs", stop_at_max_abs, values.positive),
-        )
-        self._evolution = e = Evolution(
+        if unknown := [name for name in terms if name not in TERMS]:
+            known = inspect.signature(Solver).parameters
+            raise TypeError(
+                f"Solver() got an unexpected keyword argument {unknown[0]!r}; {suggestion(unknown[0], known)}"
+            )
+        arguments = Arguments(grid, resolved(parameters or {}))
+        arguments = replace(arguments, step=arguments.number("step", step, values.positive))
+        given = _DEFAULTS | terms
+        problem = Problem(
             grid,
-            private(comm),
-            Equation(
-                self._number("nonlinearity", nonlinearity),
-                source,
-                self._number("dispersion", dispersion),
-                self._source("the absorption", absorption, grid),
-                self._source("the dissipation", dissipation, grid, fourier=True),
-                self._source("the forcing", noise["amplitude"], grid, fourier=True),
-                values.parse("the forcing's seed", values.count, noise.get("seed", 0)),
-            ),
+            Equation.of({name: kind.from_argument(given[name], arguments) for name, kind in TERMS.items()}),
             values.parse("scheme", schemes.scheme, scheme),
-            self._number("step", step, values.positive),
+            Control(_limit("adaptive", adaptive, arguments), _limit("stop_at_max_abs", stop_at_max_abs, arguments)),
             Backend(
                 values.parse("engine", values.choice(ENGINES), engine),
                 values.parse("precision", values.choice(PRECISIONS), precision),
                 process_grid,
             ),
         )
-        self._potential, self._in_run, self._extras, e.control = potential, False, Extras(e), control
-        e.guards.warn = partial(warn, e.comm)
-        self._warn([*e.notices, *input_warnings(grid, None, source)])
+        self._attach(Evolution(problem, private(comm), arguments.step), arguments.parameters, given)
+        self._warn_of(self._evolution.warnings() + input_warnings(grid, problem.equation))
 
-    def _warn(self, texts: Sequence[str]) -> None:
-        for text in texts:
-            warn(self._evolution.comm, text)
-
-    def _number(self, name: str, value: Any, parser: Callable[[Any], float] = values.number) -> float:
-        return values.parse(name, parser, substituted(value, self._parameters))
-
-    def _source(
-        self, name: str, data: Data | None, grid: Grid, fourier: bool = False, local: bool = False
-    ) -> Source | None:
-        data = substituted(data, self._parameters) if isinstance(data, str) else data
-        return None if data is None else source_of(name, data, grid, fourier, local)
+    def _attach(self, evolution: Evolution, parameters: Mapping[str, float], given: Mapping[str, Any]) -> None:
+        self._evolution, self._extras, self._parameters = evolution, Extras(evolution), parameters
+        self._given = dict(given)  # each term as the user gave it, only ever to be handed back
+        self._warn: Warn = partial(warn, evolution.comm)
+        self._in_run = False
 
     @classmethod
-    def _around(cls, evolution: Evolution, case: Case | None = None) -> Solver:
+    def _around(cls, evolution: Evolution, case: Case, warn: Warn) -> Solver:
+        """What the callback of a run gets."""
         solver = cls.__new__(cls)
-        solver._evolution, solver._in_run, solver._parameters = (
-            evolution,
-            case is not None,
-            case.parameters if case else {},
-        )
-        solver._extras = Extras(evolution)
-        solver._potential = case.tables()["equation"].get("potential") if case else None
+        solver._attach(evolution, case.parameters, _DEFAULTS | case.tables()["equation"])
+        solver._warn, solver._in_run = warn, True
         return solver
+
+    def _warn_of(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            self._warn(text)
+
+    @property
+    def _arguments(self) -> Arguments:
+        return Arguments(self.grid, self._parameters, self.time, self.step)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A misspelt name would otherwise be accepted, and change nothing. A subclass may add what it likes."""
+        if type(self) is Solver and not name.startswith("_") and not isinstance(getattr(Solver, name, None), property):
+            settable = [other for other, member in vars(Solver).items() if isinstance(member, property) and member.fset]
+            raise AttributeError(f"a Solver's {name} cannot be assigned. These can: {', '.join(sorted(settable))}")
+        super().__setattr__(name, value)
 
     @property
     def grid(self) -> Grid:
@@ -145,13 +159,18 @@ class Solver:
         """The number of steps taken."""
         return self._evolution.clock.step
 
-    def _changing(self, name: str) -> Evolution:
+    def _require_changeable(self, name: str) -> None:
         if self._in_run:
             raise InputError(
                 f"{name} cannot change within a run, whose checkpoints would then hold the wrong case. "
                 "Use a Solver, or end the run there and continue from its checkpoint"
             )
-        return self._evolution
+
+    def _change(self, **changes: Any) -> list[str]:
+        """Change the problem, and return the warnings that are new."""
+        before = self._evolution.warnings()
+        self._evolution.change(**changes)
+        return [text for text in self._evolution.warnings() if text not in before]
 
     @property
     def step(self) -> float:
@@ -159,66 +178,64 @@ class Solver:
         return self._evolution.clock.tau
 
     @step.setter
+    @_uninterrupted
     def step(self, step: float) -> None:
-        e = self._changing("step")
-        e.clock = e.clock.with_step_size(self._number("step", step, values.positive))
-
-    @property
-    def nonlinearity(self) -> float:
-        return self._evolution.equation.lam
-
-    @nonlinearity.setter
-    def nonlinearity(self, lam: float) -> None:
-        e = self._changing("nonlinearity")
-        e.change(replace(e.equation, lam=self._number("nonlinearity", lam)), e.scheme)
-
-    @property
-    def potential(self) -> Data | None:
-        """As it was given."""
-        return self._potential
-
-    @potential.setter
-    def potential(self, data: Data | None) -> None:
-        e = self._changing("potential")
-        source = potential_of(data, self.grid, self._parameters, self.time)
-        e.change(replace(e.equation, potential=source), e.scheme)
-        self._potential = data
-        self._warn(input_warnings(self.grid, None, source))
-
-    @property
-    def dispersion(self) -> float:
-        return self._evolution.equation.alpha
-
-    @dispersion.setter
-    def dispersion(self, alpha: float) -> None:
-        e = self._changing("dispersion")
-        e.change(replace(e.equation, alpha=self._number("dispersion", alpha)), e.scheme)
+        self._require_changeable("step")
+        self._evolution.change_step(self._arguments.number("step", step, values.positive))
 
     @property
     def scheme(self) -> SchemeLike:
         """Its name, or your own function."""
-        scheme = self._evolution.scheme
+        scheme = self._evolution.problem.scheme
         return scheme.formula if scheme.name.startswith(schemes.OWN) else scheme.name
 
     @scheme.setter
+    @_uninterrupted
     def scheme(self, scheme: SchemeLike) -> None:
-        e = self._changing("scheme")
-        e.change(e.equation, values.parse("scheme", schemes.scheme, scheme))
+        self._require_changeable("scheme")
+        self._warn_of(self._change(scheme=values.parse("scheme", schemes.scheme, scheme)))
+
+    @property
+    def adaptive(self) -> float | None:
+        """The most that τ|λ|max|u|² may be, or None for fixed steps."""
+        return self._evolution.problem.control.adaptive
+
+    @adaptive.setter
+    def adaptive(self, value: float | None) -> None:
+        self._set_limit("adaptive", value)
+
+    @property
+    def stop_at_max_abs(self) -> float | None:
+        """The max|u| at which `advance` returns early, or None."""
+        return self._evolution.problem.control.stop_at_max_abs
+
+    @stop_at_max_abs.setter
+    def stop_at_max_abs(self, value: float | None) -> None:
+        self._set_limit("stop_at_max_abs", value)
+
+    @_uninterrupted
+    def _set_limit(self, name: str, value: float | None) -> None:
+        self._require_changeable(name)
+        changed: dict[str, Any] = {name: _limit(name, value, self._arguments)}
+        self._evolution.change(control=replace(self._evolution.problem.control, **changed))
+
+    def _get_term(self, name: str) -> Any:
+        term = self._evolution.equation.by_name.get(name)
+        return term.value if isinstance(term, NumberTerm) else self._given[name]
+
+    @_uninterrupted
+    def _set_term(self, value: Any, name: str) -> None:
+        self._require_changeable(name)
+        term = TERMS[name].from_argument(value, self._arguments)
+        warnings = self._change(equation=self._evolution.equation.with_term(name, term))
+        self._given[name] = value
+        self._warn_of(warnings + input_warnings(self.grid, Equation.of({name: term})))
 
     def local_box(self, *, fourier: bool = False) -> Box:
         """The slices of the global values, or coefficients, that this rank holds."""
         return self._evolution.engine.boxes[MODES if fourier else POINTS]
 
-    @contextmanager
-    def _undone_on_failure(self) -> Iterator[None]:
-        e = self._evolution
-        before = e.copy() if e.norm() else 0 * e.u_hat
-        try:
-            yield
-        except Exception:
-            e.compute((e.u_hat, before))
-            raise
-
+    @_uninterrupted
     def set(
         self,
         data: Data,
@@ -235,72 +252,81 @@ class Solver:
         `factor` multiplies the values at the points, before `mass` scales them.
         The words "rough" and "random" give those data, with the `keys` that a case has for them.
         """
-        mass = None if mass is None else self._number("mass", mass, values.positive)
-        e = self._evolution
-        source = built_in(data, keys, self.grid, self._parameters) or self._source(
-            "the field", data, self.grid, fourier, local
-        )
-        multiplier = self._source("the factor", factor, self.grid)
-        if source is None:
+        evolution, arguments = self._evolution, self._arguments
+        if data is None:
             raise InputError("the field must be numbers, not None")
-        with self._undone_on_failure():
-            e.set(source, mass, multiplier)
-        self._warn(input_warnings(self.grid, source, None, multiplier, e))
+        mass = _limit("mass", mass, arguments)
+        source = built_in(data, keys, arguments) or arguments.source("the field", data, fourier, local)
+        multiplier = None if factor is None else arguments.source("the factor", factor)
+        with evolution.undone_on_failure():
+            evolution.set(source, mass, multiplier)
+        self._warn_of(input_warnings(self.grid, None, source, multiplier, evolution.solution))
 
     def ground_state(self, mass: float, guess: Data | None = None, *, factor: Data | None = None) -> GroundState:
         """Set u to the field of least energy with that mass, and then multiply it by `factor`."""
-        e, mass = self._evolution, self._number("mass", mass, values.positive)
-        first, multiplier = self._source("the guess", guess, self.grid), self._source("the factor", factor, self.grid)
-        with self._undone_on_failure():
-            found = minimise(e, mass, first)
-            e.set(None, mass, multiplier)
-        self._warn(input_warnings(self.grid, None, None, multiplier, e))
+        evolution, arguments = self._evolution, self._arguments
+        mass = arguments.number("mass", mass, values.positive)
+        first = None if guess is None else arguments.source("the guess", guess)
+        multiplier = None if factor is None else arguments.source("the factor", factor)
+        with HeldSignals(evolution.comm) as signals:
+            with evolution.undone_on_failure():
+                found = minimise(evolution, mass, first, lambda _: signals.deliver())
+                evolution.set(None, mass, multiplier)
+            self._warn_of(input_warnings(self.grid, None, None, multiplier, evolution.solution))
         return found
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
-        """Step to the time `end`, exactly. `callback(solver)` is called after each step."""
-        for _ in self._evolution.steps(self._number("end", end), lambda _: callback is not None):
-            if callback is not None:
-                callback(self)
+        """Step to the time `end`, exactly. `callback(solver)` is called after each step.
 
+        Ctrl-C takes effect after the step in progress and its callback, so the solver can go on from there.
+        """
+        watch = Watch(self._evolution, self._arguments.number("end", end), self._warn)
+        with HeldSignals(self._evolution.comm) as signals:
+            self._evolution.progress.guards.drop_outdated_alarms()
+            for _ in steps(watch, lambda _: callback is not None):
+                if callback is not None:
+                    signals.call(callback, self)
+                signals.deliver()
+            watch.parting()
+
+    @_uninterrupted
     def local(self, *, fourier: bool = False) -> np.ndarray:
         """A copy of this rank's part of u, or of û."""
-        array = self._evolution.coefficients() if fourier else self._evolution.values()
-        box = whole(shape_of(self.local_box(fourier=fourier)))
-        return assembled(((piece, array[piece]) for piece in pieces(box)), box)
+        return gathering.local(self._evolution.solution, fourier)
 
+    @_uninterrupted
     def gather(self, *, fourier: bool = False) -> np.ndarray:
         """The whole of u, or of û, on every rank."""
-        comm, part = self._evolution.comm, self.local(fourier=fourier)
-        with together(comm):
-            field = np.empty(self.grid.shape, complex)
-        for rank, box in enumerate(comm.allgather(self.local_box(fourier=fourier))):
-            field[box] = comm.bcast(part, root=rank)
-        return field
+        return gathering.gathered(self._evolution.solution, fourier)
 
+    @_uninterrupted
     def norm(self, s: float = 0, weight: str = "sobolev") -> float:
         """The H^s norm, with the weight (1 + |k|²)^½ ("sobolev") or 1 + |k| ("paper")."""
         weight = values.parse("weight", values.choice(diagnostics.WEIGHTS), weight)
-        return self._evolution.norm(s, weight)
+        return self._evolution.solution.norm(s, weight)
 
+    @_uninterrupted
     def diagnostics(self, extras: Sequence[str] = ()) -> dict[str, float]:
         """Mass, energy and its parts, momentum and max|u|, named as in diagnostics.csv."""
         names = values.parse("extras", values.choices(EXTRAS), extras)
         require_possible(names, self.grid.ndim)
-        row = self._evolution.measure(finite=False).row
-        return row | self._extras.row(names, row["max_abs"])
+        now = self._evolution.measure()
+        if now.finite:
+            Watch(self._evolution, self.time, self._warn).look(now)
+        return now.row | self._extras.row(names, now.row["max_abs"])
 
+    @_uninterrupted
     def spectrum(self, column: str = "mass") -> tuple[np.ndarray, np.ndarray]:
         """The |k| of each shell of modes, and the mass in it, or another column of spectra.csv."""
         if column not in SPECTRA:
             raise InputError(f"there is no spectrum of {shown(column)}; {suggestion(column, SPECTRA)}")
         return shells(self.grid), self._extras.spectra(SPECTRA[column])[column]
 
+    @_uninterrupted
     def copy(self) -> Solver:
         """An independent solver, which would go on with the same bits."""
-        new = self._around(twin(self._evolution))
-        new._potential, new._parameters = self._potential, self._parameters
-        new._evolution.guards.warn = partial(warn, self._evolution.comm)
+        new = type(self).__new__(type(self))
+        new._attach(self._evolution.copy(), self._parameters, self._given)
         return new
 
     def __copy__(self, _: object = None) -> Solver:
@@ -308,9 +334,11 @@ class Solver:
 
     __deepcopy__ = __copy__
 
+    @_uninterrupted
     def plot(self, plane: str | None = None) -> Figure:
         """Density, phase and spectrum. `plane`, such as "z = 0", says where to cut a 3D field."""
-        section = of_state(self._evolution, self.time, case_keys.plane("plane", plane, self.grid) if plane else None)
+        cut = case_keys.plane("plane", plane, self.grid) if plane else None
+        section = of_solution(self._evolution.solution, self.time, cut)
         figure, axes = panels(3)
         draw_fields(axes[:2], zoomed(section))
         draw_spectra(axes[2], {f"t = {self.time:.4g}": self.spectrum()}, self.grid, "spectrum", "mass")
@@ -324,12 +352,26 @@ class Solver:
 
     def __repr__(self) -> str:
         """It does not communicate, so one rank may print it."""
-        e = self._evolution
-        terms = "".join(
-            f", {name}" for name in ("potential", "absorption", "dissipation", "forcing") if getattr(e.equation, name)
-        )
+        problem = self._evolution.problem
+        numbers = [f"{term.name} {term.value:g}" for term in problem.equation if isinstance(term, NumberTerm)]
+        others = [term.name for term in problem.equation if not isinstance(term, NumberTerm)]
         return (
-            f"<Solver on {shape_text(self.grid.shape)} at t = {self.time:g} after {self.steps} steps: {e.scheme.name}, "
-            f"step {self.step:g}, nonlinearity {self.nonlinearity:g}, dispersion {self.dispersion:g}{terms}; "
-            f"{e.engine.decomposition}, {e.backend.precision} precision>"
+            f"<Solver on {shape_text(self.grid.shape)} at t = {self.time:g} after {self.steps} steps: "
+            f"{problem.scheme.name}, step {self.step:g}, {', '.join(numbers + others)}; "
+            f"{self._evolution.engine.decomposition}, {problem.backend.precision} precision>"
         )
+
+
+def _add_terms_to_solver() -> None:
+    """Give it an attribute for each term, and show them among its arguments in help() and in notebooks."""
+    for name in TERMS:
+        getter, setter = partial(Solver._get_term, name=name), partial(Solver._set_term, name=name)
+        setattr(Solver, name, property(getter, setter, doc=f"The {name}, as it was given."))
+    *fixed, _ = inspect.signature(Solver.__init__).parameters.values()
+    terms = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value) for name, value in _DEFAULTS.items()
+    ]
+    Solver.__init__.__signature__ = inspect.Signature([*fixed, *terms])  # type: ignore[attr-defined]
+
+
+_add_terms_to_solver()

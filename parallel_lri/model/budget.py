@@ -1,70 +1,120 @@
-"""The mass and energy that absorption, dissipation and forcing have put in or taken out."""
+"""The mass and energy that losses and kicks have put in or taken out.
+
+A loss over a step is the sum of a share from each of its ends. That is the trapezoidal rule, with tanh(τD) in place of
+τD, which makes it exact for a free decay however fast. A kick is booked exactly.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from math import sqrt
+from typing import NamedTuple
 
 from numpy import conj, tanh
 
-from ..engines.base import Formulas, Program
-from ..schemes.scheme import Field, Step, Terms, present
-from ..symbolic.graph import parameter
+from ..engines.base import Engine
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import Symbol, abs2
+from ..symbolic.symbols import TAU, TIME, Field, Symbol, abs2, number
+from ..terms.equation import Equation
+from ..terms.term import Term
+from .programs import NamedProgram, Sums
 
-CAUSES = "absorption", "dissipation", "forcing"
-
-
-def exchanges(symbolic: SymbolicGrid, terms: Terms, fields: Sequence[Symbol]) -> Formulas | None:
-    """Adds the forcing's kick to the `fields`, the first of which is û.
-
-    The results are pairs of a mass and an energy. A loss over a step is the sum of the values at its two ends: the
-    trapezoidal rule, with tanh(τD) for τD, which makes it exact for a free decay however fast.
-    """
-    if not any(map(present, (terms.Gamma, terms.D, terms.noise))):
-        return None
-    s, volume, kick = Step(symbolic, terms), symbolic.grid.volume, Symbol(parameter("kick")) * terms.noise
-    old_hat, new_hat, symbol = fields[0], fields[0] + kick, s.alpha * s.k2
-    new, V, damping, absorbing = s.ifft(new_hat), s.V(s.t), tanh(s.tau * terms.D), tanh(s.tau * terms.Gamma)
-    density, change = abs2(new), s.ifft(kick)
-    local = V - s.lam * density
-
-    def dissipated(u_hat: Field) -> list[Field]:
-        mixed = s.sum(damping * (conj(new_hat) * s.fft(local * new)).real)
-        return [-s.sum(damping * abs2(u_hat)), -s.sum(damping * symbol * abs2(u_hat)) - mixed]
-
-    absorbed = [
-        -s.mean(absorbing * density),
-        -s.mean(absorbing * (local * density + (conj(new) * s.ifft(symbol * new_hat)).real)),
-    ]
-    gain, gain_hat = (conj(change) * (2 * new - change)).real, (conj(kick) * (2 * old_hat + kick)).real
-    forced = [s.sum(gain_hat), s.sum(symbol * gain_hat) + s.mean((local + s.lam / 2 * gain) * gain)]
-    ends, starts = [*absorbed, *dissipated(old_hat), *forced], [*absorbed, *dissipated(new_hat), 0, 0]
-    outputs = [(target, target + kick) for target in fields] if present(terms.noise) else []
-    return Formulas.of(*outputs, results=[volume * value for value in (*ends, *starts)])
+INVARIANTS = "mass", "energy"
 
 
-@dataclass
+@dataclass(frozen=True)
 class Budget:
-    """`totals` and `opening` hold a mass and an energy for each cause."""
+    """What has been booked so far, by column, such as mass_by_forcing."""
 
-    totals: list[float] = field(default_factory=lambda: [0.0] * 6)
-    opening: list[float] = field(default_factory=lambda: [0.0] * 6)  # the next step's share from its start
-    size: float = 0.0  # of the step for which that holds, or 0
+    totals: dict[str, float] = field(default_factory=dict)
+    opening: dict[str, float] = field(default_factory=dict)  # the next step's share from its start
+    size: float = 0.0  # of the step that `opening` is for, or 0 if it has not been worked out
 
-    def open(self, program: Program, parameters: Mapping[str, float]) -> None:
-        if self.size != parameters["tau"]:
-            self.size, self.opening = parameters["tau"], list(map(float, program({**parameters, "kick": 0.0})[6:]))
+    def columns(self, equation: Equation) -> dict[str, float]:
+        return {column: self.totals.get(column, 0.0) for column in _columns(equation)}
 
-    def close(self, program: Program, parameters: Mapping[str, float]) -> None:
-        found = list(map(float, program({**parameters, "kick": sqrt(self.size)})))
-        self.totals = [total + start + end for total, start, end in zip(self.totals, self.opening, found, strict=False)]
-        self.opening = found[6:]
 
-    def columns(self, terms: Terms) -> dict[str, float]:
-        return {
-            f"{name}_by_{cause}": self.totals[2 * n + which]
-            for n, (cause, term) in enumerate(zip(CAUSES, (terms.Gamma, terms.D, terms.noise), strict=True))
-            for which, name in enumerate(("mass", "energy"))
-            if present(term)
-        }
+def _columns(equation: Equation) -> list[str]:
+    return [f"{invariant}_by_{term.name}" for term in equation if term.exchanges for invariant in INVARIANTS]
+
+
+class _Exchange(NamedTuple):
+    """A gain of mass and of energy, for each unit of volume."""
+
+    mass: Field
+    energy: Field
+
+
+class _StepEnd:
+    """Formulas for the end of a step, where the kicks take û from `old_hat` to `new_hat`."""
+
+    def __init__(self, s: SymbolicGrid, equation: Equation, old_hat: Symbol) -> None:
+        self._s, self._equation = s, equation
+        # The number `kicks` is 0 when only the share of a step's start is wanted.
+        self.kicks = {term.name: number("kicks") * term.kick(s, TAU) for term in equation}
+        self.old_hat, self.new_hat = old_hat, old_hat + sum(self.kicks.values())
+        self._u = s.ifft(self.new_hat)
+        self._rho = abs2(self._u)
+        self._omega, self._W = equation.frequency(s), equation.total_potential(s, self._rho, TIME)
+
+    def lost(self, term: Term) -> _Exchange:
+        s, share = self._s, tanh(TAU * term.loss(self._s))
+        kinetic = (conj(self._u) * s.ifft(self._omega * self.new_hat)).real
+        return _Exchange(-s.mean(share * self._rho), -s.mean(share * (self._W * self._rho + kinetic)))
+
+    def damped(self, term: Term, u_hat: Field) -> _Exchange:
+        """The potential's part is taken after the kicks for both ends, which saves two transforms."""
+        s, share = self._s, tanh(TAU * term.damping(self._s))
+        potential = s.sum(share * (conj(self.new_hat) * s.fft(self._W * self._u)).real)
+        return _Exchange(-s.sum(share * abs2(u_hat)), -s.sum(share * self._omega * abs2(u_hat)) - potential)
+
+    def kicked(self, term: Term) -> _Exchange:
+        """Taking the potential at the mean of the two densities is exact while it is linear in the density."""
+        s, kick = self._s, self.kicks[term.name]
+        change = s.ifft(kick)
+        gain, gain_hat = (conj(change) * (2 * self._u - change)).real, (conj(kick) * (2 * self.old_hat + kick)).real
+        W = self._equation.total_potential(s, self._rho - gain / 2, TIME)
+        return _Exchange(s.sum(gain_hat), s.sum(self._omega * gain_hat) + s.mean(W * gain))
+
+
+def exchanges(s: SymbolicGrid, equation: Equation, fields: Sequence[Symbol]) -> Sums | None:
+    """Add the kicks to the `fields`, the first of which is û, and find each column's share of the two steps that meet
+    here. None if there is nothing to book."""
+    if not _columns(equation):
+        return None
+    end, results = _StepEnd(s, equation, fields[0]), {}
+    for term in (term for term in equation if term.exchanges):
+        closing = [end.lost(term), end.damped(term, end.old_hat), end.kicked(term)]
+        opening = [end.lost(term), end.damped(term, end.new_hat)]
+        for when, shares in ("closing", closing), ("opening", opening):
+            for invariant in INVARIANTS:
+                total = sum(getattr(share, invariant) for share in shares)
+                results[f"{when} {invariant}_by_{term.name}"] = s.grid.volume * total
+    kick = sum(end.kicks.values())
+    return Sums(results, [(one, one + kick) for one in fields] if end.new_hat.node is not end.old_hat.node else [])
+
+
+class Bookkeeper:
+    """Applies the kicks after each step, and books them and the losses."""
+
+    def __init__(self, engine: Engine, equation: Equation, sums: Sums) -> None:
+        self._engine, self._terms, self._columns = engine, equation.terms, _columns(equation)
+        self._program = NamedProgram(engine, sums)
+        self.kicks = bool(sums.outputs)
+
+    def _opening(self, found: Mapping[str, float]) -> dict[str, float]:
+        return {column: found[f"opening {column}"] for column in self._columns}
+
+    def opened(self, budget: Budget, parameters: Mapping[str, float]) -> Budget:
+        """With the share from the start of the step that is about to be taken."""
+        return Budget(budget.totals, self._opening(self._program({**parameters, "kicks": 0.0})), parameters["tau"])
+
+    def prepare(self, parameters: Mapping[str, float]) -> None:
+        self._program.prepare({**parameters, "kicks": 1.0})
+
+    def closed(self, budget: Budget, parameters: Mapping[str, float], step: int) -> Budget:
+        """With the whole of the step that has just been taken."""
+        for term in self._terms:
+            term.draw(self._engine, step)
+        found, totals = self._program({**parameters, "kicks": 1.0}), dict(budget.totals)
+        for column in self._columns:
+            totals[column] = totals.get(column, 0.0) + budget.opening[column] + found[f"closing {column}"]
+        return Budget(totals, self._opening(found), budget.size)

@@ -1,5 +1,7 @@
 """Step counts and simulated time, free of accumulated round-off."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import lru_cache
 from math import floor
@@ -19,9 +21,12 @@ def _plan(tau: float, origin_step: int, origin_time: float, end: float) -> tuple
     return origin_step + floor(ratio) + 1, True
 
 
-@dataclass
+@dataclass(slots=True)
 class Clock:
-    """Time is counted in whole steps of `tau` from an origin, which moves when the size of a step changes."""
+    """Time is counted in whole steps of `tau` from an origin, which moves when the size of a step changes.
+
+    No method changes a clock: each returns a new one.
+    """
 
     tau: float
     step: int = 0
@@ -29,7 +34,7 @@ class Clock:
     origin_step: int = 0
     origin_time: float = 0.0
 
-    def with_step_size(self, tau: float) -> "Clock":
+    def with_step_size(self, tau: float) -> Clock:
         origin = (self.origin_step, self.origin_time) if tau == self.tau else (self.step, self.time)
         return Clock(tau, self.step, self.time, *origin)
 
@@ -45,16 +50,15 @@ class Clock:
     def next_size(self, end: float) -> float:
         return end - self.time if self.plan(end) == (self.step + 1, True) else self.tau
 
-    def jump(self, time: float) -> None:
-        """Take a step of any size."""
-        self.step, self.time = self.origin_step, self.origin_time = self.step + 1, time
+    def jumped(self, time: float) -> Clock:
+        """After a step of any size."""
+        return Clock(self.tau, self.step + 1, time, self.step + 1, time)
 
-    def tick(self, end: float) -> None:
-        last, short = self.plan(end)
-        self.step += 1
+    def ticked(self, end: float) -> Clock:
+        """After the next step towards `end`."""
+        step, (last, short) = self.step + 1, self.plan(end)
+        if step == last:
+            return self.jumped(end) if short else Clock(self.tau, step, end, self.origin_step, self.origin_time)
         # 15 digits turn 3 * 0.1 into 0.3, so a run that paused there logs the same times as one that did not.
-        self.time = float(f"{self.origin_time + (self.step - self.origin_step) * self.tau:.15g}")
-        if self.step == last:
-            self.time = end
-            if short:
-                self.origin_step, self.origin_time = self.step, end
+        time = float(f"{self.origin_time + (step - self.origin_step) * self.tau:.15g}")
+        return Clock(self.tau, step, time, self.origin_step, self.origin_time)

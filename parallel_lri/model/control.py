@@ -6,12 +6,21 @@ from math import ceil, floor, log2
 
 @dataclass(frozen=True)
 class Control:
+    """What adapts the steps and ends a run early. By default, nothing does."""
+
     adaptive: float | None = None  # the most that τ|λ|max|u|² may be
     stop_at_max_abs: float | None = None
     interval: float = 0.0  # adaptive steps land on its multiples
 
+    @property
+    def reads_peak(self) -> bool:
+        return self.adaptive is not None or self.stop_at_max_abs is not None
+
     def next_step(self, largest: float, rate: float, time: float, end: float) -> tuple[float, float]:
-        """Its size, and the time that it reaches. Both depend on the state alone, so a restart finds the same."""
+        """The size of the next step, and the time that it reaches.
+
+        Both depend on the state alone, so a restart finds the same.
+        """
         assert self.adaptive is not None
         # Sizes come from a ladder, so that the tables are rarely made anew.
         rungs = ceil(4 * log2(largest * rate / self.adaptive)) if largest * rate > self.adaptive else 0

@@ -1,18 +1,19 @@
 """Integrals and norms of a field, as formulas."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import sqrt
+from math import isfinite, sqrt
 
 import numpy as np
 
-from ..engines.base import Formulas
 from ..foundations.grid import AXES, Grid
-from ..schemes.scheme import Field, Step, Terms
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import abs2
+from ..symbolic.symbols import TIME, Field, abs2, node_of
+from ..terms.equation import Equation
+from .programs import Sums
 
+ENERGIES = "kinetic", "potential", "interaction"  # every row has these columns, and each term adds to one
 # Each gives the square of the weight of H^s, from |k|².
 WEIGHTS = {"sobolev": lambda k2, s: (1 + k2) ** s, "paper": lambda k2, s: (1 + np.sqrt(k2)) ** (2 * s)}
 
@@ -22,33 +23,64 @@ def squared_norm(symbolic: SymbolicGrid, u_hat: Field, s: float = 0, weight: str
     return symbolic.sum(WEIGHTS[weight](symbolic.k2, s) * abs2(u_hat))
 
 
-def integrals(symbolic: SymbolicGrid, terms: Terms, u_hat: Field, norms: Sequence[float]) -> Formulas:
+def _mean(s: SymbolicGrid, density: Field) -> Field:
+    """Over the box, of a density at the points or, by Parseval's identity, at the modes."""
+    return s.sum(density if node_of(density).space == MODES else density * (1 / s.grid.size))
+
+
+def energies(s: SymbolicGrid, equation: Equation, u_hat: Field) -> dict[str, Field]:
+    """The parts of the energy, over the volume."""
+    power, rho, parts = abs2(u_hat), abs2(s.ifft(u_hat)), dict.fromkeys(ENERGIES, 0)
+    for term in equation:
+        if term.energy_column:
+            parts[term.energy_column] += _mean(s, term.energy(s, power, rho, TIME))
+    return parts
+
+
+def integrals(s: SymbolicGrid, equation: Equation, u_hat: Field, norms: Sequence[float]) -> Sums:
     """The sums from which `Measures.of` makes its numbers."""
-    s, grid = Step(symbolic, terms), symbolic.grid
-    power, density = abs2(u_hat), abs2(s.ifft(u_hat))
-    outer = symbolic.lines(
-        MODES, [3 * abs(m) > 2 * top for m, top in zip(grid.modes(), grid.highest_modes, strict=True)]
-    )
-    return Formulas.of(
-        results=[
-            s.sum(power),
-            s.sum(s.k2 * power),
-            s.sum(s.V(s.t) * density),
-            s.sum(density**2),
-            s.max(density),
-            *(s.sum(k * power) for k in s.k),
-            *(s.sum(third * power) for third in outer),
-            *(squared_norm(symbolic, u_hat, exponent) for exponent in norms),
-        ]
+    grid, power = s.grid, abs2(u_hat)
+    outer = s.lines(MODES, [3 * abs(m) > 2 * top for m, top in zip(grid.modes(), grid.highest_modes, strict=True)])
+    return Sums(
+        {
+            "mass": s.sum(power),
+            **energies(s, equation, u_hat),
+            "largest density": s.max(abs2(s.ifft(u_hat))),
+            **{f"momentum_{axis}": s.sum(k * power) for axis, k in zip(AXES, s.k, strict=False)},
+            **{f"tail_{axis}": s.sum(third * power) for axis, third in zip(AXES, outer, strict=False)},
+            **{f"norm {exponent!r}": squared_norm(s, u_hat, exponent) for exponent in norms},
+        }
     )
 
 
 @dataclass(frozen=True)
 class Measures:
+    """The diagnostics of one state."""
+
     row: dict[str, float]  # of diagnostics.csv, without its step and time
     tail: float  # the largest share of the mass in the outer third of an axis's kept modes
     scale: float  # the sum of the sizes of the energy's parts
     budget: dict[str, float]  # the columns of losses and forcing
+
+    @classmethod
+    def of(cls, sums: Mapping[str, float], grid: Grid, norms: Sequence[float], budget: dict[str, float]) -> "Measures":
+        volume, axes = grid.volume, AXES[: grid.ndim]
+        parts = {name: volume * sums[name] for name in ENERGIES}
+        row = {
+            "mass": volume * sums["mass"],
+            "energy": sum(parts.values()),
+            **parts,
+            **{f"momentum_{axis}": volume * sums[f"momentum_{axis}"] for axis in axes},
+            "max_abs": sqrt(max(sums["largest density"], 0)),
+            **{f"norm_h{exponent:g}": sqrt(volume * sums[f"norm {exponent!r}"]) for exponent in norms},
+            **budget,
+        }
+        tail = max(sums[f"tail_{axis}"] for axis in axes) / sums["mass"] if sums["mass"] else 0.0
+        return cls(row, tail, sum(map(abs, parts.values())), budget)
+
+    @property
+    def finite(self) -> bool:
+        return all(map(isfinite, self.row.values()))
 
     def exchanged(self, name: str) -> list[float]:
         """The mass or the energy that each loss and the forcing have put in."""
@@ -56,31 +88,3 @@ class Measures:
 
     def unexplained(self, name: str) -> float:
         return self.row[name] - sum(self.exchanged(name))
-
-    @classmethod
-    def of(
-        cls,
-        sums: Sequence[float],
-        grid: Grid,
-        lam: float,
-        alpha: float,
-        norms: Sequence[float],
-        budget: dict[str, float],
-    ) -> "Measures":
-        power, gradient, trapped, quartic, peak, *rest = map(float, sums)
-        volume, cell, d = grid.volume, grid.volume / grid.size, grid.ndim
-        parts = {
-            "kinetic": alpha * volume * gradient,
-            "potential": cell * trapped,
-            "interaction": -lam / 2 * cell * quartic,
-        }
-        row = {
-            "mass": volume * power,
-            "energy": sum(parts.values()),
-            **parts,
-            **{f"momentum_{axis}": volume * p for axis, p in zip(AXES, rest[:d], strict=False)},
-            "max_abs": sqrt(max(peak, 0)),
-            **{f"norm_h{s:g}": sqrt(volume * square) for s, square in zip(norms, rest[2 * d :], strict=True)},
-            **budget,
-        }
-        return cls(row, max(rest[d : 2 * d]) / power if power else 0.0, sum(map(abs, parts.values())), budget)

@@ -1,232 +1,286 @@
-"""A solution with its equation, its scheme and its clock: what everything above works on."""
+"""A problem and its state on an engine: what everything above works on."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
-from math import isfinite, sqrt
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from math import nan, sqrt
+from typing import TYPE_CHECKING, Any
 
-from ..engines.base import Formulas
-from ..engines.choice import ENGINES, usable
+from ..engines.base import Engine, Formulas
+from ..engines.choice import usable
 from ..engines.decomposition import decompose
 from ..foundations import memory
 from ..foundations.collective import together
-from ..foundations.errors import InputError, NumericalError
-from ..foundations.grid import Grid
-from ..schemes.scheme import Scheme, Step
-from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import abs2
-from .budget import Budget, exchanges
+from ..inputs.loading import load, source_in
+from ..inputs.sources import Source
+from ..symbolic.symbols import Symbol, abs2
+from ..terms.equation import Equation
+from .budget import Bookkeeper, exchanges
 from .clock import Clock
-from .control import Control
+from .costs import bytes_a_rank
 from .diagnostics import Measures, integrals
-from .equation import Backend, Equation, ExtraMemory, Symbols, bytes_a_rank
-from .forcing import Forcing
-from .guards import RUNAWAY, WATCH_EVERY, Guards, Setting
-from .state import State
-from .stepping import Stepper, record
+from .problem import Problem
+from .programs import NamedProgram, Recent
+from .recording import record, require_accepted, require_complete
+from .solution import Solution
+from .state import INNER, SOLUTION, Progress, State
+from .stepping import NoFixedPoint, Stepper
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+_ZERO = Source("the field", lambda box: (), fourier=True)
 
-class Evolution(State):
-    def __init__(
-        self,
-        grid: Grid,
-        comm: Intracomm,
-        equation: Equation,
-        scheme: Scheme,
-        tau: float,
-        backend: Backend = Backend(),
-        needs: ExtraMemory = ExtraMemory(),
-    ) -> None:
-        self.grid, self.comm, self.needs, self.bytes_a_rank = grid, comm, needs, 0
-        self._decomposition = decompose(grid.shape, comm.size, backend.process_grid)
-        name, notice = usable(backend.engine, comm)
-        self.backend = replace(backend, engine=name)
-        self.require_room(equation, scheme)
-        super().__init__(ENGINES[name](SymbolicGrid(grid), comm, self._decomposition, backend.precision))
-        self.notices = [notice] if notice else []  # warnings from the set-up, for whoever reports it
-        self.taken: dict[str, str] = {}  # likewise, what its initial field and potential are
-        self.clock, self.control, self.guards, self.budget = Clock(tau), Control(), Guards(), Budget()
-        self.equation, self._volume, self._end = equation, grid.volume, 0.0
-        self._measured: tuple[int, Measures] | None = None
-        self._peak: float | None = None
-        self._use(scheme, Symbols(self.symbolic, equation))
-        self._load(equation, self.symbols)
 
-    def require_room(self, equation: Equation, scheme: Scheme, spare: int = 0) -> None:
-        """Refuse a scheme that cannot take the equation, or that needs more memory than there is."""
-        needs = replace(self.needs, spare=max(spare, self.needs.spare))
+class _Compiled:
+    """All the programs that depend on the scheme or on the equation's leaves. They are replaced together."""
+
+    def __init__(self, engine: Engine, problem: Problem, u_hat: Symbol) -> None:
+        recording = record(problem.scheme, engine.symbolic, problem.equation, u_hat)
+        booked = exchanges(engine.symbolic, problem.equation, recording.fields)
+        self.stepper = Stepper(engine, recording)
+        self.bookkeeper = None if booked is None else Bookkeeper(engine, problem.equation, booked)
+        self.others = Recent()
+
+
+@dataclass
+class _Observed:
+    """What has been worked out from the present state, so that asking again is free."""
+
+    measures: dict[tuple[float, ...], Measures] = field(default_factory=dict)  # by the norms asked for
+    peak: float | None = None
+
+
+class Evolution:
+    """A solution that is stepped by a scheme. It starts at t = 0 with u = 0.
+
+    Each method either does all of its work or, if it raises, none of it. `set` is the exception, unless it is called
+    within `undone_on_failure`. Every rank must make the same calls.
+    """
+
+    def __init__(self, problem: Problem, comm: Intracomm, tau: float) -> None:
+        self.grid, self.comm, self.bytes_a_rank = problem.grid, comm, 0
+        engine, self._engine_notice = usable(problem.backend.engine, comm)
+        problem = replace(problem, backend=replace(problem.backend, engine=engine))
+        self.require_room(problem)
+        self._solution = Solution.on(self.grid, comm, problem.backend)
+        self.engine = self._solution.engine
+        self.problem = replace(problem, equation=problem.equation.loaded(self.engine))
+        self.progress = Progress(Clock(tau))
+        self._compiled = _Compiled(self.engine, self.problem, self._solution.u_hat)
+        self._observed = _Observed()
+
+    @property
+    def equation(self) -> Equation:
+        return self.problem.equation
+
+    @property
+    def clock(self) -> Clock:
+        return self.progress.clock
+
+    @property
+    def stepper(self) -> Stepper:
+        return self._compiled.stepper
+
+    @property
+    def solution(self) -> Solution:
+        """With û up to date."""
+        self._settle()
+        return self._solution
+
+    def _settle(self) -> None:
+        if self.stepper.lags:
+            self.stepper.settle(self.parameters())
+
+    def parameters(self, tau: float | None = None) -> dict[str, float]:
+        """The numbers that formulas refer to, for a step of size `tau` from now."""
+        progress = self.progress
+        step = {"tau": tau or progress.clock.tau, "t": progress.clock.time, "before": progress.last_step}
+        return step | self.problem.equation.parameters
+
+    # Saving and restoring.
+
+    def _fields(self) -> dict[str, Symbol]:
+        inner = self.stepper.recording.inner
+        fields = {SOLUTION: self.solution.u_hat}
+        return fields | {INNER: inner} if inner is not None and self.progress.last_step else fields
+
+    def save(self, lasting: bool = False) -> State:
+        """The state. Its fields are views that the next change overwrites, unless it is `lasting`."""
+
+        def source(field: Symbol) -> Source:
+            if not lasting:
+                return source_in(self.engine, field)
+            # A new solver's zeros are not worth the memory of a field.
+            return _ZERO if self._solution.is_zero(field) else source_in(self.engine, self._solution.duplicate(field))
+
+        return State({name: source(field) for name, field in self._fields().items()}, deepcopy(self.progress))
+
+    def restore(self, state: State) -> None:
+        """Take up a state that was saved on this grid and, if it has an inner state, with this scheme."""
+        self.progress, self._observed, self.stepper.lags = deepcopy(state.progress), _Observed(), False
+        for name, target in self._fields().items():
+            load(self.engine, target, state.fields[name], checked=False)
+
+    def copy(self) -> Evolution:
+        new = Evolution(self.problem, self.comm, self.clock.tau)
+        new.restore(self.save())
+        return new
+
+    @contextmanager
+    def undone_on_failure(self) -> Iterator[None]:
+        before = self.save(lasting=True)
+        try:
+            yield
+        except BaseException:
+            self.restore(before)
+            raise
+
+    # Changing the problem or the field.
+
+    def require_room(self, problem: Problem) -> None:
+        """Refuse a scheme that cannot take the equation, or a problem that needs more memory than there is."""
         with together(self.comm):
-            needed = bytes_a_rank(self.grid, self._decomposition, equation, scheme, self.backend, needs)
+            decomposition = decompose(self.grid.shape, self.comm.size, problem.backend.process_grid)
+            needed = bytes_a_rank(problem, decomposition)
         memory.require(self.comm, self.grid.shape, needed, held=self.bytes_a_rank)
         self.bytes_a_rank = max(self.bytes_a_rank, needed)
 
-    def _use(self, scheme: Scheme, symbols: Symbols) -> None:
-        self.symbols, self.scheme = symbols, scheme
-        self.stepper = Stepper(self.engine, record(scheme, self.symbolic, symbols.terms, self.u_hat))
-        formulas = exchanges(self.symbolic, symbols.terms, self.stepper.fields)
-        self._exchanges = None if formulas is None else self.engine.program(formulas)
-        self._programs.clear()
+    def change(self, **changes: Any) -> None:
+        """Take up another equation, scheme or control. Only terms that are new are loaded."""
+        old, new, compiled = self.problem, replace(self.problem, **changes), self._compiled
+        u_hat = self.solution.u_hat  # settled while the old problem still holds
+        if new.scheme != old.scheme or new.equation.leaves != old.equation.leaves:
+            self.require_room(new)
+            new = replace(new, equation=new.equation.loaded(self.engine, already=old.equation))
+            compiled = _Compiled(self.engine, new, u_hat)
+        else:
+            require_accepted(new.scheme, new.equation, self.grid)
+            require_complete(self.stepper.recording, new.equation)
+        self.problem, self._compiled, self._observed = new, compiled, _Observed()
+        if new.equation != old.equation:
+            self.progress.start_afresh()
+        if new.scheme != old.scheme:
+            self.progress.last_step = 0.0
+        if (new.scheme, new.control) != (old.scheme, old.control):
+            self.progress.guards.recheck(bolder=True)
 
-    def _load(self, equation: Equation, symbols: Symbols) -> Symbols:
-        most = self.load_real(symbols.V, equation.potential) if equation.potential else 0.0
-        if equation.absorption:
-            self.load_real(symbols.Gamma, equation.absorption, signed=False)
-        if equation.dissipation:
-            self.load_real(symbols.D, equation.dissipation)
-        self._forcing = equation.forcing and Forcing(self.engine, equation.forcing, equation.seed)
-        self._most_potential = most
-        return symbols
+    def change_step(self, tau: float) -> None:
+        if tau != self.clock.tau:
+            self.progress.guards.recheck(bolder=tau > self.clock.tau)
+            self.progress.clock = self.clock.with_step_size(tau)
 
-    def change(self, equation: Equation, scheme: Scheme) -> None:
-        """Take up another equation or scheme. If it is refused, nothing changes."""
-        self.settle()
-        same_terms = replace(equation, lam=0) == replace(self.equation, lam=0)
-        if not same_terms or scheme != self.scheme:
-            self.require_room(equation, scheme)
-            self._use(scheme, self.symbols if same_terms else self._load(equation, Symbols(self.symbolic, equation)))
-        if equation != self.equation:
-            self.equation = equation
-            self.forget()
+    def overwritten(self) -> Solution:
+        """The solution, for a caller who is about to change û."""
+        solution, self._observed = self.solution, _Observed()
+        self.progress.start_afresh()
+        return solution
 
-    def settle(self) -> None:
-        if self.stepper.ahead:
-            self.stepper.settle(self.parameters())
+    def set(self, source: Source | None, mass: float | None = None, factor: Source | None = None) -> None:
+        self.overwritten().set(source, mass, factor)
 
-    def forget(self) -> None:
-        self.guards.rebase()
-        self.stepper.restart()
-        self._measured = self._peak = None
-        self.budget.size = 0.0
+    # Stepping.
 
-    def parameters(self, tau: float | None = None) -> dict[str, float]:
-        equation = self.equation
-        return {"tau": tau or self.clock.tau, "t": self.clock.time, "lam": equation.lam, "alpha": equation.alpha}
+    def _parameters_after(self, size: float, clock: Clock) -> dict[str, float]:
+        return self.parameters(size) | {"t": clock.time, "before": size}
 
-    def symbolic_step(self) -> Step:
-        return Step(self.symbolic, self.symbols.terms)
+    def prepare(self, size: float, clock: Clock) -> None:
+        """Compile the step of this size that ends at `clock`, and make all its tables."""
+        after = self._parameters_after(size, clock)
+        self.stepper.prepare(self.parameters(size), after)
+        if self._compiled.bookkeeper:
+            self._compiled.bookkeeper.prepare(after)
 
-    def measure(self, norms: tuple[float, ...] = (), finite: bool = True) -> Measures:
-        """The guards see every measurement. With `finite`, a state that is not raises."""
-        terms = self.symbols.terms
-        sums = self.repeat(("integrals", norms), lambda: integrals(self.symbolic, terms, self.u_hat, norms))
-        budget = self.budget.columns(terms) if self._exchanges else {}
-        now = Measures.of(sums, self.grid, self.equation.lam, self.equation.alpha, norms, budget)
-        if not all(map(isfinite, now.row.values())):
-            if finite:
-                raise self.failure()
-            return now
-        self._measured = self.clock.step, now
-        self.guards.review(self._setting, self.clock.time, now)
-        return now
+    def step(self, size: float, clock: Clock, unseen: bool = False) -> float:
+        """Take the step of this size that ends at `clock`, and return the mass as the scheme's own state has it."""
+        progress, stepper, bookkeeper = self.progress, self._compiled.stepper, self._compiled.bookkeeper
+        parameters, budget = self.parameters(size), progress.budget
+        if bookkeeper and budget.size != size:
+            self._settle()
+            budget = bookkeeper.opened(budget, parameters)
+        if self.problem.equation.calls_python:
+            self.prepare(size, clock)  # the user's function may raise, and must do so before any field changes
+        try:
+            power = stepper(parameters, unseen and not bookkeeper)
+            if bookkeeper:
+                after = self._parameters_after(size, clock)
+                if stepper.lags:
+                    stepper.settle(after)
+                budget = bookkeeper.closed(budget, after, clock.step)
+                # û is always made from the inner state, to which the kick has gone as well.
+                stepper.lags = bookkeeper.kicks and stepper.recording.inner is not None
+            progress.clock, progress.budget, self._observed = clock, budget, _Observed()
+            progress.last_step = 0.0 if stepper.recording.inner is None else size
+        except NoFixedPoint:
+            raise
+        except BaseException as error:
+            self._spoil(error)
+            raise
+        return self.grid.volume * power
 
-    def _setting(self) -> Setting:
-        since = self.guards.baseline.time if self.guards.baseline else self.clock.time
-        duration, equation = max(self._end, self.clock.time) - since, self.equation
-        return Setting(
-            self.scheme, self.clock.tau, duration, equation.lam, self.grid.ndim, self._most_potential, equation.moves
+    def _spoil(self, error: BaseException) -> None:
+        """Nothing that we foresee breaks off a step. If something has, half a step must not pass for a solution."""
+        error.add_note("This broke off a step, so the field is lost, and has been filled with NaN.")
+        self.stepper.lags, self.progress.last_step, self._observed = False, 0.0, _Observed()
+        self._solution.coefficients().fill(nan)
+
+    # Measuring. None of it changes the state.
+
+    def repeat(self, key: Hashable, formulas: Callable[[], Formulas]) -> list[Any]:
+        """Run formulas of û and of the equation that are likely to be wanted again."""
+        engine = self.solution.engine
+        return self._compiled.others.get(key, lambda: engine.program(formulas()))(self.parameters())
+
+    def measure(self, norms: tuple[float, ...] = ()) -> Measures:
+        known = self._observed.measures
+        if norms not in known:
+            s, u_hat = self.engine.symbolic, self.solution.u_hat
+            program = self._compiled.others.get(
+                ("integrals", norms), lambda: NamedProgram(self.engine, integrals(s, self.equation, u_hat, norms))
+            )
+            budget = self.progress.budget.columns(self.equation)
+            known[norms] = Measures.of(program(self.parameters()), self.grid, norms, budget)
+        return known[norms]
+
+    def _largest(self, field: Symbol) -> float:
+        s = self.engine.symbolic
+        program = self._compiled.others.get(
+            ("peak", field.node), lambda: self.engine.program(Formulas.of(results=[s.max(abs2(s.ifft(field)))]))
         )
-
-    def _watch(self, every: int) -> Measures:
-        """Let the guards look, unless they have done so within that many steps."""
-        if self._measured is None or self.clock.step - self._measured[0] >= every:
-            return self.measure()
-        return self._measured[1]
-
-    def _largest(self, settled: bool) -> float:
-        field, s = self.u_hat if settled else self.stepper.state, self.symbolic
-        (square,) = self.repeat(
-            ("peak", field.node), lambda: Formulas.of(results=[s.max(abs2(s.ifft(field)))]), settled
-        )
-        return sqrt(max(square, 0))
+        return sqrt(max(program({})[0], 0))
 
     def peak(self) -> float:
-        """max|u|. A scheme's inner state stands in for u, and saves three transforms, unless the run may end on it."""
-        if self._peak is None:
-            self._peak, most = self._largest(settled=False), self.control.stop_at_max_abs
-            if most and self.stepper.before and self._peak > 0.8 * most:
-                self._peak = self._largest(settled=True)
-        return self._peak
+        """max|u|. A scheme's inner state stands in for u, which saves three transforms, unless the run may end here."""
+        if self._observed.peak is None:
+            self._observed.peak = self._find_peak()
+        return self._observed.peak
+
+    def _find_peak(self) -> float:
+        inner, limit = self.stepper.recording.inner, self.problem.control.stop_at_max_abs
+        if inner is not None and self.progress.last_step:
+            estimate = self._largest(inner)
+            if limit is None or estimate <= 0.8 * limit:
+                return estimate
+        return self._largest(self.solution.u_hat)
 
     @property
     def peaked(self) -> bool:
-        return self.control.stop_at_max_abs is not None and self.peak() >= self.control.stop_at_max_abs
+        """Whether max|u| has reached stop_at_max_abs."""
+        limit = self.problem.control.stop_at_max_abs
+        return limit is not None and self.peak() >= limit
 
     def finished(self, end: float) -> bool:
         return self.clock.steps_left(end) <= 0 or self.peaked
 
-    def _next_step(self, end: float) -> tuple[float, float]:
-        rate = abs(self.equation.lam) * self.peak() ** 2
-        size, time = self.control.next_step(self.clock.tau, rate, self.clock.time, end)
-        if not time > self.clock.time:
-            raise self.failure("adaptive steps have become too short for the clock at")
-        return size, time
-
-    def prepare(self, end: float) -> None:
-        """Compile the step and make its tables."""
-        adapts = self.control.adaptive and not self.finished(end)
-        self.stepper.prepare(self.parameters(self._next_step(end)[0] if adapts else self.clock.next_size(end)))
-
-    def steps(self, end: float, looks: Callable[[int], bool] = lambda step: False) -> Iterator[None]:
-        """Advance to `end`, pausing after each step. `looks(step)` foretells whether the caller will then look at
-        the field. It is only a hint, which lets a step begin the next one."""
-        if self.clock.steps_left(end) < 0:
-            raise InputError(f"the end time {end:g} is before the current time {self.clock.time:g}")
-        self._end, checked = end, None
-        while (left := self.clock.steps_left(end)) > 0 and not self.peaked:
-            clock, control = self.clock, self.control
-            if self._measured is None or checked != (self.stepper, clock.tau):
-                checked, peak = (self.stepper, clock.tau), self._watch(WATCH_EVERY).row["max_abs"]
-                self.guards.check_step(self._setting(), 0 if control.adaptive else peak)
-            due = (clock.step + 1) % WATCH_EVERY == 0
-            if control.adaptive:
-                size, time = self._next_step(end)
-                self._step(size, partial(clock.jump, time), False)
-            else:
-                unseen = left > 2 and not (due or control.stop_at_max_abs or looks(clock.step + 1))
-                self._step(clock.tau if left > 1 else clock.next_size(end), partial(clock.tick, end), unseen)
-            yield
-            if due and self._measured is not None:
-                self._watch(1)
-                self._watch_potential()
-        if self._measured is not None:
-            self._watch(10)
-
-    def _watch_potential(self) -> None:
-        if self.equation.moves:
-            s = self.symbolic_step()
-            (self._most_potential,) = self.repeat("potential", lambda: Formulas.of(results=[s.max(abs(s.V(s.t)))]))
-            self.guards.check_step(self._setting(), 0)
-
-    def _step(self, size: float, tick: Callable[[], None], unseen: bool) -> None:
-        program, parameters, gained = self._exchanges, self.parameters(size), 0.0
-        if program:
-            if self.budget.size != size:
-                self.settle()
-            self.budget.open(program, parameters)
-        try:
-            mass = self._volume * self.stepper(parameters, unseen and not program)
-        except NumericalError as error:
-            raise self.failure(f"{error} in the step from") from None
-        tick()
-        self._peak = None
-        if program:
-            self.settle()
-            if self._forcing and self.symbols.noise is not None:
-                self._forcing.draw(self.symbols.noise, self.clock.step)
-                self.stepper.ahead = self.stepper.before > 0  # the kick goes to the inner state
-            self.budget.close(program, self.parameters(size))
-            gained = sum(map(abs, self.budget.totals[::2]))
-        if not isfinite(mass):
-            raise self.failure()
-        if (start := self.guards.baseline) and mass > RUNAWAY**2 * (abs(start.mass) + gained) > 0:
-            raise self.failure(f"the norm of the solution has grown {RUNAWAY}-fold by")
-
-    def failure(self, what: str = "the solution is not finite at") -> NumericalError:
-        causes = self.guards.causes(self._setting())
-        return NumericalError(f"{what} t = {self.clock.time:.6g} (step {self.clock.step}). {causes}")
+    def warnings(self) -> list[str]:
+        """About the problem itself, for whoever sets it up."""
+        name = self.problem.scheme.name
+        found = [self._engine_notice] if self._engine_notice else []
+        return found + [
+            f"the scheme {name} never uses {term.used_through}, so {term.phrase} has no effect on its steps. "
+            f"If that is meant, set {term.name} = 0"
+            for term in self.stepper.recording.ignored(self.equation)
+        ]

@@ -10,7 +10,7 @@ from ..engines.base import Formulas
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES
 from ..symbolic.graph import MODES
-from ..symbolic.symbols import Symbol, abs2
+from ..symbolic.symbols import TIME, Symbol, abs2, number
 from .evolution import Evolution
 from .spectra import spectrum
 from .vortices import vortices
@@ -26,50 +26,62 @@ def require_possible(names: Sequence[str], ndim: int) -> None:
 
 
 def fields_for(names: Sequence[str]) -> int:
-    return 2 if "energies" in names else int("flux" in names)
+    if "energies" in names:
+        return 2
+    return 1 if "flux" in names else 0
 
 
 class Extras:
+    """The further diagnostics of an evolution, and the two fields that some of them need."""
+
     def __init__(self, evolution: Evolution) -> None:
-        self._e = evolution
+        self._evolution = evolution
 
     @cached_property
     def _fields(self) -> tuple[Symbol, Symbol]:
-        return self._e.symbolic.field(MODES), self._e.symbolic.field(MODES)
+        return self._evolution.engine.symbolic.field(MODES), self._evolution.engine.symbolic.field(MODES)
 
     def _along(self, axis: int) -> Formulas:
         """ū∇u/|u| = ∇|u| + iw (Nore, Abid and Brachet, 1997). One axis at a time keeps two fields in flight."""
-        s, u_hat, (powers, divergence) = self._e.symbolic, self._e.u_hat, self._fields
+        s, u_hat, (powers, divergence) = self._evolution.engine.symbolic, self._evolution.solution.u_hat, self._fields
         u, slope = s.ifft(u_hat), s.ifft(1j * s.k[axis] * u_hat)
         z = np.where(abs(u) > 0, np.conj(u) / abs(u), 1) * slope
-        w_hat, q_hat, before = s.all_modes(z.imag), s.all_modes(z.real), min(axis, 1)
+        w_hat, q_hat = s.all_modes(z.imag), s.all_modes(z.real)
+        powers_so_far, divergence_so_far = self._fields if axis else (0, 0)
         return Formulas.of(
-            (powers, before * powers + abs2(w_hat) + 1j * abs2(q_hat)),
-            (divergence, before * divergence + s.k[axis] * w_hat),
+            (powers, powers_so_far + abs2(w_hat) + 1j * abs2(q_hat)),
+            (divergence, divergence_so_far + s.k[axis] * w_hat),
         )
 
     def _split(self) -> Formulas:
-        s, (powers, divergence) = self._e.symbolic_step(), self._fields
+        s, (powers, divergence) = self._evolution.engine.symbolic, self._fields
         compressible = abs2(divergence) / np.where(s.k2 > 0, s.k2, 1)
-        parts = [s.alpha * part for part in (powers.real - compressible, compressible, powers.imag)]
+        parts = [number("alpha") * part for part in (powers.real - compressible, compressible, powers.imag)]
         return Formulas.of((powers, parts[0] + 1j * parts[2]), (divergence, parts[1]), results=list(map(s.sum, parts)))
 
     def _energies(self) -> list[float]:
-        for axis in range(self._e.grid.ndim):
-            self._e.repeat((self._fields[0].node, axis), partial(self._along, axis))
-        return [self._e.grid.volume * float(x) for x in self._e.repeat(self._fields[1].node, self._split)]
+        for axis in range(self._evolution.grid.ndim):
+            self._evolution.repeat((self._fields[0].node, axis), partial(self._along, axis))
+        return [
+            self._evolution.grid.volume * float(x) for x in self._evolution.repeat(self._fields[1].node, self._split)
+        ]
 
     def _transfer(self) -> Formulas:
-        s, u_hat = self._e.symbolic_step(), self._e.u_hat
+        """The rate at which the potentials take mass out of each mode."""
+        s, u_hat = self._evolution.engine.symbolic, self._evolution.solution.u_hat
         u = s.ifft(u_hat)
-        return Formulas.of((self._fields[0], -2 * (np.conj(u_hat) * s.fft(1j * (s.lam * abs2(u) - s.V(s.t)) * u)).real))
+        rate = s.fft(-1j * self._evolution.equation.total_potential(s, abs2(u), TIME) * u)
+        return Formulas.of((self._fields[0], -2 * (np.conj(u_hat) * rate).real))
 
     def _widths(self) -> dict[str, float]:
-        e, s = self._e, self._e.symbolic
+        e, s = self._evolution, self._evolution.engine.symbolic
         middles = [a + L / 2 for a, L in zip(e.grid.origin, e.grid.length, strict=True)]
 
         def formulas() -> Formulas:
-            density, offsets = abs2(s.ifft(e.u_hat)), [x - middle for x, middle in zip(s.x, middles, strict=True)]
+            density, offsets = (
+                abs2(s.ifft(e.solution.u_hat)),
+                [x - middle for x, middle in zip(s.x, middles, strict=True)],
+            )
             return Formulas.of(results=[s.sum(x * density) for x in (1, *offsets, *(x * x for x in offsets))])
 
         mass, *moments = e.repeat("widths", formulas)
@@ -85,14 +97,15 @@ class Extras:
         if "energies" in names:
             row |= zip(KINETIC, self._energies(), strict=True)
         if "vortices" in names:
-            row["vortex_count" if self._e.grid.ndim == 2 else "vortex_length"] = vortices(self._e, peak)
+            row["vortex_count" if self._evolution.grid.ndim == 2 else "vortex_length"] = vortices(
+                self._evolution.solution, peak
+            )
         return row | (self._widths() if "widths" in names else {})
 
     def spectra(self, names: Sequence[str]) -> dict[str, np.ndarray]:
         """Columns for spectra.csv."""
-        e = self._e
-        e.settle()
-        columns = {"mass": spectrum(e.engine, e.u_hat)}
+        e = self._evolution
+        columns = {"mass": spectrum(e.engine, e.solution.u_hat)}
         if "energies" in names:
             self._energies()
             parts = (self._fields[0], np.real), (self._fields[1], np.real), (self._fields[0], np.imag)

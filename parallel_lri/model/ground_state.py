@@ -2,18 +2,20 @@
 (Antoine, Levitt and Tang, 2017)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import cos, isfinite, pi, sin, sqrt
 
 import numpy as np
 
 from ..engines.base import Formulas
 from ..foundations.errors import InputError, NumericalError
+from ..foundations.grid import Grid
 from ..inputs.sources import Source
-from ..schemes.scheme import Field
-from ..symbolic.graph import MODES, parameter
-from ..symbolic.symbols import Symbol, abs2
+from ..symbolic.graph import MODES
+from ..symbolic.symbols import TIME, Field, Symbol, abs2, number
+from ..terms.equation import Equation
 from .evolution import Evolution
+from .programs import NamedProgram, Sums
 
 FIELDS = 6  # that the iteration holds beside û
 MOST_ITERATIONS = 2000
@@ -34,27 +36,19 @@ class GroundState:
         return f"energy {self.energy:.12g}, mu {self.mu:.12g}, residual {self.residual:.1e}"
 
 
-def require_minimiser(alpha: float, lam: float, ndim: int, mass: float) -> None:
+def require_minimiser(equation: Equation, grid: Grid, mass: float) -> None:
+    alpha, lam = equation.parameters["alpha"], equation.parameters["lam"]
     if alpha <= 0:
         raise InputError("a ground state needs a dispersion above 0; otherwise the energy has no minimiser")
-    if ndim == 2 and lam * mass >= TOWNES_MASS * alpha:
+    if sum(n > 1 for n in grid.shape) == 2 and lam * mass >= TOWNES_MASS * alpha:
         raise InputError(
             f"there is no ground state of mass {mass:g}: in 2D a focusing equation has no minimiser from the "
             f"Townes mass on, which here is {TOWNES_MASS * alpha / lam:.6g}"
         )
 
 
-def _guess(e: Evolution, lowest: float, depth: float, mass: float) -> None:
-    """A cloud where V is low. Without a trap, a focusing field needs a bump to leave the uniform state."""
-    s, grid = e.symbolic_step(), e.grid
-    if depth > 1e-9 * abs(lowest):
-        u = np.exp((Symbol(parameter("lowest")) - s.V(s.t)) * Symbol(parameter("steepness")))
-    else:
-        waves = (np.cos(2 * pi * (x - a) / L) for x, a, L in zip(s.x, grid.origin, grid.length, strict=True))
-        u = np.exp(-Symbol(parameter("steepness")) * sum(1 + wave for wave in waves))
-    steepness = 10 / depth if depth > 1e-9 * abs(lowest) else 8.0 * (e.equation.lam > 0)
-    e.compute((e.u_hat, s.fft(u)), lowest=lowest, steepness=steepness)
-    e.set(None, mass)
+def _dot(a: Field, b: Field) -> Field:
+    return (np.conj(a) * b).real
 
 
 def _angle(slope: float, quadratic: Sequence[float], quartic: Sequence[float]) -> float:
@@ -80,86 +74,173 @@ def _angle(slope: float, quadratic: Sequence[float], quartic: Sequence[float]) -
     return high
 
 
-def _dot(a: Field, b: Field) -> Field:
-    return (np.conj(a) * b).real
+class _Formulas:
+    """The three programs of an iteration, and the fields that they pass to one another."""
+
+    def __init__(self, evolution: Evolution) -> None:
+        self._s = s = evolution.engine.symbolic
+        self._equation, self._u_hat = evolution.equation, evolution.solution.u_hat
+        self._omega, self._V = self._equation.frequency(s), self._equation.potential(s, TIME)
+        self._H_u, self._residual, self._smoothed, self._direction = (s.field(MODES) for _ in range(4))
+
+    def _U(self, rho: Field) -> Field:
+        return self._equation.self_potential(self._s, rho, TIME)
+
+    def move(self) -> Sums:
+        """Go to keep · u + move · d, and apply H there."""
+        s = self._s
+        u_hat = number("keep") * self._u_hat + number("move") * self._direction
+        u = s.ifft(u_hat)
+        H_u = self._omega * u_hat + s.fft((self._V + self._U(abs2(u))) * u)
+        sums = {
+            "u.u": s.sum(abs2(u_hat)),
+            "u.Hu": s.sum(_dot(u_hat, H_u)),
+            "interaction": s.mean(self._U(abs2(u)) * abs2(u)) / 2,
+            "kinetic": s.sum(self._omega * abs2(u_hat)),
+        }
+        return Sums(sums, [(self._u_hat, u_hat), (self._H_u, H_u)])
+
+    def precondition(self) -> Sums:
+        """Find the residual r, and smooth it into z with inverses of H's parts, each shifted to be positive."""
+        s, u_hat, shift = self._s, self._u_hat, number("shift")
+        r = self._H_u - number("mu") * u_hat
+        p = 1 / np.sqrt(shift + self._V - number("lowest") + abs(self._U(abs2(s.ifft(u_hat)))))
+        z = s.fft(p * s.ifft(1 / (shift + self._omega) * s.fft(p * s.ifft(r)))) * shift
+        pairs = {
+            "r.r": (r, r),
+            "r.z": (r, z),
+            "old r.z": (self._residual, z),
+            "u.z": (u_hat, z),
+            "u.d": (u_hat, self._direction),
+            "r.d": (r, self._direction),
+        }
+        return Sums(
+            {name: s.sum(_dot(*pair)) for name, pair in pairs.items()}, [(self._residual, r), (self._smoothed, z)]
+        )
+
+    def turn(self) -> Sums:
+        """Take the next direction d, and expand the energy of u + εd in powers of ε.
+
+        The expansion ends at the fourth power only while U is linear in the density.
+        """
+        s, u_hat = self._s, self._u_hat
+        d_hat = number("beta") * self._direction - self._smoothed - number("along") * u_hat
+        u, d = s.ifft(u_hat), s.ifft(d_hat)
+        powers, rhos = (abs2(u_hat), 2 * _dot(u_hat, d_hat), abs2(d_hat)), (abs2(u), 2 * _dot(u, d), abs2(d))
+        sums = {"d.d": s.sum(abs2(d_hat)), "r.d": s.sum(_dot(self._residual, d_hat))}
+        for n in range(3):
+            sums[f"quadratic {n}"] = s.sum(self._omega * powers[n]) + s.mean(self._V * rhos[n])
+        for n in range(5):
+            sums[f"quartic {n}"] = s.mean(sum(rhos[i] * self._U(rhos[n - i]) for i in range(3) if 0 <= n - i < 3)) / 2
+        return Sums(sums, [(self._direction, d_hat)])
+
+
+@dataclass(frozen=True)
+class _Landscape:
+    """The lowest, mean and highest values of V."""
+
+    lowest: float = 0.0
+    mean: float = 0.0
+    highest: float = 0.0
+
+    @classmethod
+    def of(cls, evolution: Evolution) -> "_Landscape":
+        s = evolution.engine.symbolic
+        V = evolution.equation.potential(s, TIME)
+        if not isinstance(V, Symbol) or not V.node.space:
+            return cls()
+        sums = Sums({"below": s.max(-V), "mean": s.mean(V), "highest": s.max(V)})
+        found = NamedProgram(evolution.engine, sums)(evolution.parameters())
+        return cls(-found["below"], found["mean"], found["highest"])
+
+
+class _Descent:
+    """Conjugate gradients, from the field that an evolution holds to the nearest minimum."""
+
+    def __init__(self, evolution: Evolution, landscape: _Landscape, mass: float) -> None:
+        grid, formulas, alpha = evolution.grid, _Formulas(evolution), evolution.equation.parameters["alpha"]
+        self._evolution, self._lowest, self._power = evolution, landscape.lowest, mass / grid.volume
+        self._move, self._precondition, self._turn = (
+            NamedProgram(evolution.engine, sums) for sums in (formulas.move(), formulas.precondition(), formulas.turn())
+        )
+        fastest = alpha * sum(float(abs(k).max()) ** 2 for k in grid.wavenumbers())
+        stiffest = landscape.highest - landscape.lowest + abs(landscape.lowest) + fastest
+        self._round_off = 3 * _ROUND_OFF[evolution.engine.precision] * stiffest  # of the residual
+        self._slowest = alpha * (2 * pi / max(grid.length)) ** 2
+        self._numbers = {**evolution.parameters(), "lowest": landscape.lowest, "keep": 1.0, "move": 0.0, "shift": 0.0}
+        self._last_rz = 0.0  # 0 starts the directions afresh
+
+    def run(self, report: Callable[[GroundState], None]) -> tuple[GroundState, bool]:
+        """The last iterate, and whether it has converged."""
+        self._evolution.overwritten()
+        for iteration in range(MOST_ITERATIONS + 1):
+            here = self._move(self._numbers)
+            mu = self._numbers["mu"] = here["u.Hu"] / here["u.u"]
+            scale = max(abs(mu - self._lowest), here["kinetic"] / here["u.u"], self._slowest)
+            self._follow(scale)
+            products = self._precondition(self._numbers)
+            energy = self._evolution.grid.volume * (here["u.Hu"] - here["interaction"])
+            report(found := GroundState(energy, mu, sqrt(products["r.r"] / here["u.u"]), iteration))
+            converged = found.residual <= max(1e-11 * scale, self._round_off)
+            if converged or not isfinite(found.residual):
+                break
+            self._choose_move(products, here["u.u"])
+        return found, converged
+
+    def _follow(self, scale: float) -> None:
+        """The directions stay conjugate only while the preconditioner stays the same, so it rarely changes."""
+        if not self._numbers["shift"] / 1.5 < scale < 1.5 * self._numbers["shift"]:
+            self._numbers["shift"], self._last_rz = scale, 0.0
+
+    def _choose_move(self, products: dict[str, float], uu: float) -> None:
+        numbers, rz = self._numbers, products["r.z"]
+        beta = max(0.0, (rz - products["old r.z"]) / self._last_rz) if self._last_rz else 0.0  # Polak and Ribière
+        if beta * products["r.d"] >= rz:  # that direction would lead uphill
+            beta = 0.0
+        numbers["beta"], numbers["along"], self._last_rz = beta, (beta * products["u.d"] - products["u.z"]) / uu, rz
+        line = self._turn(numbers)
+        unit = sqrt(uu / line["d.d"])  # makes d as long as u
+        quadratic = [line[f"quadratic {n}"] * unit**n for n in range(3)]
+        quartic = [line[f"quartic {n}"] * unit**n for n in range(5)]
+        theta, onto_sphere = _angle(2 * line["r.d"] * unit, quadratic, quartic), sqrt(self._power / uu)
+        numbers["keep"], numbers["move"] = onto_sphere * cos(theta), onto_sphere * sin(theta) * unit
+
+
+def _set_own_guess(evolution: Evolution, landscape: _Landscape, mass: float) -> None:
+    """A cloud where V is low. Without a trap, a focusing field needs a bump to leave the uniform state."""
+    s, grid, depth = evolution.engine.symbolic, evolution.grid, landscape.mean - landscape.lowest
+    if depth > 1e-9 * abs(landscape.lowest):
+        height, steepness = evolution.equation.potential(s, TIME) - number("lowest"), 10 / depth
+    else:
+        waves = (np.cos(2 * pi * (x - a) / L) for x, a, L in zip(s.x, grid.origin, grid.length, strict=True))
+        height, steepness = sum(1 + wave for wave in waves), 8.0 if evolution.equation.attracts else 0.0
+    solution, numbers = evolution.overwritten(), {"lowest": landscape.lowest, "steepness": steepness}
+    cloud = Formulas.of((solution.u_hat, s.fft(np.exp(-number("steepness") * height))))
+    evolution.engine.program(cloud)(evolution.parameters() | numbers)
+    solution.set(None, mass)
 
 
 def minimise(
-    e: Evolution, mass: float, guess: Source | None, progress: Callable[[GroundState], None] = lambda _: None
+    evolution: Evolution, mass: float, guess: Source | None, report: Callable[[GroundState], None] = lambda _: None
 ) -> GroundState:
     """Leave the ground state of the equation, as it is at this time, in the evolution."""
-    equation, grid, s, u_hat = e.equation, e.grid, e.symbolic_step(), e.u_hat
-    require_minimiser(equation.alpha, equation.lam, sum(n > 1 for n in grid.shape), mass)
-    e.require_room(equation, e.scheme, FIELDS)
-    V, kinetic, power = s.V(s.t), s.alpha * s.k2, mass / grid.volume
-    lowest = mean = highest = 0.0
-    if isinstance(V, Symbol) and V.node.space:
-        below, mean, highest = e.compute(results=[s.max(-V), s.mean(V), s.max(V)])
-        lowest = -below
-    _guess(e, lowest, mean - lowest, mass) if guess is None else e.set(guess, mass)
-
-    H_u, residual, smoothed, direction = (e.symbolic.field(MODES) for _ in range(4))
-    mu, a, floor, beta, along, keep, move = (
-        Symbol(parameter(name)) for name in ["mu", "a", "floor", "beta", "along", "keep", "move"]
-    )
-
-    new_hat = keep * u_hat + move * direction
-    u = s.ifft(new_hat)
-    applied = kinetic * new_hat + s.fft((V - s.lam * abs2(u)) * u)
-    sums = [s.sum(abs2(new_hat)), s.sum(_dot(new_hat, applied)), s.mean(abs2(u) ** 2), s.sum(kinetic * abs2(new_hat))]
-    advance = e.engine.program(Formulas.of((u_hat, new_hat), (H_u, applied), results=sums))
-
-    r, u = H_u - mu * u_hat, s.ifft(u_hat)
-    p = 1 / np.sqrt(a + V - floor + abs(s.lam) * abs2(u))
-    z = s.fft(p * s.ifft(1 / (a + kinetic) * s.fft(p * s.ifft(r)))) * a
-    products = (r, r), (r, z), (residual, z), (u_hat, z), (u_hat, direction), (r, direction)
-    sums = [s.sum(_dot(*pair)) for pair in products]
-    precondition = e.engine.program(Formulas.of((residual, r), (smoothed, z), results=sums))
-
-    d_hat = beta * direction - smoothed - along * u_hat
-    d = s.ifft(d_hat)
-    rho, w, sigma = abs2(u), 2 * _dot(u, d), abs2(d)
-    pairs = (abs2(u_hat), rho), (2 * _dot(u_hat, d_hat), w), (abs2(d_hat), sigma)
-    sums = [s.sum(abs2(d_hat)), s.sum(_dot(residual, d_hat)), *(s.sum(kinetic * x) + s.mean(V * y) for x, y in pairs)]
-    sums += [
-        -s.lam / 2 * s.mean(x) for x in (rho * rho, 2 * rho * w, w * w + 2 * rho * sigma, 2 * w * sigma, sigma * sigma)
-    ]
-    search = e.engine.program(Formulas.of((direction, d_hat), results=sums))
-
-    stiffest = (
-        highest - lowest + abs(lowest) + equation.alpha * sum(float(abs(k).max()) ** 2 for k in grid.wavenumbers())
-    )
-    least = equation.alpha * (2 * pi / max(grid.length)) ** 2
-    numbers, last = {**e.parameters(), "floor": lowest, "keep": 1.0, "move": 0.0, "a": 0.0}, 0.0
-    for iteration in range(MOST_ITERATIONS + 1):
-        size, quadratic_form, quartic, gradient = advance(numbers)
-        numbers["mu"] = quadratic_form / size
-        scale = max(abs(numbers["mu"] - lowest), gradient / size, least)
-        # The directions stay conjugate only while the preconditioner stays the same.
-        if not numbers["a"] / 1.5 < scale < 1.5 * numbers["a"]:
-            numbers["a"], last = scale, 0.0
-        rr, rz, old_z, uz, ud, rd = precondition(numbers)
-        energy = grid.volume * (quadratic_form + equation.lam / 2 * quartic)
-        found = GroundState(float(energy), float(numbers["mu"]), sqrt(rr / size), iteration)
-        progress(found)
-        converged = found.residual <= max(1e-11 * scale, _ROUND_OFF[e.engine.precision] * stiffest * 3)
-        if converged or not isfinite(found.residual):
-            break
-        conjugacy = max(0.0, (rz - old_z) / last) if last else 0.0  # Polak and Ribière
-        numbers["beta"], last = conjugacy * (conjugacy * rd < rz), rz
-        numbers["along"] = (numbers["beta"] * ud - uz) / size
-        length, slope, *terms = search(numbers)
-        unit = sqrt(size / length)
-        scaled = [[x * unit**j for j, x in enumerate(part)] for part in (terms[:3], terms[3:])]
-        theta, exact = _angle(2 * slope * unit, *scaled), sqrt(power / size)
-        numbers["keep"], numbers["move"] = exact * cos(theta), exact * sin(theta) * unit
-    e.forget()
-    _require_sound(e, found, converged)
+    problem = evolution.problem
+    require_minimiser(problem.equation, problem.grid, mass)
+    extra = replace(problem.extra_memory, fields=max(FIELDS, problem.extra_memory.fields))
+    evolution.require_room(replace(problem, extra_memory=extra))
+    landscape = _Landscape.of(evolution)
+    if guess is None:
+        _set_own_guess(evolution, landscape, mass)
+    else:
+        evolution.set(guess, mass)
+    found, converged = _Descent(evolution, landscape, mass).run(report)
+    _require_sound(evolution, found, converged)
     return found
 
 
-def _require_sound(e: Evolution, found: GroundState, converged: bool) -> None:
-    if e.equation.lam > 0 and e.grid.ndim > 1 and isfinite(found.residual) and e.measure().tail > 1e-3:
+def _require_sound(evolution: Evolution, found: GroundState, converged: bool) -> None:
+    may_collapse = evolution.equation.attracts and evolution.grid.ndim > 1
+    if may_collapse and isfinite(found.residual) and evolution.measure().tail > 1e-3:
         raise NumericalError(
             "no ground state was found: the field collapses to the grid's spacing. A focusing equation in 3D has at "
             "best a local minimiser, at a small mass. Lower the mass, or if there should be one, refine the grid"

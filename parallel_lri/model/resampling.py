@@ -10,15 +10,14 @@ import numpy as np
 
 from ..engines.base import local_boxes
 from ..engines.decomposition import decompose, process_grids
-from ..foundations.boxes import Box, overlap, pieces, relative, whole
+from ..foundations.boxes import Box, whole
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
+from ..inputs.loading import source_in
 from ..inputs.sources import Pieces, Source, assembled, common_modes, piecewise
-from ..schemes import SCHEMES
 from ..symbolic.graph import MODES
-from .equation import Backend, Equation
-from .evolution import Evolution
-from .state import State
+from .problem import Backend
+from .solution import Solution
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -40,18 +39,14 @@ def resampled(source: Source, old: tuple[int, ...], grid: Grid, comm: Intracomm 
         return replace(source, pieces=read, fourier=True, real_part=True)
     if not process_grids(old, comm.size):
         raise InputError(f"{source.name} must be transformed on its own grid, which {comm.size} ranks do not fit")
-    coarse = Evolution(Grid(old), comm, Equation(0), SCHEMES["lie"], 1, Backend(backend.engine))
+    coarse = Solution.on(Grid(old), comm, Backend(backend.engine))
     coarse.set(source)
     return replace(source, pieces=carried(coarse, grid, backend).pieces, fourier=True, real_part=True)
 
 
-def carried(state: State, grid: Grid, backend: Backend) -> Source:
-    """A state's coefficients, sent to the ranks that hold them on another grid."""
-    comm, old, array, held = state.comm, state.grid.shape, state.coefficients(), state.engine.boxes[MODES]
-
-    def here(box: Box) -> Pieces:
-        return ((piece, array[relative(piece, held)]) for piece in pieces(part)) if (part := overlap(box, held)) else ()
-
+def carried(solution: Solution, grid: Grid, backend: Backend) -> Source:
+    """A solution's coefficients, sent to the ranks that hold them on another grid."""
+    comm, old, here = solution.comm, solution.grid.shape, source_in(solution.engine, solution.u_hat).pieces
     decomposition, mine = decompose(grid.shape, comm.size, backend.process_grid), []
     for shift in range(comm.size):
         wanted = local_boxes(decomposition, grid.ndim, to := (comm.rank + shift) % comm.size)[MODES]

@@ -15,7 +15,7 @@ from ..engines.base import LocalArray
 from ..foundations.collective import total
 from ..symbolic.graph import POINTS, abs2
 from .halos import Halos
-from .state import State
+from .solution import Solution
 
 FAINT = 1e-4  # of the peak density; above it a point is bright
 _OFFSET = 1e-7 + 0.618e-7j  # of the peak; it moves a zero that lies exactly on a point or an edge into one cell
@@ -98,12 +98,12 @@ def _enclosed(bright: np.ndarray, reaches: list[int], halos: Halos) -> np.ndarra
     return axes >= 2
 
 
-def vortices(state: State, peak: float) -> float:
+def vortices(solution: Solution, peak: float) -> float:
     """Their number in two dimensions, and their length in three. `peak` is max|u|."""
     if not 0 < peak < inf:
         return 0.0
-    grid, comm, values = state.grid, state.comm, state.values()
-    halos = Halos(comm, grid.shape, state.engine.boxes[POINTS])
+    grid, comm, values = solution.grid, solution.comm, solution.values()
+    halos = Halos(comm, grid.shape, solution.engine.boxes[POINTS])
     bright, steepest = _survey(values, peak, halos)
     reaches = list(map(_reach, np.max(comm.allgather(steepest), axis=0), grid.shape))
     counted, spacing, found = _enclosed(bright, reaches, halos), np.divide(grid.length, grid.shape), 0.0

@@ -13,7 +13,10 @@ from ..case.keys import Case
 from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, seconds_text
 from ..library.solver import Solver
+from ..model.advancing import steps
+from ..model.diagnostics import Measures
 from ..model.evolution import Evolution
+from ..model.watch import Watch
 from ..storage.checkpoint import checkpoint_bytes
 from ..storage.directory import RunDirectory
 from .recorder import Recorder
@@ -34,72 +37,90 @@ class Outcome:
 
 
 def integrate(
-    evolution: Evolution, case: Case, recorder: Recorder, report: Report, job: Job, callback: Callback | None
+    watch: Watch, case: Case, recorder: Recorder, report: Report, job: Job, callback: Callback | None
 ) -> Outcome:
-    clock, end, every = evolution.clock, case.time.end, case.checkpoint.every
-    first = clock.step
-    stopping, solver, reason = (
-        Stopping(evolution.comm, case.checkpoint, job),
-        Solver._around(evolution, case),
-        None,
-    )
+    evolution, stopping = watch.evolution, Stopping(watch.evolution.comm, case.checkpoint, job)
     if stopping.deadline < inf:
         stopping.wrote(recorder.checkpoint(rehearsal=True))
-    started = monotonic()
+    started, first = monotonic(), evolution.clock
     recorder.seconds.clear()
     evolution.engine.meter.seconds = 0
-    report.start_progress(clock.step, clock.time, end, None if case.time.adaptive else first + clock.steps_left(end))
+    last = None if case.time.adaptive else first.step + first.steps_left(watch.end)
+    report.start_progress(first.step, first.time, watch.end, last)
     try:
-        for _ in evolution.steps(end, recorder.looks if callback is None else lambda step: True):
-            recorder.record(last=evolution.finished(end))
-            if callback is not None:
-                callback(solver)
-            report.progress(clock.step, clock.time)
-            due, reason = stopping.decide()
-            if reason or evolution.finished(end):
-                break
-            if due or (every and clock.step % every == 0):
-                stopping.wrote(recorder.checkpoint())
+        reason = _loop(watch, case, recorder, report, stopping, callback)
     finally:
         report.close_bar()
     writing = recorder.checkpoint()
     recorder.update()
+    watch.look(recorder.measures)
 
-    directory = RunDirectory(Path(case.output.directory))
-    if finished := evolution.finished(end):
-        why = f", where max|u| has reached {evolution.peak():.6g}" if evolution.peaked else ""
-        report.say(f"Finished at t = {clock.time:g} (step {clock.step}){why}.")
-    else:
-        last = "at least " * bool(case.time.adaptive) + str(clock.step + clock.steps_left(end))
-        report.say(f"Stopped at t = {clock.time:g} (step {clock.step} of {last}) because {reason}.")
-    baseline, path = recorder.baseline(), directory.checkpoint(clock.step)
-    of = {"mass": "(relative)", "energy": "(relative to its parts)"}
-    if recorder.measures.exchanged("mass"):
-        of = dict.fromkeys(of, "(relative, beyond what losses and forcing explain)")
-    if evolution.equation.moves:
-        of["energy"] = "(the work of the moving potential included)"
+    clock, directory = evolution.clock, RunDirectory(Path(case.output.directory))
+    finished = evolution.finished(watch.end)
+    report.say(_ending(evolution, case, None if finished else reason))
     peaks = evolution.comm.allgather(peak_bytes())
     report.table(
         {
-            **{
-                name: f"{recorder.row[name]:.12g}, drift {drift:+.2e} {of[name]} since t = {baseline.time:g}"
-                for name, drift in baseline.drifts(recorder.measures).items()
-            },
-            **_timing(evolution, recorder, clock.step - first, started - job.started, monotonic() - started),
+            **_drifts(evolution, recorder.measures),
+            **_timing(evolution, recorder, clock.step - first.step, started - job.started, monotonic() - started),
             "peak memory": f"{bytes_text(max(peaks))} on a rank, {bytes_text(sum(peaks))} in all",
             "results": str(directory.path),
-            "checkpoint": f"{path.relative_to(directory.path)}, {bytes_text(checkpoint_bytes(case))} "
-            f"written and verified in {seconds_text(writing)}",
+            "checkpoint": f"{directory.checkpoint(clock.step).relative_to(directory.path)}, "
+            f"{bytes_text(checkpoint_bytes(case))} written and verified in {seconds_text(writing)}",
         }
     )
-    for text in evolution.guards.given.values():
-        report.table({"warning": text})
+    for alarm in evolution.progress.guards.alarms.values():
+        report.table({"warning": alarm.text})
     if not finished:
         report.say("Run again with --resume, or restart that directory, to continue.")
     return Outcome(directory.path, finished, clock.step, clock.time)
 
 
-def _timing(evolution: Evolution, recorder: Recorder, steps: int, set_up: float, total: float) -> dict[str, str]:
+def _loop(
+    watch: Watch, case: Case, recorder: Recorder, report: Report, stopping: Stopping, callback: Callback | None
+) -> str | None:
+    """Step until the run is finished, or until there is a reason to stop early, which is returned."""
+    evolution, every = watch.evolution, case.checkpoint.every
+    solver = Solver._around(evolution, case, report.warn)
+    for _ in steps(watch, recorder.looks if callback is None else lambda step: True):
+        clock = evolution.clock
+        recorder.record(last=evolution.finished(watch.end))
+        if callback is not None:
+            callback(solver)
+        report.progress(clock.step, clock.time)
+        due, reason = stopping.decide()
+        if reason or evolution.finished(watch.end):
+            return reason
+        if due or (every and clock.step % every == 0):
+            stopping.wrote(recorder.checkpoint())
+    return None
+
+
+def _ending(evolution: Evolution, case: Case, reason: str | None) -> str:
+    clock = evolution.clock
+    if reason is None:
+        why = f", where max|u| has reached {evolution.peak():.6g}" if evolution.peaked else ""
+        return f"Finished at t = {clock.time:g} (step {clock.step}){why}."
+    last = clock.step + clock.steps_left(case.time.end)
+    of = f"at least {last}" if case.time.adaptive else last
+    return f"Stopped at t = {clock.time:g} (step {clock.step} of {of}) because {reason}."
+
+
+def _drifts(evolution: Evolution, now: Measures) -> dict[str, str]:
+    baseline = evolution.progress.guards.baseline
+    assert baseline is not None
+    meaning = {"mass": "(relative)", "energy": "(relative to its parts)"}
+    if now.budget:
+        meaning = dict.fromkeys(meaning, "(relative, beyond what losses and forcing explain)")
+    if evolution.equation.moves:
+        meaning["energy"] = "(the work of the moving potential included)"
+    return {
+        name: f"{now.row[name]:.12g}, drift {drift:+.2e} {meaning[name]} since t = {baseline.time:g}"
+        for name, drift in baseline.drifts(now).items()
+    }
+
+
+def _timing(evolution: Evolution, recorder: Recorder, count: int, set_up: float, total: float) -> dict[str, str]:
     spent = recorder.seconds
     exchanges = evolution.engine.meter.seconds - spent["io exchanges"]
     total, exchanges, io, diagnostics = np.mean(
@@ -108,7 +129,7 @@ def _timing(evolution: Evolution, recorder: Recorder, steps: int, set_up: float,
     shares = {"computing": total - exchanges - io, "communication": exchanges, "I/O": io}
     return {
         "time": f"set-up {seconds_text(set_up)}, run {seconds_text(total)}"
-        + (f", {seconds_text((total - io - diagnostics) / steps)} a step" if steps else ""),
+        + (f", {seconds_text((total - io - diagnostics) / count)} a step" if count else ""),
         "of the run": ", ".join(f"{name} {seconds / total:.1%}" for name, seconds in shares.items())
         + f"; diagnostics took {diagnostics / total:.1%}",
     }

@@ -5,13 +5,17 @@ from math import sqrt
 
 import numpy as np
 
+from ..case.initial import factor_source
 from ..case.keys import Case
-from ..case.sources import factor_source
 from ..foundations.boxes import whole
 from ..foundations.grid import Grid, shape_text
 from ..inputs.sources import Source, assembled
-from ..model.guards import Setting
-from .starting import data_files, initial_source, potential_source, scheme_of
+from ..model.advice import Adviser
+from ..symbolic.evaluation import Numbers, evaluate, on_box
+from ..symbolic.grid import SymbolicGrid
+from ..symbolic.symbols import TIME, node_of
+from ..terms.equation import Equation
+from .starting import data_files, equation_of, initial_source, problem_of
 
 MOST_POINTS = 1 << 21
 
@@ -22,6 +26,33 @@ def _values(source: Source, grid: Grid) -> np.ndarray:
         return np.fft.ifftn(found, norm="forward") if source.fourier else found
 
 
+def _largest_potential(equation: Equation, grid: Grid) -> float:
+    V = node_of(equation.potential(SymbolicGrid(grid), TIME))
+    sources, numbers = {term.field.node: term.source for term in equation.field_terms}, Numbers([V])
+    numbers.update({"t": 0.0, **equation.parameters})
+    values = evaluate(
+        V,
+        numbers.values,
+        lambda leaf: on_box(leaf, whole(grid.shape)) if leaf.op == "line" else _values(sources[leaf], grid),
+    )
+    return float(np.max(abs(values)))
+
+
+def _peak(case: Case) -> float | None:
+    """max|u| at the start, or None if a ground state must be found first."""
+    grid, initial = case.grid, initial_source(case, None)
+    if initial is None or case.initial.kind == "ground_state":
+        return None
+    u = _values(initial, grid)
+    with np.errstate(all="ignore"):
+        if factor := factor_source(case.initial, grid):
+            u = u * _values(factor, grid)
+        peak, mass = float(abs(u).max()), grid.volume * float(np.mean(abs(u) ** 2))
+    if not np.isfinite(mass):
+        return mass
+    return peak * sqrt(case.initial.mass / mass) if case.initial.mass and mass else peak
+
+
 def step_check(case: Case) -> tuple[str, list[str]]:
     """How the step compares with the rates of the equation, and the warnings that this would give."""
     shape = list(case.grid.shape)
@@ -30,20 +61,15 @@ def step_check(case: Case) -> tuple[str, list[str]]:
     coarser = tuple(shape) != case.grid.shape
     if coarser and data_files(case):
         return "made when the run starts, since its data files are large", []
-    case = replace(case, grid=(grid := replace(case.grid, shape=tuple(shape))))
-    initial, potential = initial_source(case, None), potential_source(case, None)
-    known = initial is not None and case.initial.kind != "ground_state"
-    u = _values(initial, grid) if initial and known else np.zeros(1)
-    u = u if (factor := factor_source(case.initial, grid)) is None else u * _values(factor, grid)
-    most_potential = 0.0 if potential is None else float(abs(_values(potential, grid)).max())
-    peak, mass = float(abs(u).max()), grid.volume * float(np.mean(abs(u) ** 2))
-    if not np.isfinite(mass + most_potential):
+    case = replace(case, grid=replace(case.grid, shape=tuple(shape)))
+    equation, peak, tau = equation_of(case, None), _peak(case), case.time.step
+    largest_potential = _largest_potential(equation, case.grid)
+    if not np.isfinite((peak or 0) + largest_potential):
         return "the initial field or the potential is not finite, which a run would refuse", []
-    peak *= sqrt(case.initial.mass / mass) if case.initial.mass and mass else 1
-    tau, lam = case.time.step, case.equation.nonlinearity
-    text = f"step * max|V| = {tau * most_potential:.3g}"
-    text += f", step * |lambda| * max|u|^2 = {tau * abs(lam) * peak**2:.3g}" * known
-    problems = Setting(scheme_of(case), tau, case.time.end, lam, grid.ndim, most_potential).problems(
-        0 if case.time.adaptive else peak
-    )
-    return text + f", estimated on {shape_text(shape)}" * coarser, list(problems.values())
+    text = f"step * max|V| = {tau * largest_potential:.3g}"
+    if peak is not None:
+        text += f", step * |lambda| * max|u|^2 = {tau * equation.nonlinear_rate(peak):.3g}"
+    if coarser:
+        text += f", estimated on {shape_text(shape)}"
+    adviser = Adviser(problem_of(case, equation), tau, case.time.end, largest_potential)
+    return text, [alarm.text for alarm in (adviser.potential_alarm(), adviser.amplitude_alarm(peak or 0)) if alarm]

@@ -11,10 +11,9 @@ import numpy as np
 
 from ..case.keys import Case, Output
 from ..foundations.collective import on_root, together
-from ..model.evolution import Evolution
 from ..model.extras import SPECTRA, Extras
-from ..model.guards import Baseline
 from ..model.spectra import shells
+from ..model.watch import Watch
 from ..storage import series
 from ..storage.checkpoint import Checkpoint, write_checkpoint
 from ..storage.directory import RunDirectory, step_of
@@ -32,19 +31,20 @@ def _on(step: int, every: int) -> bool:
 
 
 class Recorder:
-    """Everything due at a step is written before that step's checkpoint, so a restart need only cut back."""
+    """Writes a run's files.
 
-    def __init__(
-        self, evolution: Evolution, case: Case, directory: RunDirectory, writer: Writer, report: Report
-    ) -> None:
-        self._evolution, self._case, self._directory = evolution, case, directory
+    Everything due at a step is written before that step's checkpoint, so a restart need only cut back.
+    """
+
+    def __init__(self, watch: Watch, case: Case, directory: RunDirectory, writer: Writer, report: Report) -> None:
+        self._watch, self._case, self._directory = watch, case, directory
+        self._evolution = evolution = watch.evolution
         self._writer, self._report, self._comm = writer, report, evolution.comm
         self.seconds: dict[str, float] = defaultdict(float)
         self._extras, self._frames = Extras(evolution), SnapshotWriter(writer, evolution, case)
         self._measure()
         self._previous_time = evolution.clock.time
         self._snapshots: list[SnapshotEntry] = []
-        evolution.guards.warn = report.warn
 
     @contextmanager
     def _timing(self, what: str) -> Iterator[None]:
@@ -57,13 +57,14 @@ class Recorder:
     def _measure(self) -> None:
         e = self._evolution
         self.measures = e.measure(self._case.output.norms)
+        self._watch.require_finite(self.measures)
         names = self._case.output.extras
         extras = self._extras.row(names, self.measures.row["max_abs"]) if names else {}
         self.row = {"step": e.clock.step, "time": e.clock.time, **self.measures.row, **extras}
 
     def begin(self) -> None:
         """Start the outputs afresh, with those of step 0."""
-        on_root(self._comm, lambda: self._open(None, -1, self._case.output, False))
+        on_root(self._comm, lambda: self._open(None, -1, self._case.output, keeps_last=False))
         self.record(last=False)
 
     def survey(self, source: RunDirectory | None, step: int) -> None:
@@ -86,19 +87,20 @@ class Recorder:
 
     def carry_on(self, checkpoint: Checkpoint, source: RunDirectory | None) -> None:
         """Continue the outputs that `source` held at the checkpoint, and drop those that came after it."""
-        if checkpoint.case.grid == self._case.grid:
-            self._evolution.guards.baseline = checkpoint.baseline
-        step, old = checkpoint.clock.step, checkpoint.case
-        was_last = checkpoint.finishes(old)
-        on_root(self._comm, lambda: self._open(source, step, old.output, was_last))
-        if source is None:
-            self._append_diagnostics()
-            self._append_spectrum()
+        on_root(self._comm, lambda: self._directory.unsaved.unlink(missing_ok=True))
+        step, old, ends_here = checkpoint.clock.step, checkpoint.case, self._evolution.finished(self._watch.end)
+        # Rows that were written only because the run ended at that step would not be in an unbroken run.
+        keeps_last = ends_here or not checkpoint.finishes(old)
+        on_root(self._comm, lambda: self._open(source, step, old.output, keeps_last))
+        if source is None or ends_here:
+            kept = on_root(self._comm, lambda: (self._diagnostics.last_kept, self._spectra.last_kept))
+            for last_kept, append in zip(kept, (self._append_diagnostics, self._append_spectrum), strict=True):
+                if last_kept != step:
+                    append()
 
-    def _open(self, source: RunDirectory | None, step: int, old: Output, was_last: bool) -> None:
+    def _open(self, source: RunDirectory | None, step: int, old: Output, keeps_last: bool) -> None:
         def kept(row: int, every: int) -> bool:
-            # A row written only because the run ended there would not be in an unbroken run.
-            return row < step or (row == step and (_on(row, every) or not was_last))
+            return row < step or (row == step and (keeps_last or _on(row, every)))
 
         directory = self._directory
         self._writer.confirm()
@@ -162,17 +164,10 @@ class Recorder:
         return clock.step == 0 or floor(clock.time / interval * (1 + 1e-13)) > floor(before / interval * (1 + 1e-13))
 
     def update(self) -> None:
-        """Bring `row` up to the current step."""
-        e = self._evolution
-        if self.row["step"] != e.clock.step:
-            with self._timing("diagnostics"):
+        """Bring `measures` and `row` up to date."""
+        with self._timing("diagnostics"):
+            if self._evolution.measure(self._case.output.norms) is not self.measures:
                 self._measure()
-
-    def baseline(self) -> Baseline:
-        if self._evolution.guards.baseline is None:  # a callback has replaced the field
-            self._measure()
-        assert self._evolution.guards.baseline is not None
-        return self._evolution.guards.baseline
 
     def looks(self, step: int) -> bool:
         output = self._case.output
@@ -181,8 +176,10 @@ class Recorder:
     def record(self, last: bool) -> None:
         e, output = self._evolution, self._case.output
         step = e.clock.step
-        if last or _on(step, output.diagnostics_every):
+        if (regular := _on(step, output.diagnostics_every)) or last:
             self.update()
+            if regular:  # a look that an unbroken run would not take must not reach the checkpoint
+                self._watch.look(self.measures)
             self._append_diagnostics()
         if last or _on(step, output.spectrum_every):
             self._append_spectrum()
@@ -217,6 +214,10 @@ class Recorder:
             if rehearsal:
                 path = on_root(self._comm, lambda: aside(path))
             on_root(self._comm, self._sync)
-            write_checkpoint(self._writer, path, self._evolution, self._case, self.baseline())
-            on_root(self._comm, path.unlink if rehearsal else lambda: directory.prune(self._case.checkpoint.keep))
+            write_checkpoint(self._writer, path, self._evolution, self._case)
+            on_root(self._comm, path.unlink if rehearsal else self._tidy)
         return self.seconds["io"] - before
+
+    def _tidy(self) -> None:
+        self._directory.unsaved.unlink(missing_ok=True)
+        self._directory.prune(self._case.checkpoint.keep)

@@ -21,7 +21,8 @@ from ..foundations.communicators import private
 from ..foundations.errors import InputError
 from ..foundations.units import bytes_text
 from ..inputs import values
-from ..model.evolution import Evolution
+from ..model import advancing
+from ..model.watch import Watch
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes
 from ..storage.directory import RunDirectory, free_name, step_of
@@ -32,8 +33,9 @@ from ..storage.writer import Writer, choose_writer
 from .loop import Callback, Outcome, integrate
 from .recorder import Recorder
 from .report import Report
-from .restoring import newest_sound, require_same_physics, require_same_potential_file, restore, verified
-from .starting import data_files, start
+from .restoring import newest_sound, restore, verified
+from .sameness import require_same_files, require_same_physics
+from .starting import SetUp, data_files, start
 from .stopping import Job
 
 if TYPE_CHECKING:
@@ -92,6 +94,18 @@ def _require_replaceable(directory: RunDirectory, case: Case, overwrite: bool) -
             raise InputError(f"{key} is {file.path}, which this run would remove. Choose another output.directory")
 
 
+def _require_never_saved(directory: RunDirectory, case: Case) -> None:
+    """`--resume` starts again over results only if they are those of this case, killed before its first checkpoint."""
+    if not directory.results():
+        return
+    if not directory.unsaved.exists():
+        raise InputError(
+            f"{directory.path} holds results, but no checkpoint to resume from. They may have been purged or moved. "
+            "Put one back, choose another output.directory, or replace the results with `run --overwrite`"
+        )
+    require_same_physics(casefile.load(directory.case), case, with_grid=False)
+
+
 def _remove(paths: list[Path]) -> None:
     for path in paths:
         path.unlink()
@@ -99,6 +113,8 @@ def _remove(paths: list[Path]) -> None:
 
 @dataclass
 class Session:
+    """One call of `run` or `restart`, from claiming the directory to the summary."""
+
     comm: Intracomm
     report: Report
     job: Job
@@ -123,20 +139,24 @@ class Session:
         with self._claimed(directory):
             if resume and (checkpoint := newest_sound(directory, comm, self.report)):
                 on_root(comm, lambda: require_same_physics(checkpoint.case, case, with_grid=True))
-                require_same_potential_file(checkpoint, case, comm)
+                require_same_files(checkpoint, case, comm)
                 return self._carry_on(checkpoint, case, directory, directory)
             on_root(comm, lambda: _require_replaceable(directory, case, resume or overwrite))
-            if resume and on_root(comm, directory.results):
-                on_root(comm, lambda: require_same_physics(casefile.load(directory.case), case, with_grid=False))
-            writer, evolution = self._writer(case, directory), start(case, comm, self.scheme, say=self.report.say)
-            recorder = Recorder(evolution, case, directory, writer, self.report)
-            # Only now, with every input read and found good, is anything removed.
-            on_root(comm, self._confirm)
-            on_root(comm, lambda: _remove(directory.results()))
-            how = "No checkpoint to resume from. " if resume else ""
-            self._announce(evolution, case, writer, f"{how}Starting from t = 0.")
-            recorder.begin()
-            return integrate(evolution, case, recorder, self.report, self.job, self.callback)
+            if resume:
+                on_root(comm, lambda: _require_never_saved(directory, case))
+            return self._begin(case, directory, "No checkpoint to resume from. " if resume else "")
+
+    def _begin(self, case: Case, directory: RunDirectory, why: str) -> Outcome:
+        writer, set_up = self._writer(case, directory), start(case, self.comm, self.scheme, say=self.report.say)
+        watch = Watch(set_up.evolution, case.time.end, self.report.warn)
+        recorder = Recorder(watch, case, directory, writer, self.report)
+        # Only now, with every input read and found good, is anything removed.
+        on_root(self.comm, self._confirm)
+        on_root(self.comm, directory.unsaved.touch)
+        on_root(self.comm, lambda: _remove(directory.results()))
+        self._announce(set_up, watch, case, writer, f"{why}Starting from t = 0.")
+        recorder.begin()
+        return integrate(watch, case, recorder, self.report, self.job, self.callback)
 
     def restart(self, given: str | os.PathLike[str], overrides: Overrides | None, overwrite: bool) -> Outcome:
         comm = self.comm
@@ -188,25 +208,19 @@ class Session:
             return Outcome(source.path if source else checkpoint.path.parent, True, clock.step, clock.time)
         on_root(comm, directory.refuse_foreign_files)
         writer = self._writer(case, directory)
-        evolution = restore(checkpoint, case, comm, self.scheme)
-        recorder = Recorder(evolution, case, directory, writer, self.report)
+        set_up = restore(checkpoint, case, comm, self.scheme)
+        watch = Watch(set_up.evolution, case.time.end, self.report.warn)
+        recorder = Recorder(watch, case, directory, writer, self.report)
         at_home = source is not None and source.path == directory.path
         recorder.survey(source, clock.step)
         on_root(comm, self._confirm)
         on_root(comm, lambda: _clear_the_way(directory, checkpoint if at_home else None, overwrite))
-        old, new = checkpoint.case.tables(), case.tables()
-        changes = "".join(
-            f" {section}.{key} changes from {old[section].get(key)} to {new[section].get(key)}."
-            for section in ("grid", "time")
-            for key in old[section] | new[section]
-            if new[section].get(key) != old[section].get(key)
-        )
         where = f"Resuming from {checkpoint.path} at t = {clock.time:g} (step {clock.step})."
-        self._announce(evolution, case, writer, where + changes)
+        self._announce(set_up, watch, case, writer, where + _changes(checkpoint.case, case))
         recorder.carry_on(checkpoint, source)
         if not at_home:
             recorder.checkpoint()  # so that the new directory can be restarted on its own
-        return integrate(evolution, case, recorder, self.report, self.job, self.callback)
+        return integrate(watch, case, recorder, self.report, self.job, self.callback)
 
     def _writer(self, case: Case, directory: RunDirectory) -> Writer:
         on_root(self.comm, self._confirm)
@@ -216,22 +230,31 @@ class Session:
             self.report.warn(notice)
         return writer
 
-    def _announce(self, evolution: Evolution, case: Case, writer: Writer, start: str) -> None:
+    def _announce(self, set_up: SetUp, watch: Watch, case: Case, writer: Writer, start: str) -> None:
         # Better now than after hours of stepping.
-        folder = Path(case.output.directory, "checkpoints")
+        folder, evolution = Path(case.output.directory, "checkpoints"), set_up.evolution
         on_root(self.comm, lambda: require_space(folder, checkpoint_bytes(case)))
-        rows = describe(case)
-        rows |= evolution.taken
-        rows["time"] += f" ({'at least ' * bool(case.time.adaptive)}{evolution.clock.steps_left(case.time.end)} steps)"
-        evolution.prepare(case.time.end)
+        advancing.prepare(watch)
+        rows, steps = describe(case) | set_up.notes, evolution.clock.steps_left(case.time.end)
+        rows["time"] += f" (at least {steps} steps)" if case.time.adaptive else f" ({steps} steps)"
         rows["parallel"] = f"{evolution.engine.decomposition}, up to {bytes_text(evolution.bytes_a_rank)} a rank"
         rows["engine"] = str(evolution.engine)
         rows["output"] = case.output.directory + (", through MPI-IO" if writer.mpi_io else "")
         self.report.say(f"parallel_lri {__version__}")
         self.report.table(rows)
-        for notice in evolution.notices:
-            self.report.warn(notice)
+        for warning in set_up.warnings:
+            self.report.warn(warning)
         self.report.say(start)
+
+
+def _changes(before: Case, after: Case) -> str:
+    old, new = before.tables(), after.tables()
+    return "".join(
+        f" {section}.{key} changes from {old[section].get(key)} to {new[section].get(key)}."
+        for section in ("grid", "time")
+        for key in old[section] | new[section]
+        if new[section].get(key) != old[section].get(key)
+    )
 
 
 def _locate(given: str | os.PathLike[str]) -> tuple[Path, bool, Path | None]:

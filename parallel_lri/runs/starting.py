@@ -3,29 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..case import schemes
 from ..case.edges import input_warnings
-from ..case.keys import KINDS, Case, DataFile
-from ..case.sources import equation_of, factor_source, generated, potential_formula
+from ..case.initial import factor_source, generated
+from ..case.keys import KINDS, Case
 from ..inputs import values
+from ..inputs.keys import DataFile
 from ..inputs.sources import Source
 from ..model import ground_state
 from ..model.control import Control
-from ..model.equation import ExtraMemory
 from ..model.evolution import Evolution
 from ..model.extras import fields_for
+from ..model.problem import ExtraMemory, Problem
+from ..model.state import Fingerprint
 from ..readers.datafile import file_source
 from ..schemes import Scheme
+from ..terms.equation import Equation
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
+@dataclass(frozen=True)
+class SetUp:
+    """An evolution that is ready to step, with what there is to say about how it was made."""
+
+    evolution: Evolution
+    notes: dict[str, str]  # rows for the table that a run prints first
+    warnings: list[str]
+
+
 def data_files(case: Case) -> dict[str, DataFile]:
+    """By the dotted key that names each."""
     initial = case.initial.path and DataFile(**{key: getattr(case.initial, key) for key in KINDS["file"]})
-    named = {"initial.path": initial, "equation.potential": case.equation.potential}
+    named = {"initial.path": initial, **{f"equation.{name}": value for name, value in case.equation.items()}}
     return {key: file for key, file in named.items() if isinstance(file, DataFile)}
 
 
@@ -35,54 +49,52 @@ def initial_source(case: Case, comm: Intracomm | None) -> Source | None:
     return file_source("initial.path", file, case, comm) if file else generated(case.initial, case.grid)
 
 
-def potential_source(case: Case, comm: Intracomm | None) -> Source | None:
-    potential = case.equation.potential
-    if isinstance(potential, DataFile):
-        return file_source("equation.potential", potential, case, comm)
-    return potential_formula("equation.potential", potential, case.grid)
+def equation_of(case: Case, comm: Intracomm | None) -> Equation:
+    return case.terms(lambda key, file: file_source(key, file, case, comm))
 
 
-def needs_of(case: Case, spare: int = 0) -> ExtraMemory:
+def _extra_memory(case: Case, spare: int) -> ExtraMemory:
     initial, output = case.initial, case.output
     at_points = initial.expression or initial.path or initial.factor or "vortices" in output.extras
-    spare = max(spare + fields_for(output.extras), ground_state.FIELDS * (initial.kind == "ground_state"))
-    return ExtraMemory(spare, bool(at_points or output.snapshot_every or output.snapshot_interval), output.norms)
+    fields = spare + fields_for(output.extras)
+    if initial.kind == "ground_state":
+        fields = max(fields, ground_state.FIELDS)
+    return ExtraMemory(fields, bool(at_points or output.snapshot_every or output.snapshot_interval), output.norms)
 
 
-def scheme_of(case: Case, own: Scheme | None = None) -> Scheme:
-    return own or values.parse("time.scheme", schemes.scheme, case.time.scheme)
+def problem_of(case: Case, equation: Equation, own: Scheme | None = None, spare: int = 0) -> Problem:
+    """`spare` is the number of fields that the caller will hold."""
+    scheme = own or values.parse("time.scheme", schemes.scheme, case.time.scheme)
+    control = Control(case.time.adaptive, case.time.stop_at_max_abs, case.output.snapshot_interval)
+    return Problem(case.grid, equation, scheme, control, case.backend, _extra_memory(case, spare))
 
 
-def blank(
-    case: Case, comm: Intracomm, potential: Source | None, own: Scheme | None = None, spare: int = 0
-) -> Evolution:
-    """The case's equation and scheme, with u = 0."""
-    equation, time = equation_of(case.equation, case.grid, potential), case.time
-    evolution = Evolution(
-        case.grid, comm, equation, scheme_of(case, own), time.step, case.backend, needs_of(case, spare)
-    )
-    evolution.control = Control(time.adaptive, time.stop_at_max_abs, case.output.snapshot_interval)
-    return evolution
-
-
-def taken(initial: Source | None, potential: Source | None) -> dict[str, str]:
+def file_notes(initial: Source | None, equation: Equation) -> dict[str, str]:
     """Which parts of their files the sources are."""
-    return {label: x.description for label, x in (("u is", initial), ("V is", potential)) if x and x.description}
+    sources = {"u": initial, **{term.member: term.source for term in equation.field_terms}}
+    return {f"{letter} is": source.description for letter, source in sources.items() if source and source.description}
+
+
+def _fingerprints(equation: Equation, shape: tuple[int, ...]) -> dict[str, Fingerprint]:
+    sources = {term.name: term.source for term in equation.field_terms}
+    return {name: Fingerprint(shape, source.fingerprint()) for name, source in sources.items() if source.fingerprint}
 
 
 def start(
     case: Case, comm: Intracomm, own: Scheme | None = None, spare: int = 0, say: Callable[[str], None] = lambda _: None
-) -> Evolution:
-    def progress(found: ground_state.GroundState) -> None:
+) -> SetUp:
+    def report(found: ground_state.GroundState) -> None:
         if found.iterations % (10 if found.iterations < 100 else 100) == 0:
             say(f"ground state, iteration {found.iterations}: {found}")
 
     source, factor, mass = initial_source(case, comm), factor_source(case.initial, case.grid), case.initial.mass
-    evolution = blank(case, comm, potential := potential_source(case, comm), own, spare)
-    evolution.taken = taken(source, potential)
+    equation = equation_of(case, comm)
+    evolution = Evolution(problem_of(case, equation, own, spare), comm, case.time.step)
+    evolution.progress.fingerprints = _fingerprints(equation, case.grid.shape)
+    notes = file_notes(source, equation)
     if case.initial.kind == "ground_state" and mass is not None:
-        found, source = ground_state.minimise(evolution, mass, source, progress), None
-        evolution.taken["ground state"] = f"{found}, in {found.iterations} iterations"
+        found, source = ground_state.minimise(evolution, mass, source, report), None
+        notes["ground state"] = f"{found}, in {found.iterations} iterations"
     evolution.set(source, mass, factor)
-    evolution.notices += input_warnings(case.grid, source, potential, factor, evolution)
-    return evolution
+    warnings = evolution.warnings() + input_warnings(case.grid, equation, source, factor, evolution.solution)
+    return SetUp(evolution, notes, warnings)

@@ -51,6 +51,8 @@ def slurm_seconds_left() -> float:
 
 
 class Stopping:
+    """Times the steps and the checkpoints, to stop while there is still time for a last one."""
+
     def __init__(self, comm: Intracomm, settings: Checkpoints, job: Job) -> None:
         self._comm, self._job, self._interval = comm, job, settings.interval or inf
         self._own_end, self._slurm_end = job.started + (settings.wall_time or inf), self._ask_slurm()

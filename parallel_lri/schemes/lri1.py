@@ -3,7 +3,7 @@
 from numpy import conj
 
 from .phi import phi1
-from .scheme import Field, Step
+from .step import Field, Step
 
 
 def lri1(u_hat: Field, s: Step) -> Field:

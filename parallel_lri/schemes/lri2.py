@@ -3,7 +3,7 @@
 from numpy import conj
 
 from .phi import phi2
-from .scheme import Field, Step
+from .step import Field, Step
 
 
 def lri2(u_hat: Field, s: Step) -> Field:

@@ -6,7 +6,7 @@ Derived for this project. Its order is measured, not proved.
 from numpy import conj, cos, exp, pi, sinc, where
 
 from .phi import phi2
-from .scheme import Field, Step
+from .step import Field, Step
 
 
 def lri2_merged(y_hat: Field, s: Step, before: Field, after: Field) -> Field:

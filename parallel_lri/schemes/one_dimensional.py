@@ -6,7 +6,7 @@ Both are reconstructions, checked by their orders and not against print.
 
 from numpy import conj, exp, where
 
-from .scheme import Field, Step
+from .step import Field, Step
 
 
 def _antiderivative(s: Step) -> tuple[Field, Field]:

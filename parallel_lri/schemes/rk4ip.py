@@ -1,12 +1,12 @@
 """The classical Runge–Kutta method in the interaction picture."""
 
-from .scheme import Field, Step
+from .step import Field, Step
 
 
 def rk4ip(u_hat: Field, s: Step) -> Field:
     def N(v_hat: Field, t: Field) -> Field:
         v = s.ifft(v_hat)
-        return s.tau * s.fft((1j * (s.lam * abs(v) ** 2 - s.V(t)) - s.Gamma) * v)
+        return s.tau * s.fft((-1j * s.total_potential(abs(v) ** 2, t) - s.total_loss) * v)
 
     H, middle = s.flow(s.tau / 2), s.t + s.tau / 2
     v_hat, k1 = H * u_hat, H * N(u_hat, s.t)

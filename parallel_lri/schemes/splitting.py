@@ -2,13 +2,14 @@
 
 from numpy import exp
 
-from .scheme import Field, Step
+from .step import Field, Step
 
 
 def kick(u_hat: Field, s: Step, h: Field, t: Field) -> Field:
     """The flow of the terms that act at the points, for a time h around t."""
     u = s.ifft(u_hat)
-    return s.fft(u * exp(1j * h * (s.lam * abs(u) ** 2 * exp(-h * s.Gamma) - s.V(t)) - h * s.Gamma))
+    midway = abs(u) ** 2 * exp(-h * s.total_loss)  # the density after half of that time
+    return s.fft(u * exp(-1j * h * s.total_potential(midway, t) - h * s.total_loss))
 
 
 def lie(u_hat: Field, s: Step) -> Field:

@@ -4,27 +4,29 @@ from __future__ import annotations
 
 import platform
 from contextlib import suppress
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from math import inf
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from ..case.casefile import parse_tables
 from ..case.keys import Case, build
-from ..case.sources import moves
 from ..foundations.boxes import Box, pieces
 from ..foundations.errors import InputError
-from ..inputs.sources import Pieces, Source
-from ..model.budget import Budget
+from ..inputs.sources import Pieces, Source, assembled
 from ..model.clock import Clock
 from ..model.evolution import Evolution
-from ..model.guards import Baseline
+from ..model.state import INNER, SOLUTION, Progress, State
 from ..schemes import SCHEMES
 from ..symbolic.graph import MODES, POINTS
+from ..terms.equation import Equation
+from ..terms.term import FieldTerm
 from .formats import Damaged, check_version, kind_of, reading, set_attributes, stamp
+from .progress import attributes_of, progress_of
 from .writer import DatasetPart, Writer
 
 
@@ -42,39 +44,45 @@ def _libraries() -> str:
     return ", ".join(f"{name} {number}" for name, number in found.items())
 
 
-def _stores_potential(case: Case) -> bool:
-    """One that moves is a formula, which the case holds."""
-    return case.equation.potential is not None and not moves(case.equation, case.grid)
+def _stored_terms(equation: Equation) -> list[FieldTerm]:
+    """The others are formulas, which the case holds."""
+    return [term for term in equation.field_terms if term.checkpointed]
 
 
 def checkpoint_bytes(case: Case) -> int:
     merged = case.time.scheme in SCHEMES and SCHEMES[case.time.scheme].merged
-    return case.grid.size * (16 + 8 * _stores_potential(case) + 16 * merged)
+    complex_fields = 2 if merged else 1
+    return case.grid.size * (16 * complex_fields + 8 * len(_stored_terms(case.terms())))
 
 
-def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Case, baseline: Baseline) -> None:
-    engine, clock, shape = evolution.engine, evolution.clock, evolution.grid.shape
-    parts = [DatasetPart("u_hat", shape, complex, engine.boxes[MODES], evolution.coefficients().__getitem__)]
-    if (V := evolution.symbols.V) is not None:
-        parts.append(DatasetPart("potential", shape, float, engine.boxes[POINTS], engine.array(V).__getitem__))
-    if (stepper := evolution.stepper).before:
-        parts.append(DatasetPart("y_hat", shape, complex, engine.boxes[MODES], engine.array(stepper.state).__getitem__))
-    peak = evolution.peak() if evolution.peaked else 0.0
+def _part(name: str, dtype: type, source: Source, evolution: Evolution) -> DatasetPart:
+    box = evolution.engine.boxes[MODES if source.fourier else POINTS]
+
+    def values(local: Box) -> np.ndarray:
+        piece = tuple(slice(s.start + b.start, s.stop + b.start) for s, b in zip(local, box, strict=True))
+        found = assembled(source.pieces(piece), piece)
+        return found if dtype is complex else found.real
+
+    return DatasetPart(name, evolution.grid.shape, dtype, box, values)
+
+
+def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Case) -> None:
+    final_peak = evolution.peak() if evolution.peaked else 0.0
+    state = evolution.save()
+    parts = [_part(name, complex, source, evolution) for name, source in state.fields.items()]
+    parts += [_part(term.name, float, term.source, evolution) for term in _stored_terms(evolution.equation)]
 
     def describe(file: h5py.File) -> None:
         stamp(file, "checkpoint")
         set_attributes(
             file,
             {
-                **asdict(clock),
-                **{f"baseline_{name}": value for name, value in asdict(baseline).items()},
-                **{f"budget_{name}": value for name, value in asdict(evolution.budget).items()},
-                "last_step": stepper.before,
-                "final_peak": peak,
+                **attributes_of(state.progress),
+                "final_peak": final_peak,
                 "length": evolution.grid.length,
                 "origin": evolution.grid.origin,
                 "case": case.toml(),
-                "process_grid": engine.decomposition.process_grid,
+                "process_grid": evolution.engine.decomposition.process_grid,
                 "libraries": _libraries(),
             },
         )
@@ -84,19 +92,38 @@ def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Cas
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A checkpoint's metadata. Its arrays stay on disk."""
+    """A checkpoint's metadata. Its arrays stay on disk until their sources are read."""
 
     path: Path
     case: Case
-    clock: Clock
-    baseline: Baseline
+    progress: Progress
     process_grid: tuple[int, ...]
     format_version: int
     written_by: str
-    budget: Budget
-    last_step: float  # of the inner state y_hat, or 0 if there is none
     final_peak: float  # max|u|, if time.stop_at_max_abs ended the run there
     passed_over: tuple[Path, ...] = ()  # later ones of its run that were found damaged
+
+    @property
+    def clock(self) -> Clock:
+        return self.progress.clock
+
+    @property
+    def state(self) -> State:
+        names = [SOLUTION, INNER] if self.progress.last_step else [SOLUTION]
+        return State({name: self._source(name, fourier=True) for name in names}, self.progress)
+
+    @property
+    def term_sources(self) -> dict[str, Source]:
+        """Of the terms whose values it holds, by name."""
+        terms = _stored_terms(self.case.terms())
+        return {term.name: self._source(term.name, fourier=term.space == MODES) for term in terms}
+
+    def _source(self, name: str, fourier: bool) -> Source:
+        def read(box: Box) -> Pieces:
+            with reading(self.path) as file:
+                yield from ((piece, file[name][piece]) for piece in pieces(box))
+
+        return Source(str(self.path), read, fourier)
 
     def finishes(self, case: Case) -> bool:
         peaked = self.final_peak >= (case.time.stop_at_max_abs or inf)
@@ -110,33 +137,17 @@ def read_checkpoint(path: Path) -> Checkpoint:
             raise InputError(f'{path} is a snapshot, not a checkpoint. A new run can take it as initial.kind = "file"')
         if kind != "checkpoint":
             raise Damaged(f"{path} is damaged, or is not a checkpoint of parallel_lri")
-        a = file.attrs
-        case = build(parse_tables(a["case"].decode()))
-        last_step, final_peak = (float(a[name]) if name in a else 0.0 for name in ("last_step", "final_peak"))
-        for name in ["u_hat"] + ["potential"] * _stores_potential(case) + ["y_hat"] * bool(last_step):
-            if file[name].shape != case.grid.shape or "checksum" not in file[name].attrs:
-                raise Damaged(f"{path} is damaged: {name} is not the dataset that was written")
-        return Checkpoint(
+        attributes = dict(file.attrs)
+        checkpoint = Checkpoint(
             path,
-            case,
-            Clock(**{field.name: a[field.name].item() for field in fields(Clock)}),
-            Baseline(
-                **{field.name: a[name].item() for field in fields(Baseline) if (name := f"baseline_{field.name}") in a}
-            ),
-            tuple(a["process_grid"].tolist()),
-            int(a["format_version"]),
-            f"parallel_lri {a['version'].decode()}, {a['libraries'].decode()}",
-            Budget(**{x.name: a[name].tolist() for x in fields(Budget) if (name := f"budget_{x.name}") in a}),
-            last_step,
-            final_peak,
+            build(parse_tables(attributes["case"].decode())),
+            progress_of(attributes),
+            tuple(attributes["process_grid"].tolist()),
+            int(attributes["format_version"]),
+            f"parallel_lri {attributes['version'].decode()}, {attributes['libraries'].decode()}",
+            float(attributes.get("final_peak", 0.0)),
         )
-
-
-def stored(path: Path, name: str) -> Source:
-    """A checkpoint's u_hat, y_hat or potential, on its own grid."""
-
-    def read(box: Box) -> Pieces:
-        with reading(path) as file:
-            yield from ((piece, file[name][piece]) for piece in pieces(box))
-
-    return Source(str(path), read, fourier=name != "potential")
+        for name in *checkpoint.state.fields, *checkpoint.term_sources:
+            if file[name].shape != checkpoint.case.grid.shape or "checksum" not in file[name].attrs:
+                raise Damaged(f"{path} is damaged: {name} is not the dataset that was written")
+        return checkpoint

@@ -35,12 +35,19 @@ def free_name(stem: Path) -> Path:
 
 
 class RunDirectory:
+    """The paths of a run's files.
+
+    The empty file `unsaved` is there from a run's start until its first checkpoint. It tells a run that was killed
+    early, which may start again, from one whose checkpoints have been removed.
+    """
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.case = path / "case.toml"
         self.diagnostics = path / "diagnostics.csv"
         self.spectra = path / "spectra.csv"
         self.xdmf = path / "snapshots" / "snapshots.xmf"
+        self.unsaved = path / ".no-checkpoint-yet"
         self._marks = {self.case: CASE_MARK, self.diagnostics: "step,time,mass,energy", self.spectra: "step,time,k,"}
 
     def checkpoint(self, step: int) -> Path:

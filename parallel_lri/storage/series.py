@@ -31,16 +31,21 @@ def _line(names: Sequence[str], row: Mapping[str, object]) -> str:
 
 
 class Series:
-    """Starts from those rows of `source` whose step is kept. Columns that either side lacks are left blank."""
+    """A CSV file that starts from those rows of `source` whose step is kept.
+
+    Columns that either side lacks are left blank.
+    """
 
     def __init__(self, path: Path, names: Sequence[str], source: Path | None, keep: Callable[[int], bool]) -> None:
         self.path = path
+        self.last_kept: int | None = None  # the step of the last row that it started with
         self._names = list(dict.fromkeys([*names, *filter(None, columns(source) if source else [])]))
         with replacing(path) as file:
             file.write(",".join(self._names) + "\n")
-            file.writelines(
-                _line(self._names, row) for row in (rows(source) if source else ()) if keep(int(row["step"]))
-            )
+            for row in rows(source) if source else ():
+                if keep(step := int(row["step"])):
+                    file.write(_line(self._names, row))
+                    self.last_kept = step
 
     def append(self, new_rows: Sequence[Mapping[str, object]]) -> None:
         with named(self.path), self.path.open("a", encoding="utf-8") as file:

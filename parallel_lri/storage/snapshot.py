@@ -46,7 +46,7 @@ def snapshot_shape(case: Case) -> tuple[int, ...]:
 
 
 def _contents(evolution: Evolution, case: Case) -> tuple[list[DatasetPart], Callable[[h5py.File], None]]:
-    clock, grid, chosen, values = evolution.clock, evolution.grid, _selection(case), evolution.values()
+    clock, grid, chosen, values = evolution.clock, evolution.grid, _selection(case), evolution.solution.values()
     box, picks = [], []
     for points, local in zip(chosen, evolution.engine.boxes[POINTS], strict=True):
         first, stop = (len(range(points.start, min(i, points.stop), points.step)) for i in (local.start, local.stop))

@@ -13,9 +13,10 @@ from ..foundations.grid import Grid, shape_text
 from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, labelled, seconds_text
 from ..inputs.fields import rough
-from ..model.equation import Backend, Equation, ExtraMemory
 from ..model.evolution import Evolution
+from ..model.problem import Backend, ExtraMemory, Problem
 from ..schemes import Scheme
+from ..terms.equation import Equation
 from .rivals import RIVALS, Step, stepping
 
 if TYPE_CHECKING:
@@ -39,13 +40,12 @@ def bench(
     from mpi4py import MPI
 
     # A tiny grid first, so that the libraries and the compiler count as the interpreter's memory.
-    tiny = Evolution(
-        Grid((8,) * grid.ndim), MPI.COMM_SELF, Equation(-1), scheme, 1e-4, replace(backend, process_grid=None)
-    )
-    stepping(tiny)()
+    problem = Problem(grid, Equation.cubic(-1), scheme, backend=backend)
+    tiny = replace(problem, grid=Grid((8,) * grid.ndim), backend=replace(backend, process_grid=None))
+    stepping(Evolution(tiny, MPI.COMM_SELF, 1e-4))()
     interpreter = peak_bytes()
     data, spare = rough(grid, grid.ndim / 2 + 4, seed=0), sum(RIVALS[name][1] for name in against)
-    e = Evolution(grid, comm, Equation(-1), scheme, 1e-4, backend, ExtraMemory(spare, values=False))
+    e = Evolution(replace(problem, extra_memory=ExtraMemory(spare, values=False)), comm, 1e-4)
     e.set(data)
     steps, meter = {"step": stepping(e)}, e.engine.meter
     steps["step"]()

@@ -105,10 +105,11 @@ def converge(
         raise InputError("schemes: two of the functions have the same name, so their results could not be told apart")
     if not gammas or loaded.time.end == 0:
         raise InputError("a study needs a norm, and a time.end above 0")
-    if loaded.equation.forcing:
-        raise InputError(
-            "equation.forcing draws other noise for another step, so its runs have no common limit to measure"
-        )
+    for term in loaded.terms():
+        if term.random:
+            raise InputError(
+                f"equation.{term.name} draws other noise for another step, so its runs have no common limit to measure"
+            )
     if exact is not None:
         formula_source(
             "exact",

@@ -44,13 +44,17 @@ class Measurement:
     _samples: dict[Any, list[tuple[Errors, float]]] = field(default_factory=lambda: defaultdict(list))
 
     def trials(self, case: Case, first: Scheme, spare: int = 2) -> Trials:
-        evolution = start(case, self.comm, first, spare, self.report.say)
+        set_up = start(case, self.comm, first, spare, self.report.say)
+        evolution = set_up.evolution
         if not self._references:
             rows = {"time": f"to t = {case.time.end:g}", "parallel": str(evolution.engine.decomposition)}
-            self.report.table(describe(case) | evolution.taken | rows)
-            fixed = ["a study takes fixed steps to time.end, so it ignores time.adaptive and time.stop_at_max_abs"]
-            for notice in evolution.notices + fixed * bool(case.time.adaptive or case.time.stop_at_max_abs):
-                self.report.warn(notice)
+            self.report.table(describe(case) | set_up.notes | rows)
+            for warning in set_up.warnings:
+                self.report.warn(warning)
+            if evolution.problem.control.reads_peak:
+                self.report.warn(
+                    "a study takes fixed steps to time.end, so it ignores time.adaptive and time.stop_at_max_abs"
+                )
         return Trials(evolution, case.time.end, self.gammas, self.weight)
 
     def reference(self, trials: Trials, scheme: Scheme, step: float, checked: bool) -> Symbol:
@@ -87,7 +91,7 @@ class Measurement:
     def in_time(self, case: Case, ladder: Sequence[float], best: Scheme, fine: float) -> Study:
         trials = self.trials(case, best)
         for scheme in self.schemes:  # a refusal must come before the costly reference
-            trials.evolution.require_room(trials.evolution.equation, scheme)
+            trials.require_able(scheme)
         reference = self.reference(trials, best, fine, checked=True)
         for scheme in self.schemes:
             for tau in ladder:
@@ -104,7 +108,9 @@ class Measurement:
             coarse = self.trials(_on_grid(case, shape), scheme, spare=1)
             try:
                 seconds = coarse.solve(scheme, tau)
-                fine.evolution.set(carried(coarse.evolution, fine.evolution.grid, fine.evolution.backend))
+                fine.evolution.set(
+                    carried(coarse.evolution.solution, fine.evolution.grid, fine.evolution.problem.backend)
+                )
                 sample = fine.distance(reference), seconds
             except NumericalError:
                 sample = dict.fromkeys(self.gammas, nan), nan
@@ -115,7 +121,7 @@ class Measurement:
     def to_tolerance(self, tolerance: float, chosen: bool) -> Study:
         trials = self.trials(self.case, best := self.schemes[0], spare=4)
         for scheme in self.schemes * chosen:
-            trials.evolution.require_room(trials.evolution.equation, scheme)
+            trials.require_able(scheme)
         if self.exact is None:
             reference, best, step, *measures = search.settled_reference(
                 trials, self.gammas[0], tolerance, self.report.say

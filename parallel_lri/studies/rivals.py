@@ -16,8 +16,10 @@ from ..foundations.collective import together
 from ..foundations.errors import InputError
 from ..foundations.grid import k_squared
 from ..inputs.sources import Source, assembled
-from ..model.equation import ExtraMemory
+from ..model.advancing import steps
 from ..model.evolution import Evolution
+from ..model.problem import ExtraMemory
+from ..model.watch import Watch
 from ..schemes.phi import phi1, psi
 
 Step = Callable[[], object]
@@ -26,7 +28,7 @@ Transform = Callable[[np.ndarray], np.ndarray]
 
 def stepping(e: Evolution) -> Step:
     """Our own step, as in a long run."""
-    return partial(next, e.steps(e.clock.time + 1e11 * e.clock.tau))
+    return partial(next, steps(Watch(e, e.clock.time + 1e11 * e.clock.tau)))
 
 
 def _peer(name: str) -> Any:
@@ -66,7 +68,7 @@ def yardstick(e: Evolution, data: Source) -> Step:
 
 def _printed(e: Evolution, data: Source, box: Box, forward: Transform, backward: Transform) -> Step:
     """The paper's formula as one would first type it: seven transforms, with its tables made beforehand."""
-    tau, lam, k2, u_hat = e.clock.tau, e.equation.lam, k_squared(e.grid, box), _filled(data, box)
+    tau, lam, k2, u_hat = e.clock.tau, e.equation.parameters["lam"], k_squared(e.grid, box), _filled(data, box)
     E, Psi = np.exp(-1j * tau * k2), psi(2j * tau * k2)
     first, second = phi1(2j * tau * k2) + Psi, E * Psi
 
@@ -107,7 +109,7 @@ def pygpe(e: Evolution, data: Source) -> Step:
     wave.fft()
 
     def step() -> np.ndarray:
-        gpe.step_wavefunction(wave, {"dt": 2 * e.clock.tau, "g": -e.equation.lam / 2, "trap": 0})
+        gpe.step_wavefunction(wave, {"dt": 2 * e.clock.tau, "g": -e.equation.parameters["lam"] / 2, "trap": 0})
         return wave.fourier_component
 
     return step
@@ -115,7 +117,8 @@ def pygpe(e: Evolution, data: Source) -> Step:
 
 def pfft(e: Evolution, data: Source) -> Step:
     """The same step on the plain engine."""
-    plain = Evolution(e.grid, e.comm, e.equation, e.scheme, e.clock.tau, replace(e.backend, engine="pfft"))
+    backend = replace(e.problem.backend, engine="pfft")
+    plain = Evolution(replace(e.problem, backend=backend, extra_memory=ExtraMemory()), e.comm, e.clock.tau)
     plain.set(data)
     return stepping(plain)
 
@@ -126,10 +129,9 @@ def one_rank(e: Evolution, data: Source) -> Step:
 
     with together(e.comm):
         if e.comm.rank == 0:
-            backend = replace(e.backend, process_grid=None)
-            alone = Evolution(
-                e.grid, MPI.COMM_SELF, e.equation, e.scheme, e.clock.tau, backend, ExtraMemory(values=False)
-            )
+            backend = replace(e.problem.backend, process_grid=None)
+            problem = replace(e.problem, backend=backend, extra_memory=ExtraMemory(values=False))
+            alone = Evolution(problem, MPI.COMM_SELF, e.clock.tau)
             alone.set(data)
             own_step = stepping(alone)
 

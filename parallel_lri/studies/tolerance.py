@@ -20,7 +20,7 @@ def able(trials: Trials, schemes: Sequence[Scheme]) -> list[Scheme]:
     found = []
     for scheme in schemes:
         try:
-            trials.evolution.require_room(trials.evolution.equation, scheme)
+            trials.require_able(scheme)
             found.append(scheme)
         except InputError:
             continue
@@ -63,7 +63,10 @@ def settled_reference(
             say(f"reference: {racer.scheme.name} changes by {racer.change:.1e} at {racer.steps} steps")
             if racer.change <= tolerance / 5:
                 return racer.last, racer.scheme, tau, sizes, changes
-            if previous < racer.change < ROUND_OFF[e.backend.precision] * racer.steps / 10 and racer.change < 1e-3:
+            if (
+                previous < racer.change < ROUND_OFF[e.problem.backend.precision] * racer.steps / 10
+                and racer.change < 1e-3
+            ):
                 racers.remove(racer)
     raise NumericalError(
         f"no reference settles to a fifth of the tolerance {tolerance:g}: round-off is larger, or the solution is "

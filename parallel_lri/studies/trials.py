@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import nan
 from time import perf_counter
 
 from ..foundations.errors import NumericalError
 from ..inputs.sources import Source
-from ..model.budget import Budget
-from ..model.clock import Clock
+from ..model import advancing
 from ..model.control import Control
 from ..model.evolution import Evolution
+from ..model.watch import Watch
 from ..schemes import Scheme
 from ..symbolic.symbols import Symbol
 
@@ -20,40 +21,48 @@ _UNTIMED = 2  # the first steps may still make tables, so they are counted at th
 
 
 class Trials:
+    """Solves an evolution's problem again and again from its present state, in fixed steps to the time `end`."""
+
     def __init__(self, evolution: Evolution, end: float, gammas: Sequence[float], weight: str) -> None:
         self.evolution, self.end, self._gammas, self._weight = evolution, end, gammas, weight
-        evolution.control = Control()
-        self._start = evolution.copy()
+        evolution.change(control=Control())
+        self._start = evolution.save(lasting=True)
+
+    def require_able(self, scheme: Scheme) -> None:
+        """Refuse a scheme that cannot take the equation, or for which there is no room."""
+        self.evolution.require_room(replace(self.evolution.problem, scheme=scheme))
 
     def solve(self, scheme: Scheme, tau: float) -> float:
         """Leave the solution at the end in the evolution, and return the seconds that its steps took."""
-        e = self.evolution
-        e.change(e.equation, scheme)
-        e.compute((e.u_hat, self._start))
-        e.forget()
-        e.clock, e.budget = Clock(tau), Budget()
-        e.prepare(self.end)
+        evolution, watch = self.evolution, Watch(self.evolution, self.end)
+        evolution.restore(self._start)
+        evolution.change(scheme=scheme)
+        evolution.change_step(tau)
+        advancing.prepare(watch)
         started = ended = perf_counter()
-        untimed = _UNTIMED * (e.clock.steps_left(self.end) > _UNTIMED)
-        for _ in e.steps(self.end):
+        untimed = _UNTIMED if evolution.clock.steps_left(self.end) > _UNTIMED else 0
+        for _ in advancing.steps(watch):
             ended = perf_counter()
-            started = ended if e.clock.step == untimed else started
-        seconds = (ended - started) * e.clock.step / (e.clock.step - untimed)
-        return max(e.comm.allgather(seconds))
+            if evolution.clock.step == untimed:
+                started = ended
+        watch.require_finite(evolution.measure())
+        seconds = (ended - started) * evolution.clock.step / (evolution.clock.step - untimed)
+        return max(evolution.comm.allgather(seconds))
 
     def norms(self) -> Errors:
-        return {gamma: self.evolution.norm(gamma, self._weight) for gamma in self._gammas}
+        return {gamma: self.evolution.solution.norm(gamma, self._weight) for gamma in self._gammas}
 
     def kept(self, source: Source | None = None) -> Symbol:
         """A copy of the solution, or of a source."""
         if source is not None:
             self.evolution.set(source)
-        return self.evolution.copy()
+        solution = self.evolution.solution
+        return solution.duplicate(solution.u_hat)
 
     def distance(self, reference: Symbol) -> Errors:
         """Of the solution, which this uses up."""
-        e = self.evolution
-        e.compute((e.u_hat, e.u_hat - reference))
+        solution = self.evolution.overwritten()
+        solution.compute((solution.u_hat, solution.u_hat - reference))
         return self.norms()
 
     def errors(self, scheme: Scheme, tau: float, reference: Symbol) -> tuple[Errors, float]:

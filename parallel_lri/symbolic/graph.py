@@ -188,3 +188,17 @@ def walk(roots: Iterable[Node], stop: Callable[[Node], bool] = lambda node: Fals
         elif node not in done:
             stack += [(node, True), *((arg, False) for arg in reversed(node.args))]
     return list(done)
+
+
+def leaves(root: Node) -> frozenset[Node]:
+    """The parameters, lines and fields that a value is made from."""
+    return frozenset(node for node in walk([root]) if node.op in ("parameter", "line", "field"))
+
+
+def substituted(root: Node, old: Node, new: Node) -> Node:
+    """A pointwise formula with one of its leaves replaced."""
+    rebuilt = {old: new}
+    for node in walk([root]):
+        if not rebuilt.keys().isdisjoint(node.args):
+            rebuilt[node] = pointwise(node.op, *(rebuilt.get(arg, arg) for arg in node.args), kind=node.kind)
+    return rebuilt.get(root, root)

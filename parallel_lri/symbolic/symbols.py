@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import reduce, wraps
 from numbers import Number
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -13,6 +13,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from ..foundations.errors import InputError
 from . import graph
 from .graph import Node
+
+Field: TypeAlias = Any  # a symbol, or a plain number where a term is absent
 
 
 def node_of(value: Any) -> Node:
@@ -133,3 +135,12 @@ class Symbol(NDArrayOperatorsMixin):
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
         raise _not_pointwise(name)
+
+
+def number(name: str) -> Symbol:
+    """A real number that a program is given, under that name, each time that it runs."""
+    return Symbol(graph.parameter(name))
+
+
+TAU = number("tau")
+TIME = Symbol(graph.parameter("t", varies=True))

@@ -26,7 +26,7 @@ from parallel_lri.symbolic.symbols import Symbol, abs2, apply
 from formulas import MOVES, Eager, formula_of, moves
 from oracle import UNGUARDED, assert_close, noise
 
-pytestmark = [pytest.mark.mpi, UNGUARDED]
+pytestmark = [pytest.mark.mpi, UNGUARDED, pytest.mark.filterwarnings("ignore:.*never uses s.lam")]
 MARK = 0xA5
 
 

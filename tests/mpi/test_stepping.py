@@ -122,10 +122,10 @@ def test_a_step_sends_what_is_counted_and_no_more(comm, scheme, transforms, pote
     for p, q in process_grids(shape, comm.size):
         options = {"scheme": scheme, "potential": potential, "precision": precision, "process_grid": (p, q)}
         solver = Solver(Grid(shape), step=0.1, **options)
-        solver.advance(0.1)
+        solver.advance(1)
         engine = solver._evolution.engine
         engine.meter.messages = engine.meter.bytes = 0
-        solver.advance(0.2)
+        solver.advance(1.1)  # too soon for the guards to look again
         # The least possible: in each transpose, a rank keeps its own share and sends every other point once.
         least = round(2 * size * np.prod(shape) / comm.size * ((p - 1) / p + (q - 1) / q))
         counted = footprint.traffic(shape, engine.decomposition, size)

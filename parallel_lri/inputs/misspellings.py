@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from ..foundations.errors import InputError
-from ..inputs.formula import is_slip, shown
+from .formula import is_slip, shown
 
 # Other people's words for the job that a key does. A key is offered only if it exists.
 _OTHER_WORDS = {

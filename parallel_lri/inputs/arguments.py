@@ -1,0 +1,94 @@
+"""Fields as Python programs give them: numbers, arrays, formulas and functions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..foundations.boxes import Box, pieces, relative, shape_of
+from ..foundations.errors import InputError
+from ..foundations.grid import Grid
+from . import values
+from .fields import formula_source, mode_source
+from .parameters import substituted
+from .sources import Pieces, Source
+
+Data = Callable[..., ArrayLike] | ArrayLike
+
+
+def _acts_pointwise(
+    values_on: Callable[[Box], np.ndarray], piece: Box, values: np.ndarray, near: tuple[Any, ...]
+) -> bool:
+    """Whether a few points near an index get the same values when they are asked for alone."""
+    starts = [s.start + max(0, min(int(i), s.stop - s.start - 3)) for i, s in zip(near, piece, strict=True)]
+    few = tuple(slice(start, min(start + 3, s.stop)) for start, s in zip(starts, piece, strict=True))
+    try:
+        alone = values_on(few)
+        same = np.allclose(
+            alone,
+            values[relative(few, piece)],
+            rtol=1e-6,
+            atol=1e-12 * np.nan_to_num(abs(values)).max(),
+            equal_nan=True,
+        )
+        return same or not np.array_equal(alone, values_on(few))  # noise cannot be checked, and needs no check
+    except (IndexError, ValueError):
+        return False
+
+
+def _function_source(name: str, function: Callable[..., ArrayLike], grid: Grid, fourier: bool) -> Source:
+    def values_on(box: Box) -> np.ndarray:
+        axes = grid.wavenumbers(box) if fourier else grid.coordinates(box)
+        return np.broadcast_to(np.asarray(function(*axes), complex), shape_of(box))
+
+    def read(box: Box) -> Pieces:
+        for piece in pieces(box):
+            values = values_on(piece)
+            probes = [np.unravel_index(i, values.shape) for i in (0, np.argmax(np.nan_to_num(abs(values))))]
+            if values.size < grid.size and not all(_acts_pointwise(values_on, piece, values, near) for near in probes):
+                raise InputError(
+                    f"{name} comes from a function that does not act point by point, as x.mean() or x.max() do not. "
+                    "It is called on small pieces of the grid; take such numbers from grid.length, or pass an array"
+                )
+            yield piece, values
+
+    return Source(name, read, fourier)
+
+
+def _source_of(name: str, data: Data, grid: Grid, fourier: bool = False, local: bool = False) -> Source:
+    if isinstance(data, str):
+        return (mode_source if fourier else formula_source)(name, data, grid)
+    if callable(data):
+        return _function_source(name, data, grid, fourier)
+
+    def read(box: Box) -> Pieces:
+        array = np.asarray(data)
+        expected = shape_of(box) if local else grid.shape
+        if array.dtype.kind not in "biufc":
+            raise InputError(f"{name} must be numbers, not {array.dtype}")
+        if array.shape not in ((), expected):
+            raise InputError(f"{name} has shape {array.shape}, where {expected} is needed")
+        for piece in pieces(box):
+            yield piece, array[relative(piece, box) if local else piece] if array.ndim else array
+
+    return Source(name, read, fourier)
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """Reads the arguments of a `Solver` that is on this grid, at this time, and has these parameters."""
+
+    grid: Grid
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    time: float = 0.0
+    step: float = 0.0
+
+    def number(self, name: str, value: Any, parser: Callable[[Any], float] = values.number) -> float:
+        return values.parse(name, parser, substituted(value, self.parameters))
+
+    def source(self, name: str, data: Data, fourier: bool = False, local: bool = False) -> Source:
+        if isinstance(data, str):
+            data = substituted(data, self.parameters)
+        return _source_of(name, data, self.grid, fourier, local)

@@ -1,0 +1,59 @@
+"""From a source to a field on an engine, and back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..engines.base import Engine, Formulas
+from ..foundations.boxes import Box, overlap, pieces, relative
+from ..foundations.collective import together
+from ..foundations.errors import InputError
+from ..symbolic.graph import MODES
+from ..symbolic.symbols import Symbol
+from .sources import Pieces, Source
+
+
+def load(engine: Engine, field: Symbol, source: Source, as_factor: bool = False, checked: bool = True) -> None:
+    """Fill a field, or multiply it. If `checked`, values that are not finite are refused."""
+    array, box = engine.array(field), engine.boxes[field.node.space]
+    if not as_factor:
+        array.fill(0)
+    with together(engine.comm), np.errstate(all="ignore"):
+        for piece, values in source.pieces(box):
+            local = relative(piece, box)
+            total = array[local] * values if as_factor else array[local] + values
+            if checked and not (finite := np.isfinite(total)).all():
+                index = (np.argwhere(~finite)[0] + [s.start for s in piece]).tolist()
+                raise InputError(f"{source.name} is not finite at index {index}")
+            array[local] = total
+
+
+def load_real(engine: Engine, field: Symbol | None, source: Source, signed: bool = True) -> None:
+    """Check that a source is real, and keep it in `field` if there is one."""
+    s = engine.symbolic
+    values = s.field(MODES) if source.fourier else engine.borrowed
+    load(engine, values, source)
+    round_off = 1e-12
+    if source.fourier and (field is None or field.node.space != MODES):
+        engine.program(Formulas.of((engine.borrowed, s.ifft(values))))({})
+        # Coefficients that were stored in single precision leave this much of an imaginary part.
+        values, round_off = engine.borrowed, 1e-6 if engine.precision == "double" else 1e-5
+    outputs = [] if field is None else [(field, values.real)]
+    sizes = [s.max(abs(values.real)), s.max(abs(values.imag)), s.max(-values.real)]
+    real, imaginary, below = engine.program(Formulas.of(*outputs, results=sizes))({})
+    if not source.real_part and imaginary > round_off * real:
+        raise InputError(f"{source.name} has an imaginary part of {imaginary:.3g}, but must be real")
+    if not signed and below > 1e-12 * real:
+        raise InputError(f"{source.name} goes down to {-below:.3g}, but may not be negative")
+
+
+def source_in(engine: Engine, field: Symbol, like: Source | None = None) -> Source:
+    """A view of this rank's part of a field. It keeps the name and the notes of the source that it is `like`."""
+    array, held = engine.array(field), engine.boxes[field.node.space]
+
+    def read(box: Box) -> Pieces:
+        if (part := overlap(box, held)) is None:
+            return ()
+        return ((piece, array[relative(piece, held)]) for piece in pieces(part))
+
+    return replace(like or Source("the field", read), pieces=read, fourier=field.node.space == MODES)

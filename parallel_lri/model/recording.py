@@ -1,0 +1,113 @@
+"""A scheme's formula as a graph, and whether it solves the equation that it was recorded for."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from ..engines.base import Formulas
+from ..foundations.errors import InputError
+from ..foundations.grid import Grid
+from ..schemes import SCHEMES, Scheme
+from ..schemes.step import Step
+from ..symbolic.graph import MODES, Node, walk
+from ..symbolic.grid import SymbolicGrid
+from ..symbolic.symbols import Symbol, abs2, number
+from ..terms.equation import Equation
+from ..terms.term import Term
+
+_ADVISED = "lri2", "lri2-merged", "strang", "splitting4", "rk4ip"  # the schemes that a refusal may name
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The formulas of one step. `step` gives the new state, and reports Σ|û|².
+
+    An implicit scheme first runs `guess`, and then `iterate` until it has converged. A merged scheme steps an `inner`
+    state, from which `solution` makes û.
+    """
+
+    scheme: Scheme
+    u_hat: Symbol
+    step: Formulas
+    guess: Formulas | None = None
+    iterate: Formulas | None = None
+    inner: Symbol | None = None
+    solution: Formulas | None = None
+
+    @property
+    def formulas(self) -> list[Formulas]:
+        return [one for one in (self.step, self.guess, self.iterate, self.solution) if one is not None]
+
+    @property
+    def fields(self) -> list[Symbol]:
+        return [field for field in (self.u_hat, self.inner) if field is not None]
+
+    @cached_property
+    def _nodes(self) -> set[Node]:
+        return set(walk(root for formulas in self.formulas for root in formulas.roots))
+
+    def ignored(self, equation: Equation) -> list[Term]:
+        """The terms that the formula leaves out."""
+        return [term for term in equation if term.must_be_used and term.leaves.isdisjoint(self._nodes)]
+
+
+def record(scheme: Scheme, symbolic: SymbolicGrid, equation: Equation, u_hat: Symbol) -> Recording:
+    require_accepted(scheme, equation, symbolic.grid)
+    s = Step(symbolic, equation)
+    try:
+        recording = _merged(scheme, s, symbolic, u_hat) if scheme.merged else _plain(scheme, s, u_hat)
+    except InputError as error:
+        raise InputError(f"the scheme {scheme.name} {error}") from None
+    require_complete(recording, equation)
+    return recording
+
+
+def _refused(scheme: Scheme, equation: Equation) -> list[Term]:
+    return [term for term in equation if scheme.accepts is not None and term.name not in scheme.accepts]
+
+
+def schemes_for(equation: Equation) -> list[Scheme]:
+    """Those of our main schemes that accept all of its terms."""
+    return [SCHEMES[name] for name in _ADVISED if not _refused(SCHEMES[name], equation)]
+
+
+def require_accepted(scheme: Scheme, equation: Equation, grid: Grid) -> None:
+    if scheme.one_dimensional and (grid.ndim > 1 or equation.parameters["alpha"] == 0):
+        raise InputError(f"the scheme {scheme.name} is for one dimension, and a dispersion other than 0")
+    if refused := _refused(scheme, equation):
+        able = ", ".join(other.name for other in schemes_for(equation))
+        raise InputError(f"the scheme {scheme.name} cannot take {refused[0].phrase}; these can: {able}")
+
+
+def require_complete(recording: Recording, equation: Equation) -> None:
+    for term in recording.ignored(equation):
+        if not term.may_be_ignored:
+            raise InputError(
+                f"the scheme {recording.scheme.name} cannot take {term.phrase}: "
+                f"its formula never uses {term.used_through}"
+            )
+
+
+def _coefficients(value: Any) -> Symbol:
+    if not isinstance(value, Symbol) or value.node.space != MODES:
+        given = "values at the points" if isinstance(value, Symbol) and value.node.space else "no field"
+        raise InputError(f"returns {given}, where Fourier coefficients are needed")
+    return value
+
+
+def _plain(scheme: Scheme, s: Step, u_hat: Symbol) -> Recording:
+    new = _coefficients(scheme.formula(u_hat, s))
+    recording = Recording(scheme, u_hat, Formulas.of((u_hat, new), results=[s.sum(abs2(new))]))
+    if s._iteration is None:
+        return recording
+    m, guess, better = map(_coefficients, s._iteration)
+    iterate = Formulas.of((m, better), results=[s.sum(abs2(better - m)), s.sum(abs2(better))])
+    return replace(recording, guess=Formulas.of((m, guess)), iterate=iterate)
+
+
+def _merged(scheme: Scheme, s: Step, symbolic: SymbolicGrid, u_hat: Symbol) -> Recording:
+    y_hat, before = symbolic.field(MODES), number("before")
+    new = scheme.formula(y_hat, s, before, s.tau)
+    step = Formulas.of((y_hat, new), results=[s.sum(abs2(new))])
+    solution = Formulas.of((u_hat, scheme.formula(y_hat, s, before, 0)))
+    return Recording(scheme, u_hat, step, inner=y_hat, solution=solution)

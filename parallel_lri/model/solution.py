@@ -1,0 +1,103 @@
+"""A distributed field on an engine: setting it, reading it, and running formulas on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from math import isfinite, sqrt
+from typing import TYPE_CHECKING, Any
+
+from ..engines.base import Engine, Formulas, LocalArray
+from ..engines.choice import ENGINES, usable
+from ..engines.decomposition import decompose
+from ..foundations.errors import InputError
+from ..foundations.grid import Grid
+from ..inputs.loading import load
+from ..inputs.sources import Source
+from ..symbolic.graph import MODES
+from ..symbolic.grid import SymbolicGrid
+from ..symbolic.symbols import Field, Symbol, number
+from .diagnostics import squared_norm
+from .problem import Backend
+from .programs import Recent
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+class Solution:
+    """The coefficients û, which start as 0. It knows nothing of an equation or a time."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.grid, self.comm, self.symbolic = engine, engine.grid, engine.comm, engine.symbolic
+        self.u_hat = self.symbolic.field(MODES)
+        self._programs = Recent()
+
+    @classmethod
+    def on(cls, grid: Grid, comm: Intracomm, backend: Backend) -> Solution:
+        """On an engine of its own."""
+        name, _ = usable(backend.engine, comm)
+        decomposition = decompose(grid.shape, comm.size, backend.process_grid)
+        return cls(ENGINES[name](SymbolicGrid(grid), comm, decomposition, backend.precision))
+
+    def compute(self, *outputs: tuple[Symbol, Field], results: Sequence[Field] = (), **numbers: float) -> list[Any]:
+        """Run some formulas once."""
+        return self.engine.program(Formulas.of(*outputs, results=results))(numbers)
+
+    def repeat(self, key: Hashable, formulas: Callable[[], Formulas], **numbers: float) -> list[Any]:
+        """Run formulas that are likely to be wanted again."""
+        return self._programs.get(key, lambda: self.engine.program(formulas()))(numbers)
+
+    def duplicate(self, field: Symbol) -> Symbol:
+        """A new field with the same coefficients."""
+        new = self.symbolic.field(MODES)
+        self.compute((new, field))
+        return new
+
+    def is_zero(self, field: Symbol) -> bool:
+        (size,) = self.compute(results=[self.symbolic.sum(abs(field.real) + abs(field.imag))])
+        return size == 0
+
+    def set(self, source: Source | None, mass: float | None = None, factor: Source | None = None) -> None:
+        """Load a source, multiply it by a factor at the points, and scale it to a mass.
+
+        Without a source, the other two apply to the field as it is. Modes that the grid does not keep become 0.
+        """
+        name, new = source.name if source else "the field", self._loaded(source, factor)
+        (power,) = self.compute((self.u_hat, new), results=[squared_norm(self.symbolic, new)])
+        size = sqrt(self.grid.volume * power)
+        if not isfinite(size):
+            raise InputError(f"{name} is so large that its mass overflows")
+        if mass is not None:
+            if size == 0:
+                raise InputError(f"{name} is zero, so it cannot be scaled to mass {mass:g}")
+            self.compute((self.u_hat, number("factor") * self.u_hat), factor=sqrt(mass) / size)
+
+    def _loaded(self, source: Source | None, factor: Source | None) -> Symbol:
+        """Load both, and return the formula for the coefficients of their product."""
+        s, engine = self.symbolic, self.engine
+        if source is not None and not source.fourier:
+            load(engine, engine.borrowed, source)
+        else:
+            if source is not None:
+                load(engine, self.u_hat, source)
+            if factor is None:
+                return self.u_hat * s.kept
+            self.compute((engine.borrowed, s.ifft(self.u_hat)))
+        if factor is not None:
+            load(engine, engine.borrowed, factor, as_factor=True)
+        return s.fft(engine.borrowed)
+
+    def coefficients(self) -> LocalArray:
+        return self.engine.array(self.u_hat)
+
+    def values(self) -> LocalArray:
+        """u at this rank's points, until the next step."""
+        self.repeat("values", lambda: Formulas.of((self.engine.borrowed, self.symbolic.ifft(self.u_hat))))
+        return self.engine.array(self.engine.borrowed)
+
+    def norm(self, s: float = 0, weight: str = "sobolev") -> float:
+        """The H^s norm, (volume)^½ ‖weight^s û‖₂."""
+        (square,) = self.repeat(
+            (s, weight), lambda: Formulas.of(results=[squared_norm(self.symbolic, self.u_hat, s, weight)])
+        )
+        return sqrt(self.grid.volume * square)

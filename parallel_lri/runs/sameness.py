@@ -1,0 +1,105 @@
+"""Whether a case has the same physics as the run that it would continue."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..case.keys import Case
+from ..foundations.boxes import pieces, relative
+from ..foundations.collective import on_root, together
+from ..foundations.errors import InputError
+from ..inputs.keys import WORDS, DataFile
+from ..inputs.loading import load_real
+from ..inputs.sources import Source
+from ..model.problem import Backend
+from ..model.solution import Solution
+from ..readers.datafile import file_source
+from ..storage.checkpoint import Checkpoint
+from ..symbolic.graph import POINTS, REAL
+from ..terms import TERMS
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def _physics(case: Case, with_grid: bool) -> dict[str, Any]:
+    grid, initial = case.grid, asdict(case.initial)
+    if case.initial.kind in ("rough", "random") and not case.initial.amplitude:  # two spellings of one exponent
+        del initial["regularity"], initial["decay"]
+        initial["regularity (or initial.decay)"] = case.initial.exponent(grid.ndim)
+    found = {
+        "grid.shape": grid.shape if with_grid else f"{grid.ndim} axes",
+        "grid.length": grid.length,
+        "grid.origin": grid.origin,
+        "grid.dealias": grid.dealias if with_grid else None,
+    }
+    for name, kind in TERMS.items():
+        found |= kind.physics(case.equation[name])
+    return found | {f"initial.{key}": value for key, value in initial.items()}
+
+
+def _same(key: str, old: Any, new: Any) -> bool:
+    if isinstance(old, str) and isinstance(new, str):
+        if key.endswith(".path"):
+            # A project folder that was moved takes its data files along.
+            a, b = Path(old), Path(new)
+            return a.resolve() == b.resolve() or (a.name == b.name and not a.exists())
+        if key.rpartition(".")[2] not in WORDS:
+            return "".join(old.lower().split()) == "".join(new.lower().split())
+    return bool(old == new)
+
+
+def require_same_physics(stored: Case, case: Case, with_grid: bool) -> None:
+    old, new = _physics(stored, with_grid), _physics(case, with_grid)
+    changed = [key for key in old | new if not _same(key, old.get(key), new.get(key))]
+    if changed:
+        advice = 'To change the physics, start a new run from a checkpoint, with initial.kind = "file"'
+        if with_grid and set(changed) <= {"grid.shape", "grid.dealias"}:
+            advice = "To move the run to another grid, use `restart` with --set"
+        listed = "; ".join(f"{key} was {old.get(key)}, now {new.get(key)}" for key in changed)
+        raise InputError(f"the case differs from the run it would continue: {listed}. {advice}")
+
+
+def require_same_files(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> None:
+    """Refuse a term whose file has been rewritten since. If the file is gone, the stored values serve."""
+    for name, file in case.equation.items():
+        if not isinstance(file, DataFile) or not on_root(comm, Path(file.path).exists):
+            continue
+        try:
+            unchanged = _is_unchanged(checkpoint, name, file, comm)
+        except InputError:  # it could be read at the start
+            unchanged = False
+        if not unchanged:
+            raise InputError(
+                f"the case differs from the run it would continue: equation.{name}, {file.path}, now holds "
+                f"other values. Use `restart` to go on with the stored {name}"
+            )
+
+
+def _is_unchanged(checkpoint: Checkpoint, name: str, file: DataFile, comm: Intracomm) -> bool:
+    case = replace(checkpoint.case, parallel=replace(checkpoint.case.parallel, process_grid=None))
+    if (then := checkpoint.progress.fingerprints.get(name)) is None:
+        # A run that began in format 1 or 2 has only the values, and may have moved to another grid since.
+        source = file_source(name, replace(file, resample=True), case, comm)
+        return _agree(source, checkpoint.term_sources[name], case, comm)
+    source = file_source(name, file, replace(case, grid=replace(case.grid, shape=then.shape)), comm)
+    return source.fingerprint is not None and source.fingerprint() == then.text
+
+
+def _agree(new: Source, stored: Source, case: Case, comm: Intracomm) -> bool:
+    """To round-off: that of single precision, if the stored values have been through it."""
+    solution = Solution.on(case.grid, comm, Backend(case.parallel.engine))
+    s, engine = solution.symbolic, solution.engine
+    now, before = s.field(POINTS, REAL), s.field(POINTS, REAL)
+    load_real(engine, now, new)
+    load_real(engine, before, stored)
+    difference, size = solution.compute(results=[s.max(abs(now - before)), s.max(abs(before))])
+    box, array = engine.boxes[POINTS], engine.array(before)
+    with together(comm), np.errstate(all="ignore"):
+        parts = (array[relative(piece, box)] for piece in pieces(box))
+        rounded = all(np.array_equal(part, part.astype(np.float32)) for part in parts)
+    return difference <= (1e-5 if all(comm.allgather(rounded)) else 1e-12) * size

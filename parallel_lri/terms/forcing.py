@@ -1,0 +1,119 @@
+"""Forcing: white noise in time on chosen modes. It depends on the seed, the step and the mode, and not on the ranks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..engines.base import Engine
+from ..foundations.collective import together
+from ..foundations.errors import InputError
+from ..foundations.grid import Grid
+from ..foundations.hashing import mix, mode_keys, uniform
+from ..inputs import values
+from ..inputs.arguments import Arguments
+from ..inputs.fields import mode_source
+from ..inputs.keys import Key, key
+from ..inputs.sources import Source
+from ..symbolic import graph
+from ..symbolic.graph import MODES, Node
+from ..symbolic.grid import SymbolicGrid
+from ..symbolic.symbols import Field, Symbol
+from .term import FileReader, Term, formula_text
+
+_PURPOSE = 2  # sets these random numbers apart from those of random data with the same seed
+
+
+@dataclass(frozen=True)
+class ForcingKeys:
+    """The keys of equation.forcing."""
+
+    amplitude: str = key(values.formula)
+    seed: int = key(values.count, 0)
+
+
+@dataclass(frozen=True)
+class _ForcedModes:
+    """This rank's modes with an amplitude, which are usually few: f(k), a random word, and the index of each."""
+
+    amplitudes: np.ndarray
+    words: np.ndarray
+    places: tuple[np.ndarray, ...]
+
+
+def _forced_modes(engine: Engine, amplitude: Source, seed: int) -> _ForcedModes:
+    grid, box, found = engine.grid, engine.boxes[MODES], []
+    with together(engine.comm), np.errstate(all="ignore"):
+        for piece, given in amplitude.pieces(box):
+            modes = grid.modes(piece)
+            words = mode_keys(seed, _PURPOSE, modes)
+            sizes = np.array(np.broadcast_to(given, words.shape), complex)
+            if not np.isfinite(sizes).all():
+                raise InputError(f"{amplitude.name} is not finite at every mode")
+            for mode, highest in zip(modes, grid.highest_modes, strict=True):
+                sizes *= abs(mode) <= highest
+            where = np.nonzero(abs(sizes) > 1e-100)
+            local = (index + (s.start - whole.start) for index, s, whole in zip(where, piece, box, strict=True))
+            found.append((sizes[where], words[where], *local))
+    amplitudes, words, *places = map(np.concatenate, zip(*found, strict=True))
+    largest = max(engine.comm.allgather(abs(amplitudes).max(initial=0)))
+    felt = abs(amplitudes) > 1e-16 * largest
+    return _ForcedModes(amplitudes[felt], words[felt], tuple(index[felt] for index in places))
+
+
+@dataclass(frozen=True, eq=False)
+class Forcing(Term):
+    """A kick of √τ f(k) ξ after each step. The field `noise` holds f ξ, with ξ complex normal and mean |ξ|² = 1."""
+
+    amplitude: Source | _ForcedModes  # the second once it is loaded
+    seed: int
+    noise: Symbol
+
+    name = phrase = "forcing"
+    key = Key(lambda amplitude: ForcingKeys(values.formula(amplitude)), None, tables=(ForcingKeys,))
+    exchanges = True
+    random = True
+
+    @classmethod
+    def of(cls, amplitude: Source, seed: int, grid: Grid) -> Self:
+        return cls(amplitude, seed, Symbol(graph.field(MODES, grid.ndim)))
+
+    @classmethod
+    def from_case(cls, value: ForcingKeys | None, grid: Grid, read_file: FileReader) -> Self | None:
+        if value is None:
+            return None
+        return cls.of(mode_source("equation.forcing.amplitude", value.amplitude, grid), value.seed, grid)
+
+    @classmethod
+    def from_argument(cls, value: Any, arguments: Arguments) -> Self | None:
+        table = value if isinstance(value, Mapping) else {"amplitude": value}
+        if set(table) - {"seed"} != {"amplitude"}:
+            raise InputError("forcing takes an amplitude, and may take a seed")
+        seed = values.parse("the forcing's seed", values.count, table.get("seed", 0))
+        if table["amplitude"] is None:
+            return None
+        return cls.of(arguments.source("the forcing", table["amplitude"], fourier=True), seed, arguments.grid)
+
+    def loaded(self, engine: Engine) -> Self:
+        if isinstance(self.amplitude, _ForcedModes):
+            return self
+        return replace(self, amplitude=_forced_modes(engine, self.amplitude, self.seed))
+
+    @classmethod
+    def describe(cls, value: ForcingKeys | None) -> str:
+        return "" if value is None else f"forcing with seed {value.seed}, {formula_text(value.amplitude)}"
+
+    @property
+    def leaves(self) -> frozenset[Node]:
+        return frozenset([self.noise.node])
+
+    def kick(self, s: SymbolicGrid, h: Field) -> Field:
+        return np.sqrt(h) * self.noise
+
+    def draw(self, engine: Engine, step: int) -> None:
+        modes = self.amplitude
+        assert isinstance(modes, _ForcedModes)
+        size, angle = (uniform(mix(modes.words, np.array([2 * step + part]))) for part in (0, 1))
+        xi = np.sqrt(-np.log1p(-size)) * np.exp(2j * np.pi * angle)
+        engine.array(self.noise)[modes.places] = modes.amplitudes * xi
