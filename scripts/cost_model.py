@@ -11,7 +11,7 @@ from parallel_lri.engines.compiled.footprint import traffic
 from parallel_lri.engines.decomposition import Decomposition, process_grids
 from parallel_lri.foundations.grid import Grid, shape_text
 from parallel_lri.foundations.units import bytes_text
-from parallel_lri.model.costs import bytes_a_rank
+from parallel_lri.model.costs import memory_for
 from parallel_lri.model.problem import Problem
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.terms.equation import Equation
@@ -75,7 +75,7 @@ def predict(arguments: Namespace) -> None:
         for ranks in 64, 256, 1024, 4096:
             for d in slab_and_pencil((n, n, n), ranks):
                 (total, waiting), sent = seconds(d, arguments.rate, arguments), traffic(d.shape, d, 8)
-                memory = bytes_a_rank(Problem(Grid(d.shape), Equation.cubic(1), SCHEMES["lri2"]), d)
+                memory = memory_for(Problem(Grid(d.shape), Equation.cubic(1), SCHEMES["lri2"]), d).bytes_a_rank
                 sizes = TRANSFORMS * sent.messages, bytes_text(TRANSFORMS * sent.bytes), bytes_text(memory)
                 _row(f"{n}³", ranks, shape_text(d.process_grid), *sizes, f"{total:.3g}", f"{waiting / total:.0%}")
 

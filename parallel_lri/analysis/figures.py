@@ -23,6 +23,8 @@ def _figure_class() -> type[Figure]:
         raise InputError("figures need matplotlib, the `plot` extra: python -m pip install matplotlib") from None
 
     class Shown(Figure):
+        """A figure that a notebook displays, although pyplot does not know of it."""
+
         def _repr_png_(self) -> bytes:
             """Notebooks show a figure that pyplot does not know only if it offers this."""
             self.savefig(picture := io.BytesIO(), format="png")

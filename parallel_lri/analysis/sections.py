@@ -18,6 +18,8 @@ Plane = tuple[int, float]  # an axis and a position on it
 
 @dataclass(frozen=True)
 class Section:
+    """The density and phase on a plane or a line through a field."""
+
     time: float
     coordinates: dict[str, np.ndarray]  # one or two axes, in the order of the arrays' indices
     cut: str  # such as "z = 3.14", or empty

@@ -16,13 +16,14 @@ from ..case.initial import factor_source
 from ..case.keys import Case, build
 from ..engines.base import PRECISIONS
 from ..engines.compiled.footprint import traffic
-from ..engines.decomposition import decompose, fitting_counts, process_grids
+from ..engines.decomposition import Decomposition, decompose, fitting_counts, process_grids
 from ..foundations.errors import InputError
 from ..foundations.grid import shape_text
 from ..foundations.memory import available_bytes
 from ..foundations.units import bytes_text, labelled
 from ..inputs import values
-from ..model.costs import bytes_a_rank, transforms_a_step
+from ..model.costs import memory_for, transforms_a_step
+from ..model.problem import Problem
 from ..readers.listing import listing
 from ..runs.preview import step_check
 from ..runs.starting import equation_of, file_notes, initial_source, problem_of
@@ -94,21 +95,27 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     print(labelled(rows))
     for text in *input_warnings(case.grid, equation, initial, factor_source(case.initial, case.grid)), *problems:
         print(labelled({"warning": text}))
-    print(f"\n  {'ranks':>7}{'process grid':>15}{'memory a rank':>15}{'in all':>11}   sent by a rank in a step")
-    problem = problem_of(case, equation)
+    _costs(problem_of(case, equation), decompositions)
+
+
+def _costs(problem: Problem, decompositions: list[Decomposition]) -> None:
     transforms = transforms_a_step(problem)
+    print(
+        f"\n  {'ranks':>7}{'process grid':>15}{'memory a rank':>15}{'in all':>11}{'shared':>11}   "
+        "sent by a rank in a step"
+    )
     for d in decompositions:
-        need, sent = (
-            bytes_a_rank(problem, d),
-            traffic(shape, d, PRECISIONS[case.time.precision]),
-        )
+        memory, sent = memory_for(problem, d), traffic(problem.grid.shape, d, PRECISIONS[problem.backend.precision])
         print(
-            f"  {d.ranks:7}{shape_text(d.process_grid):>15}{bytes_text(need):>15}{bytes_text(need * d.ranks):>11}   "
+            f"  {d.ranks:7}{shape_text(d.process_grid):>15}{bytes_text(memory.bytes_a_rank):>15}"
+            f"{bytes_text(memory.bytes_a_rank * d.ranks):>11}{bytes_text(memory.shared.own_bytes):>11}   "
             f"{bytes_text(transforms * sent.bytes)} in {transforms * sent.exchanges} exchanges, "
             f"{transforms * sent.messages} messages"
         )
     print(
         "\n  Python and its libraries take about 130 MiB a rank more. Ranks that share a node send each other nothing."
+        "\n  Instead, each of its n ranks maps the shared part of the others' memory. Sums of resident sizes count that"
+        "\n  up to n times, and page tables add n/512 of it. PARALLEL_LRI_RANKS_A_NODE=1 avoids both."
     )
 
 

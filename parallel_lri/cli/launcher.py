@@ -93,6 +93,8 @@ def detect() -> Launcher | None:
 
 @dataclass
 class Process:
+    """This process: when and by what it was started, and the signals that it has received."""
+
     started: float = field(default_factory=time.monotonic)
     launcher: Launcher | None = field(default_factory=detect)
     signals: list[int] = field(default_factory=list)

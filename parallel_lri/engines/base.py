@@ -78,7 +78,11 @@ class Program(ABC):
         self._numbers = _ResettableNumbers(formulas.roots)
         self._prepared = False
         self._changed: set[str] = set()  # the parameters that have changed since the tables were last complete
-        by_user = [node for node in walk(formulas.roots) if node.space is None and not node.live and is_user_code(node)]
+        by_user = [
+            node
+            for node in walk(formulas.roots)
+            if node.space is None and not node.reads_solution and is_user_code(node)
+        ]
         # The parameters from which a user's function makes a number, and the values that it last had.
         self._given_to_user: dict[str, float | None] = {name: None for node in by_user for name in node.parameters}
 

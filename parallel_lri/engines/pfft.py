@@ -92,7 +92,7 @@ def _double(values: np.ndarray) -> np.ndarray:
 
 def _is_fixed(node: Node) -> bool:
     """Whether a value stays the same from one step to the next."""
-    return not node.live and not node.varies
+    return not node.reads_solution and not node.reads_time
 
 
 def _is_table(node: Node) -> bool:
@@ -158,7 +158,7 @@ class PfftProgram(Program):
             known[node] = self._tables[node]
 
     def _known_numbers(self) -> dict[Node, Any]:
-        return {node: value for node, value in self._numbers.values.items() if not node.live}
+        return {node: value for node, value in self._numbers.values.items() if not node.reads_solution}
 
     def _evaluate(self, roots: list[Node], known: Mapping[Node, Any]) -> list[Any]:
         """The roots' values. Each array is dropped after its last use."""
@@ -185,7 +185,7 @@ class PfftProgram(Program):
             return _double(engine.transform(node, values[node.args[0]]))
         if node.op in REDUCTIONS:
             return self._reduced(node, values[node.args[0]])
-        if node.live or not is_user_code(node):
+        if node.reads_solution or not is_user_code(node):
             return applied(node, values)
         with together(engine.comm):
             value = np.array(applied(node, values))  # a copy, since the function may use its array again

@@ -1,7 +1,11 @@
 """What a problem will cost in memory and transforms, worked out from its formulas without MPI."""
 
+from dataclasses import dataclass
+
 from ..engines import choice
 from ..engines.decomposition import Decomposition
+from ..engines.sharing import shared_arrays
+from ..foundations.shared_arrays import SharedArrays
 from ..symbolic.graph import MODES, POINTS, TRANSFORMS, walk
 from ..symbolic.grid import SymbolicGrid
 from .budget import exchanges
@@ -10,7 +14,15 @@ from .problem import Problem
 from .recording import record
 
 
-def bytes_a_rank(problem: Problem, decomposition: Decomposition) -> int:
+@dataclass(frozen=True)
+class Memory:
+    """What the busiest rank will hold, and the work arrays among that which the other ranks of its node will map."""
+
+    bytes_a_rank: int
+    shared: SharedArrays
+
+
+def memory_for(problem: Problem, decomposition: Decomposition) -> Memory:
     equation, extra, backend = problem.equation, problem.extra_memory, problem.backend
     symbolic = SymbolicGrid(problem.grid)
     u_hat = symbolic.field(MODES)
@@ -18,9 +30,10 @@ def bytes_a_rank(problem: Problem, decomposition: Decomposition) -> int:
     programs.append(integrals(symbolic, equation, u_hat, extra.norms).formulas)
     if booked := exchanges(symbolic, equation, [u_hat]):
         programs.append(booked.formulas)
-    holds_values = extra.values or any(term.space == POINTS for term in equation.field_terms)
-    return choice.bytes_a_rank(
-        backend.engine, symbolic, decomposition, backend.precision, programs, extra.fields, holds_values
+    values = extra.values or any(term.space == POINTS for term in equation.field_terms)
+    return Memory(
+        choice.bytes_a_rank(backend.engine, symbolic, decomposition, backend.precision, programs, extra.fields, values),
+        shared_arrays(backend.engine, problem.grid, decomposition, backend.precision, programs, values),
     )
 
 
@@ -28,4 +41,6 @@ def transforms_a_step(problem: Problem) -> int:
     """For an implicit scheme, those of one iteration."""
     symbolic = SymbolicGrid(problem.grid)
     recording = record(problem.scheme, symbolic, problem.equation, symbolic.field(MODES))
-    return sum(node.live and node.op in TRANSFORMS for node in walk((recording.iterate or recording.step).roots))
+    return sum(
+        node.reads_solution and node.op in TRANSFORMS for node in walk((recording.iterate or recording.step).roots)
+    )

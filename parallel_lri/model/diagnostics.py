@@ -45,6 +45,7 @@ def integrals(s: SymbolicGrid, equation: Equation, u_hat: Field, norms: Sequence
         {
             "mass": s.sum(power),
             **energies(s, equation, u_hat),
+            "largest potential": s.max(abs(equation.potential(s, TIME))),
             "largest density": s.max(abs2(s.ifft(u_hat))),
             **{f"momentum_{axis}": s.sum(k * power) for axis, k in zip(AXES, s.k, strict=False)},
             **{f"tail_{axis}": s.sum(third * power) for axis, third in zip(AXES, outer, strict=False)},
@@ -60,6 +61,7 @@ class Measures:
     row: dict[str, float]  # of diagnostics.csv, without its step and time
     tail: float  # the largest share of the mass in the outer third of an axis's kept modes
     scale: float  # the sum of the sizes of the energy's parts
+    largest_potential: float  # max|V|
     budget: dict[str, float]  # the columns of losses and forcing
 
     @classmethod
@@ -76,7 +78,7 @@ class Measures:
             **budget,
         }
         tail = max(sums[f"tail_{axis}"] for axis in axes) / sums["mass"] if sums["mass"] else 0.0
-        return cls(row, tail, sum(map(abs, parts.values())), budget)
+        return cls(row, tail, sum(map(abs, parts.values())), sums["largest potential"], budget)
 
     @property
     def finite(self) -> bool:

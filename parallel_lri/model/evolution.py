@@ -20,7 +20,7 @@ from ..symbolic.symbols import Symbol, abs2
 from ..terms.equation import Equation
 from .budget import Bookkeeper, exchanges
 from .clock import Clock
-from .costs import bytes_a_rank
+from .costs import memory_for
 from .diagnostics import Measures, integrals
 from .problem import Problem
 from .programs import NamedProgram, Recent
@@ -145,9 +145,9 @@ class Evolution:
         """Refuse a scheme that cannot take the equation, or a problem that needs more memory than there is."""
         with together(self.comm):
             decomposition = decompose(self.grid.shape, self.comm.size, problem.backend.process_grid)
-            needed = bytes_a_rank(problem, decomposition)
-        memory.require(self.comm, self.grid.shape, needed, held=self.bytes_a_rank)
-        self.bytes_a_rank = max(self.bytes_a_rank, needed)
+            needed = memory_for(problem, decomposition)
+        memory.require(self.comm, self.grid.shape, needed.bytes_a_rank, held=self.bytes_a_rank, shared=needed.shared)
+        self.bytes_a_rank = max(self.bytes_a_rank, needed.bytes_a_rank)
 
     def change(self, **changes: Any) -> None:
         """Take up another equation, scheme or control. Only terms that are new are loaded."""

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from math import isfinite
 
-from ..engines.base import Formulas
 from ..foundations.errors import NumericalError
-from ..symbolic.symbols import TIME, Symbol
 from .advice import Adviser
 from .diagnostics import Measures
 from .evolution import Evolution
@@ -68,17 +66,10 @@ class Watch:
         now = self.evolution.measure()
         if guards.baseline is None:
             self.look(now)
-        self._check_potential()
+        guards.largest_potential = now.largest_potential
+        self._tell("potential", self._adviser().potential_alarm())
         self._tell("amplitude", self._adviser().amplitude_alarm(now.row["max_abs"]))
         guards.checked_at = self.evolution.clock.step
-
-    def _check_potential(self) -> None:
-        evolution, s = self.evolution, self.evolution.engine.symbolic
-        V, largest = evolution.equation.potential(s, TIME), 0.0
-        if isinstance(V, Symbol) and V.node.space:
-            (largest,) = evolution.repeat("largest potential", lambda: Formulas.of(results=[s.max(abs(V))]))
-        self._guards.largest_potential = float(largest)
-        self._tell("potential", self._adviser().potential_alarm())
 
     def after_step(self, mass: float) -> None:
         """`mass` comes free with each step. Anything more is measured only now and then."""
@@ -91,8 +82,6 @@ class Watch:
                 raise self.failure(f"the norm of the solution has grown {RUNAWAY}-fold by")
         if progress.clock.step % LOOK_EVERY == 0:
             self.look(self.evolution.measure())
-            if self.evolution.equation.moves:
-                self._check_potential()
 
     def parting(self) -> None:
         """Look at the end of an advance, unless that would take a large share of the time of many short ones."""
@@ -108,6 +97,9 @@ class Watch:
         guards, clock = self._guards, self.evolution.clock
         start = guards.baseline = guards.baseline or Baseline.of(clock.time, now)
         guards.last_look, guards.highest_peak = clock.step, max(guards.highest_peak, now.row["max_abs"])
+        if guards.checked_at is not None and now.largest_potential != guards.largest_potential:
+            guards.largest_potential = now.largest_potential
+            self._tell("potential", self._adviser().potential_alarm())
         self._check_tail(start, now)
         self._check_drifts(start, now)
 

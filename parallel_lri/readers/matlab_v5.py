@@ -25,6 +25,8 @@ _COMPLEX = 0x800
 
 
 class _Inflated(io.RawIOBase):
+    """A compressed element, read as a stream of its plain bytes."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self._inflater = file, zlib.decompressobj()
 

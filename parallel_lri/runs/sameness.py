@@ -91,7 +91,7 @@ def _is_unchanged(checkpoint: Checkpoint, name: str, file: DataFile, comm: Intra
 
 
 def _agree(new: Source, stored: Source, case: Case, comm: Intracomm) -> bool:
-    """To round-off: that of single precision, if the stored values have been through it."""
+    """To round-off: that of single precision, if the stored values may have been through it."""
     solution = Solution.on(case.grid, comm, Backend(case.parallel.engine))
     s, engine = solution.symbolic, solution.engine
     now, before = s.field(POINTS, REAL), s.field(POINTS, REAL)
@@ -102,4 +102,5 @@ def _agree(new: Source, stored: Source, case: Case, comm: Intracomm) -> bool:
     with together(comm), np.errstate(all="ignore"):
         parts = (array[relative(piece, box)] for piece in pieces(box))
         rounded = all(np.array_equal(part, part.astype(np.float32)) for part in parts)
-    return difference <= (1e-5 if all(comm.allgather(rounded)) else 1e-12) * size
+    # Resampling, which sets `real_part`, hides whether they have.
+    return difference <= (1e-5 if all(comm.allgather(rounded)) or new.real_part else 1e-12) * size

@@ -151,6 +151,8 @@ def _create(
 
 @dataclass(frozen=True)
 class Writer:
+    """Writes files from all ranks. `confirm` raises if this job no longer holds its directory."""
+
     comm: Intracomm
     mpi_io: bool
     confirm: Callable[[], None] = lambda: None  # on rank 0: raises if the directory is no longer ours

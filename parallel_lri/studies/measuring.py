@@ -21,7 +21,8 @@ from ..runs.starting import start
 from ..schemes import Scheme
 from ..symbolic.symbols import Symbol
 from . import tolerance as search
-from .study import Point, Study
+from .orders import Point
+from .study import Study
 from .trials import Errors, Trials
 
 if TYPE_CHECKING:

@@ -14,7 +14,6 @@ from ..inputs import values
 from ..storage.files import replacing
 from .figures import figure_of
 from .orders import MeasuredErrors
-from .orders import Point as Point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,8 @@ from math import floor, inf, isfinite, log, log10
 from ..foundations.errors import InputError, NumericalError
 from ..schemes import SCHEMES, Scheme
 from ..symbolic.symbols import Symbol
-from .study import Point, Study
+from .orders import Point
+from .study import Study
 from .trials import Errors, Trials
 
 CANDIDATES = "lri2-merged", "strang", "splitting4", "rk4ip", "lri2"
@@ -29,6 +30,8 @@ def able(trials: Trials, schemes: Sequence[Scheme]) -> list[Scheme]:
 
 @dataclass
 class _Racer:
+    """A scheme that halves its step until its solution has settled, with the time that it has used so far."""
+
     scheme: Scheme
     steps: int = 4
     seconds: float = 0.0

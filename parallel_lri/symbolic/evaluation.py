@@ -44,7 +44,7 @@ class Numbers:
         self.values: Values = {node: np.asarray(node.value)[()] for node in nodes if node.op == "constant"}
         self._parameters = [node for node in nodes if node.op == "parameter"]
         self._given: dict[Node, float] = {}
-        self._derived = [node for node in nodes if node.pointwise and not node.live]
+        self._derived = [node for node in nodes if node.pointwise and not node.reads_solution]
 
     def update(self, parameters: Mapping[str, float]) -> set[str]:
         """Returns the names of the parameters that changed."""

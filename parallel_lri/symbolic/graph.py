@@ -43,10 +43,10 @@ class Node:
     space: str | None = None  # None for a number
     axes: frozenset[int] = frozenset()
     parameters: frozenset[str] = frozenset()
-    live: bool = False  # depends on the solution, so it is no table
-    varies: bool = False  # depends on a parameter that changes with every step
+    reads_solution: bool = False  # depends on the solution, so it is no table
+    reads_time: bool = False  # depends on a parameter that changes with every step
     radial: bool = False  # depends on the mode through |k|² alone
-    stored: bool = False  # depends on a field, so it has no closed form
+    reads_field: bool = False  # depends on a field, so it has no closed form
 
     @property
     def pointwise(self) -> bool:
@@ -67,25 +67,27 @@ def constant(number: complex) -> Node:
     return _known.setdefault(number, Node("constant", value=number.real if kind == REAL else number, kind=kind))
 
 
-def parameter(name: str, varies: bool = False) -> Node:
-    new = Node("parameter", value=name, parameters=frozenset([name]), varies=varies)
-    return _known.setdefault((name, varies), new)
+def parameter(name: str, reads_time: bool = False) -> Node:
+    new = Node("parameter", value=name, parameters=frozenset([name]), reads_time=reads_time)
+    return _known.setdefault((name, reads_time), new)
 
 
 def line(space: str, axis: int, values: np.ndarray) -> Node:
     return Node("line", value=np.ravel(values).astype(float), space=space, axes=frozenset([axis]))
 
 
-def field(space: str, ndim: int, kind: str = COMPLEX, live: bool = True) -> Node:
-    """An array that an engine stores. Tables are made once from one that is not `live`."""
-    return Node("field", kind=kind, space=space, axes=frozenset(range(ndim)), live=live, stored=True)
+def field(space: str, ndim: int, kind: str = COMPLEX, reads_solution: bool = True) -> Node:
+    """An array that an engine stores. Tables are made once from one that does not count as reading the solution."""
+    return Node(
+        "field", kind=kind, space=space, axes=frozenset(range(ndim)), reads_solution=reads_solution, reads_field=True
+    )
 
 
 def _derived(op: Any, args: tuple[Node, ...], **traits: Any) -> Node:
     inherited: dict[str, Any] = {
         "axes": frozenset().union(*(arg.axes for arg in args)),
         "parameters": frozenset().union(*(arg.parameters for arg in args)),
-        **{name: any(getattr(arg, name) for arg in args) for name in ("live", "varies", "stored")},
+        **{name: any(getattr(arg, name) for arg in args) for name in ("reads_solution", "reads_time", "reads_field")},
     }
     return _known.setdefault((op, *map(id, args)), Node(op, args, **inherited | traits))
 
@@ -142,7 +144,7 @@ def pointwise(op: Callable[..., Any], *args: Node, kind: str | None = None) -> N
         space=spread[0].space if spread else None,
         radial=op is radius or (bool(spread) and all(arg.radial for arg in spread)),
     )
-    if node.live and node.space and not node.basic:
+    if node.reads_solution and node.space and not node.basic:
         what = "complex values of the solution" if op in _OF_REAL else "the solution"
         raise InputError(
             f"applies {op.__name__} to {what}. That may take + - * / **, conj, real, imag, abs, exp and where, "
@@ -163,8 +165,8 @@ def transform(op: str, arg: Node, ndim: int) -> Node:
         return arg
     source, target = (POINTS, MODES) if op == "fft" else (MODES, POINTS)
     _require(op, arg, source)
-    traits = {"space": target, "axes": frozenset(range(ndim)), "live": arg.live or arg.varies}
-    return _derived(op, (arg,), kind=COMPLEX, stored=True, **traits)
+    traits = {"space": target, "axes": frozenset(range(ndim)), "reads_solution": arg.reads_solution or arg.reads_time}
+    return _derived(op, (arg,), kind=COMPLEX, reads_field=True, **traits)
 
 
 def reduction(op: str, arg: Node) -> Node:
@@ -174,7 +176,7 @@ def reduction(op: str, arg: Node) -> Node:
     _require(op, arg, arg.space or POINTS)
     if arg.kind != REAL:
         raise InputError(f"applies s.{op} to complex values, which have no order")
-    return _derived(op, (arg,), axes=frozenset(), live=True)
+    return _derived(op, (arg,), axes=frozenset(), reads_solution=True)
 
 
 def walk(roots: Iterable[Node], stop: Callable[[Node], bool] = lambda node: False) -> list[Node]:

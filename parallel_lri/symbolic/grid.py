@@ -13,6 +13,8 @@ from .symbols import Symbol, apply, node_of
 
 
 class SymbolicGrid:
+    """The coordinates `x` and wavenumbers `k` as symbols. `kept` is 1 at the modes that dealiasing keeps, or else 0."""
+
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.x, self.k = self.lines(POINTS, grid.coordinates()), self.lines(MODES, grid.wavenumbers())
@@ -27,8 +29,8 @@ class SymbolicGrid:
         """A table along each axis."""
         return tuple(Symbol(graph.line(space, axis, line)) for axis, line in enumerate(values))
 
-    def field(self, space: str, kind: str = graph.COMPLEX, live: bool = True) -> Symbol:
-        return Symbol(graph.field(space, self.grid.ndim, kind, live))
+    def field(self, space: str, kind: str = graph.COMPLEX, reads_solution: bool = True) -> Symbol:
+        return Symbol(graph.field(space, self.grid.ndim, kind, reads_solution))
 
     def all_modes(self, u: Any) -> Symbol:
         """û = fftn(u)/N."""
@@ -36,7 +38,7 @@ class SymbolicGrid:
 
     def fft(self, u: Any) -> Symbol:
         """The same, with just the modes that the grid keeps. A table keeps them all."""
-        return self.all_modes(u) * self.kept if node_of(u).live else self.all_modes(u)
+        return self.all_modes(u) * self.kept if node_of(u).reads_solution else self.all_modes(u)
 
     def ifft(self, u_hat: Any) -> Symbol:
         return Symbol(graph.transform("ifft", node_of(u_hat), self.grid.ndim))

@@ -81,6 +81,8 @@ def _not_pointwise(name: str) -> InputError:
 
 
 class Symbol(NDArrayOperatorsMixin):
+    """A node of a graph, dressed as a NumPy array. Whatever no engine could do to it raises an `InputError`."""
+
     def __init__(self, node: Node) -> None:
         self.node = node
 
@@ -143,4 +145,4 @@ def number(name: str) -> Symbol:
 
 
 TAU = number("tau")
-TIME = Symbol(graph.parameter("t", varies=True))
+TIME = Symbol(graph.parameter("t", reads_time=True))

@@ -13,6 +13,7 @@ class Absorption(FieldTerm):
 
     name = phrase = "absorption"
     key = Key(values.formula, None)
+    example = "1 + cos(x)"
     member = "Gamma"
     used_through = "s.Gamma"
     space = POINTS

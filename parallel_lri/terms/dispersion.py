@@ -16,14 +16,11 @@ class Dispersion(NumberTerm):
 
     name = "dispersion"
     key = Key(values.number, None)
+    example = 0.5
     phrase = "a dispersion other than 1"
     member = "alpha"
     used_through = "s.alpha, s.theta or s.flow"
     energy_column = "kinetic"
-
-    @classmethod
-    def describe(cls, value: float | None) -> str:
-        return "" if value in (None, 1) else f"dispersion {value:g}"
 
     @property
     def must_be_used(self) -> bool:

@@ -13,6 +13,7 @@ class Dissipation(FieldTerm):
 
     name = phrase = "dissipation"
     key = Key(values.formula, None)
+    example = "0.1 * k^2"
     member = "D"
     used_through = "s.flow or s.D"
     space = MODES

@@ -17,7 +17,7 @@ from .term import FieldTerm, Term
 
 @dataclass(frozen=True)
 class Equation:
-    """u_t = −i[ω + V + U] u − [Γ + D] u + kicks, in the letters of `term.py`."""
+    """u_t = −i[ω + V + U] u − [loss + damping] u + kicks, in the letters of `term.py`."""
 
     terms: tuple[Term, ...]
 
@@ -94,5 +94,5 @@ class Equation:
         return sum(term.damping(s) for term in self)
 
     def flow(self, s: SymbolicGrid, h: Field) -> Field:
-        """exp(−ihω − hD)."""
+        """exp(−ihω − h · damping)."""
         return prod(term.flow(s, h) for term in self)

@@ -12,6 +12,7 @@ class Nonlinearity(NumberTerm):
 
     name = "nonlinearity"
     key = Key(values.number, NumberTerm.usual)
+    example = -1.5
     phrase = "the nonlinearity"
     member = "lam"
     used_through = "s.lam"
@@ -19,7 +20,7 @@ class Nonlinearity(NumberTerm):
     energy_column = "interaction"
 
     @classmethod
-    def describe(cls, value: float) -> str:
+    def describe(cls, value: float | None) -> str:
         return f"lambda = {value:g}"
 
     @property

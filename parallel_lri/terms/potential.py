@@ -39,6 +39,7 @@ class Potential(FieldTerm):
 
     name = "potential"
     key = Key(values.formula, None, tables=(Sampled, DataFile))
+    example = "2 * cos(x - 3*t)"
     phrase = "a potential"
     member = "V"
     used_through = "s.V"

@@ -1,8 +1,8 @@
 """The contract of a term of the equation
 
-    u_t = −i[ω(k) + V(x, t) + U(ρ)] u − [Γ(x) + D(k)] u + kicks,      ρ = |u|²
+    u_t = −i[ω(k) + V(x, t) + U(ρ)] u − [loss(x) + damping(k)] u + kicks,      ρ = |u|²
 
-A term adds to whichever of ω, V, U, Γ, D and the kicks it has. The rest of the package sees only their sums.
+A term adds to whichever of these parts it has. The rest of the package sees only their sums.
 """
 
 from abc import ABC, abstractmethod
@@ -39,6 +39,7 @@ class Term(ABC):
     name: ClassVar[str]  # its key in [equation], and its argument and attribute of Solver
     key: ClassVar[Key]
     phrase: ClassVar[str]  # as in "this scheme cannot take ..."
+    example: ClassVar[Any]  # a smooth, periodic value of its key, with which the tests measure each scheme's order
 
     # Making one.
 
@@ -115,11 +116,11 @@ class Term(ABC):
         return 0
 
     def loss(self, s: SymbolicGrid) -> Field:
-        """Its part of Γ."""
+        """The rate at which it weakens u at each point."""
         return 0
 
     def damping(self, s: SymbolicGrid) -> Field:
-        """Its part of D."""
+        """The rate at which it weakens each mode."""
         return 0
 
     def flow(self, s: SymbolicGrid, h: Field) -> Field:
@@ -159,15 +160,20 @@ class NumberTerm(Term):
 
     value: float
     member: ClassVar[str]
-    usual: ClassVar[float] = 1.0  # if none is given
+    usual: ClassVar[float | None] = 1.0  # if none is given; None if the equation then lacks the term
 
     @classmethod
-    def from_case(cls, value: float | None, grid: Grid, read_file: FileReader) -> Self:
-        return cls(cls.usual if value is None else value)
+    def from_case(cls, value: float | None, grid: Grid, read_file: FileReader) -> Self | None:
+        value = cls.usual if value is None else value
+        return None if value is None else cls(value)
 
     @classmethod
-    def from_argument(cls, value: Any, arguments: Arguments) -> Self:
-        return cls(arguments.number(cls.name, value))
+    def from_argument(cls, value: Any, arguments: Arguments) -> Self | None:
+        return None if value is None and cls.usual is None else cls(arguments.number(cls.name, value))
+
+    @classmethod
+    def describe(cls, value: float | None) -> str:
+        return "" if value in (None, cls.usual) else f"{cls.name} {value:g}"
 
     @classmethod
     def physics(cls, value: float | None) -> dict[str, Any]:
@@ -202,7 +208,7 @@ class FieldTerm(Term):
 
     @classmethod
     def of(cls, source: Source, grid: Grid) -> Self:
-        return cls(source, Symbol(graph.field(cls.space, grid.ndim, REAL, live=False)))
+        return cls(source, Symbol(graph.field(cls.space, grid.ndim, REAL, reads_solution=False)))
 
     @classmethod
     def from_case(cls, value: Any, grid: Grid, read_file: FileReader) -> Term | None:

@@ -122,7 +122,7 @@ class _KernelWriter:
         return given or is_table(node, len(self._layout.box))
 
     def _is_same_along_line(self, node: Node) -> bool:
-        return not self._layout.changes_with(Index.SLOT, node.axes) and not node.stored
+        return not self._layout.changes_with(Index.SLOT, node.axes) and not node.reads_field
 
     def _pointer(self, role: Role, of: Any = None, itemsize: int = DOUBLE) -> Pointer:
         """An operand's address for this tile. A new operand becomes the routine's next argument."""

@@ -93,13 +93,13 @@ def _can_fuse(passes: Sequence[Pass]) -> bool:
     """
     if len(passes) < 2 or passes[0].space != MODES or passes[-1].space != MODES:
         return False
-    return not passes[0].stores and not any(root.varies for root in passes[0].roots)
+    return not passes[0].stores and not any(root.reads_time for root in passes[0].roots)
 
 
 def _assign_numbers_from_sums(passes: Sequence[BoundPass], roots: Sequence[Node]) -> None:
     """Give each number that follows from sums to the pass that finds the last of those sums."""
     known_after = {reduction: number for number, bound in enumerate(passes) for reduction in bound.reductions}
     for node in walk(roots):
-        if node.live and node.pointwise and node.space is None:
+        if node.reads_solution and node.pointwise and node.space is None:
             known_after[node] = max(known_after.get(arg, 0) for arg in node.args)
             passes[known_after[node]].numbers_from_sums.append(node)

@@ -12,9 +12,9 @@ from ...symbolic.graph import ARITHMETIC, COMPLEX, IMAGINARY, TRANSFORMS, Node, 
 
 def is_table(node: Node, ndim: int) -> bool:
     """Whether a value is worth storing. A kernel computes the others from their arguments."""
-    if node.live or node.space is None or node.op == "field":
+    if node.reads_solution or node.space is None or node.op == "field":
         return False
-    if node.varies and node.basic:
+    if node.reads_time and node.basic:
         return False  # it changes with every step, and a kernel computes it faster than NumPy would
     if node.op not in ARITHMETIC or len(node.axes) < ndim:
         return True
@@ -52,8 +52,8 @@ def as_program_output(transform: Node) -> Node:
     copies: dict[Node, Node] = {}
     for node in walk([transform], lambda node: node.pointwise and not node.basic):
         args = tuple(copies.get(arg, arg) for arg in node.args)
-        if node.op in TRANSFORMS or (node.basic and any(arg.live for arg in args)):
-            copies[node] = replace(node, args=args, live=True)
+        if node.op in TRANSFORMS or (node.basic and any(arg.reads_solution for arg in args)):
+            copies[node] = replace(node, args=args, reads_solution=True)
     return copies[transform]
 
 

@@ -107,7 +107,7 @@ def _passes_taken(node: Node) -> int:
 def _after_transforms_or_sums(roots: Sequence[Node]) -> list[Node]:
     """The transforms and sums that each call computes, and all that follows from them."""
     found: Group = {}
-    for node in walk(roots, lambda node: not node.live):
-        if node.live and (node.op in TRANSFORMS + REDUCTIONS or any(arg in found for arg in node.args)):
+    for node in walk(roots, lambda node: not node.reads_solution):
+        if node.reads_solution and (node.op in TRANSFORMS + REDUCTIONS or any(arg in found for arg in node.args)):
             found[node] = None
     return list(found)
