@@ -9,7 +9,7 @@ os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")  # two tests run at o
 if os.geteuid() == 0:
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
 
-pytest.register_assert_rewrite("launch", "oracle", "runs")
+pytest.register_assert_rewrite("launch", "oracle", "runs", "interrupting")
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )

@@ -107,18 +107,18 @@ def rk4ip(u, theta, tau, lam, V):
     return apply(np.exp(-1j * theta), u + (k1 + 2 * k2 + 2 * k3 + slope(1, u + k3)) / 6)
 
 
-def merged_kick(y, k2, before, after, lam, V):
+def merged_kick(y, k2, before, after, lam, V, Gamma=0):
     h, theta = (before + after) / 2, after * k2
     S = (before * table("phi2", 2j * before * k2) + after * table("phi2", -2j * theta)) / h
     W = apply((before * table("phi2", -1j * before * k2) + after * table("phi2", 1j * theta)) / h, V)
     v = apply(S, y)
-    q = h * lam * y * v.conj()
+    q = h * lam * y * v.conj() * np.exp(-h * Gamma)
     symbol = np.exp(2j * h * lam * np.mean(y.conj() * apply(1 - S.real, y)).real - 1j * theta)
     if before and after:
         c = np.sinc(theta / np.pi)
         C = 0.5j * (1 - c**3 * np.cos(theta)) / (theta + (theta == 0)) - c**2 * (1 - c**2) / 2
         symbol *= 1 + C * np.mean(abs(q) ** 2)
-    return apply(symbol, np.exp(1j * (q - h * W)) * (y - q**2 * (y - v) / 2))
+    return apply(symbol, np.exp(1j * (q - h * W) - h * Gamma) * (y - q**2 * (y - v) / 2))
 
 
 STEPS = {step.__name__.replace("_", "-"): step for step in (lri2, lri1, lri2_symmetric, lie, strang, splitting4, rk4ip)}

@@ -1,6 +1,8 @@
 """Small cases, and comparing what runs leave on disk."""
 
+import json
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
@@ -73,18 +75,53 @@ def flip_bit(path, offset=None, bit=0):
 def assert_same_run(directory, unbroken, tolerance=0.0):
     """The same state, rows and snapshots: bit for bit, unless a tolerance is given."""
     assert checkpoints(directory)[-1].name == checkpoints(unbroken)[-1].name
-    assert_close(final(directory), final(unbroken), tolerance)
+    assert_same_file(checkpoints(directory)[-1], checkpoints(unbroken)[-1], tolerance)
     for name in "diagnostics.csv", "spectra.csv":
-        ours, theirs = (np.loadtxt(Path(d, name), delimiter=",", skiprows=1) for d in (directory, unbroken))
+        assert len({Path(d, name).read_text().partition("\n")[0] for d in (directory, unbroken)}) == 1
+        ours, theirs = (np.loadtxt(Path(d, name), delimiter=",", skiprows=1, ndmin=2) for d in (directory, unbroken))
         assert_close(ours, theirs, tolerance)
         assert (ours[:, :2] == theirs[:, :2]).all()
     ours, theirs = (sorted(Path(d).glob("snapshots/*")) for d in (directory, unbroken))
     assert [path.name for path in ours] == [path.name for path in theirs]
     for one, other in zip(ours, theirs, strict=True):
         if one.suffix == ".h5":
-            assert_close(stored(one, "density"), stored(other, "density"), tolerance)
+            assert_same_file(one, other, tolerance)
         else:
             assert one.read_text() == other.read_text()
+
+
+# These tell who wrote a file, and where. The case names its directory.
+_ABOUT_THE_WRITER = "case", "format_version", "libraries", "process_grid", "version"
+
+
+def _arrays_and_attributes(path):
+    with h5py.File(path, "r", locking=False) as file:
+        arrays = {name: file[name][()] for name in file}
+        attributes = {name: value for name, value in file.attrs.items() if name not in _ABOUT_THE_WRITER}
+    if "phase" in arrays:  # alone, it is ill-conditioned where the density is small, and jumps at π
+        arrays["u"] = np.sqrt(arrays["density"]) * np.exp(1j * arrays.pop("phase"))
+    return arrays, attributes
+
+
+def assert_same_file(path, other, tolerance=0.0):
+    (arrays, attributes), (their_arrays, their_attributes) = map(_arrays_and_attributes, (path, other))
+    assert arrays.keys() == their_arrays.keys()
+    for name, array in arrays.items():
+        assert_close(array, their_arrays[name], tolerance)
+    for name, value in attributes.items():
+        if tolerance and name in ("budget", "guards"):
+            ours, theirs = (_sums_in(json.loads(text)) for text in (value, their_attributes[name]))
+            assert_close(ours, theirs, tolerance)
+        elif isinstance(value, bytes):
+            assert value == their_attributes[name], name
+        else:
+            assert_close(value, their_attributes[name], tolerance)
+
+
+def _sums_in(part):
+    """The budget's totals, or the guards' baseline."""
+    numbers = part.get("totals") or part.get("baseline") or {"nothing": 0}
+    return np.array([numbers[name] for name in sorted(numbers)])
 
 
 class Interruption(Exception):
@@ -100,3 +137,15 @@ def crash(tables, step, **options):
 
     with pytest.raises(Interruption):
         run(tables, callback=callback, **options)
+
+
+@contextmanager
+def heard():
+    """The texts of the warnings that are given within."""
+    texts = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            yield texts
+        finally:
+            texts += [str(warning.message) for warning in caught]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import parallel_lri as lri
-from parallel_lri.studies.study import Point, Study
+from parallel_lri.studies.orders import Point
+from parallel_lri.studies.study import Study
 
 import oracle
 from launch import PROJECT, cli

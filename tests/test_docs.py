@@ -1,7 +1,10 @@
 """The manual covers the product, and its links and examples work."""
 
+import inspect
 import re
 import runpy
+import shutil
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -12,7 +15,9 @@ from parallel_lri.case.keys import KEYS
 from parallel_lri.cli.parser import parse
 from parallel_lri.studies.study import Study
 
-from launch import PROJECT
+from launch import PROJECT, cli, message
+from oracle import assert_close
+from runs import case_file
 
 
 def page(name):
@@ -35,7 +40,7 @@ def test_every_flag_is_documented(command, capsys):
 
 def test_every_public_name_is_documented():
     members = [name for kind in (lri.Grid, lri.Solver, Results, Study) for name in dir(kind) if name[0] != "_"]
-    assert [name for name in [*lri.__all__, *members] if f"`{name}" not in page("library")] == []
+    assert {*lri.__all__, *members} <= set(re.findall(r"`(\w+)[`(]", page("library")))
 
 
 def test_links_lead_somewhere():
@@ -60,3 +65,40 @@ def test_the_scheme_shown_runs():
     Path("shown.py").write_text(re.search(r"```python\n(.*?)```", page("own-schemes"), re.DOTALL)[1])
     runpy.run_path("shown.py")
     assert lri.open_run("run").diagnostics["time"][-1] == 0.6
+
+
+def test_the_documented_arguments_of_a_solver_are_the_real_ones():
+    shown = re.search(r"`Solver\((.*?)\)`", page("library"), re.DOTALL)[1]
+    assert set(re.findall(r"(?:^|,\s+)(\w+)", shown)) == set(inspect.signature(lri.Solver).parameters)
+
+
+def test_the_term_shown_needs_only_its_file_and_two_lists():
+    """It is tried in a copy of the package, against the same potential given in the usual way."""
+    shown = textwrap.dedent(re.search(r"```python\n(   class Lattice.*?)   ```", page("architecture"), re.DOTALL)[1])
+    package = Path(shutil.copytree(PROJECT / "parallel_lri", "parallel_lri"))
+    header = (
+        "import numpy as np\nfrom ..inputs import values\nfrom ..inputs.keys import Key\nfrom .term import NumberTerm\n"
+    )
+    (package / "terms" / "lattice.py").write_text(header + shown)
+    for file, old, new in (
+        ("terms/__init__.py", "TERMS: ", "from .lattice import Lattice\nTERMS: "),
+        ("terms/__init__.py", "Dispersion)", "Dispersion, Lattice)"),
+        ("schemes/__init__.py", "strang, order=2, accepts=_LOSSY", 'strang, order=2, accepts=(*_LOSSY, "lattice")'),
+    ):
+        (package / file).write_text((package / file).read_text().replace(old, new))
+    start = {"initial__kind": "ground_state", "initial__mass": 1, "initial__factor": "exp(i*x)"}
+    options = {"grid__shape": 32, "time__scheme": "strang", "equation__absorption": 1, "output__extras": "flux"}
+    name = case_file(**start, **options)
+    cli("run", name, "--set", "equation.potential=0.1*cos(x)", "output.directory=usual")
+    assert "lattice 0.1" in cli("run", name, "--set", "equation.lattice=0.1", "time.end=0.1").stdout
+    assert "equation.lattice was 0.1, now 0.2" in message(
+        cli("restart", "run", "--set", "equation.lattice=0.2", status=2)
+    )
+    assert "lri2 cannot take lattice" in message(
+        cli("restart", "run", "--set", "time.end=1", "time.scheme=lri2", status=2)
+    )
+    cli("restart", "run", "--set", "time.end=0.2")
+    ours, usual = lri.open_run("run"), lri.open_run("usual")
+    assert_close(ours.field(), usual.field(), 1e-9)
+    for column, values in usual.diagnostics.items():
+        assert ours.diagnostics[column] == pytest.approx(values, abs=1e-9)

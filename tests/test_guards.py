@@ -1,8 +1,6 @@
 """A run that goes wrong says so, and an accurate one does not."""
 
 import re
-import warnings
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -12,16 +10,7 @@ import parallel_lri as lri
 import oracle
 from launch import cli, message
 from oracle import assert_close, noise
-from runs import case, case_file, checkpoints
-
-
-@contextmanager
-def heard():
-    texts = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield texts
-    texts += [str(warning.message) for warning in caught]
+from runs import case, case_file, checkpoints, heard
 
 
 def warnings_of(**changes):

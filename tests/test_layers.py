@@ -35,3 +35,16 @@ def test_imports_point_down_the_documented_layers():
 def test_no_modules_import_each_other():
     graph = {path: set(imported_by(path)) for path in PACKAGE.rglob("*.py")}
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_a_term_is_named_in_few_places():
+    naming = [path for path in PACKAGE.rglob("*.py") if re.search("(?i:absorption)|Gamma|Γ", path.read_text())]
+    assert len([path for path in naming if path.parent.name != "schemes"]) <= 6
+
+
+def test_every_class_says_what_it_is():
+    trees = {path: ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
+    classes = [
+        (path, node) for path, tree in trees.items() for node in ast.walk(tree) if isinstance(node, ast.ClassDef)
+    ]
+    assert [f"{path.name}: {node.name}" for path, node in classes if not ast.get_docstring(node)] == []

@@ -206,3 +206,12 @@ def test_the_shared_arrays_are_as_large_as_the_kernel_finds_them():
     (mapped, resident), (foreseen_mapped, foreseen_resident) = json.loads(out)
     assert mapped == pytest.approx(foreseen_mapped, rel=0.01)
     assert 0.7 * foreseen_resident < resident < 1.05 * foreseen_resident
+
+
+def test_a_solver_and_info_count_the_shared_arrays(monkeypatch):
+    asked = []
+    monkeypatch.setattr(memory, "require", lambda *_, held, shared: asked.append(shared))
+    lri.Solver(lri.Grid((64, 64, 64)), step=1)
+    assert asked[0].own_bytes == pytest.approx(2 * 16 * 64**3, rel=0.1)
+    row = cli("info", case_file(grid__shape=[64, 64, 64]), "--ranks", 4).stdout.split("sent by a rank")[1]
+    assert float(re.findall(r"([\d.]+) MiB", row)[2]) == pytest.approx(2 * 16 * 64**3 / 4 / MiB, rel=0.1)
