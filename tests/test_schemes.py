@@ -181,8 +181,8 @@ def test_half_the_modes_give_the_direct_convolution(shape, kept):
     assert_close(solver.gather(fourier=True), expected)
 
 
-@pytest.mark.parametrize("scheme", ["lri2", "lie", "strang"])
-def test_a_dealiased_step_is_the_projected_step(scheme):
+@pytest.mark.parametrize("scheme", ["lri1", "lie", "strang"])
+def test_a_first_dealiased_step_is_the_projected_step(scheme):
     kx, ky = oracle.wavenumbers((12, 9))
     keep, V = (abs(kx) < 3.5) & (abs(ky) < 2.5), noise((12, 9), 1).real
     u = oracle.apply(keep, noise((12, 9)))

@@ -24,7 +24,7 @@ from .costs import memory_for
 from .diagnostics import Measures, integrals
 from .problem import Problem
 from .programs import NamedProgram, Recent
-from .recording import record, require_accepted, require_complete
+from .recording import order_warning, record, require_accepted, require_complete
 from .solution import Solution
 from .state import INNER, SOLUTION, Progress, State
 from .stepping import NoFixedPoint, Stepper
@@ -248,7 +248,8 @@ class Evolution:
     def _largest(self, field: Symbol) -> float:
         s = self.engine.symbolic
         program = self._compiled.others.get(
-            ("peak", field.node), lambda: self.engine.program(Formulas.of(results=[s.max(abs2(s.ifft(field)))]))
+            ("peak", field.node),
+            lambda: self.engine.program(Formulas.of(results=[s.max(abs2(s.ifft(s.kept * field)))])),
         )
         return sqrt(max(program({})[0], 0))
 
@@ -277,10 +278,10 @@ class Evolution:
 
     def warnings(self) -> list[str]:
         """About the problem itself, for whoever sets it up."""
-        name = self.problem.scheme.name
-        found = [self._engine_notice] if self._engine_notice else []
-        return found + [
-            f"the scheme {name} never uses {term.used_through}, so {term.phrase} has no effect on its steps. "
+        scheme = self.problem.scheme
+        ignored = [
+            f"the scheme {scheme.name} never uses {term.used_through}, so {term.phrase} has no effect on its steps. "
             f"If that is meant, set {term.name} = 0"
             for term in self.stepper.recording.ignored(self.equation)
         ]
+        return list(filter(None, [self._engine_notice, order_warning(scheme, self.equation, self.grid), *ignored]))

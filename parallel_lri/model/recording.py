@@ -53,7 +53,7 @@ class Recording:
 
 def record(scheme: Scheme, symbolic: SymbolicGrid, equation: Equation, u_hat: Symbol) -> Recording:
     require_accepted(scheme, equation, symbolic.grid)
-    s = Step(symbolic, equation)
+    scheme, s = scheme.on(symbolic.grid), Step(symbolic, equation)
     try:
         recording = _merged(scheme, s, symbolic, u_hat) if scheme.merged else _plain(scheme, s, u_hat)
     except InputError as error:
@@ -69,6 +69,18 @@ def _refused(scheme: Scheme, equation: Equation) -> list[Term]:
 def schemes_for(equation: Equation) -> list[Scheme]:
     """Those of our main schemes that accept all of its terms."""
     return [SCHEMES[name] for name in _ADVISED if not _refused(SCHEMES[name], equation)]
+
+
+def order_warning(scheme: Scheme, equation: Equation, grid: Grid) -> str | None:
+    """If the scheme loses its order on this grid."""
+    order, kept = scheme.order, scheme.on(grid).order
+    if order is None or kept == order:
+        return None
+    able = next(other.name for other in schemes_for(equation) if other.on(grid).order == order)
+    return (
+        f"with grid.dealias below 1, {scheme.name} falls from order {order:g} to order {kept:g} with mass near "
+        f'the cut. For order {order:g}, use time.scheme = "{able}"'
+    )
 
 
 def require_accepted(scheme: Scheme, equation: Equation, grid: Grid) -> None:
@@ -108,6 +120,6 @@ def _plain(scheme: Scheme, s: Step, u_hat: Symbol) -> Recording:
 def _merged(scheme: Scheme, s: Step, symbolic: SymbolicGrid, u_hat: Symbol) -> Recording:
     y_hat, before = symbolic.field(MODES), number("before")
     new = scheme.formula(y_hat, s, before, s.tau)
-    step = Formulas.of((y_hat, new), results=[s.sum(abs2(new))])
+    step = Formulas.of((y_hat, new), results=[s.sum(s.kept * abs2(new))])
     solution = Formulas.of((u_hat, scheme.formula(y_hat, s, before, 0)))
     return Recording(scheme, u_hat, step, inner=y_hat, solution=solution)

@@ -14,6 +14,10 @@ def lri2_merged(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
 
     The state ŷ starts as û, with before = 0. With after = 0, the result is the solution.
     """
+    return s.flow(after) * merged_kick(y_hat, s, before, after)
+
+
+def merged_kick(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
     h, left, right = (before + after) / 2, s.theta(before), s.theta(after)
     S = (before * phi2(2j * left) + after * phi2(-2j * right)) / h  # between equal steps, sinc²θ
     W = s.V(s.t, (before * phi2(-1j * left) + after * phi2(1j * right)) / h)
@@ -27,4 +31,4 @@ def lri2_merged(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
     turn = exp(2j * h * s.lam * s.sum((1 - S.real) * abs(y_hat) ** 2))
     c = sinc(right / pi)
     C = 0.5j * (1 - c**3 * cos(right)) / where(right == 0, 1, right) - c**2 * (1 - c**2) / 2
-    return s.flow(after) * turn * (1 + (before * after > 0) * s.mean(abs(q) ** 2) * C) * z_hat
+    return turn * (1 + (before * after > 0) * s.mean(abs(q) ** 2) * C) * z_hat

@@ -1,10 +1,20 @@
 """What a scheme declares about itself."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
+from ..foundations.grid import Grid
 from ..symbolic.symbols import Field
+
+
+@dataclass(frozen=True)
+class Truncated:
+    """What changes about a scheme if the grid drops its highest modes. None is no change."""
+
+    formula: Callable[..., Field] | None = None
+    merged: bool | None = None
+    order: float | None = None
 
 
 @dataclass(frozen=True)
@@ -21,3 +31,15 @@ class Scheme:
     largest_phase: float = inf
     merged: bool = False  # whether it is formula(y_hat, s, before, after), on an inner state
     one_dimensional: bool = False
+    truncated: Truncated = Truncated()
+    # Whether it filters the nonlinear term by about sinc²θ, and so cannot follow mass at modes where θ is not small.
+    filters: bool = False
+    # If it samples that term instead: the times within a step at which it does, each with its weight.
+    quadrature: tuple[tuple[float, float], ...] = ()
+
+    def on(self, grid: Grid) -> "Scheme":
+        """As it is on that grid."""
+        if grid.dealias == 1:
+            return self
+        changes = {name: value for name, value in vars(self.truncated).items() if value is not None}
+        return replace(self, **changes)

@@ -1,5 +1,7 @@
 """Splitting schemes, which alternate the exact flows of the linear and of the other terms."""
 
+from itertools import accumulate
+
 from numpy import exp
 
 from .step import Field, Step
@@ -26,6 +28,7 @@ _A = 0.0792036964311957, 0.353172906049774, -0.0420650803577195
 _B = 0.209515106613362, -0.143851773179818
 DRIFTS = *_A, 1 - 2 * sum(_A), *_A[::-1]
 KICKS = *_B, 0.5 - sum(_B), 0.5 - sum(_B), *_B[::-1]
+KICK_TIMES = tuple(accumulate(DRIFTS[:-1]))
 
 
 def splitting4(u_hat: Field, s: Step) -> Field:

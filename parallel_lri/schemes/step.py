@@ -1,6 +1,7 @@
 """What a scheme's formula is given."""
 
 from collections.abc import Callable
+from copy import copy
 
 from ..foundations.errors import InputError
 from ..symbolic.graph import MODES
@@ -31,9 +32,15 @@ class Step:
             if kind.member:
                 term = equation.by_name.get(name)
                 setattr(self, kind.member, kind.absent if term is None else term.as_member(symbolic))
-        self.total_loss = equation.loss(symbolic)
+        self.kept, self.total_loss = symbolic.kept, equation.loss(symbolic)
         self._symbolic, self._equation = symbolic, equation
         self._iteration: tuple[Symbol, Field, Field] | None = None
+
+    def uncut(self) -> "Step":
+        """The same step, with an `fft` that keeps every mode."""
+        s = copy(self)
+        s.fft = self._symbolic.all_modes
+        return s
 
     def total_potential(self, rho: Field, t: Field) -> Field:
         """Of all the terms, at the density ρ. With `total_loss`, it is all that a splitting must know of them."""

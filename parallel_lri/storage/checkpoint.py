@@ -50,7 +50,7 @@ def _stored_terms(equation: Equation) -> list[FieldTerm]:
 
 
 def checkpoint_bytes(case: Case) -> int:
-    merged = case.time.scheme in SCHEMES and SCHEMES[case.time.scheme].merged
+    merged = case.time.scheme in SCHEMES and SCHEMES[case.time.scheme].on(case.grid).merged
     complex_fields = 2 if merged else 1
     return case.grid.size * (16 * complex_fields + 8 * len(_stored_terms(case.terms())))
 
