@@ -23,10 +23,11 @@ def complex_normal(seed, step, modes):
 
 
 class PlainSolver:
-    """On a box of side 2π. `potential` is a function of t, and `forcing` an amplitude with a seed."""
+    """`potential` is a function of t, and `forcing` an amplitude with a seed."""
 
-    def __init__(self, shape, step):
-        self.k = oracle.wavenumbers(shape)
+    def __init__(self, shape, step, length=2 * np.pi):
+        self.k, self.modes = oracle.wavenumbers(shape, length), np.rint(oracle.wavenumbers(shape))
+        self.volume = np.prod(np.broadcast_to(length, len(shape)))
         self.k2, self.zero = sum(k * k for k in self.k), np.zeros(shape)
         self.step, self.scheme, self.nonlinearity, self.dispersion = step, "lri2", 1.0, 1.0
         self.potential = self.absorption = self.dissipation = self.forcing = None
@@ -88,12 +89,13 @@ class PlainSolver:
         self.time, self.steps = self.time + h, self.steps + 1
         if self.forcing is not None:
             amplitude, seed = self.forcing
-            xi = np.vectorize(lambda *modes: complex_normal(seed, self.steps, modes))(*map(np.rint, self.k))
-            self.y = ifftn(fftn(self.y, norm="forward") + np.sqrt(h) * amplitude * xi, norm="forward")
+            xi = np.vectorize(lambda *modes: complex_normal(seed, self.steps, modes))(*self.modes)
+            variance = h * table("phi", -2 * h * self.D).real  # of the Ornstein–Uhlenbeck process
+            self.y = ifftn(fftn(self.y, norm="forward") + np.sqrt(variance) * amplitude * xi, norm="forward")
 
     def energy(self):
         rho, power = abs(self.u) ** 2, abs(fftn(self.u, norm="forward")) ** 2
         density = np.sum(self.dispersion * self.k2 * power) + np.mean(
             self.V(self.time) * rho - self.nonlinearity / 2 * rho**2
         )
-        return (2 * np.pi) ** rho.ndim * density
+        return self.volume * density

@@ -70,12 +70,19 @@ REFUSED = [
 class Sequences(RuleBasedStateMachine):
     """`troubled` is copied, interrupted, refused and looked at. `calm` is not, and must have the same bits."""
 
-    @initialize(engine=st.sampled_from(["compiled", "pfft"]), scheme=st.sampled_from(["lri2", "lri2-merged"]))
-    def start(self, engine, scheme):
+    @initialize(
+        engine=st.sampled_from(["compiled", "pfft"]),
+        scheme=st.sampled_from(["lri2-merged", "lri2"]),
+        terms=st.lists(st.booleans(), min_size=4, max_size=4),
+    )
+    def start(self, engine, scheme, terms):
         self.troubled, self.calm = (lri.Solver(lri.Grid(SHAPE), step=2**-6, engine=engine) for _ in range(2))
         self.plain = PlainSolver(SHAPE, 2**-6)
         self.set(0)
         self.assign_scheme(scheme)
+        for name, absent in zip(["potential", "absorption", "dissipation", "forcing"], terms, strict=True):
+            self.assign_field(name, "none" if absent else "array", seed=1)
+        self.advance(2, short=False, interrupt=None, fails=False)
 
     def assign(self, name, value):
         for solver in self.troubled, self.calm:
@@ -100,6 +107,12 @@ class Sequences(RuleBasedStateMachine):
     @rule(scheme=st.sampled_from(["lri2-merged", "lri2", "strang"]))
     def assign_scheme(self, scheme):
         self.assign("scheme", scheme)
+
+    @rule(scheme=st.sampled_from(["lri2", "strang"]))
+    def leave_the_merged_scheme_and_return(self, scheme):
+        for name in "lri2-merged", scheme, "lri2-merged":
+            self.assign_scheme(name)
+            self.advance(1, short=False, interrupt=None, fails=False)
 
     @rule(name=st.sampled_from(["adaptive", "stop_at_max_abs"]), value=st.sampled_from([1e3, None]))
     def assign_a_limit_that_is_never_met(self, name, value):

@@ -2,17 +2,21 @@
 
 A loss over a step is the sum of a share from each of its ends. That is the trapezoidal rule, with tanh(τD) in place of
 τD, which makes it exact for a free decay however fast. A kick is booked exactly.
+
+Noise that comes in during a step is damped for the rest of it. So a kick's variance is scaled by φ₁(−2τD), which makes
+the balance of noise and damping exact at any τD. The part that never arrives is booked both as a gain and as a loss.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from numpy import conj, tanh
+from numpy import conj, sqrt, tanh, where
 
 from ..engines.base import Engine
+from ..schemes.phi import phi1
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import TAU, TIME, Field, Symbol, abs2, number
+from ..symbolic.symbols import TAU, TIME, Field, Symbol, abs2, as_table, number
 from ..terms.equation import Equation
 from ..terms.term import Term
 from .programs import NamedProgram, Sums
@@ -29,7 +33,8 @@ class Budget:
     size: float = 0.0  # of the step that `opening` is for, or 0 if it has not been worked out
 
     def columns(self, equation: Equation) -> dict[str, float]:
-        return {column: self.totals.get(column, 0.0) for column in _columns(equation)}
+        """A term that has been taken out of the equation keeps its columns, so that the budget still closes."""
+        return dict.fromkeys(_columns(equation), 0.0) | self.totals
 
 
 def _columns(equation: Equation) -> list[str]:
@@ -49,7 +54,9 @@ class _StepEnd:
     def __init__(self, s: SymbolicGrid, equation: Equation, old_hat: Symbol) -> None:
         self._s, self._equation = s, equation
         # The number `kicks` is 0 when only the share of a step's start is wanted.
-        self.kicks = {term.name: number("kicks") * term.kick(s, TAU) for term in equation}
+        self._undamped = {term.name: number("kicks") * term.kick(s, TAU) for term in equation}
+        self._surviving = phi1(-2 * TAU * equation.damping(s)).real
+        self.kicks = {name: sqrt(self._surviving) * kick for name, kick in self._undamped.items()}
         self.old_hat, self.new_hat = old_hat, old_hat + sum(self.kicks.values())
         self._u = s.ifft(self.new_hat)
         self._rho = abs2(self._u)
@@ -57,7 +64,7 @@ class _StepEnd:
 
     def lost(self, term: Term) -> _Exchange:
         s, share = self._s, tanh(TAU * term.loss(self._s))
-        kinetic = (conj(self._u) * s.ifft(self._omega * self.new_hat)).real
+        kinetic = (conj(self._u) * s.ifft(as_table(self._omega) * self.new_hat)).real
         return _Exchange(-s.mean(share * self._rho), -s.mean(share * (self._W * self._rho + kinetic)))
 
     def damped(self, term: Term, u_hat: Field) -> _Exchange:
@@ -65,6 +72,16 @@ class _StepEnd:
         s, share = self._s, tanh(TAU * term.damping(self._s))
         potential = s.sum(share * (conj(self.new_hat) * s.fft(self._W * self._u)).real)
         return _Exchange(-s.sum(share * abs2(u_hat)), -s.sum(share * self._omega * abs2(u_hat)) - potential)
+
+    def in_passing(self, term: Term) -> _Exchange:
+        """The noise that was damped within the step: a gain of the term that kicks, and a loss of that which damps."""
+        s, own = self._s, term.damping(self._s)
+        vanished = (1 - self._surviving) * sum(map(abs2, self._undamped.values()))
+        damping = self._equation.damping(s)
+        power = (1 - self._surviving) * abs2(self._undamped[term.name]) - vanished * own / where(
+            damping == 0, 1, damping
+        )
+        return _Exchange(s.sum(power), s.sum(self._omega * power))
 
     def kicked(self, term: Term) -> _Exchange:
         """Taking the potential at the mean of the two densities is exact while it is linear in the density."""
@@ -82,7 +99,7 @@ def exchanges(s: SymbolicGrid, equation: Equation, fields: Sequence[Symbol]) -> 
         return None
     end, results = _StepEnd(s, equation, fields[0]), {}
     for term in (term for term in equation if term.exchanges):
-        closing = [end.lost(term), end.damped(term, end.old_hat), end.kicked(term)]
+        closing = [end.lost(term), end.damped(term, end.old_hat), end.kicked(term), end.in_passing(term)]
         opening = [end.lost(term), end.damped(term, end.new_hat)]
         for when, shares in ("closing", closing), ("opening", opening):
             for invariant in INVARIANTS:

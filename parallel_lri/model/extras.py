@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from math import sqrt
+from math import inf, log2, sqrt
 
 import numpy as np
 
@@ -41,50 +41,57 @@ class Extras:
     def _fields(self) -> tuple[Symbol, Symbol]:
         return self._evolution.engine.symbolic.field(MODES), self._evolution.engine.symbolic.field(MODES)
 
+    def _amplitude(self) -> float:
+        """A power of two near the size of u. The fields hold their values in that unit, and in that of `k_unit`, so
+        that squares stay within single precision in any system of units."""
+        size = self._evolution.solution.norm() / sqrt(self._evolution.grid.volume)
+        return 2.0 ** round(log2(size)) if 0 < size < inf else 1.0
+
     def _along(self, axis: int) -> Formulas:
         """ū∇u/|u| = ∇|u| + iw (Nore, Abid and Brachet, 1997). One axis at a time keeps two fields in flight."""
-        s, u_hat, (powers, divergence) = self._evolution.engine.symbolic, self._evolution.solution.u_hat, self._fields
-        u, slope = s.ifft(u_hat), s.ifft(1j * s.k[axis] * u_hat)
+        s, (powers, divergence) = self._evolution.engine.symbolic, self._fields
+        u_hat, k = self._evolution.solution.u_hat / number("amplitude"), s.k[axis] / s.k_unit
+        u, slope = s.ifft(u_hat), s.ifft(1j * k * u_hat)
         z = np.where(abs(u) > 0, np.conj(u) / abs(u), 1) * slope
         w_hat, q_hat = s.all_modes(z.imag), s.all_modes(z.real)
         powers_so_far, divergence_so_far = self._fields if axis else (0, 0)
         return Formulas.of(
-            (powers, powers_so_far + abs2(w_hat) + 1j * abs2(q_hat)),
-            (divergence, divergence_so_far + s.k[axis] * w_hat),
+            (powers, powers_so_far + abs2(w_hat) + 1j * abs2(q_hat)), (divergence, divergence_so_far + k * w_hat)
         )
 
     def _split(self) -> Formulas:
+        """Leave the densities of the three parts in the fields, and sum each."""
         s, (powers, divergence) = self._evolution.engine.symbolic, self._fields
-        compressible = abs2(divergence) / np.where(s.k2 > 0, s.k2, 1)
-        parts = [number("alpha") * part for part in (powers.real - compressible, compressible, powers.imag)]
-        return Formulas.of((powers, parts[0] + 1j * parts[2]), (divergence, parts[1]), results=list(map(s.sum, parts)))
+        compressible = abs2(divergence) / np.where(s.k2 > 0, s.k2 / s.k_unit**2, 1)
+        incompressible, quantum = powers.real - compressible, powers.imag
+        sums = [s.sum(part) for part in (incompressible, compressible, quantum)]
+        return Formulas.of((powers, incompressible + 1j * quantum), (divergence, compressible), results=sums)
 
-    def _energies(self) -> list[float]:
-        for axis in range(self._evolution.grid.ndim):
-            self._evolution.repeat((self._fields[0].node, axis), partial(self._along, axis))
-        return [
-            self._evolution.grid.volume * float(x) for x in self._evolution.repeat(self._fields[1].node, self._split)
-        ]
+    def _split_kinetic_energy(self) -> tuple[list[float], float]:
+        """The sums of `_split`, and the energy for each unit of volume that 1 stands for in them and in the fields."""
+        evolution, amplitude, key = self._evolution, self._amplitude(), self._fields[0].node
+        for axis in range(evolution.grid.ndim):
+            evolution.repeat((key, axis), partial(self._along, axis), amplitude=amplitude)
+        unit = evolution.equation.parameters["alpha"] * (amplitude * evolution.engine.symbolic.k_unit) ** 2
+        return list(map(float, evolution.repeat((key, "split"), self._split))), unit
 
     def _transfer(self) -> Formulas:
-        """The rate at which the potentials take mass out of each mode."""
+        """The rate at which the potentials take mass out of each mode, over the amplitude's square."""
         s, u_hat = self._evolution.engine.symbolic, self._evolution.solution.u_hat
-        u = s.ifft(u_hat)
-        rate = s.fft(-1j * self._evolution.equation.total_potential(s, abs2(u), TIME) * u)
-        return Formulas.of((self._fields[0], -2 * (np.conj(u_hat) * rate).real))
+        u, amplitude = s.ifft(u_hat), number("amplitude")
+        rate = s.fft(-1j * self._evolution.equation.total_potential(s, abs2(u), TIME) * (u / amplitude))
+        return Formulas.of((self._fields[0], -2 * (np.conj(u_hat / amplitude) * rate).real))
 
     def _widths(self) -> dict[str, float]:
-        e, s = self._evolution, self._evolution.engine.symbolic
-        middles = [a + L / 2 for a, L in zip(e.grid.origin, e.grid.length, strict=True)]
+        grid, s, u_hat = self._evolution.grid, self._evolution.engine.symbolic, self._evolution.solution.u_hat
+        middles = [a + L / 2 for a, L in zip(grid.origin, grid.length, strict=True)]
 
         def formulas() -> Formulas:
-            density, offsets = (
-                abs2(s.ifft(e.solution.u_hat)),
-                [x - middle for x, middle in zip(s.x, middles, strict=True)],
-            )
-            return Formulas.of(results=[s.sum(x * density) for x in (1, *offsets, *(x * x for x in offsets))])
+            offsets = [x - middle for x, middle in zip(s.x, middles, strict=True)]
+            weights = 1, *offsets, *(x * x for x in offsets)
+            return Formulas.of(results=[s.sum(weight * abs2(s.ifft(u_hat))) for weight in weights])
 
-        mass, *moments = e.repeat("widths", formulas)
+        mass, *moments = self._evolution.repeat("widths", formulas)
         first, second = np.reshape(moments, (2, -1)) / (mass or 1)
         return {
             **{f"centre_{axis}": float(middle + x) for axis, middle, x in zip(AXES, middles, first, strict=False)},
@@ -93,24 +100,24 @@ class Extras:
 
     def row(self, names: Sequence[str], peak: float) -> dict[str, float]:
         """Columns for diagnostics.csv. `peak` is max|u|."""
-        row: dict[str, float] = {}
+        grid, row = self._evolution.grid, dict[str, float]()
         if "energies" in names:
-            row |= zip(KINETIC, self._energies(), strict=True)
+            sums, unit = self._split_kinetic_energy()
+            row |= {name: grid.volume * unit * part for name, part in zip(KINETIC, sums, strict=True)}
         if "vortices" in names:
-            row["vortex_count" if self._evolution.grid.ndim == 2 else "vortex_length"] = vortices(
-                self._evolution.solution, peak
-            )
+            row["vortex_count" if grid.ndim == 2 else "vortex_length"] = vortices(self._evolution.solution, peak)
         return row | (self._widths() if "widths" in names else {})
 
     def spectra(self, names: Sequence[str]) -> dict[str, np.ndarray]:
         """Columns for spectra.csv."""
-        e = self._evolution
-        columns = {"mass": spectrum(e.engine, e.solution.u_hat)}
+        evolution, engine = self._evolution, self._evolution.engine
+        columns = {"mass": spectrum(engine, evolution.solution.u_hat)}
         if "energies" in names:
-            self._energies()
+            _, unit = self._split_kinetic_energy()
             parts = (self._fields[0], np.real), (self._fields[1], np.real), (self._fields[0], np.imag)
-            columns |= {name: spectrum(e.engine, *part) for name, part in zip(KINETIC, parts, strict=True)}
+            columns |= {name: unit * spectrum(engine, *part) for name, part in zip(KINETIC, parts, strict=True)}
         if "flux" in names:
-            e.repeat((self._fields[0].node, "flux"), self._transfer)
-            columns["mass_flux"] = np.cumsum(spectrum(e.engine, self._fields[0], np.real))
+            amplitude = self._amplitude()
+            evolution.repeat((self._fields[0].node, "flux"), self._transfer, amplitude=amplitude)
+            columns["mass_flux"] = amplitude**2 * np.cumsum(spectrum(engine, self._fields[0], np.real))
         return columns

@@ -20,9 +20,10 @@ def in_current_format(progress: dict[str, Any], attributes: Mapping[str, Any]) -
     }
     found: dict[str, Any] = {"guards": {"baseline": baseline}}
     if "budget_totals" in attributes:
-        found["budget"] = {
-            "totals": dict(zip(_BUDGET_COLUMNS, attributes["budget_totals"].tolist(), strict=True)),
-            "opening": dict(zip(_BUDGET_COLUMNS, attributes["budget_opening"].tolist(), strict=True)),
-            "size": attributes["budget_size"].item(),
-        }
+        totals, opening = (
+            dict(zip(_BUDGET_COLUMNS, attributes[name].tolist(), strict=True))
+            for name in ("budget_totals", "budget_opening")
+        )
+        booked = {column: total for column, total in totals.items() if total}
+        found["budget"] = {"totals": booked, "opening": opening, "size": attributes["budget_size"].item()}
     return progress | found

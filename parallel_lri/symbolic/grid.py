@@ -1,6 +1,7 @@
 """A grid as formulas see it: coordinates, wavenumbers, transforms and sums."""
 
 from functools import reduce
+from math import log2, pi
 from operator import add, mul
 from typing import Any
 
@@ -19,6 +20,8 @@ class SymbolicGrid:
         self.grid = grid
         self.x, self.k = self.lines(POINTS, grid.coordinates()), self.lines(MODES, grid.wavenumbers())
         self.k2 = apply(graph.radius, reduce(add, (k * k for k in self.k)))
+        # A power of two near the largest wavenumber. In that unit, k and its square fit in single precision.
+        self.k_unit = 2.0 ** round(log2(max(pi * n / L for n, L in zip(grid.shape, grid.length, strict=True))))
         self.kept: Any = 1
         if grid.dealias < 1:
             kept = [abs(m) <= highest for m, highest in zip(grid.modes(), grid.highest_modes, strict=True)]

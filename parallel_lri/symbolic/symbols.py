@@ -44,6 +44,12 @@ def tabulated(function: Callable[..., Any]) -> Callable[..., Any]:
 abs2 = tabulated(graph.abs2)
 
 
+@tabulated
+def as_table(values: Any) -> Any:
+    """Has NumPy work out a product in double precision, if its factors might not fit in single."""
+    return values
+
+
 def _power(base: Any, exponent: Any) -> Any:
     node = node_of(exponent)
     if node.op == "constant" and node.value == 0.5:
