@@ -17,7 +17,8 @@ from parallel_lri.storage.formats import Damaged
 
 import oracle
 from oracle import assert_close
-from runs import assert_same_run, case, checkpoints, crash, flip_bit, initial_state, stored
+from plain_solver import PlainSolver
+from runs import case, checkpoints, crash, flip_bit, initial_state, stored
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1"
 CHECKPOINT_1 = FORMAT_1 / "checkpoints" / "step_000000002.h5"
@@ -43,15 +44,41 @@ def test_a_run_of_format_1_continues():
     assert steps_in_index("old") == [0, 2, 4]
 
 
-def test_a_run_of_format_2_opens_whole_and_continues():
-    results = lri.open_run(shutil.copytree(FORMAT_1.with_name("format-2"), "old"))
-    overrides = {"time.end": 0.04, "output.directory": "new"}
-    lri.run("old/case.toml", overrides)
+def sample_solver(y_hat=None):
+    """The case of the samples from format 2 on, in plain NumPy: at its start, or at their checkpoint's inner state."""
+    plain, (x, y) = PlainSolver((6, 4), 0.01, (2 * np.pi, 3)), oracle.points((6, 4), (2 * np.pi, 3))
+    plain.scheme, plain.nonlinearity, plain.dispersion, plain.potential = "lri2-merged", -1, 0.5, lambda t: -np.cos(x)
+    plain.absorption, plain.dissipation, plain.forcing = 0.5, plain.k2 / 9, (0.01 * (plain.k2 < 1.5**2), 0)
+    plain.set(1 - 0.3 * np.exp(1j * x) - 0.2 * np.cos(2 * np.pi * y / 3))
+    if y_hat is not None:
+        plain.y, plain.last_step, plain.time, plain.steps = np.fft.ifftn(y_hat, norm="forward"), 0.01, 0.02, 2
+    return plain
+
+
+def unexplained(rows, name):
+    return rows[name] - sum(rows[f"{name}_by_{term}"] for term in ("absorption", "dissipation", "forcing"))
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_run_of_a_later_format_opens_whole_and_continues(version):
+    results = lri.open_run(shutil.copytree(FORMAT_1.with_name(f"format-{version}"), "old"))
+    plain, before = sample_solver(stored(results.checkpoints[-1], "y_hat")), results.diagnostics
     assert results.case["grid"]["origin"] == (-np.pi, -1.5) and results.case["equation"]["dispersion"] == 0.5
-    assert_close(results.field(), lri.open_run("new").snapshot(2))
+    assert_close(results.snapshot(0), sample_solver().u)
+    assert_close(results.field(), plain.u)
     assert_close(results.snapshot(), results.field())
     lri.restart("old", {"time.end": 0.04})
-    assert_same_run("old", "new", 1e-12)
+    for _ in range(2):
+        plain.take_step(0.01)
+    assert_close(results.field(), plain.u)
+    assert steps_in_index("old") == [0, 2, 4]
+    # Format 2's kicks were a little larger, which the budget explains.
+    lri.run("old/case.toml", {"output.directory": "new", "time.end": 0.04})
+    ours, fresh = results.diagnostics, lri.open_run("new").diagnostics
+    for name in "mass", "energy":
+        assert unexplained(ours, name)[-1] == pytest.approx(unexplained(fresh, name)[-1], rel=1e-7)
+        assert ours[f"{name}_by_absorption"][-1] / before[f"{name}_by_absorption"][-1] == pytest.approx(2, rel=0.02)
+    assert read_checkpoint(checkpoints("old")[-1]).progress.guards.baseline.mass == pytest.approx(before["mass"][0])
 
 
 def test_plain_h5py_reads_a_checkpoint_and_the_documented_checksum_holds():

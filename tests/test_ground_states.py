@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.linalg import circulant
 
 import parallel_lri as lri
-from parallel_lri.model import ground_state
+from parallel_lri.model import descent
 
 from launch import cli, message
 from oracle import assert_close
@@ -69,9 +70,35 @@ def test_no_minimiser_is_a_clear_error(changes, status, cause):
 
 
 def test_no_convergence_is_a_clear_error_and_leaves_the_field(monkeypatch):
-    monkeypatch.setattr(ground_state, "MOST_ITERATIONS", 3)
+    monkeypatch.setattr(descent, "MOST_ITERATIONS", 3)
     solver = lri.Solver(lri.Grid(64), step=1, nonlinearity=-9, potential="5*cos(x)")
     solver.set(2)
     with pytest.raises(lri.NumericalError, match=r"did not converge in 3 iterations .*residual"):
         solver.ground_state(1)
     assert_close(solver.gather(), np.full(64, 2))
+
+
+def centred(shape, side, **terms):
+    return lri.Solver(lri.Grid(shape, side, origin="centre"), step=1, dispersion=0.5, **terms)
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_a_lattice_does_not_end_on_the_saddle_that_has_its_period(precision):
+    solver = centred(256, 8 * np.pi, nonlinearity=1, potential="3 * sin(x)^2", precision=precision)
+    assert solver.ground_state(2).energy == pytest.approx(0.937758, abs=1e-6)
+    assert solver.diagnostics()["energy"] == pytest.approx(0.937758, abs=1e-6)
+
+
+def test_an_odd_guess_does_not_end_on_an_excited_state():
+    found = centred(128, 20, nonlinearity=0, potential="x^2 / 2").ground_state(1, "x * exp(-x^2)")
+    assert found.energy == pytest.approx(0.5, abs=1e-12)
+
+
+@pytest.mark.parametrize("height", [1e4, 1e5, 1e7])
+def test_steep_walls_against_the_lowest_eigenvalue(height):
+    solver = centred(256, 4, nonlinearity=0, potential=f"{height} * (abs(x) > 1)")
+    (x,), (k,) = solver.grid.coordinates(), solver.grid.wavenumbers()
+    H = circulant(np.fft.ifft(k * k / 2).real) + np.diag(height * (abs(x) > 1))
+    lowest = np.linalg.eigh(H)[1][:, 0]
+    found = solver.ground_state(1)
+    assert found.energy == pytest.approx(lowest @ H @ lowest, abs=1e-10) and found.iterations < 400

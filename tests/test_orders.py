@@ -15,7 +15,7 @@ import oracle
 from oracle import assert_close
 from runs import heard
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(Likeliest cause|falls from order|cannot follow):RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(Likeliest cause|falls from order|step is too large):RuntimeWarning")
 
 # Half of 12 points keeps the modes up to 2, which these data fill. On 48 points, nothing reaches the highest.
 GRIDS = {"whole": lri.Grid(48), "dealiased": lri.Grid(12, dealias=0.5)}

@@ -45,11 +45,11 @@ def test_a_drift_that_shows_only_at_the_end_is_told_and_does_not_reach_the_check
     def drifts_told():
         return re.findall(r"  warning +by t = (\S+) the mass has drifted", capsys.readouterr().out)
 
-    tables = case(time__scheme="lri1", time__step=0.05, time__end=1, output__diagnostics_every=0)
+    tables = case(time__scheme="lri1", time__step=0.05, time__end=0.45, output__diagnostics_every=0)
     lri.run(tables, verbose=True)
-    assert drifts_told() == ["1"]
-    lri.restart("run", {"time.end": 1.1}, verbose=True)
-    assert drifts_told() == ["1.1"]
+    assert drifts_told() == ["0.45"]
+    lri.restart("run", {"time.end": 0.5}, verbose=True)
+    assert drifts_told() == ["0.5"]
 
 
 def test_a_restart_that_stops_adapting_is_told_that_its_step_is_too_large():

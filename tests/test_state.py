@@ -4,6 +4,7 @@ import math
 import re
 import shutil
 import signal
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -335,3 +336,104 @@ def test_resume_tells_a_rewritten_potential_file_from_an_unchanged_one(kind, old
     assert lri.run("run/case.toml", {"time.end": 0.1}, resume=True).time == 0.1
     Path("v.npy").unlink()
     assert lri.run("run/case.toml", {"time.end": 0.12}, resume=True).time == 0.12
+
+
+def test_a_ramp_does_not_hide_a_drift_of_the_mass():
+    solver = started("2 + cos(x)", lri.Grid(32), step=0.03, nonlinearity=-1, guards={"step": False})
+    with heard() as texts:
+        solver.advance(12, lambda solver: setattr(solver, "nonlinearity", -1 - 1e-6 * solver.time))
+    assert sum("the mass has drifted" in text for text in texts) == 1
+
+
+def test_a_term_that_is_taken_out_keeps_its_budget():
+    solver = started(1, absorption=1, scheme="strang")
+    solver.advance(0.1)
+    solver.absorption = None
+    solver.advance(0.2)
+    row = solver.diagnostics()
+    assert row["mass"] - row["mass_by_absorption"] == pytest.approx(GRID.volume, rel=1e-12)
+
+
+def test_a_restart_on_a_finer_grid_keeps_the_earlier_warnings_in_its_summary(capsys):
+    spreading = {"initial__kind": "formula", "initial__expression": "3 + 2 * cos(x)", "equation__nonlinearity": -5}
+    lri.run(case(grid__shape=16, time__scheme="strang", time__step=5e-4, **spreading), verbose=True)
+    before = re.findall("  warning .*", capsys.readouterr().out)
+    lri.restart("run", {"time.end": 0.201, "grid.shape": 64}, verbose=True)
+    assert re.findall("  warning .*", capsys.readouterr().out) == before != []
+
+
+def test_a_callback_may_not_advance_a_run():
+    with pytest.raises(lri.InputError, match="the time cannot change within a run"):
+        lri.run(case(), callback=lambda solver: solver.advance(1))
+
+
+def in_place(x, t):
+    beams = [np.cos(x), np.cos(2 * x)]
+    for beam in beams:
+        beam *= np.sin(5 * t)
+    return sum(beams)
+
+
+def with_a_fallback(x, t):
+    try:
+        return np.cos(x) * math.sqrt(t - 0.2)
+    except Exception:
+        return 0 * x
+
+
+class Driven:
+    """Its function reads an array that its method writes."""
+
+    def __init__(self):
+        self.amplitude = amplitude = np.zeros(1)
+        self.function = lambda x, t: self.update(t) or amplitude[0] * np.cos(x)
+
+    def update(self, t):
+        self.amplitude[0] = math.sin(t)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, t: 5.0 * ((abs(x - 3 - t) < 1) + (abs(x - 3.5 + t) < 1)),
+        lambda x, t: np.cos(x) * (t if np.isscalar(t) else 0),
+        in_place,
+        with_a_fallback,
+        Driven().function,
+    ],
+    ids=["or", "isscalar", "in place", "fallback", "shared array"],
+)
+def test_a_function_of_time_means_what_it_does_to_arrays(function):
+    solver, (x,) = (
+        started(
+            1,
+            lri.Grid(16),
+            potential=function,
+            nonlinearity=0,
+            dispersion=0,
+            scheme="strang",
+            guards={"resolution": False},
+        ),
+        oracle.points((16,)),
+    )
+    solver.advance(0.5)
+    assert_close(solver.gather(), np.exp(-0.01j * sum(function(x, t) for t in np.arange(0.005, 0.5, 0.01))))
+
+
+def test_partial_functions_and_callable_objects_keep_their_values():
+    global AMPLITUDE
+
+    class Trap:
+        def __call__(self, x, y, t):
+            return AMPLITUDE * math.cos(t) + 0 * x
+
+    AMPLITUDE, depth = 2, np.array([2.0])
+    functions = partial(lambda x, y, t, a: a[0] * math.cos(t) + 0 * x, a=depth), Trap(), Trap().__call__
+    solvers = [started(1, potential=function, scheme="strang") for function in functions]
+    AMPLITUDE = depth[0] = 7
+    assert [solver.diagnostics()["potential"] for solver in solvers] == pytest.approx([2 * GRID.volume] * 3)
+
+
+def test_a_time_argument_with_a_default_is_told():
+    with pytest.warns(RuntimeWarning, match="does not move, since its argument for the time has a default"):
+        started(potential=lambda x, y, t=0: np.cos(x - t))

@@ -187,3 +187,17 @@ def test_random_data_with_any_amplitude():
     )
     k = np.sqrt(sum(k**2 for k in oracle.wavenumbers((12, 10, 9))))
     assert_close(ring, np.exp(-((k - 2) ** 2)) * rough / abs(rough) * np.exp(-0.25j * np.pi))
+
+
+@pytest.mark.parametrize("scheme", ["strang", "lri2-merged"])
+@pytest.mark.parametrize("tau_D", [0.2, 1, 30])
+def test_forcing_balances_dissipation_at_any_step(tau_D, scheme):
+    options = {"nonlinearity": 0, "scheme": scheme, "dissipation": tau_D / 0.1, "forcing": 0.3}
+    solver, powers = lri.Solver(lri.Grid((64, 64)), step=0.1, guards={"resolution": False}, **options), []
+    solver.advance(3)
+    solver.advance(13, lambda solver: powers.append(solver.norm() ** 2 / solver.grid.volume / 64**2))
+    row = solver.diagnostics()
+    assert np.mean(powers) == pytest.approx(0.09 / (2 * tau_D / 0.1), rel=0.015)  # four standard deviations
+    assert row["mass_by_forcing"] == pytest.approx(solver.grid.volume * 64**2 * 0.09 * 13, rel=0.015)
+    for name in "mass", "energy":
+        assert row[name] == pytest.approx(row[f"{name}_by_forcing"] + row[f"{name}_by_dissipation"], rel=1e-10)

@@ -1,8 +1,5 @@
 """Noticing a formula that was written for another box than the one it is sampled on."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
-
 import numpy as np
 
 from ..engines.base import Formulas
@@ -12,26 +9,29 @@ from ..inputs.sources import Source
 from ..model.solution import Solution
 from ..symbolic.graph import POINTS
 from ..terms.equation import Equation
+from .sampling import Function, real_axes, sample_lines
 
 JUMP = 1e-3  # of the largest size
-_SAMPLES = {1: 4096, 2: 256, 3: 32}
 
 
-def _jump(name: str, function: Callable[[Sequence[np.ndarray]], Any], grid: Grid) -> str | None:
+def jump(name: str, function: Function, grid: Grid) -> str | None:
     """Words for the first pair of opposite faces on which a function differs."""
-    lines = [
-        np.linspace(a, a + L, min(n, _SAMPLES[grid.ndim]) + 1)
-        for a, L, n in zip(grid.origin, grid.length, grid.shape, strict=True)
-    ]
+    lines = sample_lines(grid)
     with np.errstate(all="ignore"):
         found = np.broadcast_to(function(np.ix_(*lines)), [len(line) for line in lines])
         largest = np.max(abs(found), where=np.isfinite(found), initial=0)
-        for axis, line in enumerate(lines):
+        for axis in real_axes(grid):
             gaps = abs(found.take(0, axis) - found.take(-1, axis))
             gap = np.max(gaps, where=np.isfinite(gaps), initial=0)
-            if grid.shape[axis] > 1 and gap > JUMP * largest:
-                return f"{name}, by {gap:.3g} between {AXES[axis]} = {line[-1]:g} and {line[0]:g}"
+            if gap > JUMP * largest:
+                return f"{name}, by {gap:.3g} between {AXES[axis]} = {lines[axis][-1]:g} and {lines[axis][0]:g}"
     return None
+
+
+def product(field: Source, factor: Source | None) -> Function | None:
+    """The field as a function, times its factor if that is one too."""
+    values, multiplier = field.anywhere, factor and factor.anywhere
+    return (lambda x: values(x) * multiplier(x)) if values and multiplier else values
 
 
 def _reaches_the_edge(solution: Solution) -> bool:
@@ -46,13 +46,11 @@ def _reaches_the_edge(solution: Solution) -> bool:
 
 def _jump_of_field(grid: Grid, field: Source | None, factor: Source | None, solution: Solution | None) -> str | None:
     """A factor's jump matters only if the field reaches the edge."""
-    formula, multiplier = field and field.anywhere, factor and factor.anywhere
-    if field and formula and multiplier:
-        return _jump(f"{field.name} with its factor", lambda x: formula(x) * multiplier(x), grid)
-    if field and formula:
-        return _jump(field.name, formula, grid)
-    if factor and multiplier and solution and (jump := _jump(factor.name, multiplier, grid)):
-        return jump if _reaches_the_edge(solution) else None
+    factor = factor if factor and factor.is_text else None
+    if field and field.is_text and (function := product(field, factor)):
+        return jump(f"{field.name} with its factor" if factor else field.name, function, grid)
+    if factor and factor.anywhere and solution and (found := jump(factor.name, factor.anywhere, grid)):
+        return found if _reaches_the_edge(solution) else None
     return None
 
 
@@ -66,7 +64,8 @@ def input_warnings(
     """The sources' own warnings, and one for all the formulas that jump."""
     terms = equation.field_terms if equation else []
     found = [text for source in (field, *(term.source for term in terms)) if source for text in source.warnings]
-    jumps = [_jump(x.source.name, x.source.anywhere, grid) for x in terms if x.periodic and x.source.anywhere]
+    periodic = [term.source for term in terms if term.periodic]
+    jumps = [jump(source.name, source.anywhere, grid) for source in periodic if source.is_text and source.anywhere]
     jumps.append(_jump_of_field(grid, field, factor, solution))
     if any(jumps):
         advice = 'If it was written for a box around 0, set grid.origin = "centre"'

@@ -19,7 +19,7 @@ from ..inputs.sources import Source
 from ..model.clock import Clock
 from ..model.extras import require_possible
 from ..model.ground_state import require_minimiser
-from ..model.problem import Backend
+from ..model.problem import Backend, GuardSwitches
 from ..terms import TERMS
 from ..terms.equation import Equation
 from ..terms.term import FileReader
@@ -34,6 +34,7 @@ _KINDS_OF_SECTION: dict[str, type] = {
     "equation": dict,
     "initial": Initial,
     "time": Time,
+    "guards": GuardSwitches,
     "output": Output,
     "checkpoint": Checkpoints,
     "parallel": Parallel,
@@ -77,6 +78,7 @@ class Case:
     equation: dict[str, Any]  # the value of each term's key
     initial: Initial
     time: Time
+    guards: GuardSwitches
     output: Output
     checkpoint: Checkpoints
     parallel: Parallel

@@ -14,6 +14,7 @@ from ..case.describe import describe
 from ..case.edges import input_warnings
 from ..case.initial import factor_source
 from ..case.keys import Case, build
+from ..case.start_checks import formula_warnings
 from ..engines.base import PRECISIONS
 from ..engines.compiled.footprint import traffic
 from ..engines.decomposition import Decomposition, decompose, fitting_counts, process_grids
@@ -24,6 +25,7 @@ from ..foundations.units import bytes_text, labelled
 from ..inputs import values
 from ..model.costs import memory_for, transforms_a_step
 from ..model.problem import Problem
+from ..model.recording import order_warning
 from ..readers.listing import listing
 from ..runs.preview import step_check
 from ..runs.starting import equation_of, file_notes, initial_source, problem_of
@@ -93,9 +95,13 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     rows["ranks"] = fitting_counts(shape)
     rows["this machine"] = f"{bytes_text(available_bytes())} of memory available"
     print(labelled(rows))
-    for text in *input_warnings(case.grid, equation, initial, factor_source(case.initial, case.grid)), *problems:
+    factor, problem = factor_source(case.initial, case.grid), problem_of(case, equation)
+    if case.guards.resolution and case.initial.kind == "formula":
+        problems += formula_warnings(case.grid, initial, factor)
+    lost_order = order_warning(problem.scheme, equation, case.grid)
+    for text in filter(None, [*input_warnings(case.grid, equation, initial, factor), *problems, lost_order]):
         print(labelled({"warning": text}))
-    _costs(problem_of(case, equation), decompositions)
+    _costs(problem, decompositions)
 
 
 def _costs(problem: Problem, decompositions: list[Decomposition]) -> None:

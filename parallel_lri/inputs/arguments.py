@@ -1,8 +1,10 @@
 """Fields as Python programs give them: numbers, arrays, formulas and functions."""
 
-from collections.abc import Callable, Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +12,16 @@ from numpy.typing import ArrayLike
 from ..foundations.boxes import Box, pieces, relative, shape_of
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
+from ..symbolic.grid import SymbolicGrid
+from ..symbolic.symbols import node_of
 from . import values
+from .closures import frozen, is_pure
 from .fields import formula_source, mode_source
 from .parameters import substituted
 from .sources import Pieces, Source
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 Data = Callable[..., ArrayLike] | ArrayLike
 
@@ -54,7 +62,19 @@ def _function_source(name: str, function: Callable[..., ArrayLike], grid: Grid, 
                 )
             yield piece, values
 
-    return Source(name, read, fourier)
+    return Source(name, read, fourier, anywhere=None if fourier else _as_formula(function, grid))
+
+
+def _as_formula(function: Callable[..., ArrayLike], grid: Grid) -> Callable[[Sequence[Any]], Any] | None:
+    """The function at any coordinates, if calling it again does no harm and it acts point by point."""
+    if not is_pure(function):
+        return None
+    try:
+        node_of(function(*SymbolicGrid(grid).x))
+    except Exception:  # whatever cannot be recorded may depend on the grid's own points
+        return None
+    function = frozen(function)
+    return lambda x: function(*x)
 
 
 def _source_of(name: str, data: Data, grid: Grid, fourier: bool = False, local: bool = False) -> Source:
@@ -78,9 +98,10 @@ def _source_of(name: str, data: Data, grid: Grid, fourier: bool = False, local: 
 
 @dataclass(frozen=True)
 class Arguments:
-    """Reads the arguments of a `Solver` that is on this grid, at this time, and has these parameters."""
+    """Reads the arguments of a `Solver` with this grid, ranks, parameters, time and step."""
 
     grid: Grid
+    comm: Intracomm
     parameters: Mapping[str, float] = field(default_factory=dict)
     time: float = 0.0
     step: float = 0.0

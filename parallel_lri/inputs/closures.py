@@ -1,11 +1,16 @@
-"""A user's function, cut loose from the variables around it."""
+"""The variables that a user's function refers to."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from types import CellType, CodeType, FunctionType
+from functools import partial
+from numbers import Number
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
+
+_MATHEMATICS = "numpy", "math", "cmath", "scipy.special"
+_IMPURE = {"random", "print", "open", "next"}
 
 
 def _global_names(code: CodeType) -> Iterator[str]:
@@ -22,11 +27,19 @@ class _Snapshot:
         self._module = module
         self._globals = {name: value for name, value in module.items() if name.startswith("__")}
         self._cells: dict[int, CellType] = {}
+        self._arrays: dict[int, np.ndarray] = {}
 
     def of(self, value: Any) -> Any:
         if isinstance(value, FunctionType) and value.__globals__ is self._module:
             return self._function(value)
-        return value.copy() if type(value) is np.ndarray else value
+        if isinstance(value, MethodType):
+            return MethodType(self.of(value.__func__), value.__self__)
+        if type(value) is partial:
+            keywords = {name: self.of(item) for name, item in value.keywords.items()}
+            return partial(self.of(value.func), *map(self.of, value.args), **keywords)
+        if type(value) is np.ndarray:
+            return self._arrays.setdefault(id(value), value.copy())
+        return value
 
     def _function(self, function: FunctionType) -> FunctionType:
         for name in _global_names(function.__code__):
@@ -50,6 +63,30 @@ class _Snapshot:
 def frozen(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function that goes on seeing its variables as they are now, even one that was made in a loop.
 
-    Arrays are copied. Other objects are not, and callable objects are left as they are.
+    Arrays are copied. What other objects hold is not.
     """
-    return _Snapshot(function.__globals__).of(function) if isinstance(function, FunctionType) else function
+    innermost = function
+    while isinstance(innermost, partial):
+        innermost = innermost.func
+    if not isinstance(innermost, FunctionType | MethodType):
+        innermost = type(innermost).__call__
+        function = function.__call__ if isinstance(innermost, FunctionType) else function  # type: ignore[operator]
+    return _Snapshot(getattr(innermost, "__globals__", {})).of(function)
+
+
+def is_pure(value: Any, callers: tuple[FunctionType, ...] = ()) -> bool:
+    """Whether a function refers to nothing but numbers and mathematics, so that a call can draw no random number."""
+    if isinstance(value, ModuleType):
+        return value.__name__ in _MATHEMATICS
+    if not isinstance(value, FunctionType):
+        return isinstance(value, Number | np.ufunc) or getattr(np, getattr(value, "__name__", ""), None) is value
+    if value in callers:
+        return True
+    names = set(_global_names(value.__code__))
+    try:
+        variables = [cell.cell_contents for cell in value.__closure__ or ()]
+    except ValueError:  # one has no value yet
+        return False
+    variables += [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
+    variables += [value.__globals__[name] for name in sorted(names) if name in value.__globals__]
+    return names.isdisjoint(_IMPURE) and all(is_pure(variable, (*callers, value)) for variable in variables)

@@ -34,7 +34,7 @@ def parsed(name: str, text: str, grid: Grid, variables: Sequence[str]) -> tuple[
 
 
 def _sampled(name: str, function: Callable[[Sequence[Any]], Any], grid: Grid) -> Source:
-    return replace(piecewise(name, lambda box: function(grid.coordinates(box))), anywhere=function)
+    return replace(piecewise(name, lambda box: function(grid.coordinates(box))), anywhere=function, is_text=True)
 
 
 def formula_source(name: str, text: str, grid: Grid, time: float | None = None) -> Source:
@@ -59,7 +59,7 @@ def cell_means(name: str, text: str, grid: Grid, samples: int) -> Source:
         places = [[a + (x + shift - a) % L for shift in some] for x, some, a, L in axes]
         return sum(function(*x) for x in product(*places)) / prod(counts)
 
-    return replace(piecewise(f"{name} {shown(text)}", mean), anywhere=lambda x: function(*x))
+    return replace(piecewise(f"{name} {shown(text)}", mean), anywhere=lambda x: function(*x), is_text=True)
 
 
 def _of_modes(name: str, text: str, grid: Grid) -> Callable[[Sequence[np.ndarray]], Any]:

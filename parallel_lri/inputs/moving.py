@@ -4,20 +4,27 @@ import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..foundations.boxes import Box, ceil_div
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..symbolic import graph
+from ..symbolic.evaluation import Numbers, evaluate, on_box
+from ..symbolic.graph import Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import TIME, Field, Symbol, apply, node_of
+from .arguments import Arguments
 from .closures import frozen
 from .fields import parsed
 from .formula import shown
 
 _ROUND_OFF = 1e-10  # the largest imaginary part, against the real one, that is taken for 0
+_TRIED_POINTS = 32  # along an axis
+_TRIED_STEPS = 0, 1, 7.3, 61.8, 437, 3181, 27183  # from now
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +58,76 @@ def from_formula(name: str, text: str, grid: Grid) -> MovingField | None:
     return MovingField(_recorded(function, grid))
 
 
-def takes_time(function: Any, grid: Grid) -> bool:
-    """Whether it is a function that needs one argument more than the grid has axes."""
+def _positional(function: Any) -> list[inspect.Parameter]:
     with suppress(TypeError, ValueError):
         kinds = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
-        arguments = inspect.signature(function).parameters.values()
-        return sum(x.kind in kinds and x.default is x.empty for x in arguments) == grid.ndim + 1
-    return False
+        return [one for one in inspect.signature(function).parameters.values() if one.kind in kinds]
+    return []
 
 
-def from_function(name: str, function: Callable[..., Any], grid: Grid) -> MovingField:
-    """A function with complex values is left to NumPy too, which then checks at each step that they are real."""
-    with suppress(Exception):  # whatever fails on symbols may still work on arrays
-        if (values := _recorded(function, grid)).node.kind == graph.REAL:
-            return MovingField(values)
-    function = frozen(function)
+def takes_time(function: Any, grid: Grid) -> bool:
+    """Whether it is a function that needs one argument more than the grid has axes."""
+    return sum(one.default is one.empty for one in _positional(function)) == grid.ndim + 1
+
+
+def may_take_time(function: Any, grid: Grid) -> bool:
+    """Whether the argument after the coordinates has a default, but is named like a time."""
+    return any(one.name in ("t", "time") for one in _positional(function)[grid.ndim : grid.ndim + 1])
+
+
+def _is_boolean(node: Node) -> bool:
+    logical = node.op in (np.multiply, np.maximum) and all(map(_is_boolean, node.args))
+    return logical or node.op in graph.COMPARISONS
+
+
+def _adds_booleans(values: Symbol) -> bool:
+    """For NumPy that is a logical or, and for a graph a sum."""
+    return any(node.op is np.add and all(map(_is_boolean, node.args)) for node in graph.walk([values.node]))
+
+
+def _evaluated(values: Symbol, box: Box, time: float) -> Any:
+    numbers = Numbers([values.node])
+    numbers.update({"t": time})
+    return evaluate(values.node, numbers.values, lambda line: on_box(line, box))
+
+
+def _agrees(stand_in: Callable[[Box, float], Any], function: Callable[..., Any], arguments: Arguments) -> bool:
+    """Whether something gives the function's values, at some points across the grid and at times near and far."""
+    grid = arguments.grid
+    box = tuple(slice(0, n, ceil_div(n, _TRIED_POINTS)) for n in grid.shape)
+    for steps in _TRIED_STEPS:
+        time = arguments.time + steps * arguments.step
+        # The function need not make sense at a time that no run will reach.
+        with suppress(Exception), np.errstate(all="ignore"):
+            ours, theirs = stand_in(box, time), np.asarray(function(*grid.coordinates(box), np.float64(time)), complex)
+            if not np.allclose(ours, theirs, 1e-9, 1e-9 * np.nan_to_num(abs(theirs)).max(), equal_nan=True):
+                return False
+    return True
+
+
+def _recording(function: Callable[..., Any], arguments: Arguments) -> Symbol | None:
+    """None if symbols cannot stand in for its arguments, or if it may have complex values."""
+    try:
+        values = _recorded(function, arguments.grid)
+    except Exception:  # whatever fails on symbols may still work on arrays
+        return None
+    if values.node.kind != graph.REAL or _adds_booleans(values):
+        return None
+    return values if _agrees(partial(_evaluated, values), function, arguments) else None
+
+
+def from_function(name: str, function: Callable[..., Any], arguments: Arguments) -> MovingField:
+    """Recorded, if all ranks can do that. Otherwise NumPy calls it in each step, and checks that it is real."""
+    grid, recording = arguments.grid, _recording(function, arguments)
+    if all(arguments.comm.allgather(recording is not None)) and recording is not None:
+        return MovingField(recording)
+    # A copy goes wrong if something else that the function calls keeps its variables up to date.
+    copy = frozen(function)
+    copy_serves = _agrees(lambda box, time: copy(*grid.coordinates(box), np.float64(time)), function, arguments)
+    chosen = copy if all(arguments.comm.allgather(copy_serves)) else function
 
     def real_values(*x_and_t: Any) -> Any:
-        values = function(*x_and_t)
+        values = chosen(*x_and_t)
         if np.iscomplexobj(values):
             imaginary = np.max(abs(np.imag(values)))
             if imaginary > _ROUND_OFF * np.max(abs(np.real(values))):

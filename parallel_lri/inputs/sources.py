@@ -24,7 +24,8 @@ class Source:
     pieces: Callable[[Box], Pieces]
     fourier: bool = False
     real_part: bool = False  # as a potential, drop an imaginary part instead of refusing it
-    anywhere: Callable[[Sequence[Any]], Any] | None = None  # a formula's values at any coordinates
+    anywhere: Callable[[Sequence[Any]], Any] | None = None  # its values at any coordinates, if it is a formula
+    is_text: bool = False  # whether that formula is the user's text, and not a function of theirs
     description: str = ""  # which part of a file it is, in words
     warnings: tuple[str, ...] = ()
     fingerprint: Callable[[], str] | None = None  # of a file's values; every rank must call it

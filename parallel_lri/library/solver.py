@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial, wraps
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..case import schemes
 from ..case.edges import input_warnings
 from ..case.keys import Case
 from ..case.schemes import SchemeLike
+from ..case.start_checks import field_warnings, ground_state_warnings
 from ..engines.base import PRECISIONS
 from ..engines.choice import ENGINES
 from ..foundations.boxes import Box
@@ -30,14 +32,16 @@ from ..foundations.interrupts import HeldSignals
 from ..inputs import values
 from ..inputs.arguments import Arguments, Data
 from ..inputs.formula import shown, suggestion
+from ..inputs.keys import TableReader
 from ..inputs.parameters import resolved
 from ..model import diagnostics
 from ..model.advancing import steps
 from ..model.control import Control
+from ..model.descent import GroundState
 from ..model.evolution import Evolution
 from ..model.extras import EXTRAS, SPECTRA, Extras, require_possible
-from ..model.ground_state import GroundState, minimise
-from ..model.problem import Backend, Problem
+from ..model.ground_state import minimise
+from ..model.problem import Backend, GuardSwitches, Problem
 from ..model.spectra import shells
 from ..model.watch import Warn, Watch
 from ..symbolic.graph import MODES, POINTS
@@ -73,6 +77,10 @@ def _limit(name: str, value: Any, arguments: Arguments) -> float | None:
     return None if value is None else arguments.number(name, value, values.positive)
 
 
+def _switches(guards: Mapping[str, bool] | None) -> GuardSwitches:
+    return TableReader({}).section(GuardSwitches, "guards", {} if guards is None else guards)
+
+
 class Solver:
     """Integrates i u_t + αΔu + λ|u|²u − Vu = 0 from t = 0, with α = `dispersion`, λ = `nonlinearity` and
     V = `potential`. Each key of a case's [equation] is an argument, and an attribute that can be assigned.
@@ -88,6 +96,7 @@ class Solver:
         scheme: SchemeLike = "lri2",
         adaptive: float | None = None,
         stop_at_max_abs: float | None = None,
+        guards: Mapping[str, bool] | None = None,
         parameters: Mapping[str, float | str] | None = None,
         precision: str = "double",
         engine: str = "compiled",
@@ -100,7 +109,7 @@ class Solver:
             raise TypeError(
                 f"Solver() got an unexpected keyword argument {unknown[0]!r}; {suggestion(unknown[0], known)}"
             )
-        arguments = Arguments(grid, resolved(parameters or {}))
+        arguments = Arguments(grid, private(comm), resolved(parameters or {}))
         arguments = replace(arguments, step=arguments.number("step", step, values.positive))
         given = _DEFAULTS | terms
         problem = Problem(
@@ -113,8 +122,9 @@ class Solver:
                 values.parse("precision", values.choice(PRECISIONS), precision),
                 process_grid,
             ),
+            guards=_switches(guards),
         )
-        self._attach(Evolution(problem, private(comm), arguments.step), arguments.parameters, given)
+        self._attach(Evolution(problem, arguments.comm, arguments.step), arguments.parameters, given)
         self._warn_of(self._evolution.warnings() + input_warnings(grid, problem.equation))
 
     def _attach(self, evolution: Evolution, parameters: Mapping[str, float], given: Mapping[str, Any]) -> None:
@@ -137,7 +147,7 @@ class Solver:
 
     @property
     def _arguments(self) -> Arguments:
-        return Arguments(self.grid, self._parameters, self.time, self.step)
+        return Arguments(self.grid, self._evolution.comm, self._parameters, self.time, self.step)
 
     def __setattr__(self, name: str, value: Any) -> None:
         """A misspelt name would otherwise be accepted, and change nothing. A subclass may add what it likes."""
@@ -219,6 +229,17 @@ class Solver:
         changed: dict[str, Any] = {name: _limit(name, value, self._arguments)}
         self._evolution.change(control=replace(self._evolution.problem.control, **changed))
 
+    @property
+    def guards(self) -> Mapping[str, bool]:
+        """Which guards are on. Assign a dictionary to change them; those that it leaves out are on."""
+        return MappingProxyType(asdict(self._evolution.problem.guards))
+
+    @guards.setter
+    @_uninterrupted
+    def guards(self, guards: Mapping[str, bool] | None) -> None:
+        self._require_changeable("guards")
+        self._evolution.change(guards=_switches(guards))
+
     def _get_term(self, name: str) -> Any:
         term = self._evolution.equation.by_name.get(name)
         return term.value if isinstance(term, NumberTerm) else self._given[name]
@@ -261,6 +282,7 @@ class Solver:
         with evolution.undone_on_failure():
             evolution.set(source, mass, multiplier)
         self._warn_of(input_warnings(self.grid, None, source, multiplier, evolution.solution))
+        self._warn_of(field_warnings(evolution, source, multiplier))
 
     def ground_state(self, mass: float, guess: Data | None = None, *, factor: Data | None = None) -> GroundState:
         """Set u to the field of least energy with that mass, and then multiply it by `factor`."""
@@ -271,8 +293,10 @@ class Solver:
         with HeldSignals(evolution.comm) as signals:
             with evolution.undone_on_failure():
                 found = minimise(evolution, mass, first, lambda _: signals.deliver())
+                misfits = ground_state_warnings(evolution)
                 evolution.set(None, mass, multiplier)
             self._warn_of(input_warnings(self.grid, None, None, multiplier, evolution.solution))
+            self._warn_of(misfits + field_warnings(evolution, None, multiplier))
         return found
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
@@ -280,6 +304,7 @@ class Solver:
 
         Ctrl-C takes effect after the step in progress and its callback, so the solver can go on from there.
         """
+        self._require_changeable("the time")
         watch = Watch(self._evolution, self._arguments.number("end", end), self._warn)
         with HeldSignals(self._evolution.comm) as signals:
             self._evolution.progress.guards.drop_outdated_alarms()

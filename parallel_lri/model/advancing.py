@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from ..foundations.errors import InputError
 from .clock import Clock
 from .stepping import NoFixedPoint
-from .watch import LOOK_EVERY, Watch
+from .watch import Watch
 
 
 def _next_step(watch: Watch) -> tuple[float, Clock]:
@@ -40,7 +40,7 @@ def steps(watch: Watch, looks: Callable[[int], bool] = lambda step: False) -> It
         watch.before_step()
         size, clock = _next_step(watch)
         # The last step may be shorter, so the one before it must not begin it.
-        seen = left <= 2 or evolution.problem.control.reads_peak or clock.step % LOOK_EVERY == 0 or looks(clock.step)
+        seen = left <= 2 or evolution.problem.control.reads_peak or watch.is_due(clock.step) or looks(clock.step)
         try:
             mass = evolution.step(size, clock, unseen=not seen)
         except NoFixedPoint as error:

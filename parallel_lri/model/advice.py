@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import factorial, floor, log, log10
+from functools import cached_property
+from math import factorial, floor, log, log10, pi, sqrt
 
-from .guards import Alarm, Guards
+from .guards import Alarm, Baseline, Guards
 from .problem import Problem
 
+SMALLEST_IN_SINGLE = 1e-34  # with room below it for the smaller values of a field
 _NONLINEAR_PHASE = 1  # radians a step; no scheme follows more
 _NOISE_GROWTH = 10  # e-foldings of round-off where |V| is largest
 
@@ -19,11 +21,20 @@ class Adviser:
     tau: float
     duration: float
     largest_potential: float
+    also_suits: Callable[[float], bool] = lambda tau: True  # a further test for any step that it advises
 
-    def _suitable_step(self, suits: Callable[[float], bool]) -> str:
+    @cached_property
+    def fastest_frequency(self) -> float:
+        """The largest |ω| among the modes that the grid keeps."""
+        grid = self.problem.grid
+        k2 = sum((2 * pi * mode / L) ** 2 for mode, L in zip(grid.highest_modes, grid.length, strict=True))
+        return abs(self.problem.equation.parameters["alpha"]) * k2
+
+    def suitable_step(self, suits: Callable[[float], bool] = lambda tau: True) -> str:
         """A round step that suits with a factor of 2 to spare."""
         ladder = (digit * 10.0**n for n in range(floor(log10(self.tau)), -300, -1) for digit in (5, 2, 1))
-        return f"time.step = {next((tau for tau in ladder if tau < self.tau and suits(2 * tau)), 0):g}"
+        suitable = (tau for tau in ladder if tau < self.tau and suits(2 * tau) and self.also_suits(tau))
+        return f"time.step = {next(suitable, 0):g}"
 
     def _amplifies(self, tau: float) -> bool:
         scheme, z = self.problem.scheme, tau * self.largest_potential
@@ -39,7 +50,7 @@ class Adviser:
         text = (
             f"the step is too large for this potential: step * max|V| = {phase:.3g}, at which "
             f"{self.problem.scheme.name} amplifies whatever lies where |V| is largest. Use "
-            f'{self._suitable_step(lambda tau: not self._amplifies(tau))}, or time.scheme = "strang"'
+            f'{self.suitable_step(lambda tau: not self._amplifies(tau))}, or time.scheme = "strang"'
         )
         return Alarm(text, phase, about_step=True)
 
@@ -49,21 +60,60 @@ class Adviser:
             return None
         text = (
             f"the step is too large for these data: step * |lambda| * max|u|^2 = {self.tau * rate:.3g}, which "
-            f"should be well below 1. Use {self._suitable_step(lambda tau: tau * rate < 0.2)}"
+            f"should be well below 1. Use {self.suitable_step(lambda tau: tau * rate < 0.2)}"
         )
         return Alarm(text, self.tau * rate, about_step=True)
 
-    def causes(self, guards: Guards, grid_first: bool = False) -> str:
-        """Of a drift or a failure: only those that can apply, the likeliest first."""
+    def precision_alarm(self, peak: float) -> Alarm | None:
+        """If |u|², or the τλ that multiplies it, is too small for single precision, and matters."""
+        if self.problem.backend.precision != "single" or not peak:
+            return None
+        equation, density = self.problem.equation, peak * peak
+        phase = self.tau * equation.nonlinear_rate(peak)
+        felt, booked = phase > 1e-8, any(term.exchanges for term in equation)
+        if ((felt or booked) and density < SMALLEST_IN_SINGLE) or (felt and phase / density < SMALLEST_IN_SINGLE):
+            text = f"single precision cannot work with |u|^2 = {density:.1e}. Use other units, or double precision"
+            return Alarm(text, 1.0, about_step=True)
+        return None
+
+    def resonance(self, verb: str) -> str:
+        step = self.suitable_step(lambda tau: tau * self.fastest_frequency < 1.5 * pi)  # with that factor of 2, ¾π
+        return (
+            f"{self.problem.scheme.name} {verb}, since step * dispersion * k^2 reaches "
+            f"{self.tau * self.fastest_frequency:.3g} on this grid, and modes grow where that is near a multiple of "
+            f"pi. More points would make it worse. Use {step}"
+        )
+
+    def _may_resonate(self, start: Baseline | None) -> bool:
+        problem = self.problem
+        rate = problem.equation.nonlinear_rate(sqrt(abs(start.mass) / problem.grid.volume)) if start else 0.0
+        return bool(problem.scheme.quadrature) and self.tau * self.fastest_frequency > pi and rate * self.duration > 1
+
+    @property
+    def _may_collapse(self) -> bool:
+        return self.problem.equation.attracts and self.problem.grid.ndim > 1
+
+    def collapses(self, guards: Guards) -> bool:
+        """Whether max|u| soars, in an equation that can collapse and with a step that suited the start."""
+        start = guards.baseline.peak if guards.baseline else 0.0
+        return self._may_collapse and guards.highest_peak > 2 * start > 0 and "amplitude" not in guards.alarms
+
+    def causes(self, guards: Guards, guard: str | None = None) -> str:
+        """Of a failure, or of the alarm of that guard: only those that can apply, the likeliest first."""
         step = f"the step {self.tau:g} is too large for this solution (try a smaller time.step)"
         grid = "the grid is too coarse (restart from an earlier checkpoint with a finer grid.shape)"
-        causes, start = [grid, step] if grid_first else [step, grid], guards.baseline
-        if self.problem.equation.attracts and self.problem.grid.ndim > 1 and start is not None:
-            soars = start.peak > 0 and guards.highest_peak > 2 * start.peak and "amplitude" not in guards.alarms
+        causes, start = [grid, step] if guard == "resolution" else [step, grid], guards.baseline
+        if "resonance" in guards.alarms or self._may_resonate(start):
+            causes = (
+                [self.resonance("resonates"), step] if guard == "resolution" else [step, self.resonance("resonates")]
+            )
+        if self._may_collapse and start is not None:
             collapse = (
                 "the solution collapses, as focusing ones can (max|u| then soars at the same time whatever the step)"
             )
-            causes.insert(0 if soars else 2, collapse)
+            causes.insert(0 if self.collapses(guards) else 2, collapse)
         if alarm := self.potential_alarm():
             causes.insert(0, alarm.text)
+        if guard and self.problem.scheme.accepts is None:
+            causes.insert(0, f"your scheme adds physics of its own (guards.{guard} = false switches this guard off)")
         return f"Likeliest cause: {causes[0]}. Otherwise, {'; or '.join(causes[1:])}"

@@ -84,6 +84,11 @@ class Measures:
     def finite(self) -> bool:
         return all(map(isfinite, self.row.values()))
 
+    @property
+    def nonlinear_rate(self) -> float:
+        """At which the nonlinear term turns the phase, on average over the mass."""
+        return 2 * abs(self.row["interaction"]) / self.row["mass"] if self.row["mass"] else 0.0
+
     def exchanged(self, name: str) -> list[float]:
         """The mass or the energy that each loss and the forcing have put in."""
         return [value for column, value in self.budget.items() if column.startswith(f"{name}_by_")]

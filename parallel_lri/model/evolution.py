@@ -18,7 +18,7 @@ from ..inputs.loading import load, source_in
 from ..inputs.sources import Source
 from ..symbolic.symbols import Symbol, abs2
 from ..terms.equation import Equation
-from .budget import Bookkeeper, exchanges
+from .budget import Bookkeeper, Budget, exchanges
 from .clock import Clock
 from .costs import memory_for
 from .diagnostics import Measures, integrals
@@ -150,7 +150,7 @@ class Evolution:
         self.bytes_a_rank = max(self.bytes_a_rank, needed.bytes_a_rank)
 
     def change(self, **changes: Any) -> None:
-        """Take up another equation, scheme or control. Only terms that are new are loaded."""
+        """Take up another equation, scheme, control or set of guards. Only terms that are new are loaded."""
         old, new, compiled = self.problem, replace(self.problem, **changes), self._compiled
         u_hat = self.solution.u_hat  # settled while the old problem still holds
         if new.scheme != old.scheme or new.equation.leaves != old.equation.leaves:
@@ -163,10 +163,11 @@ class Evolution:
         self.problem, self._compiled, self._observed = new, compiled, _Observed()
         if new.equation != old.equation:
             self.progress.start_afresh()
+            self.progress.guards.rebase_energy()
         if new.scheme != old.scheme:
             self.progress.last_step = 0.0
-        if (new.scheme, new.control) != (old.scheme, old.control):
-            self.progress.guards.recheck(bolder=True)
+        if (new.scheme, new.control, new.guards) != (old.scheme, old.control, old.guards):
+            self.progress.guards.recheck(bolder=new.scheme != old.scheme)
 
     def change_step(self, tau: float) -> None:
         if tau != self.clock.tau:
@@ -177,6 +178,7 @@ class Evolution:
         """The solution, for a caller who is about to change û."""
         solution, self._observed = self.solution, _Observed()
         self.progress.start_afresh()
+        self.progress.guards.rebase()
         return solution
 
     def set(self, source: Source | None, mass: float | None = None, factor: Source | None = None) -> None:
@@ -206,12 +208,7 @@ class Evolution:
         try:
             power = stepper(parameters, unseen and not bookkeeper)
             if bookkeeper:
-                after = self._parameters_after(size, clock)
-                if stepper.lags:
-                    stepper.settle(after)
-                budget = bookkeeper.closed(budget, after, clock.step)
-                # û is always made from the inner state, to which the kick has gone as well.
-                stepper.lags = bookkeeper.kicks and stepper.recording.inner is not None
+                budget = self._kick_and_book(bookkeeper, budget, size, clock)
             progress.clock, progress.budget, self._observed = clock, budget, _Observed()
             progress.last_step = 0.0 if stepper.recording.inner is None else size
         except NoFixedPoint:
@@ -221,6 +218,15 @@ class Evolution:
             raise
         return self.grid.volume * power
 
+    def _kick_and_book(self, bookkeeper: Bookkeeper, budget: Budget, size: float, clock: Clock) -> Budget:
+        stepper, after = self._compiled.stepper, self._parameters_after(size, clock)
+        if stepper.lags:
+            stepper.settle(after)
+        closed = bookkeeper.closed(budget, after, clock.step)
+        # û is always made from the inner state, to which the kick has gone as well.
+        stepper.lags = bookkeeper.kicks and stepper.recording.inner is not None
+        return closed
+
     def _spoil(self, error: BaseException) -> None:
         """Nothing that we foresee breaks off a step. If something has, half a step must not pass for a solution."""
         error.add_note("This broke off a step, so the field is lost, and has been filled with NaN.")
@@ -229,10 +235,10 @@ class Evolution:
 
     # Measuring. None of it changes the state.
 
-    def repeat(self, key: Hashable, formulas: Callable[[], Formulas]) -> list[Any]:
+    def repeat(self, key: Hashable, formulas: Callable[[], Formulas], **numbers: float) -> list[Any]:
         """Run formulas of û and of the equation that are likely to be wanted again."""
         engine = self.solution.engine
-        return self._compiled.others.get(key, lambda: engine.program(formulas()))(self.parameters())
+        return self._compiled.others.get(key, lambda: engine.program(formulas()))(self.parameters() | numbers)
 
     def measure(self, norms: tuple[float, ...] = ()) -> Measures:
         known = self._observed.measures

@@ -7,11 +7,14 @@ from .diagnostics import Measures
 
 @dataclass(frozen=True)
 class Baseline:
-    """What drifts are measured from: the start, or the last change of grid, field or equation."""
+    """What drifts are measured from: the start, or the last change of grid or field.
+
+    A change of the equation changes only the energy, which is then None until it has been measured again.
+    """
 
     time: float
     mass: float
-    energy: float
+    energy: float | None
     tail: float
     scale: float = 0.0  # the size of the energy's parts, whose sum may be near 0
     peak: float = 0.0
@@ -19,6 +22,9 @@ class Baseline:
     @classmethod
     def of(cls, time: float, now: Measures) -> "Baseline":
         return cls(time, now.unexplained("mass"), now.unexplained("energy"), now.tail, now.scale, now.row["max_abs"])
+
+    def completed(self, now: Measures) -> "Baseline":
+        return self if self.energy is not None else replace(self, energy=now.unexplained("energy"), scale=now.scale)
 
     def drifts(self, now: Measures) -> dict[str, float]:
         """What losses and forcing leave unexplained, relative to the largest amount involved."""
@@ -47,23 +53,40 @@ class Guards:
     baseline: Baseline | None = None
     highest_peak: float = 0.0  # of max|u| since the baseline
     largest_potential: float = 0.0  # max|V| when it was last looked at
-    last_look: int = 0  # the number of the step after which they last looked
+    last_close_look: int = 0  # the number of the step after which they last looked at the spectrum too
     checked_at: int | None = None  # likewise for the check of the scheme and the step, or None if that is due
     alarms: dict[str, Alarm] = field(default_factory=dict)  # by kind
 
     def rebase(self) -> None:
-        """The field or the equation has been replaced."""
+        """The field has been replaced."""
         self.baseline, self.highest_peak, self.checked_at = None, 0.0, None
-        self.alarms = {kind: replace(alarm, repeats=True, outdated=True) for kind, alarm in self.alarms.items()}
+        self._outdate(list(self.alarms))
+
+    def rebase_energy(self) -> None:
+        """The equation has been replaced. The mass and the spectrum are still watched, so a ramp hides nothing."""
+        self.baseline = self.baseline and replace(self.baseline, energy=None)
+        self._outdate(["energy"])
+        self.recheck(bolder=False)
+
+    def _outdate(self, kinds: list[str]) -> None:
+        for kind in self.alarms.keys() & kinds:
+            self.alarms[kind] = replace(self.alarms[kind], repeats=True, outdated=True)
 
     def recheck(self, bolder: bool) -> None:
         """The scheme or the step has been replaced. A drift so far remains, and a `bolder` choice may add to it."""
         self.checked_at = None
-        for kind, alarm in self.alarms.items():
-            if alarm.about_step:
-                self.alarms[kind] = replace(alarm, repeats=True, outdated=True)
-            elif bolder:
-                self.alarms[kind] = replace(alarm, repeats=True)
+        self._outdate([kind for kind, alarm in self.alarms.items() if alarm.about_step])
+        if bolder:
+            self.alarms = {kind: replace(alarm, repeats=True) for kind, alarm in self.alarms.items()}
+
+    def file_outdated_alarms(self, step: int) -> None:
+        """As `drop_outdated_alarms`, for a run: what went wrong with its solution so far stays in its summary."""
+        self.alarms |= {
+            f"{kind}, before step {step}": Alarm(alarm.text, alarm.size)
+            for kind, alarm in self.alarms.items()
+            if alarm.outdated and not alarm.about_step
+        }
+        self.drop_outdated_alarms()
 
     def drop_outdated_alarms(self) -> None:
         """So that they are told again, at any size. Not for each step: a callback may replace the field in all."""

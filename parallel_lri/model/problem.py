@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..foundations.grid import Grid
+from ..inputs import values
+from ..inputs.keys import key
 from ..schemes import Scheme
 from ..terms.equation import Equation
 from .control import Control
@@ -28,6 +30,16 @@ class ExtraMemory:
 
 
 @dataclass(frozen=True)
+class GuardSwitches:
+    """[guards]: which of them are on."""
+
+    drift: bool = key(values.switch, True)  # of the mass and the energy
+    growth: bool = key(values.switch, True)  # of the norm, which ends a run
+    resolution: bool = key(values.switch, True)  # whether the grid and the box hold the solution
+    step: bool = key(values.switch, True)  # whether the scheme and the step suit it
+
+
+@dataclass(frozen=True)
 class Problem:
     """All about a run that its steps do not change. The rest is its `State`."""
 
@@ -37,3 +49,4 @@ class Problem:
     control: Control = Control()
     backend: Backend = Backend()
     extra_memory: ExtraMemory = ExtraMemory()
+    guards: GuardSwitches = GuardSwitches()

@@ -35,10 +35,9 @@ class Progress:
     fingerprints: dict[str, Fingerprint] = field(default_factory=dict)  # by the name of the term
 
     def start_afresh(self) -> None:
-        """Drop all that was worked out from the old field or equation."""
+        """Drop what the next step would take over from the last one, since the field or the equation is new."""
         self.last_step = 0.0
         self.budget = replace(self.budget, opening={}, size=0.0)
-        self.guards.rebase()
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,24 @@
 """The guards: when they look at an evolution, and what they look for."""
 
 from collections.abc import Callable
-from math import isfinite
+from math import inf, isfinite
 
 from ..foundations.errors import NumericalError
 from .advice import Adviser
 from .diagnostics import Measures
 from .evolution import Evolution
 from .guards import Alarm, Baseline, Guards
+from .problem import GuardSwitches
+from .suitability import LONGEST_PHASE, Suitability
 
 DRIFT = 1e-2
-TAIL = 1e-5
+DRIFT_IN_PHASE = 3e-2  # radians: a drift changes the frequencies in proportion, so in a long run a smaller one tells
+TAIL = 1e-4
 # Rough data have a heavy tail from the start, and the peak of data with aligned phases feeds it up to 40-fold.
 TAIL_GROWTH = 50
 RUNAWAY = 10  # growth of the L² norm that ends a run
-LOOK_EVERY = 100  # steps at most, however rare the diagnostics
+LOOK_EVERY = 100  # steps
+_EARLY_LOOK_EVERY = 10  # steps, in the first hundred: a run of few, long steps is the likeliest to be wrong
 _PARTING_LOOK_EVERY = 10  # steps at most, for a program that advances a few steps at a time
 
 Warn = Callable[[str], None]
@@ -33,6 +37,10 @@ class Watch:
     def _guards(self) -> Guards:
         return self.evolution.progress.guards
 
+    @property
+    def _switches(self) -> GuardSwitches:
+        return self.evolution.problem.guards
+
     def _adviser(self) -> Adviser:
         clock, start = self.evolution.clock, self._guards.baseline
         duration = max(self.end, clock.time) - (start.time if start else clock.time)
@@ -43,20 +51,29 @@ class Watch:
             self._guards.alarms[kind] = alarm
             self._warn(alarm.text)
 
-    def failure(self, what: str) -> NumericalError:
-        clock = self.evolution.clock
-        return NumericalError(
-            f"{what} t = {clock.time:.6g} (step {clock.step}). {self._adviser().causes(self._guards)}"
-        )
+    def failure(self, what: str, guard: str | None = None) -> NumericalError:
+        clock, causes = self.evolution.clock, self._adviser().causes(self._guards, guard)
+        return NumericalError(f"{what} t = {clock.time:.6g} (step {clock.step}). {causes}")
 
     def require_finite(self, now: Measures) -> None:
         if not now.finite:
-            raise self.failure("the solution is not finite at")
+            raise self._not_finite()
+
+    def _not_finite(self) -> NumericalError:
+        moves = self.evolution.equation.moves
+        return self.failure(f"the solution{', or the moving potential,' if moves else ''} is not finite at")
+
+    # When they look.
+
+    @staticmethod
+    def is_due(step: int) -> bool:
+        """Whether they look after that step, however rare the diagnostics."""
+        return step % (LOOK_EVERY if step > LOOK_EVERY else _EARLY_LOOK_EVERY) == 0
 
     def setting_out(self) -> None:
         """A later end gives round-off more time to grow, even if the step has been checked before."""
         if self._guards.checked_at is not None:
-            self._tell("potential", self._adviser().potential_alarm())
+            self._check_potential(self._guards.largest_potential)
 
     def before_step(self) -> None:
         """Check the scheme and the step, if they, the field or the equation are new."""
@@ -64,58 +81,96 @@ class Watch:
         if guards.checked_at is not None:
             return
         now = self.evolution.measure()
-        if guards.baseline is None:
+        if guards.baseline is None or guards.baseline.energy is None:
             self.look(now)
-        guards.largest_potential = now.largest_potential
-        self._tell("potential", self._adviser().potential_alarm())
-        self._tell("amplitude", self._adviser().amplitude_alarm(now.row["max_abs"]))
+        self._tell("precision", self._adviser().precision_alarm(now.row["max_abs"]))
+        self._check_potential(now.largest_potential)
+        if self._switches.step:
+            self._tell("amplitude", self.suitability(now).amplitude_alarm())
+        self._check_spectrum(now)
         guards.checked_at = self.evolution.clock.step
 
     def after_step(self, mass: float) -> None:
         """`mass` comes free with each step. Anything more is measured only now and then."""
         progress = self.evolution.progress
         if not isfinite(mass):
-            raise self.failure("the solution is not finite at")
+            raise self._not_finite()
         if (start := progress.guards.baseline) and mass > RUNAWAY**2 * abs(start.mass):
-            exchanged = (total for column, total in progress.budget.totals.items() if column.startswith("mass"))
-            if mass > RUNAWAY**2 * (abs(start.mass) + sum(map(abs, exchanged))) > 0:
-                raise self.failure(f"the norm of the solution has grown {RUNAWAY}-fold by")
-        if progress.clock.step % LOOK_EVERY == 0:
-            self.look(self.evolution.measure())
+            self._check_growth(mass, start)
+        if self.is_due(progress.clock.step):
+            self.look_closely(self.evolution.measure())
 
     def parting(self) -> None:
         """Look at the end of an advance, unless that would take a large share of the time of many short ones."""
         guards, step = self._guards, self.evolution.clock.step
-        if guards.checked_at is not None and step > guards.last_look:
+        if guards.checked_at is not None and step > guards.last_close_look:
             allowed = min(_PARTING_LOOK_EVERY, (step - guards.checked_at) / 4)
-            if step - guards.last_look >= allowed:
-                self.look(self.evolution.measure())
+            if step - guards.last_close_look >= allowed:
+                self.look_closely(self.evolution.measure())
 
     def look(self, now: Measures) -> None:
         """Compare the measures of the present state with the baseline."""
         self.require_finite(now)
-        guards, clock = self._guards, self.evolution.clock
-        start = guards.baseline = guards.baseline or Baseline.of(clock.time, now)
-        guards.last_look, guards.highest_peak = clock.step, max(guards.highest_peak, now.row["max_abs"])
+        guards = self._guards
+        start = guards.baseline = (guards.baseline or Baseline.of(self.evolution.clock.time, now)).completed(now)
+        guards.highest_peak = max(guards.highest_peak, now.row["max_abs"])
         if guards.checked_at is not None and now.largest_potential != guards.largest_potential:
-            guards.largest_potential = now.largest_potential
+            self._check_potential(now.largest_potential)
+        if self._switches.resolution:
+            self._check_tail(start, now)
+        if self._switches.drift:
+            self._check_drifts(start, now)
+
+    def look_closely(self, now: Measures) -> None:
+        """At the spectrum as well."""
+        self.look(now)
+        self._guards.last_close_look = self.evolution.clock.step
+        if self._guards.checked_at is not None:
+            self._check_spectrum(now)
+
+    # What they look for.
+
+    def suitability(self, now: Measures) -> Suitability:
+        return Suitability(self.evolution, self._adviser(), now, self.end - self.evolution.clock.time)
+
+    def _check_spectrum(self, now: Measures) -> None:
+        """One alarm about the step is enough, since its advice heeds the others. In a collapse, no step would do."""
+        guards = self._guards
+        if not self._switches.step or self._adviser().collapses(guards):
+            return
+        judge = self.suitability(now)
+        finders = {"filter": judge.filter_alarm, "resonance": judge.resonance_alarm, "phase": judge.phase_alarm}
+        for kind, find in finders.items():
+            others = (alarm for other, alarm in guards.alarms.items() if other != kind)
+            if guards.is_news(kind, inf) and not any(alarm.about_step for alarm in others):
+                self._tell(kind, find())
+
+    def _check_potential(self, largest: float) -> None:
+        self._guards.largest_potential = largest
+        if self._switches.step:
             self._tell("potential", self._adviser().potential_alarm())
-        self._check_tail(start, now)
-        self._check_drifts(start, now)
+
+    def _check_growth(self, mass: float, start: Baseline) -> None:
+        totals = self.evolution.progress.budget.totals
+        exchanged = sum(abs(total) for column, total in totals.items() if column.startswith("mass"))
+        if self._switches.growth and mass > RUNAWAY**2 * (abs(start.mass) + exchanged) > 0:
+            raise self.failure(f"the norm of the solution has grown {RUNAWAY}-fold by", "growth")
 
     def _check_tail(self, start: Baseline, now: Measures) -> None:
         if now.tail > max(TAIL, TAIL_GROWTH * start.tail) and self._guards.is_news("tail", now.tail):
             text = (
                 f"the solution is outgrowing the grid: at t = {self.evolution.clock.time:.6g} the outer third of the "
                 f"modes holds {now.tail:.1e} of the mass, up from {start.tail:.1e}. "
-                + self._adviser().causes(self._guards, grid_first=True)
             )
-            self._tell("tail", Alarm(text, now.tail))
+            self._tell("tail", Alarm(text + self._adviser().causes(self._guards, "resolution"), now.tail))
 
     def _check_drifts(self, start: Baseline, now: Measures) -> None:
+        phase = min(now.nonlinear_rate * (self.evolution.clock.time - start.time), LONGEST_PHASE)
+        # What losses leave unexplained includes the error of their bookkeeping, which changes no frequency.
+        allowed = DRIFT if now.budget or DRIFT * phase <= DRIFT_IN_PHASE else DRIFT_IN_PHASE / phase
         for name, drift in start.drifts(now).items():
             # A term that moves does work, so the energy then proves nothing.
             conserved = name == "mass" or not self.evolution.equation.moves
-            if conserved and abs(drift) > DRIFT and self._guards.is_news(name, abs(drift)):
+            if conserved and abs(drift) > allowed and self._guards.is_news(name, abs(drift)):
                 text = f"by t = {self.evolution.clock.time:.6g} the {name} has drifted by {drift:+.2e}. "
-                self._tell(name, Alarm(text + self._adviser().causes(self._guards), abs(drift)))
+                self._tell(name, Alarm(text + self._adviser().causes(self._guards, "drift"), abs(drift)))

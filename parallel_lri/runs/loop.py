@@ -53,7 +53,7 @@ def integrate(
         report.close_bar()
     writing = recorder.checkpoint()
     recorder.update()
-    watch.look(recorder.measures)
+    watch.look_closely(recorder.measures)
 
     clock, directory = evolution.clock, RunDirectory(Path(case.output.directory))
     finished = evolution.finished(watch.end)

@@ -71,5 +71,7 @@ def step_check(case: Case) -> tuple[str, list[str]]:
         text += f", step * |lambda| * max|u|^2 = {tau * equation.nonlinear_rate(peak):.3g}"
     if coarser:
         text += f", estimated on {shape_text(shape)}"
+    if not case.guards.step:
+        return text, []
     adviser = Adviser(problem_of(case, equation), tau, case.time.end, largest_potential)
     return text, [alarm.text for alarm in (adviser.potential_alarm(), adviser.amplitude_alarm(peak or 0)) if alarm]

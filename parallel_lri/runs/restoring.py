@@ -66,10 +66,10 @@ def restore(checkpoint: Checkpoint, case: Case, comm: Intracomm, own: Scheme | N
         evolution.set(_on_grid(state.fields[SOLUTION], old, case, comm))
     evolution.change_step(case.time.step)
     guards = evolution.progress.guards
-    if (case.time.scheme, case.time.adaptive) != (old.time.scheme, old.time.adaptive):
-        guards.recheck(bolder=True)
+    if (case.time.scheme, case.time.adaptive) != (old.time.scheme, old.time.adaptive) or case.guards != old.guards:
+        guards.recheck(bolder=case.time.scheme != old.time.scheme)
     if guards != state.progress.guards:
-        guards.drop_outdated_alarms()
+        guards.file_outdated_alarms(evolution.clock.step)
     return SetUp(evolution, {}, evolution.warnings())
 
 

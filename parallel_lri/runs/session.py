@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +20,7 @@ from ..case.schemes import SchemeLike
 from ..foundations.collective import on_root
 from ..foundations.communicators import private
 from ..foundations.errors import InputError
+from ..foundations.interrupts import HeldSignals
 from ..foundations.units import bytes_text
 from ..inputs import values
 from ..model import advancing
@@ -58,8 +60,8 @@ def run(
     `overrides` maps dotted keys to values. `callback(solver)` is called on every rank after each step.
     `scheme` replaces the case's, and may be a function of your own.
     """
-    comm = private(comm)
-    return Session(comm, Report(comm, verbose), Job(), callback, _own(scheme)).run(case, overrides, resume, overwrite)
+    with _in_a_program(comm, verbose, callback, scheme) as session:
+        return session.run(case, overrides, resume, overwrite)
 
 
 def restart(
@@ -73,12 +75,19 @@ def restart(
     verbose: bool = False,
 ) -> Outcome:
     """Continue from a run directory or a checkpoint, as the command `restart` does."""
-    comm = private(comm)
-    return Session(comm, Report(comm, verbose), Job(), callback, _own(scheme)).restart(source, overrides, overwrite)
+    with _in_a_program(comm, verbose, callback, scheme) as session:
+        return session.restart(source, overrides, overwrite)
 
 
-def _own(scheme: SchemeLike | None) -> Scheme | None:
-    return None if scheme is None else values.parse("scheme", schemes.scheme, scheme)
+@contextmanager
+def _in_a_program(
+    comm: Intracomm | None, verbose: bool, callback: Callback | None, scheme: SchemeLike | None
+) -> Iterator[Session]:
+    """A session in which Ctrl-C takes effect between two steps, and on every rank."""
+    comm, own = private(comm), None if scheme is None else values.parse("scheme", schemes.scheme, scheme)
+    with HeldSignals(comm) as signals:
+        job = Job(take_interrupts=signals.deliver)
+        yield Session(comm, Report(comm, verbose), job, callback and partial(signals.call, callback), own)
 
 
 def _require_replaceable(directory: RunDirectory, case: Case, overwrite: bool) -> None:
@@ -147,7 +156,11 @@ class Session:
             return self._begin(case, directory, "No checkpoint to resume from. " if resume else "")
 
     def _begin(self, case: Case, directory: RunDirectory, why: str) -> Outcome:
-        writer, set_up = self._writer(case, directory), start(case, self.comm, self.scheme, say=self.report.say)
+        def say(text: str) -> None:
+            self.job.take_interrupts()
+            self.report.say(text)
+
+        writer, set_up = self._writer(case, directory), start(case, self.comm, self.scheme, say=say)
         watch = Watch(set_up.evolution, case.time.end, self.report.warn)
         recorder = Recorder(watch, case, directory, writer, self.report)
         # Only now, with every input read and found good, is anything removed.

@@ -10,13 +10,16 @@ from ..case import schemes
 from ..case.edges import input_warnings
 from ..case.initial import factor_source, generated
 from ..case.keys import KINDS, Case
+from ..case.start_checks import field_warnings, ground_state_warnings
 from ..inputs import values
 from ..inputs.keys import DataFile
 from ..inputs.sources import Source
 from ..model import ground_state
 from ..model.control import Control
+from ..model.descent import GroundState
 from ..model.evolution import Evolution
 from ..model.extras import fields_for
+from ..model.guards import Alarm
 from ..model.problem import ExtraMemory, Problem
 from ..model.state import Fingerprint
 from ..readers.datafile import file_source
@@ -66,7 +69,7 @@ def problem_of(case: Case, equation: Equation, own: Scheme | None = None, spare:
     """`spare` is the number of fields that the caller will hold."""
     scheme = own or values.parse("time.scheme", schemes.scheme, case.time.scheme)
     control = Control(case.time.adaptive, case.time.stop_at_max_abs, case.output.snapshot_interval)
-    return Problem(case.grid, equation, scheme, control, case.backend, _extra_memory(case, spare))
+    return Problem(case.grid, equation, scheme, control, case.backend, _extra_memory(case, spare), case.guards)
 
 
 def file_notes(initial: Source | None, equation: Equation) -> dict[str, str]:
@@ -83,7 +86,7 @@ def _fingerprints(equation: Equation, shape: tuple[int, ...]) -> dict[str, Finge
 def start(
     case: Case, comm: Intracomm, own: Scheme | None = None, spare: int = 0, say: Callable[[str], None] = lambda _: None
 ) -> SetUp:
-    def report(found: ground_state.GroundState) -> None:
+    def report(found: GroundState) -> None:
         if found.iterations % (10 if found.iterations < 100 else 100) == 0:
             say(f"ground state, iteration {found.iterations}: {found}")
 
@@ -91,10 +94,14 @@ def start(
     equation = equation_of(case, comm)
     evolution = Evolution(problem_of(case, equation, own, spare), comm, case.time.step)
     evolution.progress.fingerprints = _fingerprints(equation, case.grid.shape)
-    notes = file_notes(source, equation)
+    notes, misfits = file_notes(source, equation), []
     if case.initial.kind == "ground_state" and mass is not None:
         found, source = ground_state.minimise(evolution, mass, source, report), None
         notes["ground state"] = f"{found}, in {found.iterations} iterations"
+        misfits = ground_state_warnings(evolution)
     evolution.set(source, mass, factor)
+    misfits += field_warnings(evolution, source, factor)
+    # A start that does not fit spoils the whole run, so every summary of it says so.
+    evolution.progress.guards.alarms |= {f"start {n}": Alarm(text, 1.0) for n, text in enumerate(misfits)}
     warnings = evolution.warnings() + input_warnings(case.grid, equation, source, factor, evolution.solution)
-    return SetUp(evolution, notes, warnings)
+    return SetUp(evolution, notes, warnings + misfits)

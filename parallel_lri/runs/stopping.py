@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
@@ -29,6 +30,7 @@ class Job:
 
     started: float = field(default_factory=time.monotonic)
     signals: list[int] = field(default_factory=list)
+    take_interrupts: Callable[[], None] = lambda: None  # lets a program's own handlers run; every rank calls it
 
 
 def slurm_seconds_left() -> float:
@@ -84,6 +86,7 @@ class Stopping:
 
     def decide(self) -> tuple[bool, str | None]:
         """After a step: whether a checkpoint is due by the clock, and the reason to stop, if any."""
+        self._job.take_interrupts()
         now = time.monotonic()
         took, self._last_step = now - self._last_step, now
         self._shortest_step, self._longest_step = min(self._shortest_step, took), max(self._longest_step, took)

@@ -69,6 +69,9 @@ class Potential(FieldTerm):
             return _from_formula(name, keys, arguments.grid, arguments.time)
         if moving.takes_time(value, arguments.grid):
             return _from_function(name, value, arguments)
+        if moving.may_take_time(value, arguments.grid):
+            warning = f"{name} does not move, since its argument for the time has a default. If it should, remove that"
+            return Potential.of(replace(arguments.source(name, value), warnings=(warning,)), arguments.grid)
         return super().from_argument(value, arguments)
 
     @classmethod
@@ -135,7 +138,7 @@ def _from_formula(name: str, keys: Sampled, grid: Grid, time: float) -> Potentia
 
 
 def _from_function(name: str, function: Callable[..., Any], arguments: Arguments) -> MovingPotential:
-    motion = moving.from_function(name, function, arguments.grid)
+    motion = moving.from_function(name, function, arguments)
 
     def at_the_start(*x: Any) -> Any:
         now = function(*x, arguments.time)

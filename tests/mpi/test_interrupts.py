@@ -12,6 +12,7 @@ from parallel_lri.library import gathering
 import oracle
 from interrupting import signal_at_call
 from oracle import assert_close, noise
+from runs import case
 
 pytestmark = [pytest.mark.mpi, oracle.UNGUARDED]
 SHAPE = (12, 8)
@@ -69,3 +70,23 @@ def test_a_field_is_gathered_in_messages_of_bounded_size(monkeypatch):
     solver.set(u := noise(SHAPE))
     assert_close(solver.gather(), u)
     assert_close(solver.gather(fourier=True), np.fft.fftn(u, norm="forward"))
+
+
+def test_a_potential_that_only_some_ranks_can_record(comm):
+    def logging(x, y, t):
+        if comm.rank == 0:
+            lines.append(f"t = {t:.3f}")
+        return np.cos(x - t)
+
+    lines = []
+    assert_close(started(potential=logging).gather(), started(potential="cos(x - t)").gather())
+
+
+def test_a_signal_to_one_rank_ends_a_run_on_all(comm):
+    def interrupt(solver):
+        if solver.steps == 7 and comm.rank == comm.size - 1:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt), signal_at_call(0):
+        lri.run(case(), callback=interrupt)
+    assert lri.run(case(), resume=True).finished

@@ -9,7 +9,7 @@ from parallel_lri.engines.decomposition import process_grids
 from parallel_lri.foundations.collective import on_root
 
 from oracle import UNGUARDED, assert_close, noise, points, wavenumbers
-from runs import assert_same_run, case, crash
+from runs import assert_same_run, case, crash, heard
 
 pytestmark = pytest.mark.mpi
 ENGINES = pytest.mark.parametrize("engine", ["compiled", "pfft"])
@@ -109,3 +109,19 @@ def test_the_length_of_vortex_lines(comm, field, length, tolerance):
     assert holding(field, (48, 40, 36), comm).diagnostics(["vortices"])["vortex_length"] == pytest.approx(
         length, rel=tolerance
     )
+
+
+def test_the_ranks_agree_on_a_minimum_and_on_what_the_grid_cannot_hold(comm):
+    grid = lri.Grid((32, 24), (4 * np.pi, 2 * np.pi), origin="centre")
+    options = {
+        "step": 1,
+        "dispersion": 0.5,
+        "potential": "3 * sin(x)^2 + 3 * sin(y)^2",
+        "guards": {"resolution": False},
+    }
+    ours, alone = (lri.Solver(grid, comm=one, **options) for one in (comm, MPI.COMM_SELF))
+    assert ours.ground_state(2).energy == pytest.approx(alone.ground_state(2).energy, rel=1e-10)
+    ours.guards = None
+    with heard() as texts:
+        ours.set("random", factor="exp(11j * x)")
+    assert [text.rpartition("grid.shape = ")[2] for text in texts] == (["[64, 24]"] if comm.rank == 0 else [])

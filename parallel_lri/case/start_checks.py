@@ -1,0 +1,51 @@
+"""Whether the grid and the box can hold the start. The guard `resolution` switches all of this."""
+
+from ..foundations.collective import on_root
+from ..foundations.grid import Grid
+from ..inputs.sources import Source
+from ..model.evolution import Evolution
+from . import confinement, resolution
+from .edges import jump, product
+
+
+def formula_warnings(grid: Grid, field: Source | None, factor: Source | None) -> list[str]:
+    """Those that the formulas give by themselves, with no field on the grid."""
+    if field is None or (function := product(field, factor)) is None:
+        return []
+    name = f"{field.name} with its factor" if factor else field.name
+    found = [resolution.formula_warning(name, function, grid)]
+    if not (field.is_text and jump(name, function, grid)):  # which has its own warning about the box
+        found.append(confinement.formula_warning(name, function, grid))
+    return list(filter(None, found))
+
+
+def field_warnings(evolution: Evolution, field: Source | None, factor: Source | None) -> list[str]:
+    """For an evolution that has just been set to that field, or to a ground state, and multiplied by the factor."""
+    if not evolution.problem.guards.resolution:
+        return []
+    grid, comm = evolution.grid, evolution.comm
+    if field and field.anywhere:
+        return on_root(comm, lambda: formula_warnings(grid, field, factor))
+    if factor is None or (function := factor.anywhere) is None:
+        return []
+    modulus = resolution.modulus_of(evolution.solution)
+    warning = on_root(comm, lambda: resolution.factor_warning(factor.name, function, modulus, grid))
+    return [warning] if warning else []
+
+
+def ground_state_warnings(evolution: Evolution) -> list[str]:
+    """For an evolution that holds a ground state, before any factor."""
+    if not evolution.problem.guards.resolution:
+        return []
+    grid, equation, now = evolution.grid, evolution.equation, evolution.measure()
+    found = [resolution.ground_state_warning(now.tail, grid)]
+    if traps := [term.source.anywhere for term in equation.field_terms if term.periodic and term.source.anywhere]:
+        modulus = resolution.modulus_of(evolution.solution)
+
+        def box_warning() -> str | None:
+            return confinement.ground_state_warning(
+                lambda x: sum(trap(x) for trap in traps), modulus, grid, equation, now.row["mass"]
+            )
+
+        found.append(on_root(evolution.comm, box_warning))
+    return list(filter(None, found))

@@ -1,0 +1,66 @@
+"""Sums over the modes that tell whether a step of some size suits the solution. They take no transform."""
+
+from math import exp, pi
+
+import numpy as np
+
+from ..engines.base import Formulas
+from ..schemes import Scheme
+from ..symbolic.symbols import abs2, number
+from .evolution import Evolution
+
+_ROUND_OFF = {"double": 1e-16, "single": 1e-7}  # of a mode, against the whole solution
+
+
+class Probes:
+    """Of an evolution's present solution, which has the mass `mass`."""
+
+    def __init__(self, evolution: Evolution, mass: float) -> None:
+        self._evolution, self._power = evolution, mass / evolution.grid.volume or 1.0
+        self._s = evolution.engine.symbolic
+
+    def hidden_shares(self, tau: float) -> tuple[float, float]:
+        """The mean of 1 − sinc²θ, which the low-regularity filter hides from the nonlinear term. It is weighted first
+        by |û|², and then by |û|⁴, which picks out the spectrum's peaks.
+
+        θ²/(3 + θ²) stands in for it, with the same limits and no table.
+        """
+
+        def formulas() -> Formulas:
+            s = self._s
+            theta = number("size") * self._evolution.equation.frequency(s)
+            share = abs2(self._evolution.solution.u_hat) / number("power")
+            hidden = share * theta * theta / (3 + theta * theta)
+            return Formulas.of(results=[s.sum(hidden), s.sum(hidden * share) / s.sum(share * share)])
+
+        of_all, of_peaks = self._evolution.repeat("hidden", formulas, size=tau, power=self._power)
+        return float(of_all), float(of_peaks)
+
+    def resonant_size(self, scheme: Scheme, tau: float, width: float, rate: float, duration: float) -> float:
+        """The size against the whole solution, at most 1, that the most dangerous resonant mode would reach.
+
+        A mode resonates if its θ is within `width` of a multiple of π. A scheme that sampled the nonlinear term once
+        in a step would make it grow at the `rate`. Several samples partly cancel, and damping works against it.
+        """
+
+        def formulas() -> Formulas:
+            theta = abs(number("size") * self._evolution.equation.frequency(self._s))
+            strength = abs(sum(weight * np.exp(2j * theta * time) for time, weight in scheme.quadrature))
+            resonates = (theta > pi / 2) * (abs(np.sin(theta)) <= number("width"))
+            damping = self._evolution.equation.damping(self._s)
+            growth = number("duration") * (np.where(resonates, strength, 0) * number("rate") - np.maximum(damping, 0))
+            share = abs2(self._evolution.solution.u_hat) / number("power") + number("floor")
+            # A mode that is large already, and will hardly grow, is no danger.
+            return Formulas.of(results=[self._s.max(np.where(growth > 1, growth + np.log(share) / 2, -1e3))])
+
+        floor = _ROUND_OFF[self._evolution.engine.precision] ** 2
+        numbers = {
+            "size": tau,
+            "width": width,
+            "rate": rate,
+            "duration": duration,
+            "power": self._power,
+            "floor": floor,
+        }
+        (logarithm,) = self._evolution.repeat(("resonant", scheme.quadrature), formulas, **numbers)
+        return exp(min(logarithm, 0))
