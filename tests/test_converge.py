@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 import parallel_lri as lri
+from parallel_lri.studies.measuring import Measurement
 from parallel_lri.studies.orders import Point
 from parallel_lri.studies.study import Study
 
 import oracle
 from launch import PROJECT, cli
-from runs import case, case_file, contents, final, initial_state
+from runs import case, case_file, contents, final, heard, initial_state
 
 
 @pytest.mark.parametrize("weight", ["paper", "sobolev"])
@@ -160,3 +161,37 @@ def test_the_choice_is_the_quickest_run_within_the_tolerance():
 def test_impossible_studies_are_named(options, cause):
     with pytest.raises(lri.InputError, match=cause):
         lri.converge(SOLITON, **options)
+
+
+def test_a_tolerance_on_a_dealiased_grid_is_found_in_a_bounded_search():
+    data = {"initial__amplitude": "(1 + k^2)^-0.5", "initial__mass": 4 * np.pi**2, "equation__nonlinearity": -10}
+    study = lri.converge(case(grid__shape=[32, 32], grid__dealias=2 / 3, **data), tolerance=1e-5, norms=[0])
+    assert study.cheapest.errors[0] <= 1e-5 * study.reference_norms[0]
+    assert {point.scheme for point in study.points} == {"lri2", "lri2-merged", "strang", "rk4ip"}
+    assert max(point.step for point in study.points if point.errors[0] <= 1e-5 * 2 * np.pi) > 0.2 / 250
+    assert min(point.step for point in study.points) > 0.2 / 10_000
+
+
+def test_a_scheme_that_cannot_reach_the_tolerance_is_given_up_early(monkeypatch):
+    steps = []
+    monkeypatch.setattr(
+        Measurement, "note", lambda self, point, note=Measurement.note: steps.append(point.step) or note(self, point)
+    )
+    with pytest.raises(lri.NumericalError, match="none of the schemes reaches"):
+        lri.converge(SOLITON, tolerance=1e-11, exact=EXACT, schemes=["lie"])
+    assert min(steps) > 1e-4
+
+
+def test_a_chosen_step_that_will_resonate_later_says_so():
+    dark = {"initial__kind": "formula", "initial__expression": "tanh(x + 20) * tanh(x - 20)", "grid__origin": "centre"}
+    tables = case(
+        grid__shape=512, grid__length=80, equation__dispersion=0.5, equation__nonlinearity=-1, time__end=2, **dark
+    )
+    with pytest.warns(RuntimeWarning, match="will not last"):
+        study = lri.converge(tables, tolerance=1e-5, norms=[0], schemes=["splitting4"])
+    assert study.cheapest.step > 0.05 and study.caveat in study.table()
+    onset, step = re.search(r"by t = ([\d.]+),.* time.step = ([\d.]+)", study.caveat).groups()
+    for tau, lasts in (study.cheapest.step, False), (step, True):
+        with heard() as texts:
+            lri.run(tables, {"time.scheme": "splitting4", "time.step": tau, "time.end": onset}, overwrite=True)
+        assert (abs(abs(lri.open_run("run").field()).max() - 1) < 1e-3) == lasts == (not texts)

@@ -186,4 +186,6 @@ def _carried_out(
     report.say(f"\n{study.table()}")
     if not study.reference_converged and not verbose:
         report.warn("the reference of this study is not converged")
+    if study.caveat and not verbose:
+        report.warn(study.caveat)
     return study

@@ -15,6 +15,7 @@ from ..foundations.errors import NumericalError
 from ..foundations.grid import shape_text
 from ..foundations.units import seconds_text
 from ..inputs.fields import formula_source
+from ..model.recording import order_warning
 from ..model.resampling import carried
 from ..runs.report import Report
 from ..runs.starting import start
@@ -93,6 +94,8 @@ class Measurement:
         trials = self.trials(case, best)
         for scheme in self.schemes:  # a refusal must come before the costly reference
             trials.require_able(scheme)
+            if warning := order_warning(scheme, trials.evolution.equation, case.grid):
+                self.report.warn(warning)
         reference = self.reference(trials, best, fine, checked=True)
         for scheme in self.schemes:
             for tau in ladder:
@@ -121,8 +124,9 @@ class Measurement:
 
     def to_tolerance(self, tolerance: float, chosen: bool) -> Study:
         trials = self.trials(self.case, best := self.schemes[0], spare=4)
-        for scheme in self.schemes * chosen:
+        for scheme in self.schemes if chosen else ():
             trials.require_able(scheme)
+        schemes = self.schemes if chosen else search.able(trials, search.at_full_order(self.schemes, trials))
         if self.exact is None:
             reference, best, step, *measures = search.settled_reference(
                 trials, self.gammas[0], tolerance, self.report.say
@@ -135,10 +139,10 @@ class Measurement:
             self.note(point)
             self.publish(self.study(best, step))
 
-        found = search.cheapest(
-            trials, search.able(trials, self.schemes), reference, self.study(best, step), tolerance, note
-        )
-        return replace(self.study(best, step), tolerance=tolerance, cheapest=found)
+        found = search.Search(trials, reference, self.study(best, step), tolerance, note).cheapest(schemes)
+        (winner,) = (scheme for scheme in schemes if scheme.name == found.scheme)
+        caveat = trials.resonance_beyond_the_end(winner, found.step)
+        return replace(self.study(best, step), tolerance=tolerance, cheapest=found, caveat=caveat)
 
 
 def _on_grid(case: Case, shape: tuple[int, ...]) -> Case:

@@ -60,6 +60,7 @@ class MeasuredErrors:
     seeds: int = 1
     tolerance: float | None = None
     cheapest: Point | None = None
+    caveat: str | None = None  # about taking that step for a longer run
 
     def _schemes(self) -> list[str]:
         return list(dict.fromkeys(point.scheme for point in self.points))

@@ -71,6 +71,8 @@ class Study(MeasuredErrors):
             )
         if (best := self.cheapest) is not None:
             ((gamma, size),) = self.reference_norms.items()
+            if self.caveat:
+                lines.append(f"\n{self.caveat}")
             lines += [
                 f"\nThe cheapest run within the tolerance {self.tolerance:g} had a relative error of "
                 f"{best.errors[gamma] / (size or 1):.2e} in {_norm(gamma)}, and took {seconds_text(best.seconds)}:",

@@ -1,8 +1,9 @@
 """Finding the cheapest scheme and step for a relative error."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from math import floor, inf, isfinite, log, log10
+from dataclasses import dataclass, field
+from itertools import pairwise
+from math import floor, inf, log, log10
 
 from ..foundations.errors import InputError, NumericalError
 from ..schemes import SCHEMES, Scheme
@@ -28,6 +29,10 @@ def able(trials: Trials, schemes: Sequence[Scheme]) -> list[Scheme]:
     return found
 
 
+def at_full_order(schemes: Sequence[Scheme], trials: Trials) -> list[Scheme]:
+    return [scheme for scheme in schemes if scheme.on(trials.evolution.grid).order == scheme.order]
+
+
 @dataclass
 class _Racer:
     """A scheme that halves its step until its solution has settled, with the time that it has used so far."""
@@ -46,7 +51,7 @@ def settled_reference(
 
     A scheme for rough data and one of order 4 halve their steps, with equal time, until one of them has settled.
     """
-    e, fourth = trials.evolution, able(trials, [SCHEMES["splitting4"], SCHEMES["rk4ip"]])
+    e, fourth = trials.evolution, able(trials, at_full_order([SCHEMES["splitting4"], SCHEMES["rk4ip"]], trials))
     racers = [_Racer(scheme) for scheme in (SCHEMES["lri2-merged"], *fourth[:1])]
     while racers:
         racer = min(racers, key=lambda racer: racer.seconds)
@@ -83,37 +88,81 @@ def _rounded_down(step: float) -> float:
     return float(f"{floor(step / 10.0**unit * (1 + 1e-12))}e{unit}")
 
 
-def cheapest(
-    trials: Trials,
-    schemes: Sequence[Scheme],
-    reference: Symbol,
-    study: Study,
-    tolerance: float,
-    note: Callable[[Point], None],
-) -> Point:
-    gamma = next(iter(study.reference_norms))
-    allowed = tolerance * study.reference_norms[gamma] - study.reference_errors[gamma]
-    best: Point | None = None
+@dataclass
+class _Contender:
+    """A scheme that halves its step until it is within the tolerance, and the runs that it has made."""
 
-    def attempt(scheme: Scheme, step: float) -> Point:
-        note(point := Point.of(scheme.name, step := _rounded_down(step), [trials.errors(scheme, step, reference)]))
+    scheme: Scheme
+    points: list[Point] = field(default_factory=list)
+
+    @property
+    def seconds(self) -> float:
+        """That it has used. A run that diverged was cut short, and counts as a moment for each of its steps."""
+        return sum(1e-5 * 2**n if point.diverged else point.seconds for n, point in enumerate(self.points))
+
+
+class Search:
+    """Finds the quickest run whose error is within the tolerance.
+
+    The scheme that has used the least time runs next. So none that converges slowly can hold up the others, and the
+    search takes a bounded multiple of the time of the run that it finds.
+    """
+
+    def __init__(
+        self, trials: Trials, reference: Symbol, study: Study, tolerance: float, note: Callable[[Point], None]
+    ) -> None:
+        self._trials, self._reference, self._tolerance, self._note = trials, reference, tolerance, note
+        self._gamma = gamma = next(iter(study.reference_norms))
+        self._allowed = tolerance * study.reference_norms[gamma] - study.reference_errors[gamma]
+
+    def cheapest(self, schemes: Sequence[Scheme]) -> Point:
+        contenders, best = [_Contender(scheme) for scheme in schemes], None
+        while contenders:
+            contender = min(contenders, key=lambda one: one.seconds)
+            step = contender.points[-1].step / 2 if contender.points else self._trials.end / 4
+            contender.points.append(point := self._attempt(contender.scheme, step))
+            if point.errors[self._gamma] <= self._allowed:
+                point = self._longest_within(contender)
+                best = point if best is None or point.seconds < best.seconds else best
+                contenders.remove(contender)
+            contenders = [one for one in contenders if not self._is_beaten(one, best)]
+        if best is None:
+            raise NumericalError(
+                f"none of the schemes reaches the tolerance {self._tolerance:g} within {MOST_STEPS} steps"
+            )
+        return best
+
+    def _attempt(self, scheme: Scheme, step: float) -> Point:
+        step = _rounded_down(step)
+        self._note(point := Point.of(scheme.name, step, [self._trials.errors(scheme, step, self._reference)]))
         return point
 
-    for scheme in schemes:
-        coarse, point = None, attempt(scheme, trials.end / 4)
-        while not point.errors[gamma] <= allowed and trials.end / point.step < MOST_STEPS:
-            dearer = best is not None and (point.seconds > best.seconds or point.step < best.step / 64)
-            if dearer:
-                break
-            coarse, point = point, attempt(scheme, point.step / 2)
-        if not point.errors[gamma] <= allowed:
-            continue
-        if coarse is not None and isfinite(coarse.errors[gamma]) and 0 < point.errors[gamma] < 0.8 * allowed:
-            # Between the last two steps, by their local order.
-            share = log(0.9 * allowed / point.errors[gamma]) / log(coarse.errors[gamma] / point.errors[gamma])
-            between = attempt(scheme, point.step * (coarse.step / point.step) ** share)
-            point = between if between.errors[gamma] <= allowed else point
-        best = point if best is None or point.seconds < best.seconds else best
-    if best is None:
-        raise NumericalError(f"none of the schemes reaches the tolerance {tolerance:g} within {MOST_STEPS} steps")
-    return best
+    def _is_beaten(self, contender: _Contender, best: Point | None) -> bool:
+        if not contender.points:
+            return False
+        last = contender.points[-1]
+        if best is not None and (last.seconds > best.seconds or last.step < best.step / 64):
+            return True
+        return self._steps_needed(contender) >= MOST_STEPS
+
+    def _steps_needed(self, contender: _Contender) -> float:
+        """At least. Once three halvings have shown a scheme's order, that foretells the rest."""
+        steps, order = (
+            self._trials.end / contender.points[-1].step,
+            contender.scheme.on(self._trials.evolution.grid).order,
+        )
+        errors = [point.errors[self._gamma] for point in contender.points[-4:]]
+        steady = order and len(errors) == 4 and all(abs(a / b / 2**order - 1) < 0.05 for a, b in pairwise(errors))
+        return (
+            steps * (errors[-1] / self._allowed) ** (1 / order) / 2 if order and steady and self._allowed > 0 else steps
+        )
+
+    def _longest_within(self, contender: _Contender) -> Point:
+        """Try a step between its last two, by their local order."""
+        point, allowed = contender.points[-1], self._allowed
+        error, coarse = point.errors[self._gamma], contender.points[-2:][0]
+        if coarse is point or coarse.diverged or not 0 < error < 0.8 * allowed:
+            return point
+        share = log(0.9 * allowed / error) / log(coarse.errors[self._gamma] / error)
+        between = self._attempt(contender.scheme, point.step * (coarse.step / point.step) ** share)
+        return between if between.errors[self._gamma] <= allowed else point

@@ -12,6 +12,7 @@ from ..inputs.sources import Source
 from ..model import advancing
 from ..model.control import Control
 from ..model.evolution import Evolution
+from ..model.problem import GuardSwitches
 from ..model.watch import Watch
 from ..schemes import Scheme
 from ..symbolic.symbols import Symbol
@@ -25,19 +26,24 @@ class Trials:
 
     def __init__(self, evolution: Evolution, end: float, gammas: Sequence[float], weight: str) -> None:
         self.evolution, self.end, self._gammas, self._weight = evolution, end, gammas, weight
-        evolution.change(control=Control())
+        # The errors are measured, so of the guards only that which ends a diverging run is of use.
+        guards = GuardSwitches(drift=False, growth=evolution.problem.guards.growth, resolution=False, step=False)
+        evolution.change(control=Control(), guards=guards)
         self._start = evolution.save(lasting=True)
 
     def require_able(self, scheme: Scheme) -> None:
         """Refuse a scheme that cannot take the equation, or for which there is no room."""
         self.evolution.require_room(replace(self.evolution.problem, scheme=scheme))
 
+    def _begin(self, scheme: Scheme, tau: float) -> None:
+        self.evolution.restore(self._start)
+        self.evolution.change(scheme=scheme)
+        self.evolution.change_step(tau)
+
     def solve(self, scheme: Scheme, tau: float) -> float:
         """Leave the solution at the end in the evolution, and return the seconds that its steps took."""
         evolution, watch = self.evolution, Watch(self.evolution, self.end)
-        evolution.restore(self._start)
-        evolution.change(scheme=scheme)
-        evolution.change_step(tau)
+        self._begin(scheme, tau)
         advancing.prepare(watch)
         started = ended = perf_counter()
         untimed = _UNTIMED if evolution.clock.steps_left(self.end) > _UNTIMED else 0
@@ -48,6 +54,11 @@ class Trials:
         watch.require_finite(evolution.measure())
         seconds = (ended - started) * evolution.clock.step / (evolution.clock.step - untimed)
         return max(evolution.comm.allgather(seconds))
+
+    def resonance_beyond_the_end(self, scheme: Scheme, tau: float) -> str | None:
+        """A warning, if that step would resonate in a longer run."""
+        self._begin(scheme, tau)
+        return Watch(self.evolution, self.end).suitability(self.evolution.measure()).resonance_beyond_the_end()
 
     def norms(self) -> Errors:
         return {gamma: self.evolution.solution.norm(gamma, self._weight) for gamma in self._gammas}
