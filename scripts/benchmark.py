@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from importlib.util import find_spec
+from itertools import product
 from math import log2
 from pathlib import Path
 from time import monotonic
@@ -16,7 +17,7 @@ import numpy as np
 
 import parallel_lri as lri
 from parallel_lri.analysis.figures import new_figure, save
-from parallel_lri.engines.base import PRECISIONS
+from parallel_lri.engines.precision import PRECISIONS
 from parallel_lri.studies.rivals import stepping
 
 from script import main
@@ -83,26 +84,23 @@ def routes(_: Path) -> None:
             print(f"| {name} | {grid} | {result['seconds']['step']:.3f} | {1 / ratio:.2f} | {waiting:.0%} |")
 
 
-def single(_: Path) -> None:
-    result = bench(2, "256x256x256", "yardstick", "--precision", "single", "--repeats", "5")
-    print(
-        f"256³, 2 ranks: {result['ratios']['yardstick']:.2f} of the yardstick, "
-        f"{result['bytes_a_point']:.0f} bytes a point"
-    )
-    for scheme in "lri2", "strang":
-        solvers = [
-            lri.Solver(lri.Grid((128, 128)), step=1e-4, nonlinearity=-1, scheme=scheme, precision=p) for p in PRECISIONS
-        ]
-        for solver in solvers:
-            solver.set("exp(i * x) / (2 + cos(y))")
-        for steps in 1, 100, 10000:
-            for solver in solvers:
-                solver.advance(steps * 1e-4)
-            double, rounded = (solver.gather() for solver in solvers)
-            print(
-                f"{scheme}, {steps} steps: relative L² difference "
-                f"{np.linalg.norm(rounded - double) / np.linalg.norm(double):.1e}"
-            )
+def precision(_: Path) -> None:
+    for name in "mixed", "single":
+        result = bench(2, "256x256x256", "yardstick", "--precision", name, "--repeats", "5")
+        print(
+            f"{name}, 256³, 2 ranks: {result['ratios']['yardstick']:.2f} of the yardstick, "
+            f"{result['bytes_a_point']:.0f} bytes a point"
+        )
+    for scheme, steps in product(("lri2", "lri2-merged", "strang", "splitting4", "rk4ip"), (1000, 10000)):
+        fields = {}
+        for name in PRECISIONS:
+            solver = lri.Solver(lri.Grid((64, 64)), step=1 / steps, nonlinearity=-1, scheme=scheme, precision=name)
+            solver.set("random", regularity=2)
+            solver.advance(1)
+            fields[name] = solver.gather(fourier=True)
+        double = fields.pop("double")
+        distances = (f"{name} {np.linalg.norm(u - double) / np.linalg.norm(double):.1e}" for name, u in fields.items())
+        print(f"{scheme}, {steps} steps, relative L² difference:", *distances)
 
 
 def _costs(shape: tuple[int, ...], variants: dict[str, dict]) -> None:
@@ -169,7 +167,7 @@ PARTS = {
     "routes": routes,
     "growth": growth,
     "runs": whole_runs,
-    "single": single,
+    "precision": precision,
     "terms": terms,
 }
 

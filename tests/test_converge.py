@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import parallel_lri as lri
+from parallel_lri.case.casefile import parse_assignments
+from parallel_lri.studies import tolerance as search
 from parallel_lri.studies.measuring import Measurement
 from parallel_lri.studies.orders import Point
 from parallel_lri.studies.study import Study
@@ -135,7 +137,7 @@ def test_the_figure_of_the_default_ladder_is_legible():
 def test_a_tolerance_ends_with_settings_that_reach_it(changes):
     name = case_file(grid__shape=[32, 32], **changes)
     last = cli("converge", name, "--tolerance", "1e-5", "--norms", "0", ranks=2 * bool(changes)).stdout.splitlines()[-1]
-    assert re.fullmatch(r"--set time.scheme=\S+ time.step=[\d.e-]+", last)
+    assert re.fullmatch(r"--set time.scheme=\S+ time.step=[\d.e-]+( time.precision=mixed)?", last)
     cli("run", name, *last.split())
     lri.run(name, {"output.directory": "fine", "time.scheme": "rk4ip", "time.step": 1e-4})
     assert 1e-6 < np.linalg.norm(final() - final("fine")) / np.linalg.norm(final("fine")) <= 1e-5
@@ -195,3 +197,17 @@ def test_a_chosen_step_that_will_resonate_later_says_so():
         with heard() as texts:
             lri.run(tables, {"time.scheme": "splitting4", "time.step": tau, "time.end": onset}, overwrite=True)
         assert (abs(abs(lri.open_run("run").field()).max() - 1) < 1e-3) == lasts == (not texts)
+
+
+@pytest.mark.parametrize(
+    ("tolerance", "quicker", "precision"), [(1e-5, 1e3, "mixed"), (1e-5, 0, None), (1e-9, 1e3, None)]
+)
+def test_mixed_precision_is_chosen_where_it_is_quicker_and_good_enough(monkeypatch, tolerance, quicker, precision):
+    monkeypatch.setattr(search, "QUICKER", quicker)  # so that no timing decides
+    tables = case(grid__shape=[16, 16], equation__potential="cos(x)")
+    study = lri.converge(tables, tolerance=tolerance, norms=[0], schemes="splitting4")
+    assert study.cheapest.precision == precision
+    lri.run(tables, parse_assignments(study.table().splitlines()[-1].split()[1:]))
+    lri.run(tables, {"output.directory": "fine", "time.scheme": "splitting4", "time.step": 5e-4})
+    assert lri.open_run("run").case["time"]["precision"] == (precision or "double")
+    assert np.linalg.norm(final() - final("fine")) <= tolerance * np.linalg.norm(final("fine"))

@@ -207,7 +207,7 @@ FEATURES = st.fixed_dictionaries(
         "equation__dissipation": st.just("0.01 * k^4"),
         "equation__forcing": st.just({"amplitude": "0.1 * (k < 2)", "seed": 4}),
         "time__adaptive": st.just(0.02),
-        "time__precision": st.just("single"),
+        "time__precision": st.sampled_from(["mixed", "single"]),
         "parallel__engine": st.just("pfft"),
         "output__norms": st.just([1.5]),
         "output__extras": st.just(["energies", "flux", "widths"]),

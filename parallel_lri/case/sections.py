@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from math import pi
 
-from ..engines.base import PRECISIONS
 from ..engines.choice import ENGINES
+from ..engines.precision import PRECISIONS
 from ..inputs import keys, values
 from ..inputs.keys import key
 from ..model.extras import EXTRAS

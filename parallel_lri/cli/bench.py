@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from argparse import Namespace
 
-from ..engines.base import PRECISIONS
+from ..engines.precision import PRECISIONS
 from ..foundations.grid import Grid
 from ..inputs import values
 from ..model.problem import Backend

@@ -15,9 +15,9 @@ from ..case.edges import input_warnings
 from ..case.initial import factor_source
 from ..case.keys import Case, build
 from ..case.start_checks import formula_warnings
-from ..engines.base import PRECISIONS
 from ..engines.compiled.footprint import traffic
 from ..engines.decomposition import Decomposition, decompose, fitting_counts, process_grids
+from ..engines.precision import PRECISIONS
 from ..foundations.errors import InputError
 from ..foundations.grid import shape_text
 from ..foundations.memory import available_bytes
@@ -111,7 +111,10 @@ def _costs(problem: Problem, decompositions: list[Decomposition]) -> None:
         "sent by a rank in a step"
     )
     for d in decompositions:
-        memory, sent = memory_for(problem, d), traffic(problem.grid.shape, d, PRECISIONS[problem.backend.precision])
+        memory, sent = (
+            memory_for(problem, d),
+            traffic(problem.grid.shape, d, PRECISIONS[problem.backend.precision].transforms),
+        )
         print(
             f"  {d.ranks:7}{shape_text(d.process_grid):>15}{bytes_text(memory.bytes_a_rank):>15}"
             f"{bytes_text(memory.bytes_a_rank * d.ranks):>11}{bytes_text(memory.shared.own_bytes):>11}   "

@@ -111,7 +111,7 @@ def _parser() -> ArgumentParser:
         metavar="RIVAL",
         help="yardstick (default), printed, scipy, pygpe, pfft, one-rank, or none",
     )
-    bench.add_argument("--precision", default="double", help="double (default) or single")
+    bench.add_argument("--precision", default="double", help="double (default), mixed or single")
     bench.add_argument("--repeats", default="9", metavar="N", help="turns to take medians over; default: 9")
     bench.add_argument("--process-grid", nargs="+", metavar="P", help="default: chosen as for a run")
     bench.add_argument("--json", action="store_true", help="print one line of JSON")

@@ -20,12 +20,11 @@ from ..symbolic.graph import MODES, POINTS, Node, walk
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Symbol, node_of
 from .decomposition import Decomposition
+from .precision import Precision
 from .user_code import is_user_code
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
-
-PRECISIONS = {"double": 8, "single": 4}  # bytes of a real number
 
 
 class LocalArray(Protocol):
@@ -133,7 +132,9 @@ class Meter:
 class Engine(ABC):
     """The fields of one grid, split across ranks, and a way to run formulas on them. Every rank has its own."""
 
-    def __init__(self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
+    def __init__(
+        self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: Precision
+    ) -> None:
         self.symbolic, self.grid = symbolic, symbolic.grid
         self.comm, self.decomposition = comm, decomposition
         self.precision, self.meter = precision, Meter()

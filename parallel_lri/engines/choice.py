@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 from ..symbolic.graph import REAL, walk
 from ..symbolic.grid import SymbolicGrid
 from . import pfft
-from .base import PRECISIONS, Engine, Formulas
+from .base import Engine, Formulas
 from .compiled import footprint, jit
 from .compiled.engine import CompiledEngine
 from .decomposition import Decomposition
+from .precision import PRECISIONS
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -45,10 +46,10 @@ def bytes_a_rank(
 
     `borrows` says whether `Engine.borrowed` is ever used.
     """
-    fields, itemsize = spare + _complex_fields(programs), PRECISIONS[precision]
+    fields = spare + _complex_fields(programs)
     if name == "compiled":
-        return footprint.held(symbolic.grid, decomposition, itemsize, programs, fields, borrows)
-    return pfft.held(symbolic.grid, decomposition, itemsize, programs, fields)
+        return footprint.held(symbolic.grid, decomposition, PRECISIONS[precision], programs, fields, borrows)
+    return pfft.held(symbolic.grid, decomposition, PRECISIONS[precision], programs, fields)
 
 
 def _complex_fields(programs: Sequence[Formulas]) -> float:

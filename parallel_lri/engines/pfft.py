@@ -16,8 +16,9 @@ from ..foundations.grid import Grid
 from ..symbolic.evaluation import applied, on_box
 from ..symbolic.graph import REAL, REDUCTIONS, TRANSFORMS, Node, walk
 from ..symbolic.grid import SymbolicGrid
-from .base import PRECISIONS, Engine, Formulas, Meter, Program, subcomm
+from .base import Engine, Formulas, Meter, Program, subcomm
 from .decomposition import Decomposition
+from .precision import Precision
 from .user_code import is_user_code
 
 if TYPE_CHECKING:
@@ -27,9 +28,11 @@ if TYPE_CHECKING:
 class PfftEngine(Engine):
     """Keeps fields as ordinary arrays, and runs formulas one NumPy operation at a time."""
 
-    def __init__(self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
+    def __init__(
+        self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: Precision
+    ) -> None:
         super().__init__(symbolic, comm, decomposition, precision)
-        self._fft = _planned(comm, decomposition, PRECISIONS[precision])
+        self._fft = _planned(comm, decomposition, precision.transforms)
         weakref.finalize(self, _free, self._fft.transfer)
         for direction in self._fft.forward, self._fft.backward:
             direction._transfer = tuple(_timed(transfer, self.meter) for transfer in direction._transfer)
@@ -38,7 +41,7 @@ class PfftEngine(Engine):
         return "NumPy on PFFT"
 
     def _allocate(self, field: Node) -> np.ndarray:
-        itemsize = PRECISIONS[self.precision]
+        itemsize = self.precision.of_fields(field.space)
         dtype = f"f{itemsize}" if field.kind == REAL else f"c{2 * itemsize}"
         return np.zeros(shape_of(self.boxes[field.space]), dtype)
 
@@ -105,12 +108,15 @@ def _tables(formulas: Formulas) -> list[Node]:
     return [node for node in walk(formulas.roots, _is_fixed) if _is_table(node)]
 
 
-def held(grid: Grid, decomposition: Decomposition, itemsize: int, programs: Sequence[Formulas], fields: float) -> int:
+def held(
+    grid: Grid, decomposition: Decomposition, precision: Precision, programs: Sequence[Formulas], fields: float
+) -> int:
     """The bytes that the busiest rank would hold for some programs and so many complex fields."""
     inside_pfft = 2 * len(decomposition.shape)  # an input and an output for each axis
     tables = sum(len(table.axes) == grid.ndim for formulas in programs for table in _tables(formulas))
     in_double_precision = tables + max(map(_most_intermediates, programs))
-    return round(decomposition.local_points * ((fields + inside_pfft) * 2 * itemsize + in_double_precision * 16))
+    a_point = 2 * (fields * precision.modes + inside_pfft * precision.transforms) + 16 * in_double_precision
+    return round(decomposition.local_points * a_point)
 
 
 def _most_intermediates(formulas: Formulas) -> int:

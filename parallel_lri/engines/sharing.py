@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from ..foundations.grid import Grid
 from ..foundations.shared_arrays import SharedArrays
-from .base import PRECISIONS, Formulas
+from .base import Formulas
 from .compiled import jit
 from .compiled.geometry import Geometry
 from .compiled.ir import Vectors
 from .compiled.passes import cut
 from .decomposition import Decomposition
+from .precision import PRECISIONS
 
 
 def shared_arrays(
@@ -18,7 +19,7 @@ def shared_arrays(
     """For the same programs as the estimate of a rank's bytes, which includes its own parts of these."""
     if name != "compiled" or jit.obstacle():
         return SharedArrays()
-    size = PRECISIONS[precision]
+    size = PRECISIONS[precision].transforms
     geometry = Geometry(grid.shape, decomposition, Vectors(jit.vector_bytes() // size, size), 0)
     count = max((cut(formulas.outputs, formulas.results).work_arrays for formulas in programs), default=0)
     if borrows:  # the values at the points are kept in the second array

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..engines.base import Engine, Formulas
+from ..engines.precision import DOUBLE
 from ..foundations.boxes import Box, overlap, pieces, relative
 from ..foundations.collective import together
 from ..foundations.errors import InputError
@@ -37,7 +38,7 @@ def load_real(engine: Engine, field: Symbol | None, source: Source, signed: bool
     if source.fourier and (field is None or field.node.space != MODES):
         engine.program(Formulas.of((engine.borrowed, s.ifft(values))))({})
         # Coefficients that were stored in single precision leave this much of an imaginary part.
-        values, round_off = engine.borrowed, 1e-6 if engine.precision == "double" else 1e-5
+        values, round_off = engine.borrowed, 1e-6 if engine.precision.transforms == DOUBLE else 1e-5
     outputs = [] if field is None else [(field, values.real)]
     sizes = [s.max(abs(values.real)), s.max(abs(values.imag)), s.max(-values.real)]
     real, imaginary, below = engine.program(Formulas.of(*outputs, results=sizes))({})

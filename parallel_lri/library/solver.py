@@ -21,8 +21,8 @@ from ..case.edges import input_warnings
 from ..case.keys import Case
 from ..case.schemes import SchemeLike
 from ..case.start_checks import field_warnings, ground_state_warnings
-from ..engines.base import PRECISIONS
 from ..engines.choice import ENGINES
+from ..engines.precision import PRECISIONS
 from ..foundations.boxes import Box
 from ..foundations.collective import warn
 from ..foundations.communicators import private

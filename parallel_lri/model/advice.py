@@ -66,7 +66,7 @@ class Adviser:
 
     def precision_alarm(self, peak: float) -> Alarm | None:
         """If |u|², or the τλ that multiplies it, is too small for single precision, and matters."""
-        if self.problem.backend.precision != "single" or not peak:
+        if self.problem.backend.precision == "double" or not peak:
             return None
         equation, density = self.problem.equation, peak * peak
         phase = self.tau * equation.nonlinear_rate(peak)

@@ -26,7 +26,7 @@ def memory_for(problem: Problem, decomposition: Decomposition) -> Memory:
     equation, extra, backend = problem.equation, problem.extra_memory, problem.backend
     symbolic = SymbolicGrid(problem.grid)
     u_hat = symbolic.field(MODES)
-    programs = record(problem.scheme, symbolic, equation, u_hat).formulas
+    programs = record(problem, symbolic, u_hat).formulas
     programs.append(integrals(symbolic, equation, u_hat, extra.norms).formulas)
     if booked := exchanges(symbolic, equation, [u_hat]):
         programs.append(booked.formulas)
@@ -40,7 +40,7 @@ def memory_for(problem: Problem, decomposition: Decomposition) -> Memory:
 def transforms_a_step(problem: Problem) -> int:
     """For an implicit scheme, those of one iteration."""
     symbolic = SymbolicGrid(problem.grid)
-    recording = record(problem.scheme, symbolic, problem.equation, symbolic.field(MODES))
+    recording = record(problem, symbolic, symbolic.field(MODES))
     return sum(
         node.reads_solution and node.op in TRANSFORMS for node in walk((recording.iterate or recording.step).roots)
     )

@@ -14,7 +14,6 @@ from .programs import NamedProgram, Sums
 
 MOST_ITERATIONS = 2000
 _QUICK_ITERATIONS = 100  # after which the potential is taken to have steep walls
-_ROUND_OFF = {"double": 2.0**-52, "single": 2.0**-23}
 
 
 @dataclass(frozen=True)
@@ -148,7 +147,7 @@ class Descent:
         )
         fastest = alpha * sum(float(abs(k).max()) ** 2 for k in grid.wavenumbers())
         stiffest = landscape.highest - landscape.lowest + abs(landscape.lowest) + fastest
-        self._round_off = 3 * _ROUND_OFF[evolution.engine.precision] * stiffest  # of the residual
+        self._round_off = 3 * evolution.engine.precision.round_off * stiffest  # of the residual
         self._walls = min(landscape.highest - landscape.lowest, fastest)  # as high as the grid can feel them
         self._slowest = alpha * (2 * pi / max(grid.length)) ** 2
         self._numbers = {**evolution.parameters(), "lowest": landscape.lowest}
@@ -176,7 +175,7 @@ class Descent:
 
     def is_lower(self, new: GroundState, old: GroundState, mass: float) -> bool:
         """By more than round-off can explain."""
-        round_off = _ROUND_OFF[self._evolution.engine.precision] * (self._scale + abs(old.mu))
+        round_off = self._evolution.engine.precision.round_off * (self._scale + abs(old.mu))
         return new.energy < old.energy - mass * max(1e-9 * self._scale, 30 * round_off)
 
     def _follow(self, shift: float) -> None:

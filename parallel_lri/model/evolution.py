@@ -39,7 +39,7 @@ class _Compiled:
     """All the programs that depend on the scheme or on the equation's leaves. They are replaced together."""
 
     def __init__(self, engine: Engine, problem: Problem, u_hat: Symbol) -> None:
-        recording = record(problem.scheme, engine.symbolic, problem.equation, u_hat)
+        recording = record(problem, engine.symbolic, u_hat)
         booked = exchanges(engine.symbolic, problem.equation, recording.fields)
         self.stepper = Stepper(engine, recording)
         self.bookkeeper = None if booked is None else Bookkeeper(engine, problem.equation, booked)

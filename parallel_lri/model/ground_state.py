@@ -43,7 +43,7 @@ def _require_representable(problem: Problem, mass: float) -> None:
     smallest = size * numbers["alpha"] * (2 * pi / max(problem.grid.length)) ** 2
     if problem.equation.nonlinear_rate(size):
         smallest = min(smallest, size * size)
-    if problem.backend.precision == "single" and smallest < SMALLEST_IN_SINGLE:
+    if problem.backend.precision != "double" and smallest < SMALLEST_IN_SINGLE:
         raise InputError(
             f"this ground state needs numbers as small as {smallest:.0e}, which single precision cannot hold. "
             "Use other units, or double precision"

@@ -9,8 +9,6 @@ from ..schemes import Scheme
 from ..symbolic.symbols import abs2, number
 from .evolution import Evolution
 
-_ROUND_OFF = {"double": 1e-16, "single": 1e-7}  # of a mode, against the whole solution
-
 
 class Probes:
     """Of an evolution's present solution, which has the mass `mass`."""
@@ -53,7 +51,7 @@ class Probes:
             # A mode that is large already, and will hardly grow, is no danger.
             return Formulas.of(results=[self._s.max(np.where(growth > 1, growth + np.log(share) / 2, -1e3))])
 
-        floor = _ROUND_OFF[self._evolution.engine.precision] ** 2
+        floor = (self._evolution.engine.precision.round_off / 2) ** 2
         numbers = {
             "size": tau,
             "width": width,

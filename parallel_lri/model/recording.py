@@ -5,15 +5,18 @@ from functools import cached_property
 from typing import Any
 
 from ..engines.base import Formulas
+from ..engines.precision import PRECISIONS
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..schemes import SCHEMES, Scheme
 from ..schemes.step import Step
 from ..symbolic.graph import MODES, Node, walk
 from ..symbolic.grid import SymbolicGrid
+from ..symbolic.increments import as_increments
 from ..symbolic.symbols import Symbol, abs2, number
 from ..terms.equation import Equation
 from ..terms.term import Term
+from .problem import Problem
 
 _ADVISED = "lri2", "lri2-merged", "strang", "splitting4", "rk4ip"  # the schemes that a refusal may name
 
@@ -51,7 +54,8 @@ class Recording:
         return [term for term in equation if term.must_be_used and term.leaves.isdisjoint(self._nodes)]
 
 
-def record(scheme: Scheme, symbolic: SymbolicGrid, equation: Equation, u_hat: Symbol) -> Recording:
+def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Symbol) -> Recording:
+    scheme, equation = problem.scheme, problem.equation
     require_accepted(scheme, equation, symbolic.grid)
     scheme, s = scheme.on(symbolic.grid), Step(symbolic, equation)
     try:
@@ -59,7 +63,19 @@ def record(scheme: Scheme, symbolic: SymbolicGrid, equation: Equation, u_hat: Sy
     except InputError as error:
         raise InputError(f"the scheme {scheme.name} {error}") from None
     require_complete(recording, equation)
-    return recording
+    return _in_increments(recording, symbolic.grid) if PRECISIONS[problem.backend.precision].is_mixed else recording
+
+
+def _in_increments(recording: Recording, grid: Grid) -> Recording:
+    """Mixed precision gains nothing if û itself passes through a transform."""
+
+    def rewritten(formulas: Formulas) -> Formulas:
+        roots = as_increments(formulas.roots, grid.size)
+        return Formulas(dict(zip(formulas.outputs, roots, strict=False)), roots[len(formulas.outputs) :])
+
+    parts = {name: part for name, part in vars(recording).items() if isinstance(part, Formulas)}
+    changes: dict[str, Any] = {name: rewritten(formulas) for name, formulas in parts.items()}
+    return replace(recording, **changes)
 
 
 def _refused(scheme: Scheme, equation: Equation) -> list[Term]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..engines.base import Engine, Formulas, LocalArray
 from ..engines.choice import ENGINES, usable
 from ..engines.decomposition import decompose
+from ..engines.precision import PRECISIONS
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..inputs.loading import load
@@ -37,7 +38,7 @@ class Solution:
         """On an engine of its own."""
         name, _ = usable(backend.engine, comm)
         decomposition = decompose(grid.shape, comm.size, backend.process_grid)
-        return cls(ENGINES[name](SymbolicGrid(grid), comm, decomposition, backend.precision))
+        return cls(ENGINES[name](SymbolicGrid(grid), comm, decomposition, PRECISIONS[backend.precision]))
 
     def compute(self, *outputs: tuple[Symbol, Field], results: Sequence[Field] = (), **numbers: float) -> list[Any]:
         """Run some formulas once."""

@@ -5,10 +5,11 @@ from functools import cached_property
 from math import isfinite
 
 from ..engines.base import Engine, Formulas, Program
+from ..engines.precision import DOUBLE, SINGLE
 from ..foundations.errors import NumericalError
 from .recording import Recording
 
-TOLERANCES = {"double": 1e-14, "single": 1e-6}  # of a fixed-point iteration
+TOLERANCES = {DOUBLE: 1e-14, SINGLE: 1e-6}  # of a fixed-point iteration
 MOST_ITERATIONS = 100
 
 Parameters = Mapping[str, float]
@@ -75,12 +76,16 @@ class Stepper:
         return self._step(parameters, unseen and parameters["before"] == parameters["tau"])[0]
 
     def _find_fixed_point(self, guess: Program, iterate: Program, parameters: Parameters) -> None:
-        name, tolerance = self.recording.scheme.name, TOLERANCES[self._engine.precision]
+        """It has converged once a change is lost in the rounding of the field, or in that of the first change."""
+        name, precision, first_change = self.recording.scheme.name, self._engine.precision, 0.0
         guess(parameters)
         for _ in range(MOST_ITERATIONS):
             change, size = map(float, iterate(parameters))
             if not isfinite(change + size):
                 raise NoFixedPoint(f"the fixed-point iteration of {name} diverged")
-            if change <= tolerance**2 * size:
+            first_change = first_change or min(change, size)
+            if change <= max(
+                TOLERANCES[precision.modes] ** 2 * size, TOLERANCES[precision.transforms] ** 2 * first_change
+            ):
                 return
         raise NoFixedPoint(f"the fixed-point iteration of {name} did not converge in {MOST_ITERATIONS} iterations")

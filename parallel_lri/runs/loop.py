@@ -22,6 +22,7 @@ from ..storage.directory import RunDirectory
 from .recorder import Recorder
 from .report import Report
 from .stopping import Job, Stopping
+from .traffic import TrafficAdvice
 
 Callback = Callable[[Solver], Any]
 
@@ -81,13 +82,15 @@ def _loop(
 ) -> str | None:
     """Step until the run is finished, or until there is a reason to stop early, which is returned."""
     evolution, every = watch.evolution, case.checkpoint.every
-    solver = Solver._around(evolution, case, report.warn)
+    solver, traffic = Solver._around(evolution, case, report.warn), TrafficAdvice(evolution, monotonic())
     for _ in steps(watch, recorder.looks if callback is None else lambda step: True):
         clock = evolution.clock
         recorder.record(last=evolution.finished(watch.end))
         if callback is not None:
             callback(solver)
         report.progress(clock.step, clock.time)
+        if advice := traffic.due(monotonic()):
+            report.say(advice)
         due, reason = stopping.decide()
         if reason or evolution.finished(watch.end):
             return reason

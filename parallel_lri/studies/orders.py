@@ -22,6 +22,7 @@ class Point:
     diverged: bool
     spread: dict[float, float] = field(default_factory=dict)  # the standard deviation over the seeds
     shape: tuple[int, ...] | None = None  # in a study in space
+    precision: str | None = None  # if it is not the case's
 
     @classmethod
     def of(

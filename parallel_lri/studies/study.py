@@ -76,7 +76,8 @@ class Study(MeasuredErrors):
             lines += [
                 f"\nThe cheapest run within the tolerance {self.tolerance:g} had a relative error of "
                 f"{best.errors[gamma] / (size or 1):.2e} in {_norm(gamma)}, and took {seconds_text(best.seconds)}:",
-                f"--set time.scheme={best.scheme} time.step={best.step:g}",
+                f"--set time.scheme={best.scheme} time.step={best.step:g}"
+                + (f" time.precision={best.precision}" if best.precision else ""),
             ]
         return "\n".join(lines)
 

@@ -1,7 +1,7 @@
 """Finding the cheapest scheme and step for a relative error."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from math import floor, inf, log, log10
 
@@ -14,7 +14,8 @@ from .trials import Errors, Trials
 
 CANDIDATES = "lri2-merged", "strang", "splitting4", "rk4ip", "lri2"
 MOST_STEPS = 1 << 22
-ROUND_OFF = {"double": 1e-13, "single": 2e-6}
+QUICKER = 0.9  # of the time in double precision, below which mixed precision is worth its rounding
+ROUND_OFF = {"double": 1e-13, "mixed": 5e-7, "single": 2e-6}
 
 
 def able(trials: Trials, schemes: Sequence[Scheme]) -> list[Scheme]:
@@ -131,6 +132,14 @@ class Search:
                 f"none of the schemes reaches the tolerance {self._tolerance:g} within {MOST_STEPS} steps"
             )
         return best
+
+    def in_mixed_precision(self, scheme: Scheme, best: Point) -> Point | None:
+        """The best run again, if it is in double precision, and mixed is within the tolerance and clearly quicker."""
+        if self._trials.evolution.problem.backend.precision != "double" or self._tolerance < ROUND_OFF["mixed"]:
+            return None
+        sample = self._trials.errors_in_mixed_precision(scheme, best.step, self._reference)
+        point = replace(Point.of(scheme.name, best.step, [sample]), precision="mixed")
+        return point if point.errors[self._gamma] <= self._allowed and point.seconds < QUICKER * best.seconds else None
 
     def _attempt(self, scheme: Scheme, step: float) -> Point:
         step = _rounded_down(step)

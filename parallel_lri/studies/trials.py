@@ -7,12 +7,13 @@ from dataclasses import replace
 from math import nan
 from time import perf_counter
 
-from ..foundations.errors import NumericalError
+from ..foundations.errors import InputError, NumericalError
 from ..inputs.sources import Source
 from ..model import advancing
 from ..model.control import Control
 from ..model.evolution import Evolution
-from ..model.problem import GuardSwitches
+from ..model.problem import ExtraMemory, GuardSwitches
+from ..model.state import SOLUTION
 from ..model.watch import Watch
 from ..schemes import Scheme
 from ..symbolic.symbols import Symbol
@@ -82,4 +83,18 @@ class Trials:
             seconds = self.solve(scheme, tau)
         except NumericalError:
             return dict.fromkeys(self._gammas, nan), nan
+        return self.distance(reference), seconds
+
+    def errors_in_mixed_precision(self, scheme: Scheme, tau: float, reference: Symbol) -> tuple[Errors, float]:
+        """As `errors`, but solved on a second engine. All are NaN if there is no room for that."""
+        problem = self.evolution.problem
+        try:
+            backend = replace(problem.backend, precision="mixed")
+            problem = replace(problem, scheme=scheme, backend=backend, extra_memory=ExtraMemory(fields=1, values=False))
+            mixed = Evolution(problem, self.evolution.comm, tau)
+            mixed.restore(self._start)
+            seconds = Trials(mixed, self.end, self._gammas, self._weight).solve(scheme, tau)
+        except (InputError, NumericalError):
+            return dict.fromkeys(self._gammas, nan), nan
+        self.evolution.set(mixed.save().fields[SOLUTION])
         return self.distance(reference), seconds

@@ -28,7 +28,7 @@ def radius(k2: Any) -> Any:
 ARITHMETIC = {np.add, np.subtract, np.multiply, np.negative, np.conjugate, np.real, np.imag, abs2, radius}
 COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
 # What every engine can apply to the solution. A table may use any pointwise function.
-_OF_COMPLEX = ARITHMETIC | {np.divide, np.absolute, np.exp, np.where}
+_OF_COMPLEX = ARITHMETIC | {np.divide, np.absolute, np.exp, np.expm1, np.where}
 _OF_REAL = COMPARISONS | {np.sqrt, np.sin, np.cos, np.tanh, np.log, np.power, np.minimum, np.maximum}
 
 
@@ -147,7 +147,7 @@ def pointwise(op: Callable[..., Any], *args: Node, kind: str | None = None) -> N
     if node.reads_solution and node.space and not node.basic:
         what = "complex values of the solution" if op in _OF_REAL else "the solution"
         raise InputError(
-            f"applies {op.__name__} to {what}. That may take + - * / **, conj, real, imag, abs, exp and where, "
+            f"applies {op.__name__} to {what}. That may take + - * / **, conj, real, imag, abs, exp, expm1 and where, "
             "and its real values also comparisons, sqrt, sin, cos, tanh, log, minimum and maximum"
         )
     return node

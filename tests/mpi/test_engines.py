@@ -17,6 +17,7 @@ from parallel_lri.engines.choice import ENGINES
 from parallel_lri.engines.compiled import arrays, barrier, gathering, jit, messages, shared_memory, workspace
 from parallel_lri.engines.compiled.ir import Vectors
 from parallel_lri.engines.decomposition import decompose, process_grids
+from parallel_lri.engines.precision import PRECISIONS
 from parallel_lri.foundations.boxes import shape_of, whole
 from parallel_lri.schemes.phi import phi1
 from parallel_lri.symbolic.graph import MODES, REAL, parameter
@@ -88,7 +89,7 @@ def test_random_formulas_shapes_process_grids_and_vector_widths(comm, data, move
     shapes = st.lists(sizes, min_size=1, max_size=3) | st.tuples(st.integers(1, 700))
     shape = tuple(data.draw(shapes.filter(lambda shape: process_grids(shape, comm.size) and np.prod(shape) < 3e4)))
     process_grid = data.draw(st.sampled_from(process_grids(shape, comm.size)))
-    precision = data.draw(st.sampled_from(["double", "double", "single"]))
+    precision = data.draw(st.sampled_from(["double", "double", "mixed", "single"]))
     fewest_points = data.draw(st.sampled_from([50, 1 << 14]))
     switches = {"PARALLEL_LRI_VECTOR_BITS": str(bits), "PARALLEL_LRI_RANKS_A_NODE": str(ranks_a_node)}
     with patch.dict(os.environ, switches), patch.object(gathering, "FEWEST_POINTS", fewest_points):
@@ -145,7 +146,10 @@ def test_generated_cosines_and_sines_stay_on_the_unit_circle_for_every_finite_an
     near_peaks = np.pi / 2 + np.linspace(-1, 1, 4001) * limits.eps**0.5
     angles = np.array([*sizes, *near_peaks, np.inf, np.nan], dtype).astype(float) * [[1], [-1]]
     s = SymbolicGrid(Grid(angles.shape))
-    engine, field = ENGINES["compiled"](s, MPI.COMM_SELF, decompose(angles.shape, 1), precision), s.field(MODES)
+    engine, field = (
+        ENGINES["compiled"](s, MPI.COMM_SELF, decompose(angles.shape, 1), PRECISIONS[precision]),
+        s.field(MODES),
+    )
     engine.array(field)[whole(angles.shape)] = angles
     engine.program(Formulas.of((field, np.exp(1j * field.real))))({})
     found = engine.array(field)[whole(angles.shape)]

@@ -115,7 +115,7 @@ def test_any_communicator_serves(comm):
 
 
 @pytest.mark.parametrize(("scheme", "transforms"), [("lri2", 6), ("lri1", 3), ("strang", 2), ("lie", 2)])
-@pytest.mark.parametrize(("potential", "precision", "size"), [(None, "double", 8), ("cos(x)", "single", 4)])
+@pytest.mark.parametrize(("potential", "precision", "size"), [(None, "double", 8), ("cos(x)", "mixed", 4)])
 def test_a_step_sends_what_is_counted_and_no_more(comm, scheme, transforms, potential, precision, size, monkeypatch):
     monkeypatch.setenv("PARALLEL_LRI_RANKS_A_NODE", "1")
     shape = (12, 24, 192)

@@ -82,6 +82,16 @@ def _exp(z: Complex) -> Complex:
     return phase if z.re is None else phase * Complex(elementary.exp(z.re))
 
 
+def _expm1(z: Complex) -> Complex:
+    if z.im is None:
+        return Complex(elementary.expm1(z.real))
+    turn = Complex(*elementary.cos_sin(z.im, less_one=True))
+    if z.re is None:
+        return turn
+    growth = elementary.expm1(z.re)
+    return turn * Complex(growth + 1) + Complex(growth)
+
+
 def _where(condition: Complex, a: Complex, b: Complex) -> Complex:
     if condition.im is not None:
         condition = condition.abs2()
@@ -116,6 +126,7 @@ OPERATIONS: dict[Any, Callable[..., Complex]] = {
     graph.radius: lambda k2: k2,
     np.absolute: _absolute,
     np.exp: _exp,
+    np.expm1: _expm1,
     np.where: _where,
     np.sqrt: _of_reals(lambda x: x.call("sqrt")),
     np.cos: _of_reals(lambda x: elementary.cos_sin(x).cos),

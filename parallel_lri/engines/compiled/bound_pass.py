@@ -30,7 +30,7 @@ class BoundPass:
     def __init__(self, pass_: Pass, engine: Engine, workspace: Workspace, tables: TableStore, numbers: Numbers) -> None:
         self._engine, self._workspace, self._tables, self._numbers = engine, workspace, tables, numbers
         self._layout = workspace.geometry.layouts[pass_.space]
-        self._kernel = kernel_of(pass_, self._layout, workspace.geometry.vectors)
+        self._kernel = kernel_of(pass_, self._layout, workspace.geometry.vectors, engine.precision)
         self.pass_, self.reductions = pass_, pass_.reductions
 
         constants = (operand.of for operand in self._kernel.operands if operand.role is Role.CONSTANT)

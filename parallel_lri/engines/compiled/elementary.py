@@ -32,8 +32,8 @@ def _remainder(x: Real, n: Real, period: float, rest: float) -> Real:
     return x - n * leading - n * (period - leading + rest)
 
 
-def cos_sin(x: Real) -> CosSin:
-    """With x = nπ + r, each is (−1)ⁿ times its Taylor series in r."""
+def cos_sin(x: Real, less_one: bool = False) -> CosSin:
+    """With x = nπ + r, each is (−1)ⁿ times its Taylor series in r. With `less_one`, the first is cos x − 1."""
     n = (x * (1 / pi)).call("rint")
     # |r| is at most π/2, but for round-off. Once that exceeds π the angle means nothing, and need only be kept where
     # the series hold, so that the results stay on the unit circle.
@@ -42,9 +42,10 @@ def cos_sin(x: Real) -> CosSin:
     sign = parity * -2 + 1
     terms = range(12 if x.itemsize == 8 else 7)
     r2 = r * r
-    cos = _horner(r2, [(-1) ** j / factorial(2 * j) for j in terms])
+    cos_less_one_over_r2 = _horner(r2, [(-1) ** j / factorial(2 * j) for j in terms[1:]])
+    cos = cos_less_one_over_r2 * r2 * sign + (sign - 1) if less_one else (cos_less_one_over_r2 * r2 + 1) * sign
     sin_over_r = _horner(r2, [(-1) ** j / factorial(2 * j + 1) for j in terms])
-    return CosSin(cos * sign, _clamped(sin_over_r * (r * sign), 1))  # near π/2, the sine can round to above 1
+    return CosSin(cos, _clamped(sin_over_r * (r * sign), 1))  # near π/2, the sine can round to above 1
 
 
 def _clamped(x: Real, most: float) -> Real:
@@ -71,6 +72,12 @@ def exp(x: Real) -> Real:
     half = (n * 0.5).call("floor")  # 2ⁿ itself may be out of range, so it is applied in two halves
     series = _horner(r, [1 / factorial(j) for j in range(14 if x.itemsize == 8 else 8)])
     return series * _power_of_two(half) * _power_of_two(n - half)
+
+
+def expm1(x: Real) -> Real:
+    """exp(x) − 1. That cancels near 0, where the series takes over."""
+    series = _horner(x, [1 / factorial(j + 1) for j in range(13 if x.itemsize == 8 else 7)])
+    return (series * x).where((x * x).compare("olt", 0.12), exp(x) - 1)
 
 
 def tanh(x: Real) -> Real:

@@ -10,8 +10,9 @@ import numpy as np
 from ...symbolic.graph import POINTS, Node
 from ...symbolic.grid import SymbolicGrid
 from ...symbolic.symbols import Symbol
-from ..base import PRECISIONS, Engine, Formulas, LocalArray
+from ..base import Engine, Formulas, LocalArray
 from ..decomposition import Decomposition
+from ..precision import Precision
 from .arrays import SlotArray
 from .program import CompiledProgram
 from .tables import parts_of
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
 class CompiledEngine(Engine):
     """Keeps fields as slots, and runs formulas as machine code that it writes for them."""
 
-    def __init__(self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: str) -> None:
+    def __init__(
+        self, symbolic: SymbolicGrid, comm: Intracomm, decomposition: Decomposition, precision: Precision
+    ) -> None:
         super().__init__(symbolic, comm, decomposition, precision)
-        self._workspace = Workspace(self.grid, comm, decomposition, PRECISIONS[precision], self.meter)
+        self._workspace = Workspace(self.grid, comm, decomposition, precision, self.meter)
 
     def __str__(self) -> str:
         code = f"compiled for {8 * self._workspace.geometry.vectors.bytes}-bit vectors"
@@ -38,8 +41,11 @@ class CompiledEngine(Engine):
         return f"{code}, through messages" if visible == 1 else f"{code}, through shared memory and messages"
 
     def _allocate(self, field: Node, memory: np.ndarray | None = None) -> SlotArray:
-        geometry = self._workspace.geometry
-        return SlotArray(geometry.layouts[field.space], field.axes, parts_of(field), geometry.vectors.dtype, memory)
+        layout, dtype = (
+            self._workspace.geometry.layouts[field.space],
+            np.dtype(f"f{self.precision.of_fields(field.space)}"),
+        )
+        return SlotArray(layout, field.axes, parts_of(field), dtype, memory)
 
     def array(self, field: Symbol) -> LocalArray:
         self._workspace.begun = None  # the caller may change the field from which that pass was computed

@@ -10,6 +10,7 @@ from ...foundations.grid import Grid
 from ...symbolic.graph import MODES, POINTS, TRANSFORMS, Node
 from ..base import Formulas
 from ..decomposition import Decomposition
+from ..precision import Precision
 from . import jit, tables
 from .arrays import Index
 from .exchange import BUFFERS
@@ -33,10 +34,15 @@ def _geometry(shape: tuple[int, ...], decomposition: Decomposition, itemsize: in
 
 
 def held(
-    grid: Grid, decomposition: Decomposition, itemsize: int, programs: Sequence[Formulas], fields: float, borrows: bool
+    grid: Grid,
+    decomposition: Decomposition,
+    precision: Precision,
+    programs: Sequence[Formulas],
+    fields: float,
+    borrows: bool,
 ) -> int:
     """The bytes for some programs and so many complex fields. `borrows` says whether `Engine.borrowed` is used."""
-    geometry = _geometry(grid.shape, decomposition, itemsize)
+    geometry = _geometry(grid.shape, decomposition, precision.transforms)
     schedules = [cut(formulas.outputs, formulas.results) for formulas in programs]
     fields += sum(len(schedule.temporaries) for schedule in schedules)
     in_flight = max(schedule.work_arrays for schedule in schedules)
@@ -46,12 +52,13 @@ def held(
     slots = work_arrays * geometry.planes(0) * geometry.plane_pitch(0) + in_flight * _slots_in_buffers(geometry)
     if not geometry.unfolded:
         slots += (in_flight + 1) * max(geometry.sizes)  # scratch lines
-    total = numbers * itemsize + slots * geometry.vectors.slot_bytes + _PIECES
+    # In mixed precision, fields and tables at the points take less than this.
+    total = numbers * precision.modes + slots * geometry.vectors.slot_bytes + _PIECES
     total += max(_SMALL_JOB, _bytes_in_tapes(geometry, schedules) + in_flight * _bytes_in_messages(geometry))
     if geometry.dimensions == 1:
         # Here whatever is kept for each point of an axis is as large as a field: the twiddle factors, the indices of
         # the layouts, and the offsets of each array.
-        total += grid.size * (2 * itemsize + 32 + 16 * fields)
+        total += grid.size * (2 * precision.transforms + 32 + 16 * fields)
     return round(total)
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ...symbolic.graph import COMPLEX, IMAGINARY, REAL, Node, walk
+from ..precision import DOUBLE, Precision
 from .arithmetic import OPERATIONS, Complex
 from .arrays import Index, Layout
 from .ir import WORD, Int, Pointer, Real, Routine, Vectors
@@ -14,8 +15,6 @@ from .passes import Pass
 from .prefetch import CACHE_LINE, prefetcher
 from .radial import is_radial
 from .tables import is_table, parts_of
-
-DOUBLE = 8  # bytes. The terms of a sum are formed in double precision, and so are their tables.
 
 # The compiler can simplify arithmetic with these constants, so they are written into a kernel. All others are
 # arguments: machine code is never freed, and a scan over some amplitude would otherwise compile for each value.
@@ -55,8 +54,8 @@ class Kernel:
     operations: int  # for each slot
 
 
-def kernel_of(pass_: Pass, layout: Layout, vectors: Vectors) -> Kernel:
-    return _KernelWriter(pass_, layout, vectors).write()
+def kernel_of(pass_: Pass, layout: Layout, vectors: Vectors, precision: Precision) -> Kernel:
+    return _KernelWriter(pass_, layout, vectors, precision).write()
 
 
 class _Value(NamedTuple):
@@ -78,9 +77,15 @@ _Recipe = Callable[[Int], Complex]  # writes the instructions that give a value 
 
 
 class _KernelWriter:
-    """The state of a kernel that is being written."""
+    """The state of a kernel that is being written.
 
-    def __init__(self, pass_: Pass, layout: Layout, vectors: Vectors) -> None:
+    A new value for a field is computed in that field's precision, a departure in that of the transforms, and the terms
+    of a sum in double. Each has its tables in its own precision.
+    """
+
+    def __init__(self, pass_: Pass, layout: Layout, vectors: Vectors, precision: Precision) -> None:
+        self._field_itemsize = precision.of_fields(pass_.space)
+        self._for_fields: set[Node] = set()  # the nodes that new values for fields need, if those are the more precise
         self._pass, self._layout, self._vectors, self._code = pass_, layout, vectors, Routine(vectors)
         self._pointers: dict[Operand, Pointer] = {}
         self._computed: dict[_Value, Complex] = {}
@@ -110,11 +115,16 @@ class _KernelWriter:
 
     def _values_needed(self) -> list[_Value]:
         """Each comes after its arguments."""
-        results = [*self._pass.departures, *(store.value for store in self._pass.stores)]
-        roots = [_Value(node, self._vectors.itemsize) for node in results]
-        roots += [_Value(reduction.args[0], DOUBLE) for reduction in self._pass.reductions]
-        values = (_Value(node, root.itemsize) for root in roots for node in walk([root.node], self._is_leaf))
-        return list(dict.fromkeys(values))
+        pass_, itemsize = self._pass, self._vectors.itemsize
+        for_fields = walk((store.value for store in pass_.stores), self._is_leaf)
+        if self._field_itemsize > itemsize:
+            self._for_fields = set(for_fields)
+        for_departures = walk(pass_.departures, lambda node: self._is_leaf(node) or node in self._for_fields)
+        for_sums = walk((reduction.args[0] for reduction in pass_.reductions), self._is_leaf)
+        stored = [_Value(node, self._field_itemsize) for node in for_fields]
+        departing = [_Value(node, itemsize) for node in for_departures]
+        values = [*stored, *departing] if self._for_fields else [*departing, *stored]
+        return list(dict.fromkeys([*values, *(_Value(node, DOUBLE) for node in for_sums)]))
 
     def _is_leaf(self, node: Node) -> bool:
         """Whether the kernel is given a value, and need not compute it."""
@@ -141,11 +151,12 @@ class _KernelWriter:
         for number, node in enumerate(self._pass.departures):
             slot = self._pointer(Role.SCRATCH, number) + n * vectors.slot_bytes
             slot.store_slot(*self._computed[_Value(node, vectors.itemsize)].parts())
+        part_bytes = vectors.lanes * self._field_itemsize
         for field, node in self._pass.stores:
-            slot = self._pointer(Role.FIELD, field) + n * (parts_of(field) * vectors.bytes)
-            parts = self._computed[_Value(node, vectors.itemsize)].parts()
+            slot = self._pointer(Role.FIELD, field) + n * (parts_of(field) * part_bytes)
+            parts = self._computed[_Value(node, self._field_itemsize)].parts()
             for part in range(parts_of(field)):
-                (slot + part * vectors.bytes).store(parts[part])
+                (slot + part * part_bytes).store(parts[part])
 
     def _start_total(self, reduction: Node) -> _Total:
         variable = self._code.variable(self._code.vector_type(DOUBLE))
@@ -174,6 +185,10 @@ class _KernelWriter:
 
     def _recipe(self, node: Node, itemsize: int) -> _Recipe:
         """Ask for the operands that a value needs, and return what computes it."""
+        if itemsize < self._field_itemsize and node in self._for_fields:
+            return lambda _: self._computed[_Value(node, self._field_itemsize)].map(
+                lambda part: part.converted(itemsize)
+            )
         if not self._is_leaf(node):
             return lambda _: OPERATIONS[node.op](*(self._computed[_Value(arg, itemsize)] for arg in node.args))
         if node.op == "constant":
@@ -210,7 +225,7 @@ class _KernelWriter:
         line = self._pointer(Role.FIELD, field)
 
         def load(n: Int) -> Complex:
-            z = self._load(line, node.axes, field.kind, self._vectors.itemsize, itemsize, n)
+            z = self._load(line, node.axes, field.kind, self._field_itemsize, itemsize, n)
             if node.kind == field.kind:
                 return z
             # A real or an imaginary value has waited in a complex field.
@@ -220,7 +235,7 @@ class _KernelWriter:
 
     def _from_table(self, node: Node, itemsize: int) -> _Recipe:
         # NumPy fills a table in whatever precision is wanted, but a transform has that of the fields.
-        in_memory = itemsize if node.pointwise or node.op == "line" else self._vectors.itemsize
+        in_memory = itemsize if node.pointwise or node.op == "line" else self._field_itemsize
         line = self._pointer(Role.TABLE, node, in_memory)
         return partial(self._load, line, node.axes, node.kind, in_memory, itemsize)
 

@@ -52,7 +52,7 @@ class TableStore:
         if is_radial(node, geometry.layouts[node.space]):
             return RadialTable(node, self._workspace.shells, dtype)
         for transform in tables.transforms_under(node):
-            self.data(transform, geometry.vectors.itemsize)
+            self.data(transform, self._engine.precision.of_fields(transform.space))
         return SlotArray(geometry.layouts[node.space], node.axes, tables.parts_of(node), dtype)
 
     def fill(

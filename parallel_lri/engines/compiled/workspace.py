@@ -13,6 +13,7 @@ from ...foundations.settings import setting
 from ...symbolic.graph import MODES, POINTS
 from ..base import Meter, Program, subcomm
 from ..decomposition import Decomposition
+from ..precision import Precision
 from . import jit
 from .barrier import compiled_fence, fenced_barrier
 from .exchange import BufferedExchange, Exchange, Group, SharedExchange
@@ -37,8 +38,10 @@ class _Machine(NamedTuple):
 class Workspace:
     """Everything that a compiled engine sets up once for its grid and its ranks. They all make it together."""
 
-    def __init__(self, grid: Grid, comm: Intracomm, decomposition: Decomposition, itemsize: int, meter: Meter) -> None:
-        self._grid = grid
+    def __init__(
+        self, grid: Grid, comm: Intracomm, decomposition: Decomposition, precision: Precision, meter: Meter
+    ) -> None:
+        self._grid, itemsize = grid, precision.transforms
         with together(comm):
             mine = _Machine(jit.vector_bytes(), jit.digest(str(jit.processor())), setting("RANKS_A_NODE"))
         machines: list[_Machine] = comm.allgather(mine)
