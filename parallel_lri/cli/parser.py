@@ -109,7 +109,7 @@ def _parser() -> ArgumentParser:
         nargs="+",
         default=["yardstick"],
         metavar="RIVAL",
-        help="yardstick (default), printed, scipy, pygpe, pfft, one-rank, or none",
+        help="yardstick (default), fftw, printed, scipy, jax, pygpe, pfft, one-rank, or none",
     )
     bench.add_argument("--precision", default="double", help="double (default), mixed or single")
     bench.add_argument("--repeats", default="9", metavar="N", help="turns to take medians over; default: 9")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -20,7 +22,8 @@ from ..model.advancing import steps
 from ..model.evolution import Evolution
 from ..model.problem import ExtraMemory
 from ..model.watch import Watch
-from ..schemes.phi import phi1, psi
+from ..schemes.phi import phi1, phi2, psi
+from .padded_fftw import PaddedFFTW
 
 Step = Callable[[], object]
 Transform = Callable[[np.ndarray], np.ndarray]
@@ -99,6 +102,63 @@ def scipy(e: Evolution, data: Source) -> Step:
     return _printed(e, data, whole(e.grid.shape), partial(fft.fftn, norm="forward"), partial(fft.ifftn, norm="forward"))
 
 
+def fftw(e: Evolution, data: Source) -> Step:
+    """Six bare FFTW transforms of one padded array, in place, with no arithmetic."""
+    _require_one_rank(e, "fftw")
+    fft = PaddedFFTW(e.grid.shape)
+
+    def step() -> np.ndarray:
+        for _ in range(3):
+            fft.backward()
+            fft.forward()
+        return fft.values
+
+    return step
+
+
+def six_transform_lri2(xp: Any, tau: float, lam: float, u_hat: Any, E: Any, P: Any) -> Any:
+    """Our own form of the step, for an array library `xp`. Here û is fftn(u), which spares the library a scaling."""
+    fft, ifft, conj = xp.fft.fftn, xp.fft.ifftn, xp.conj
+    u, a = ifft(u_hat), conj(ifft(conj(P) * u_hat))
+    A = (1j * tau * lam * a * u - (tau * lam * (u.real**2 + u.imag**2)) ** 2 / 2) * u
+    w, b = ifft(E * u_hat), conj(ifft(E * u_hat * P))
+    return E * (u_hat + fft(A)) + fft(1j * tau * lam * b * w * w)
+
+
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Threads that start meanwhile stay on that core."""
+    if not hasattr(os, "sched_setaffinity"):
+        raise InputError("the comparison with jax needs Linux, to keep its threads on one core")
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def jax(e: Evolution, data: Source) -> Step:
+    """lri2 under `jax.jit`, in double precision on one core, with its tables made beforehand."""
+    _require_one_rank(e, "jax")
+    tau, lam, box = e.clock.tau, e.equation.parameters["lam"], whole(e.grid.shape)
+    theta = tau * k_squared(e.grid, box)
+    with _on_one_core():
+        jax = _peer("jax")
+        jax.config.update("jax_platforms", "cpu")
+        jax.config.update("jax_enable_x64", True)
+        u_hat, E, P = map(jax.numpy.array, (e.grid.size * _filled(data, box), np.exp(-1j * theta), phi2(2j * theta)))
+        jitted = jax.jit(partial(six_transform_lri2, jax.numpy, tau, lam), donate_argnums=0)
+
+    def step() -> object:
+        nonlocal u_hat
+        with _on_one_core():
+            u_hat = jitted(u_hat, E, P).block_until_ready()
+        return u_hat
+
+    return step
+
+
 def pygpe(e: Evolution, data: Source) -> Step:
     """pygpe's Strang step. Its equation has Δ/2, so its dt is 2τ and its g is −λ/2."""
     _require_one_rank(e, "pygpe")
@@ -148,8 +208,10 @@ def one_rank(e: Evolution, data: Source) -> Step:
 # With the complex fields that each holds, for the memory check.
 RIVALS: dict[str, tuple[Callable[[Evolution, Source], Step], int]] = {
     "yardstick": (yardstick, 4),
+    "fftw": (fftw, 2),
     "printed": (printed, 16),
     "scipy": (scipy, 13),
+    "jax": (jax, 12),
     "pygpe": (pygpe, 9),
     "pfft": (pfft, 0),
     "one-rank": (one_rank, 0),
