@@ -41,23 +41,27 @@ def main() -> None:
     parser.add_argument("commit")
     parser.add_argument("shapes", nargs="+", help="such as 256x256x256")
     parser.add_argument("--scheme", default="lri2")
-    parser.add_argument("--precision", default="double", help="of this tree's steps")
+    parser.add_argument("--other-scheme", help="of the other commit's steps; by default the same")
+    parser.add_argument("--precision", default="double", help="of this tree's steps; the other's are in double")
     parser.add_argument("--process-grid", type=lambda text: tuple(map(int, text.split("x"))))
     parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--steps", type=int, help="in a turn; by default 6, or more on a small grid")
     arguments = parser.parse_args()
-    options = {"step": STEP, "nonlinearity": -1, "scheme": arguments.scheme, "process_grid": arguments.process_grid}
+    options = {"step": STEP, "nonlinearity": -1, "process_grid": arguments.process_grid}
+    own_options = options | {"scheme": arguments.scheme, "precision": arguments.precision}
+    other_options = options | {"scheme": arguments.other_scheme or arguments.scheme}
     with TemporaryDirectory() as folder:
         other = checked_out(arguments.commit, folder)
         for text in arguments.shapes:
             shape = tuple(map(int, text.split("x")))
             solvers = [
-                parallel_lri.Solver(parallel_lri.Grid(shape), precision=arguments.precision, **options),
-                other.Solver(other.Grid(shape), **options),
+                parallel_lri.Solver(parallel_lri.Grid(shape), **own_options),
+                other.Solver(other.Grid(shape), **other_options),
             ]
             for solver in solvers:
                 solver.set(lambda *k: (1 + sum(ki * ki for ki in k)) ** -2.5, fourier=True)
                 seconds_a_step(solver, 1)
-            steps = max(6, 2_000_000 // prod(shape))
+            steps = arguments.steps or max(6, 2_000_000 // prod(shape))
             turns = [[seconds_a_step(solver, steps) for solver in solvers] for _ in range(arguments.repeats)]
             ours, theirs = map(median, zip(*turns, strict=True))
             if COMM.rank == 0:
