@@ -37,7 +37,7 @@ def test_a_checkpoint_gives_back_every_part_of_the_progress():
         callback=lambda solver: seen.append(deepcopy(solver._evolution.progress)),
     )
     last = seen[-1]
-    assert last.last_step and last.budget.opening and last.guards.alarms and last.fingerprints
+    assert last.last_step and (last.budget.opening or last.budget.pending) and last.guards.alarms and last.fingerprints
     assert read_checkpoint(checkpoints()[-1]).progress == last
 
 

@@ -213,8 +213,8 @@ def test_a_signal_that_has_waited_too_long_gets_through(monkeypatch):
 
 def test_half_a_step_never_passes_for_a_solution(monkeypatch):
     solver, whole = started(), Stepper.__call__
-    monkeypatch.setattr(Stepper, "__call__", lambda *arguments: whole(*arguments) / 0)
-    with pytest.raises((ZeroDivisionError, RuntimeWarning)) as caught:
+    monkeypatch.setattr(Stepper, "__call__", lambda *arguments: len(whole(*arguments)) / 0)
+    with pytest.raises(ZeroDivisionError) as caught:
         solver.advance(1)
     assert "filled with NaN" in caught.value.__notes__[0] and np.isnan(solver.gather()).all()
 

@@ -1,5 +1,7 @@
 """Potentials that move or jump, losses and forcing."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -201,3 +203,45 @@ def test_forcing_balances_dissipation_at_any_step(tau_D, scheme):
     assert row["mass_by_forcing"] == pytest.approx(solver.grid.volume * 64**2 * 0.09 * 13, rel=0.015)
     for name in "mass", "energy":
         assert row[name] == pytest.approx(row[f"{name}_by_forcing"] + row[f"{name}_by_dissipation"], rel=1e-10)
+
+
+def unexplained_share(scheme, steps, change=lambda solver: None, **terms):
+    """Of the mass and of the energy, against the largest of their columns."""
+    options = {"nonlinearity": -5, "potential": "2 * cos(x)", "dissipation": "0.2 + (k/8)^4", "guards": {"step": False}}
+    solver = lri.Solver(lri.Grid((24, 24)), step=1 / steps, scheme=scheme, **options | terms)
+    solver.set("random", regularity=3, mass=40)
+    start = solver.diagnostics()
+    solver.advance(1, change)
+    end = solver.diagnostics()
+    booked = {name: [end[column] for column in end if column.startswith(f"{name}_by")] for name in ("mass", "energy")}
+    return np.array([abs(end[name] - start[name] - sum(some)) / max(map(abs, some)) for name, some in booked.items()])
+
+
+@pytest.mark.filterwarnings("ignore:.*outgrowing")
+@pytest.mark.parametrize("scheme", ["lri2", "lri2-merged", "strang", "rk4ip"])
+class TestBooksThatTakeNoTransform:
+    def test_dissipation_closes_to_second_order(self, scheme):
+        coarse, fine = (unexplained_share(scheme, steps)[1] for steps in (250, 500))
+        assert np.log2(coarse / fine) == pytest.approx(2, abs=0.1) and fine < 1e-4
+
+    @pytest.mark.parametrize("precision", ["double", "mixed"])
+    def test_with_forcing_they_close_within_the_stated_error(self, scheme, precision):
+        assert max(unexplained_share(scheme, 1000, forcing="0.2 * (abs(k - 3) < 1)", precision=precision)) < 3e-4
+
+    def test_a_setter_in_every_step_loses_nothing(self, scheme):
+        def reassign(solver):
+            solver.nonlinearity = -5 - 1e-12 * solver.steps
+
+        assert max(unexplained_share(scheme, 500, reassign, forcing="0.2 * (abs(k - 3) < 1)")) < 2e-3
+
+    def test_a_step_sends_no_more_than_without_them(self, scheme, monkeypatch):
+        def transforms(**terms):
+            solver = lri.Solver(lri.Grid((8, 8)), step=0.01, scheme=scheme, engine="pfft", **terms)
+            solver.advance(1.1)
+            monkeypatch.setattr(
+                engine := solver._evolution.engine, "transform", counted := Mock(wraps=engine.transform)
+            )
+            solver.advance(1.15)
+            return counted.call_count
+
+        assert transforms(dissipation="k^2", forcing="0.01 * (k < 2)") == transforms() > 0

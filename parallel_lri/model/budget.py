@@ -1,137 +1,66 @@
-"""The mass and energy that losses and kicks have put in or taken out.
+"""The mass and energy that losses and kicks have put in or taken out."""
 
-A loss over a step is the sum of a share from each of its ends. That is the trapezoidal rule, with tanh(τD) in place of
-τD, which makes it exact for a free decay however fast. A kick is booked exactly.
-
-Noise that comes in during a step is damped for the rest of it. So a kick's variance is scaled by φ₁(−2τD), which makes
-the balance of noise and damping exact at any τD. The part that never arrives is booked both as a gain and as a loss.
-"""
-
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from numpy import conj, sqrt, tanh, where
-
-from ..engines.base import Engine
-from ..schemes.phi import phi1
-from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import TAU, TIME, Field, Symbol, abs2, as_table, number
+from ..symbolic.symbols import Field, Symbol
 from ..terms.equation import Equation
-from ..terms.term import Term
-from .programs import NamedProgram, Sums
 
 INVARIANTS = "mass", "energy"
+
+Parameters = Mapping[str, float]
 
 
 @dataclass(frozen=True)
 class Budget:
-    """What has been booked so far, by column, such as mass_by_forcing."""
+    """What has been booked so far, by column, such as mass_by_forcing, and what each kind of books carries on."""
 
     totals: dict[str, float] = field(default_factory=dict)
-    opening: dict[str, float] = field(default_factory=dict)  # the next step's share from its start
-    size: float = 0.0  # of the step that `opening` is for, or 0 if it has not been worked out
+    # For point books: the next step's share from its start, and the size of step that it is for, or 0.
+    opening: dict[str, float] = field(default_factory=dict)
+    size: float = 0.0
+    # For spectral books: the half of the last kick's potential energy that is known, and the size of its step, or 0.
+    pending: dict[str, float] = field(default_factory=dict)
+    kicked: float = 0.0
 
     def columns(self, equation: Equation) -> dict[str, float]:
         """A term that has been taken out of the equation keeps its columns, so that the budget still closes."""
-        return dict.fromkeys(_columns(equation), 0.0) | self.totals
+        return dict.fromkeys(columns_of(equation), 0.0) | self.totals
 
 
-def _columns(equation: Equation) -> list[str]:
+def columns_of(equation: Equation) -> list[str]:
     return [f"{invariant}_by_{term.name}" for term in equation if term.exchanges for invariant in INVARIANTS]
 
 
-class _Exchange(NamedTuple):
-    """A gain of mass and of energy, for each unit of volume."""
-
-    mass: Field
-    energy: Field
-
-
-class _StepEnd:
-    """Formulas for the end of a step, where the kicks take û from `old_hat` to `new_hat`."""
-
-    def __init__(self, s: SymbolicGrid, equation: Equation, old_hat: Symbol) -> None:
-        self._s, self._equation = s, equation
-        # The number `kicks` is 0 when only the share of a step's start is wanted.
-        self._undamped = {term.name: number("kicks") * term.kick(s, TAU) for term in equation}
-        self._surviving = phi1(-2 * TAU * equation.damping(s)).real
-        self.kicks = {name: sqrt(self._surviving) * kick for name, kick in self._undamped.items()}
-        self.old_hat, self.new_hat = old_hat, old_hat + sum(self.kicks.values())
-        self._u = s.ifft(self.new_hat)
-        self._rho = abs2(self._u)
-        self._omega, self._W = equation.frequency(s), equation.total_potential(s, self._rho, TIME)
-
-    def lost(self, term: Term) -> _Exchange:
-        s, share = self._s, tanh(TAU * term.loss(self._s))
-        kinetic = (conj(self._u) * s.ifft(as_table(self._omega) * self.new_hat)).real
-        return _Exchange(-s.mean(share * self._rho), -s.mean(share * (self._W * self._rho + kinetic)))
-
-    def damped(self, term: Term, u_hat: Field) -> _Exchange:
-        """The potential's part is taken after the kicks for both ends, which saves two transforms."""
-        s, share = self._s, tanh(TAU * term.damping(self._s))
-        potential = s.sum(share * (conj(self.new_hat) * s.fft(self._W * self._u)).real)
-        return _Exchange(-s.sum(share * abs2(u_hat)), -s.sum(share * self._omega * abs2(u_hat)) - potential)
-
-    def in_passing(self, term: Term) -> _Exchange:
-        """The noise that was damped within the step: a gain of the term that kicks, and a loss of that which damps."""
-        s, own = self._s, term.damping(self._s)
-        vanished = (1 - self._surviving) * sum(map(abs2, self._undamped.values()))
-        damping = self._equation.damping(s)
-        power = (1 - self._surviving) * abs2(self._undamped[term.name]) - vanished * own / where(
-            damping == 0, 1, damping
-        )
-        return _Exchange(s.sum(power), s.sum(self._omega * power))
-
-    def kicked(self, term: Term) -> _Exchange:
-        """Taking the potential at the mean of the two densities is exact while it is linear in the density."""
-        s, kick = self._s, self.kicks[term.name]
-        change = s.ifft(kick)
-        gain, gain_hat = (conj(change) * (2 * self._u - change)).real, (conj(kick) * (2 * self.old_hat + kick)).real
-        W = self._equation.total_potential(s, self._rho - gain / 2, TIME)
-        return _Exchange(s.sum(gain_hat), s.sum(self._omega * gain_hat) + s.mean(W * gain))
+def added(totals: Mapping[str, float], *amounts: Mapping[str, float]) -> dict[str, float]:
+    result = dict(totals)
+    for some in amounts:
+        for column, amount in some.items():
+            result[column] = result.get(column, 0.0) + amount
+    return result
 
 
-def exchanges(s: SymbolicGrid, equation: Equation, fields: Sequence[Symbol]) -> Sums | None:
-    """Add the kicks to the `fields`, the first of which is û, and find each column's share of the two steps that meet
-    here. None if there is nothing to book."""
-    if not _columns(equation):
-        return None
-    end, results = _StepEnd(s, equation, fields[0]), {}
-    for term in (term for term in equation if term.exchanges):
-        closing = [end.lost(term), end.damped(term, end.old_hat), end.kicked(term), end.in_passing(term)]
-        opening = [end.lost(term), end.damped(term, end.new_hat)]
-        for when, shares in ("closing", closing), ("opening", opening):
-            for invariant in INVARIANTS:
-                total = sum(getattr(share, invariant) for share in shares)
-                results[f"{when} {invariant}_by_{term.name}"] = s.grid.volume * total
-    kick = sum(end.kicks.values())
-    return Sums(results, [(one, one + kick) for one in fields] if end.new_hat.node is not end.old_hat.node else [])
-
-
-class Bookkeeper:
+class Books(ABC):
     """Applies the kicks after each step, and books them and the losses."""
 
-    def __init__(self, engine: Engine, equation: Equation, sums: Sums) -> None:
-        self._engine, self._terms, self._columns = engine, equation.terms, _columns(equation)
-        self._program = NamedProgram(engine, sums)
-        self.kicks = bool(sums.outputs)
+    kicks: bool  # whether it changes the fields after a step
+    reads_solution: bool  # whether û must be up to date for `opened` and `closed`, even if there is an inner state
 
-    def _opening(self, found: Mapping[str, float]) -> dict[str, float]:
-        return {column: found[f"opening {column}"] for column in self._columns}
+    @abstractmethod
+    def opened(self, budget: Budget, parameters: Parameters) -> Budget:
+        """Before a step."""
 
-    def opened(self, budget: Budget, parameters: Mapping[str, float]) -> Budget:
-        """With the share from the start of the step that is about to be taken."""
-        return Budget(budget.totals, self._opening(self._program({**parameters, "kicks": 0.0})), parameters["tau"])
+    def prepare(self, parameters: Parameters) -> None:  # noqa: B027
+        """Make the tables for `closed`."""
 
-    def prepare(self, parameters: Mapping[str, float]) -> None:
-        self._program.prepare({**parameters, "kicks": 1.0})
+    @abstractmethod
+    def closed(self, budget: Budget, parameters: Parameters, step: int, sums: Sequence[float]) -> Budget:
+        """After that step, which has reported those sums beside its mass. The parameters are those at its end."""
 
-    def closed(self, budget: Budget, parameters: Mapping[str, float], step: int) -> Budget:
-        """With the whole of the step that has just been taken."""
-        for term in self._terms:
-            term.draw(self._engine, step)
-        found, totals = self._program({**parameters, "kicks": 1.0}), dict(budget.totals)
-        for column in self._columns:
-            totals[column] = totals.get(column, 0.0) + budget.opening[column] + found[f"closing {column}"]
-        return Budget(totals, self._opening(found), budget.size)
+    def unbooked(self, u_hat: Symbol) -> dict[str, Field]:
+        """By column, formulas for what has happened and is not in the totals yet."""
+        return {}
+
+    def before_measuring(self, budget: Budget, parameters: Parameters, step: int) -> None:  # noqa: B027
+        """Fill in the fields that `unbooked` reads."""

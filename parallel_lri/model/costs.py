@@ -8,8 +8,9 @@ from ..engines.sharing import shared_arrays
 from ..foundations.shared_arrays import SharedArrays
 from ..symbolic.graph import MODES, POINTS, TRANSFORMS, walk
 from ..symbolic.grid import SymbolicGrid
-from .budget import exchanges
+from . import spectral_books
 from .diagnostics import integrals
+from .point_books import exchanges
 from .problem import Problem
 from .recording import record
 
@@ -26,10 +27,15 @@ def memory_for(problem: Problem, decomposition: Decomposition) -> Memory:
     equation, extra, backend = problem.equation, problem.extra_memory, problem.backend
     symbolic = SymbolicGrid(problem.grid)
     u_hat = symbolic.field(MODES)
-    programs = record(problem, symbolic, u_hat).formulas
-    programs.append(integrals(symbolic, equation, u_hat, extra.norms).formulas)
-    if booked := exchanges(symbolic, equation, [u_hat]):
+    recording = record(problem, symbolic, u_hat)
+    programs = recording.formulas
+    unbooked = {}
+    if spectral_books.suffice(problem, symbolic):
+        inner = recording.inner if problem.scheme.kicks_first else None
+        unbooked = spectral_books.unbooked(symbolic, equation, u_hat, inner, symbolic.field(MODES))
+    elif booked := exchanges(symbolic, equation, [u_hat]):
         programs.append(booked.formulas)
+    programs.append(integrals(symbolic, equation, u_hat, extra.norms, unbooked).formulas)
     values = extra.values or any(term.space == POINTS for term in equation.field_terms)
     return Memory(
         choice.bytes_a_rank(backend.engine, symbolic, decomposition, backend.precision, programs, extra.fields, values),

@@ -37,7 +37,9 @@ def energies(s: SymbolicGrid, equation: Equation, u_hat: Field) -> dict[str, Fie
     return parts
 
 
-def integrals(s: SymbolicGrid, equation: Equation, u_hat: Field, norms: Sequence[float]) -> Sums:
+def integrals(
+    s: SymbolicGrid, equation: Equation, u_hat: Field, norms: Sequence[float], unbooked: Mapping[str, Field]
+) -> Sums:
     """The sums from which `Measures.of` makes its numbers."""
     grid, power = s.grid, abs2(u_hat)
     outer = s.lines(MODES, [3 * abs(m) > 2 * top for m, top in zip(grid.modes(), grid.highest_modes, strict=True)])
@@ -50,6 +52,7 @@ def integrals(s: SymbolicGrid, equation: Equation, u_hat: Field, norms: Sequence
             **{f"momentum_{axis}": s.sum(k * power) for axis, k in zip(AXES, s.k, strict=False)},
             **{f"tail_{axis}": s.sum(third * power) for axis, third in zip(AXES, outer, strict=False)},
             **{f"norm {exponent!r}": squared_norm(s, u_hat, exponent) for exponent in norms},
+            **unbooked,
         }
     )
 
@@ -67,6 +70,7 @@ class Measures:
     @classmethod
     def of(cls, sums: Mapping[str, float], grid: Grid, norms: Sequence[float], budget: dict[str, float]) -> "Measures":
         volume, axes = grid.volume, AXES[: grid.ndim]
+        budget = {column: total + volume * sums.get(column, 0.0) for column, total in budget.items()}
         parts = {name: volume * sums[name] for name in ENERGIES}
         row = {
             "mass": volume * sums["mass"],

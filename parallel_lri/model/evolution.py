@@ -18,10 +18,12 @@ from ..inputs.loading import load, source_in
 from ..inputs.sources import Source
 from ..symbolic.symbols import Symbol, abs2
 from ..terms.equation import Equation
-from .budget import Bookkeeper, Budget, exchanges
+from . import spectral_books
+from .budget import Books, Budget, Parameters
 from .clock import Clock
 from .costs import memory_for
 from .diagnostics import Measures, integrals
+from .point_books import PointBooks, exchanges
 from .problem import Problem
 from .programs import NamedProgram, Recent
 from .recording import order_warning, record, require_accepted, require_complete
@@ -40,10 +42,16 @@ class _Compiled:
 
     def __init__(self, engine: Engine, problem: Problem, u_hat: Symbol) -> None:
         recording = record(problem, engine.symbolic, u_hat)
-        booked = exchanges(engine.symbolic, problem.equation, recording.fields)
         self.stepper = Stepper(engine, recording)
-        self.bookkeeper = None if booked is None else Bookkeeper(engine, problem.equation, booked)
+        self.books = _books(engine, problem, recording.fields)
         self.others = Recent()
+
+
+def _books(engine: Engine, problem: Problem, fields: list[Symbol]) -> Books | None:
+    if spectral_books.suffice(problem, engine.symbolic):
+        return spectral_books.SpectralBooks(engine, problem.equation, fields, problem.scheme.kicks_first)
+    sums = exchanges(engine.symbolic, problem.equation, fields)
+    return None if sums is None else PointBooks(engine, problem.equation, sums)
 
 
 @dataclass
@@ -160,6 +168,8 @@ class Evolution:
         else:
             require_accepted(new.scheme, new.equation, self.grid)
             require_complete(self.stepper.recording, new.equation)
+        if (new.scheme, new.equation) != (old.scheme, old.equation):
+            self._finish_booking()
         self.problem, self._compiled, self._observed = new, compiled, _Observed()
         if new.equation != old.equation:
             self.progress.start_afresh()
@@ -169,6 +179,13 @@ class Evolution:
         if (new.scheme, new.control, new.guards) != (old.scheme, old.control, old.guards):
             self.progress.guards.recheck(bolder=new.scheme != old.scheme)
 
+    def _finish_booking(self) -> None:
+        """The next step will not follow from the last, so it cannot book the rest of that."""
+        progress, books = self.progress, self._compiled.books
+        unfinished = books and not books.reads_solution and (progress.budget.kicked or progress.last_step)
+        if unfinished and self.measure().finite:
+            progress.budget = Budget(self.measure().budget)
+
     def change_step(self, tau: float) -> None:
         if tau != self.clock.tau:
             self.progress.guards.recheck(bolder=tau > self.clock.tau)
@@ -176,6 +193,7 @@ class Evolution:
 
     def overwritten(self) -> Solution:
         """The solution, for a caller who is about to change û."""
+        self._finish_booking()
         solution, self._observed = self.solution, _Observed()
         self.progress.start_afresh()
         self.progress.guards.rebase()
@@ -193,22 +211,23 @@ class Evolution:
         """Compile the step of this size that ends at `clock`, and make all its tables."""
         after = self._parameters_after(size, clock)
         self.stepper.prepare(self.parameters(size), after)
-        if self._compiled.bookkeeper:
-            self._compiled.bookkeeper.prepare(after)
+        if self._compiled.books:
+            self._compiled.books.prepare(after)
 
     def step(self, size: float, clock: Clock, unseen: bool = False) -> float:
         """Take the step of this size that ends at `clock`, and return the mass as the scheme's own state has it."""
-        progress, stepper, bookkeeper = self.progress, self._compiled.stepper, self._compiled.bookkeeper
+        progress, stepper, books = self.progress, self._compiled.stepper, self._compiled.books
         parameters, budget = self.parameters(size), progress.budget
-        if bookkeeper and budget.size != size:
-            self._settle()
-            budget = bookkeeper.opened(budget, parameters)
+        if books:
+            if books.reads_solution and budget.size != size:
+                self._settle()
+            budget = books.opened(budget, parameters)
         if self.problem.equation.calls_python:
             self.prepare(size, clock)  # the user's function may raise, and must do so before any field changes
         try:
-            power = stepper(parameters, unseen and not bookkeeper)
-            if bookkeeper:
-                budget = self._kick_and_book(bookkeeper, budget, size, clock)
+            power, *sums = stepper(parameters, unseen and not (books and (books.kicks or books.reads_solution)))
+            if books:
+                budget = self._kick_and_book(books, budget, self._parameters_after(size, clock), clock.step, sums)
             progress.clock, progress.budget, self._observed = clock, budget, _Observed()
             progress.last_step = 0.0 if stepper.recording.inner is None else size
         except NoFixedPoint:
@@ -218,13 +237,13 @@ class Evolution:
             raise
         return self.grid.volume * power
 
-    def _kick_and_book(self, bookkeeper: Bookkeeper, budget: Budget, size: float, clock: Clock) -> Budget:
-        stepper, after = self._compiled.stepper, self._parameters_after(size, clock)
-        if stepper.lags:
+    def _kick_and_book(self, books: Books, budget: Budget, after: Parameters, step: int, sums: list[float]) -> Budget:
+        stepper = self._compiled.stepper
+        if books.reads_solution and stepper.lags:
             stepper.settle(after)
-        closed = bookkeeper.closed(budget, after, clock.step)
+        closed = books.closed(budget, after, step, sums)
         # û is always made from the inner state, to which the kick has gone as well.
-        stepper.lags = bookkeeper.kicks and stepper.recording.inner is not None
+        stepper.lags |= books.kicks and stepper.recording.inner is not None
         return closed
 
     def _spoil(self, error: BaseException) -> None:
@@ -243,12 +262,16 @@ class Evolution:
     def measure(self, norms: tuple[float, ...] = ()) -> Measures:
         known = self._observed.measures
         if norms not in known:
-            s, u_hat = self.engine.symbolic, self.solution.u_hat
-            program = self._compiled.others.get(
-                ("integrals", norms), lambda: NamedProgram(self.engine, integrals(s, self.equation, u_hat, norms))
-            )
-            budget = self.progress.budget.columns(self.equation)
-            known[norms] = Measures.of(program(self.parameters()), self.grid, norms, budget)
+            u_hat, books, budget = self.solution.u_hat, self._compiled.books, self.progress.budget
+
+            def make() -> NamedProgram:
+                unbooked = books.unbooked(u_hat) if books else {}
+                return NamedProgram(self.engine, integrals(self.engine.symbolic, self.equation, u_hat, norms, unbooked))
+
+            if books:
+                books.before_measuring(budget, self.parameters(), self.clock.step)
+            sums = self._compiled.others.get(("integrals", norms), make)(self.parameters())
+            known[norms] = Measures.of(sums, self.grid, norms, budget.columns(self.equation))
         return known[norms]
 
     def _largest(self, field: Symbol) -> float:

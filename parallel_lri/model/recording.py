@@ -13,9 +13,10 @@ from ..schemes.step import Step
 from ..symbolic.graph import MODES, Node, walk
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.increments import as_increments
-from ..symbolic.symbols import Symbol, abs2, number
+from ..symbolic.symbols import TAU, Symbol, abs2, node_of, number
 from ..terms.equation import Equation
 from ..terms.term import Term
+from . import spectral_books
 from .problem import Problem
 
 _ADVISED = "lri2", "lri2-merged", "strang", "splitting4", "rk4ip"  # the schemes that a refusal may name
@@ -23,7 +24,7 @@ _ADVISED = "lri2", "lri2-merged", "strang", "splitting4", "rk4ip"  # the schemes
 
 @dataclass(frozen=True)
 class Recording:
-    """The formulas of one step. `step` gives the new state, and reports Σ|û|².
+    """The formulas of one step. `step` gives the new state, and reports Σ|û|² and the sums of spectral books.
 
     An implicit scheme first runs `guess`, and then `iterate` until it has converged. A merged scheme steps an `inner`
     state, from which `solution` makes û.
@@ -63,7 +64,17 @@ def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Symbol) -> Recording
     except InputError as error:
         raise InputError(f"the scheme {scheme.name} {error}") from None
     require_complete(recording, equation)
+    if spectral_books.suffice(problem, symbolic):
+        recording = _with_books(recording, symbolic, equation)
     return _in_increments(recording, symbolic.grid) if PRECISIONS[problem.backend.precision].is_mixed else recording
+
+
+def _with_books(recording: Recording, symbolic: SymbolicGrid, equation: Equation) -> Recording:
+    step, state, undamped = recording.step, recording.fields[-1], None
+    if recording.scheme.kicks_first:  # all but its last factor is the same graph, so this costs no transform
+        undamped = recording.scheme.formula(state, Step(symbolic, equation.conservative), number("before"), TAU)
+    sums = spectral_books.step_sums(symbolic, equation, state, Symbol(step.outputs[state.node]), undamped)
+    return replace(recording, step=Formulas(step.outputs, [*step.results, *map(node_of, sums)]))
 
 
 def _in_increments(recording: Recording, grid: Grid) -> Recording:

@@ -37,7 +37,7 @@ class Progress:
     def start_afresh(self) -> None:
         """Drop what the next step would take over from the last one, since the field or the equation is new."""
         self.last_step = 0.0
-        self.budget = replace(self.budget, opening={}, size=0.0)
+        self.budget = Budget(self.budget.totals)
 
 
 @dataclass(frozen=True)

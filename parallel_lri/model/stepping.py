@@ -1,18 +1,16 @@
 """Running a recorded step on an engine."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from math import isfinite
 
 from ..engines.base import Engine, Formulas, Program
 from ..engines.precision import DOUBLE, SINGLE
 from ..foundations.errors import NumericalError
+from .budget import Parameters
 from .recording import Recording
 
 TOLERANCES = {DOUBLE: 1e-14, SINGLE: 1e-6}  # of a fixed-point iteration
 MOST_ITERATIONS = 100
-
-Parameters = Mapping[str, float]
 
 
 class NoFixedPoint(NumericalError):
@@ -62,18 +60,18 @@ class Stepper:
         self._solution(parameters)
         self.lags = False
 
-    def __call__(self, parameters: Parameters, unseen: bool) -> float:
-        """Take a step, and return Σ|û|². If its result will go `unseen`, the engine may begin the next one."""
+    def __call__(self, parameters: Parameters, unseen: bool) -> list[float]:
+        """Take a step, and return its sums. If its result will go `unseen`, the engine may begin the next one."""
         inner = self.recording.inner
         if self._guess and self._iterate:
             self._find_fixed_point(self._guess, self._iterate, parameters)
-            return self._step(parameters, False)[0]
+            return self._step(parameters, False)
         if inner is None:
-            return self._step(parameters, unseen)[0]
+            return self._step(parameters, unseen)
         if not parameters["before"]:
             self._engine.program(Formulas.of((inner, self.recording.u_hat)))({})
         self.lags = True
-        return self._step(parameters, unseen and parameters["before"] == parameters["tau"])[0]
+        return self._step(parameters, unseen and parameters["before"] == parameters["tau"])
 
     def _find_fixed_point(self, guess: Program, iterate: Program, parameters: Parameters) -> None:
         """It has converged once a change is lost in the rounding of the field, or in that of the first change."""

@@ -63,6 +63,7 @@ def restore(checkpoint: Checkpoint, case: Case, comm: Intracomm, own: Scheme | N
         evolution.restore(state if case.time.scheme == old.time.scheme else state.without_inner())
     else:
         evolution.progress = deepcopy(state.progress)
+        evolution.progress.start_afresh()
         evolution.set(_on_grid(state.fields[SOLUTION], old, case, comm))
     evolution.change_step(case.time.step)
     guards = evolution.progress.guards

@@ -21,7 +21,14 @@ SCHEMES = {
     for scheme in (
         Scheme("lri2", lri2, 2, _LOSSY, taylor=2, largest_phase=1, filters=True, truncated=Truncated(truncated.lri2)),
         Scheme(
-            "lri2-merged", lri2_merged, 2, _LOSSY, merged=True, filters=True, truncated=Truncated(truncated.lri2_merged)
+            "lri2-merged",
+            lri2_merged,
+            2,
+            _LOSSY,
+            merged=True,
+            kicks_first=True,
+            filters=True,
+            truncated=Truncated(truncated.lri2_merged),
         ),
         Scheme("lri2-symmetric", lri2_symmetric, 2, (*_REVERSIBLE, "absorption"), largest_phase=1.4, filters=True),
         Scheme("lri1", lri1, 1, _LOSSY, taylor=1, largest_phase=1, filters=True),

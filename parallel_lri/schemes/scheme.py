@@ -30,6 +30,7 @@ class Scheme:
     taylor: int = 0  # if it applies the Taylor polynomial of exp(iz), its degree
     largest_phase: float = inf
     merged: bool = False  # whether it is formula(y_hat, s, before, after), on an inner state
+    kicks_first: bool = False  # whether a step is one kick, at its start, and then the linear flow
     one_dimensional: bool = False
     truncated: Truncated = Truncated()
     # Whether it filters the nonlinear term by about sinc²θ, and so cannot follow mass at modes where θ is not small.

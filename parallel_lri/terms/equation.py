@@ -47,6 +47,11 @@ class Equation:
         return Equation(tuple(term if term in kept else term.loaded(engine) for term in self))
 
     @property
+    def conservative(self) -> "Equation":
+        """Without its losses and kicks."""
+        return Equation(tuple(term for term in self if not term.exchanges))
+
+    @property
     def field_terms(self) -> list[FieldTerm]:
         return [term for term in self if isinstance(term, FieldTerm)]
 

@@ -1,7 +1,7 @@
 """Forcing: white noise in time on chosen modes. It depends on the seed, the step and the mode, and not on the ranks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -40,6 +40,7 @@ class _ForcedModes:
     amplitudes: np.ndarray
     words: np.ndarray
     places: tuple[np.ndarray, ...]
+    latest: dict[int, np.ndarray] = field(default_factory=dict)  # the noise of two steps, which is asked for again
 
 
 def _forced_modes(engine: Engine, amplitude: Source, seed: int) -> _ForcedModes:
@@ -112,9 +113,23 @@ class Forcing(Term):
     def kick(self, s: SymbolicGrid, h: Field) -> Field:
         return np.sqrt(h) * self.noise
 
+    @property
+    def _modes(self) -> _ForcedModes:
+        assert isinstance(self.amplitude, _ForcedModes)
+        return self.amplitude
+
+    def kicked_modes(self) -> tuple[np.ndarray, ...]:
+        return self._modes.places
+
+    def noise_at(self, step: int) -> np.ndarray:
+        modes = self._modes
+        if step not in modes.latest:
+            size, angle = (uniform(mix(modes.words, np.array([2 * step + part]))) for part in (0, 1))
+            xi = np.sqrt(-np.log1p(-size)) * np.exp(2j * np.pi * angle)
+            modes.latest[step] = modes.amplitudes * xi
+            for old in modes.latest.keys() - {step, step - 1}:
+                del modes.latest[old]
+        return modes.latest[step]
+
     def draw(self, engine: Engine, step: int) -> None:
-        modes = self.amplitude
-        assert isinstance(modes, _ForcedModes)
-        size, angle = (uniform(mix(modes.words, np.array([2 * step + part]))) for part in (0, 1))
-        xi = np.sqrt(-np.log1p(-size)) * np.exp(2j * np.pi * angle)
-        engine.array(self.noise)[modes.places] = modes.amplitudes * xi
+        engine.array(self.noise)[self.kicked_modes()] = self.noise_at(step)

@@ -138,6 +138,14 @@ class Term(ABC):
     def draw(self, engine: Engine, step: int) -> None:  # noqa: B027
         """Fill in the fields of its kick after that step."""
 
+    def kicked_modes(self) -> tuple[np.ndarray, ...]:
+        """The indices, in this rank's part, of the modes that its kicks touch."""
+        raise NotImplementedError
+
+    def noise_at(self, step: int) -> np.ndarray:
+        """Its kick after that step at those modes, over √h."""
+        raise NotImplementedError
+
     # What the guards and the engines must know of it.
 
     def nonlinear_rate(self, peak: float) -> float:

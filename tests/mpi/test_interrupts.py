@@ -32,7 +32,7 @@ def assert_goes_on_as(solver, unbroken, comm):
     assert solver.diagnostics() == unbroken.diagnostics()
 
 
-@pytest.mark.parametrize("options", [{}, {"scheme": "lri2-merged", "forcing": "k < 2", "absorption": 1}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"scheme": "lri2-merged", "forcing": "k < 2", "dissipation": 1}], ids=str)
 def test_a_signal_to_one_rank(comm, options):
     (unbroken := started(**options)).advance(0.3)
     solver = started(**options)
@@ -54,7 +54,7 @@ def test_a_potential_that_raises_on_one_rank(comm, scheme, engine):
             raise ZeroDivisionError
         return np.cos(x + y - t)
 
-    options = {"scheme": scheme, "engine": engine, "potential": potential, "dissipation": "0.1 * k"}
+    options = {"scheme": scheme, "engine": engine, "potential": potential, "absorption": "1 + cos(x)"}
     (unbroken := started(**options)).advance(0.3)
     solver, failing_from[0] = started(**options), 0.0475  # Strang's step to 0.05 does not need it, but the budget does
     with pytest.raises((ZeroDivisionError, RuntimeError)):

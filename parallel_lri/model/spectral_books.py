@@ -1,0 +1,192 @@
+"""Books that take no transform, for an equation whose losses and kicks all act on the modes.
+
+The mass and the kinetic energy are sums over the modes anyway. The potential energy changes by 2 Re⟨δû, N⟩, where N is
+the transform of (V + U)u. A step has already worked that out, since û⁺ = E û − iτ E N up to higher orders. So N is read
+off the step: for the damping within the step's own last pass, and for a kick at just the modes that it touches.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engines.base import Engine
+from ..engines.precision import DOUBLE, PRECISIONS
+from ..schemes.phi import phi1
+from ..symbolic.evaluation import Numbers, evaluate
+from ..symbolic.graph import MODES, Node
+from ..symbolic.grid import SymbolicGrid
+from ..symbolic.symbols import TAU, TIME, Field, Symbol, abs2, node_of, number
+from ..terms.equation import Equation
+from ..terms.term import Term
+from .budget import INVARIANTS, Books, Budget, Parameters, added
+from .problem import Problem
+
+
+def _is_zero(value: Field) -> bool:
+    return node_of(value).op == "constant" and node_of(value).value == 0
+
+
+def _damper(s: SymbolicGrid, equation: Equation) -> Term | None:
+    return next((term for term in equation if not _is_zero(term.damping(s))), None)
+
+
+def _kicker(s: SymbolicGrid, equation: Equation) -> Term | None:
+    return next((term for term in equation if not _is_zero(term.kick(s, TAU))), None)
+
+
+def suffice(problem: Problem, s: SymbolicGrid) -> bool:
+    """N can be read off a step only if nothing else acts in it, and if û holds an increment's digits."""
+    scheme, exchanging = problem.scheme, [term for term in problem.equation if term.exchanges]
+    spectral = _damper(s, problem.equation), _kicker(s, problem.equation)
+    if not exchanging or any(term not in spectral or not _is_zero(term.loss(s)) for term in exchanging):
+        return False
+    ours = scheme.accepts is not None and not scheme.one_dimensional
+    return ours and PRECISIONS[problem.backend.precision].modes == DOUBLE
+
+
+def _potential_lost(s: SymbolicGrid, D: Field, tau: Field, without: Field, with_N: Field) -> Field:
+    """At each mode, −2hD Re(conj(û) N), from û `without` and with the increment −ihN."""
+    return 2 / tau * np.tanh(tau * D) * (np.conj(without) * with_N).imag
+
+
+def step_sums(s: SymbolicGrid, equation: Equation, old: Field, new: Field, undamped: Field | None) -> list[Field]:
+    """The mass and the energy that damping takes in a step from `old` to `new`, over the volume.
+
+    A scheme that damps only at the end of its step gives `undamped`, its result before that. The loss is then exact.
+    Otherwise it is the trapezoidal rule with tanh(τD) for τD, which is exact for a free decay however fast.
+    """
+    if (term := _damper(s, equation)) is None:
+        return []
+    D, turned = term.damping(s), equation.conservative.flow(s, TAU) * old
+    if undamped is None:
+        power, potential = -np.tanh(TAU * D) * (abs2(old) + abs2(new)), _potential_lost(s, D, TAU, turned, new)
+    else:
+        power, potential = abs2(new) - abs2(undamped), _potential_lost(s, D, TAU, turned, undamped)
+    return [s.sum(s.kept * power), s.sum(s.kept * (equation.frequency(s) * power + potential))]
+
+
+@dataclass(frozen=True)
+class _Rates:
+    """ω and D at the modes that are kicked."""
+
+    omega: Any
+    D: Any
+
+    def surviving(self, tau: float) -> Any:
+        """The share of the noise that comes in during a step and lasts to its end."""
+        return phi1(-2 * tau * self.D).real
+
+
+class SpectralBooks(Books):
+    """A kick's potential energy is the mean of 2 Re⟨δû, N⟩ over the steps before and after it.
+
+    So the last kick is not fully booked. A row of diagnostics works it out exactly, with one more transform.
+    """
+
+    reads_solution = False
+
+    def __init__(self, engine: Engine, equation: Equation, fields: Sequence[Symbol], kicks_first: bool) -> None:
+        s = engine.symbolic
+        self._engine, self._equation, self._fields, self._kicks_first = engine, equation, fields, kicks_first
+        self._damper, self._kicker = _damper(s, equation), _kicker(s, equation)
+        self.kicks = self._kicker is not None
+        self._rates: dict[tuple[float, ...], _Rates] = {}  # for the latest values of the equation's parameters
+        self._at_start: Any = None  # the state at the kicked modes, between `opened` and `closed`
+        self._h = 0.0  # the time for which N acts in that step
+
+    @cached_property
+    def _places(self) -> tuple[np.ndarray, ...]:
+        assert self._kicker is not None
+        return self._kicker.kicked_modes()
+
+    def _at_places(self, value: Field, parameters: Parameters) -> Any:
+        def leaf(node: Node) -> np.ndarray:
+            if node.op == "field":
+                return self._engine.storage(node)[self._places]
+            (axis,) = node.axes
+            return node.value[self._engine.boxes[MODES][axis]][self._places[axis]]
+
+        numbers = Numbers([node_of(value)])
+        numbers.update(parameters)
+        return evaluate(node_of(value), numbers.values, leaf)
+
+    def _rates_for(self, parameters: Parameters) -> _Rates:
+        key, s = tuple(parameters[name] for name in self._equation.parameters), self._engine.symbolic
+        if key not in self._rates:
+            formulas = self._equation.frequency(s), self._equation.damping(s)
+            self._rates = {key: _Rates(*(self._at_places(formula, parameters) for formula in formulas))}
+        return self._rates[key]
+
+    def _kick(self, rates: _Rates, tau: float, step: int) -> np.ndarray:
+        assert self._kicker is not None
+        return np.sqrt(tau * rates.surviving(tau)) * self._kicker.noise_at(step)
+
+    def opened(self, budget: Budget, parameters: Parameters) -> Budget:
+        if self.kicks:
+            before, tau = parameters["before"], parameters["tau"]
+            self._at_start = self._engine.storage(self._fields[-1 if before else 0].node)[self._places]
+            self._h = (before + tau) / 2 if self._kicks_first else tau
+        return budget
+
+    def closed(self, budget: Budget, parameters: Parameters, step: int, sums: Sequence[float]) -> Budget:
+        totals, volume = budget.totals, self._engine.grid.volume
+        if self._damper:
+            names = (f"{invariant}_by_{self._damper.name}" for invariant in INVARIANTS)
+            totals = added(totals, {name: volume * float(x) for name, x in zip(names, sums, strict=True)})
+        return self._kicked(totals, budget, parameters, step) if self.kicks else Budget(totals)
+
+    def _kicked(self, totals: dict[str, float], budget: Budget, parameters: Parameters, step: int) -> Budget:
+        assert self._kicker is not None
+        tau, rates, state = parameters["tau"], self._rates_for(parameters), self._engine.array(self._fields[-1])
+        end, turn = state[self._places], np.exp(-1j * tau * rates.omega)
+        N = 1j * (end - turn * np.exp(-tau * rates.D) * self._at_start) / self._h
+        kick = self._kick(rates, tau, step)
+        state[self._places] = end + kick
+
+        # Noise that is damped within the step never arrives. It is booked both as a gain and as a loss.
+        vanished = tau * (1 - rates.surviving(tau)) * abs2(self._kicker.noise_at(step))
+        gained = (np.conj(kick) * (2 * end + kick)).real + vanished
+        last_kick = self._kick(rates, budget.kicked, step - 1) if budget.kicked else 0
+        first_half, second_half = (np.conj(kick) * N).real, (np.conj(turn * last_kick) * N).real
+        parts = gained, rates.omega * gained + second_half, first_half, vanished, rates.omega * vanished
+        sums = self._engine.combined([float(np.sum(part)) for part in parts], False)
+        mass, energy, pending, lost_mass, lost_energy = (self._engine.grid.volume * x for x in sums)
+
+        name = self._kicker.name
+        totals = added(totals, budget.pending, {f"mass_by_{name}": mass, f"energy_by_{name}": energy})
+        if self._damper:
+            lost = {f"mass_by_{self._damper.name}": -lost_mass, f"energy_by_{self._damper.name}": -lost_energy}
+            totals = added(totals, lost)
+        return Budget(totals, pending={f"energy_by_{name}": pending}, kicked=tau)
+
+    @cached_property
+    def _last_kick(self) -> Symbol:
+        return self._engine.symbolic.field(MODES)
+
+    def unbooked(self, u_hat: Symbol) -> dict[str, Field]:
+        inner = self._fields[-1] if self._kicks_first else None
+        return unbooked(self._engine.symbolic, self._equation, u_hat, inner, self._last_kick)
+
+    def before_measuring(self, budget: Budget, parameters: Parameters, step: int) -> None:
+        if self.kicks:
+            kick = self._kick(self._rates_for(parameters), budget.kicked, step)
+            self._engine.array(self._last_kick)[self._places] = kick
+
+
+def unbooked(
+    s: SymbolicGrid, equation: Equation, u_hat: Symbol, inner: Symbol | None, kick: Symbol
+) -> dict[str, Field]:
+    """The potential energy of the last kick; and that lost in the half kick which takes an `inner` state to û."""
+    found = {}
+    if term := _kicker(s, equation):
+        u, change = s.ifft(u_hat), s.ifft(kick)
+        gain = (np.conj(change) * (2 * u - change)).real
+        found[f"energy_by_{term.name}"] = s.mean(equation.total_potential(s, abs2(u) - gain / 2, TIME) * gain)
+    if (term := _damper(s, equation)) and inner is not None:
+        before = number("before")
+        lost = _potential_lost(s, term.damping(s), np.where(before > 0, before, 1), inner, u_hat)
+        found[f"energy_by_{term.name}"] = s.sum(np.where(before > 0, s.kept * lost, 0))
+    return found
