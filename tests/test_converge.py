@@ -211,3 +211,21 @@ def test_mixed_precision_is_chosen_where_it_is_quicker_and_good_enough(monkeypat
     lri.run(tables, {"output.directory": "fine", "time.scheme": "splitting4", "time.step": 5e-4})
     assert lri.open_run("run").case["time"]["precision"] == (precision or "double")
     assert np.linalg.norm(final() - final("fine")) <= tolerance * np.linalg.norm(final("fine"))
+
+
+@pytest.mark.parametrize(
+    ("potential", "end", "step"),
+    [
+        ("100 * cos(x) * exp(-((t - 0.3) / 0.004)^2)", 1, 1e-3),
+        ("3 * cos(x) * cos(64 * pi * t)", 1, 0.5),
+        ("0.3 * cos(x)", 16 * np.pi, 5),
+    ],
+    ids=["a pulse", "a drive", "a revival"],
+)
+def test_a_reference_is_not_fooled_by_steps_that_miss_the_potential(potential, end, step):
+    start = {"initial__kind": "formula", "initial__expression": 1, "equation__nonlinearity": 0}
+    tables = case(grid__shape=16, equation__potential=potential, time__end=end, time__step=step, **start)
+    best = lri.converge(tables, tolerance=1e-2, norms=[0]).cheapest
+    lri.run(tables, {"time.scheme": best.scheme, "time.step": best.step, "guards.step": False, "guards.drift": False})
+    lri.run(tables, {"time.scheme": "splitting4", "time.step": end / 2000, "output.directory": "fine"})
+    assert np.linalg.norm(final() - final("fine")) <= 1e-2

@@ -129,7 +129,7 @@ class Measurement:
         schemes = self.schemes if chosen else search.able(trials, search.at_full_order(self.schemes, trials))
         if self.exact is None:
             reference, best, step, *measures = search.settled_reference(
-                trials, self.gammas[0], tolerance, self.report.say
+                trials, self.case.time.step, self.gammas[0], tolerance, self.report.say
             )
             self._references.append((measures[0], measures[1]))
         else:

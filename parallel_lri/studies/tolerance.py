@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from math import floor, inf, log, log10
+from math import ceil, floor, inf, log, log10
 
 from ..foundations.errors import InputError, NumericalError
 from ..schemes import SCHEMES, Scheme
@@ -39,24 +39,35 @@ class _Racer:
     """A scheme that halves its step until its solution has settled, with the time that it has used so far."""
 
     scheme: Scheme
-    steps: int = 4
+    steps: int
     seconds: float = 0.0
     last: Symbol | None = None
     change: float = inf
 
 
+def _fewest_steps(trials: Trials, own_step: float) -> int:
+    """Two runs can agree because both step over a pulse, or both filter the potential away. So a reference takes at
+    least the case's own step if anything moves, and otherwise that or one which turns no phase by over a radian."""
+    equation, now = trials.evolution.equation, trials.evolution.measure()
+    rate = inf if equation.moves else now.largest_potential + equation.nonlinear_rate(now.row["max_abs"])
+    return max(3, ceil(trials.end * min(rate, 1 / own_step) / 4))
+
+
 def settled_reference(
-    trials: Trials, gamma: float, tolerance: float, say: Callable[[str], None]
+    trials: Trials, own_step: float, gamma: float, tolerance: float, say: Callable[[str], None]
 ) -> tuple[Symbol, Scheme, float, Errors, Errors]:
     """The field, its scheme and step, its norms, and its change since twice that step.
 
     A scheme for rough data and one of order 4 halve their steps, with equal time, until one of them has settled.
     """
     e, fourth = trials.evolution, able(trials, at_full_order([SCHEMES["splitting4"], SCHEMES["rk4ip"]], trials))
-    racers = [_Racer(scheme) for scheme in (SCHEMES["lri2-merged"], *fourth[:1])]
+    racers = [
+        _Racer(scheme, min(_fewest_steps(trials, own_step), MOST_STEPS // 8))
+        for scheme in (SCHEMES["lri2-merged"], *fourth[:1])
+    ]
     while racers:
         racer = min(racers, key=lambda racer: racer.seconds)
-        racer.steps *= 2
+        racer.steps = 2 * racer.steps + 1  # with no common factor, two runs cannot meet a drive at the same phases
         if racer.steps > MOST_STEPS:
             racers.remove(racer)
             continue
