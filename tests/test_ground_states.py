@@ -102,3 +102,22 @@ def test_steep_walls_against_the_lowest_eigenvalue(height):
     lowest = np.linalg.eigh(H)[1][:, 0]
     found = solver.ground_state(1)
     assert found.energy == pytest.approx(lowest @ H @ lowest, abs=1e-10) and found.iterations < 400
+
+
+@pytest.mark.parametrize(
+    ("potential", "guess", "precision"),
+    [
+        ("x^8", "exp(-x^2)", "single"),
+        ("x^10", None, "single"),
+        ("1e7 * (abs(x) > 4)", "exp(-x^2)", "mixed"),
+        ("1e30 * (abs(x) > 4)", "exp(-x^2)", "double"),
+    ],
+)
+def test_round_off_in_a_huge_potential_never_passes_for_convergence(potential, guess, precision):
+    expected = centred(256, 20, nonlinearity=-1, potential=f"minimum({potential}, 1e10)").ground_state(1).energy
+    try:
+        found = centred(256, 20, nonlinearity=-1, potential=potential, precision=precision).ground_state(1, guess)
+    except lri.NumericalError as error:
+        assert "round-off may be the cause" in str(error) and not potential.startswith("1e7")
+    else:
+        assert found.energy == pytest.approx(expected, rel=1e-4)

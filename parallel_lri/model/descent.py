@@ -167,11 +167,22 @@ class Descent:
             products = self._precondition(self._numbers)
             energy = self._evolution.grid.volume * (here["u.Hu"] - here["interaction"])
             report(found := GroundState(energy, mu, sqrt(products["r.r"] / here["u.u"]), iteration))
-            converged = found.residual <= max(tolerance * scale, self._round_off)
+            converged = found.residual <= tolerance * scale or self._is_at_round_off(
+                found, products["r.z"] / here["u.u"]
+            )
             if converged or not isfinite(found.residual):
                 break
             self._choose_move(products, here["u.u"])
         return found, converged
+
+    def _is_at_round_off(self, found: GroundState, smoothed: float) -> bool:
+        """Where V is huge, round-off alone makes a residual that would hide a true one. The preconditioner damps that
+        part, so the `smoothed` residual, which estimates the energy still to be gained, must be small too."""
+        to_gain = smoothed * self._numbers["shift"] / self._scale
+        return (
+            found.residual <= self._round_off
+            and to_gain <= 100 * self._evolution.engine.precision.round_off * self._scale
+        )
 
     def is_lower(self, new: GroundState, old: GroundState, mass: float) -> bool:
         """By more than round-off can explain."""

@@ -123,5 +123,6 @@ def _require_sound(evolution: Evolution, found: GroundState, converged: bool) ->
     if not converged:
         raise NumericalError(
             f"the search for a ground state did not converge in {found.iterations} iterations ({found}). "
-            "Try another first guess, or a finer grid"
+            "Try another first guess, or a finer grid. If V is huge somewhere, its round-off may be the cause: limit "
+            "it with minimum(...), or use double precision"
         )
