@@ -3,6 +3,7 @@
 import ast
 import re
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -256,3 +257,34 @@ def test_the_score_on_a_few_problems():
     out = call([sys.executable, PROJECT / "scripts" / "score_guards.py", "--problems", 9, "--seed", 0]).stdout
     (silent, wrong), (warned, right) = (map(int, pair) for pair in re.findall(r": (\d+) of (\d+) are", out))
     assert wrong >= 5 and right >= 15 and silent <= wrong / 10 and warned <= right / 50
+
+
+@pytest.mark.parametrize(
+    ("grid", "potential"),
+    [
+        (lri.Grid(128, 40, origin="centre"), "20 * exp(-(x - 0.15)^2 / 0.005)"),
+        (lri.Grid(32, 8 * np.pi, origin="centre"), "cos(x/4) + 10 * sin(4*x)^2"),
+        (lri.Grid((64, 8), 8 * np.pi), lambda x, y: 3 * np.cos(15 * x)),
+    ],
+    ids=["barrier", "lattice at its zeros", "function"],
+)
+def test_a_potential_that_the_grid_cannot_hold(grid, potential):
+    def mean_and_warnings(grid):
+        with heard() as texts:
+            (solver := lri.Solver(grid, step=1, potential=potential)).set("1 + cos(x) / 2", mass=1)
+        return solver.diagnostics()["potential"], [text for text in texts if "cannot hold the potential" in text]
+
+    wrong, (text,) = mean_and_warnings(grid)
+    right, texts = mean_and_warnings(grid_advised_by(text, grid))
+    exact, _ = mean_and_warnings(lri.Grid((4096, *grid.shape[1:]), grid.length, origin=grid.origin))
+    assert texts == [] and right == pytest.approx(exact, abs=1e-3) and abs(wrong - exact) > 0.1
+
+
+@pytest.mark.parametrize("scheme", ["lri2", "lri1", "rk4ip"])
+def test_the_advised_step_of_an_explicit_scheme_on_a_plane_wave(scheme):
+    options = {"nonlinearity": -1, "scheme": scheme}
+    with heard() as texts, suppress(lri.NumericalError):
+        (solver := lri.Solver(lri.Grid(4), step=0.2, **options)).set(2)
+        solver.advance(2)
+    u, told = solved(lri.Grid(4), 2, 2, **options | advice_in(texts[0])[0])
+    assert told == [] and error(u, np.full(4, 2 * np.exp(-8j))) < 0.02

@@ -80,7 +80,8 @@ def test_outgrowing_the_grid_is_said_once_even_without_diagnostics():
 
 
 def test_too_large_a_step_is_said_once_for_each_invariant():
-    mass, energy = sorted(warnings_of(time__scheme="lri1", time__step=0.05, time__end=1), key=lambda t: "energy" in t)
+    texts = warnings_of(time__scheme="lri1", time__step=0.05, time__end=1)
+    mass, energy = sorted((text for text in texts if "drifted" in text), key=lambda text: "energy" in text)
     assert "energy has drifted" in energy
     assert re.search(r"mass has drifted .* Likeliest cause: the step 0.05 .*smaller time.step", mass)
 

@@ -14,6 +14,7 @@ from ..symbolic.graph import POINTS
 from .sampling import Function, real_axes, sample_lines, sampled
 
 LOST = 1e-6  # of the mass of smooth data, that may lie beyond the grid's modes
+LOST_OF_POTENTIAL = 1e-3  # likewise, of its variance
 LOST_IF_ROUGH = 0.25  # no grid holds rough data, so they get much more room
 GROUND_STATE_TAIL = 1e-4  # of its mass, that may lie in the outer third of an axis's modes
 _STEEP = 100  # data are smooth if a doubling of the grid cuts what is lost by this factor
@@ -50,31 +51,54 @@ def _lost_shares(function: Function, grid: Grid, axis: int, points: list[list[fl
     return {factor: float(power[modes > one.highest_modes[0]].sum()) for factor, one in finer.items()}
 
 
-def _refinement(lost: dict[int, float]) -> int:
+def _refinement(lost: dict[int, float], allowed: float) -> int:
     """The factor by which an axis needs more points."""
-    if lost.get(1, 0) <= LOST:
+    if lost.get(1, 0) <= allowed:
         return 1
     for factor, share in list(lost.items())[1:]:
-        if share <= LOST and _STEEP * share <= lost[factor // 2]:
+        if share <= allowed and _STEEP * share <= lost[factor // 2]:
             return factor
     if lost[1] <= LOST_IF_ROUGH:
         return 1
     return next((factor for factor, share in lost.items() if share < LOST_IF_ROUGH / 10), 2 * max(lost))
 
 
-def formula_warning(name: str, function: Function, grid: Grid) -> str | None:
-    """Sampling folds the modes beyond the grid onto others, where nothing shows them. So the formula itself is asked,
-    between the points."""
+def _needed_shape(function: Function, grid: Grid, allowed: float) -> tuple[list[int], float]:
+    """With the largest share that the grid loses along an axis that needs more points, or 0 if none does.
+
+    Sampling folds the modes beyond the grid onto others, where nothing shows them. So the formula itself is asked,
+    between the points.
+    """
     points, shape, worst = _where_the_mass_is(function, grid), list(grid.shape), 0.0
     for axis in real_axes(grid) if points else ():
         lost = _lost_shares(function, grid, axis, points)
-        if (factor := _refinement(lost)) > 1:
+        if (factor := _refinement(lost, allowed)) > 1:
             shape[axis], worst = factor * shape[axis], max(worst, lost[1])
-    if not worst:
+    return shape, worst
+
+
+def formula_warning(name: str, function: Function, grid: Grid) -> str | None:
+    shape, lost = _needed_shape(function, grid, LOST)
+    if not lost:
         return None
     return (
-        f"the grid cannot hold {name}: {100 * worst:.3g}% of its mass lies beyond the grid's highest modes, and is "
+        f"the grid cannot hold {name}: {100 * lost:.3g}% of its mass lies beyond the grid's highest modes, and is "
         f"taken for others or dropped. Use grid.shape = {shape}"
+    )
+
+
+def potential_warning(name: str, V: Function, grid: Grid) -> str | None:
+    """Dealiasing does not cut a potential, and its constant part needs no resolution."""
+    between = [line[:-1] + np.diff(line) * 0.381966 for line in sample_lines(grid)]  # off the zeros of any lattice
+    values = sampled(V, between).real
+    if values.std() <= 1e-9 * abs(values).max():
+        return None
+    shape, lost = _needed_shape(lambda x: np.real(V(x)) - values.mean(), replace(grid, dealias=1), LOST_OF_POTENTIAL)
+    if not lost:
+        return None
+    return (
+        f"the grid cannot hold {name}: {100 * lost:.3g}% of its variance lies beyond the grid's highest modes. "
+        f"Use grid.shape = {shape}"
     )
 
 

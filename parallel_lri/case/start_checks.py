@@ -1,11 +1,19 @@
 """Whether the grid and the box can hold the start. The guard `resolution` switches all of this."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from ..foundations.collective import on_root
 from ..foundations.grid import Grid
 from ..inputs.sources import Source
 from ..model.evolution import Evolution
+from ..model.problem import Problem
 from . import confinement, resolution
 from .edges import jump, product
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 
 def formula_warnings(grid: Grid, field: Source | None, factor: Source | None) -> list[str]:
@@ -17,6 +25,17 @@ def formula_warnings(grid: Grid, field: Source | None, factor: Source | None) ->
     if not (field.is_text and jump(name, function, grid)):  # which has its own warning about the box
         found.append(confinement.formula_warning(name, function, grid))
     return list(filter(None, found))
+
+
+def potential_warnings(problem: Problem, comm: Intracomm | None) -> list[str]:
+    sources = [term.source for term in problem.equation.field_terms if term.periodic and not term.source.averaged]
+    if not problem.guards.resolution or not sources:
+        return []
+
+    def check() -> list[str | None]:
+        return [resolution.potential_warning(x.name, x.anywhere, problem.grid) for x in sources if x.anywhere]
+
+    return list(filter(None, on_root(comm, check)))
 
 
 def field_warnings(evolution: Evolution, field: Source | None, factor: Source | None) -> list[str]:

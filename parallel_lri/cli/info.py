@@ -14,7 +14,7 @@ from ..case.describe import describe
 from ..case.edges import input_warnings
 from ..case.initial import factor_source
 from ..case.keys import Case, build
-from ..case.start_checks import formula_warnings
+from ..case.start_checks import formula_warnings, potential_warnings
 from ..engines.compiled.footprint import traffic
 from ..engines.decomposition import Decomposition, decompose, fitting_counts, process_grids
 from ..engines.precision import PRECISIONS
@@ -98,6 +98,7 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     factor, problem = factor_source(case.initial, case.grid), problem_of(case, equation)
     if case.guards.resolution and case.initial.kind == "formula":
         problems += formula_warnings(case.grid, initial, factor)
+    problems += potential_warnings(problem, None)
     lost_order = order_warning(problem.scheme, equation, case.grid)
     for text in filter(None, [*input_warnings(case.grid, equation, initial, factor), *problems, lost_order]):
         print(labelled({"warning": text}))

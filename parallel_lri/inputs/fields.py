@@ -59,7 +59,9 @@ def cell_means(name: str, text: str, grid: Grid, samples: int) -> Source:
         places = [[a + (x + shift - a) % L for shift in some] for x, some, a, L in axes]
         return sum(function(*x) for x in product(*places)) / prod(counts)
 
-    return replace(piecewise(f"{name} {shown(text)}", mean), anywhere=lambda x: function(*x), is_text=True)
+    return replace(
+        piecewise(f"{name} {shown(text)}", mean), anywhere=lambda x: function(*x), averaged=True, is_text=True
+    )
 
 
 def _of_modes(name: str, text: str, grid: Grid) -> Callable[[Sequence[np.ndarray]], Any]:

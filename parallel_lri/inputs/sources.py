@@ -25,6 +25,7 @@ class Source:
     fourier: bool = False
     real_part: bool = False  # as a potential, drop an imaginary part instead of refusing it
     anywhere: Callable[[Sequence[Any]], Any] | None = None  # its values at any coordinates, if it is a formula
+    averaged: bool = False  # whether its values are means over the cells, and not that formula's at the points
     is_text: bool = False  # whether that formula is the user's text, and not a function of theirs
     description: str = ""  # which part of a file it is, in words
     warnings: tuple[str, ...] = ()

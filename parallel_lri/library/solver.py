@@ -20,7 +20,7 @@ from ..case import schemes
 from ..case.edges import input_warnings
 from ..case.keys import Case
 from ..case.schemes import SchemeLike
-from ..case.start_checks import field_warnings, ground_state_warnings
+from ..case.start_checks import field_warnings, ground_state_warnings, potential_warnings
 from ..engines.choice import ENGINES
 from ..engines.precision import PRECISIONS
 from ..foundations.boxes import Box
@@ -126,6 +126,7 @@ class Solver:
         )
         self._attach(Evolution(problem, arguments.comm, arguments.step), arguments.parameters, given)
         self._warn_of(self._evolution.warnings() + input_warnings(grid, problem.equation))
+        self._warn_of(potential_warnings(problem, arguments.comm))
 
     def _attach(self, evolution: Evolution, parameters: Mapping[str, float], given: Mapping[str, Any]) -> None:
         self._evolution, self._extras, self._parameters = evolution, Extras(evolution), parameters
@@ -250,7 +251,9 @@ class Solver:
         term = TERMS[name].from_argument(value, self._arguments)
         warnings = self._change(equation=self._evolution.equation.with_term(name, term))
         self._given[name] = value
-        self._warn_of(warnings + input_warnings(self.grid, Equation.of({name: term})))
+        alone = replace(self._evolution.problem, equation=Equation.of({name: term}))
+        self._warn_of(warnings + input_warnings(self.grid, alone.equation))
+        self._warn_of(potential_warnings(alone, self._evolution.comm))
 
     def local_box(self, *, fourier: bool = False) -> Box:
         """The slices of the global values, or coefficients, that this rank holds."""

@@ -1,7 +1,7 @@
 """Whether a scheme can follow a solution: the limits that its spectrum and its rates foretell."""
 
 from dataclasses import replace
-from math import inf, pi, sqrt
+from math import factorial, inf, pi, sqrt
 
 from ..foundations.grid import AXES
 from ..schemes import SCHEMES, Scheme
@@ -50,11 +50,20 @@ class Suitability:
         return self._adviser.amplitude_alarm(self._peak)
 
     def _phase_error(self, scheme: Scheme, tau: float) -> float:
-        """An estimate for order 2, whose relative error in a frequency is about τ² times the rates of the two terms
-        that do not commute. For order 1 it is too low, and at order 4 the other limits come first."""
-        if scheme.order is None or scheme.order > 2:
-            return 0.0
-        return tau**2 * self._spread * self._bulk_rate * min(self._bulk_rate * self._adviser.duration, LONGEST_PHASE)
+        """The relative error of a frequency, times the phase.
+
+        At order 2 that is about τ² times the rates of the two terms that do not commute. An explicit scheme adds the
+        first term that its Taylor polynomial lacks. At an odd order that term adds mass, which shifts the frequency
+        more and more.
+        """
+        rate, relative = self._bulk_rate, 0.0
+        phase = min(rate * self._adviser.duration, LONGEST_PHASE)
+        if scheme.order is not None and scheme.order <= 2:
+            relative += tau**2 * self._spread * rate
+        if scheme.taylor:
+            lacking = min(tau * rate, 10) ** scheme.taylor / factorial(scheme.taylor + 1)
+            relative += lacking * (max(1, phase) if scheme.taylor % 2 else 1)
+        return relative * phase
 
     def phase_alarm(self) -> Alarm | None:
         adviser, scheme = self._adviser, self._adviser.problem.scheme

@@ -10,7 +10,7 @@ from ..case import schemes
 from ..case.edges import input_warnings
 from ..case.initial import factor_source, generated
 from ..case.keys import KINDS, Case
-from ..case.start_checks import field_warnings, ground_state_warnings
+from ..case.start_checks import field_warnings, ground_state_warnings, potential_warnings
 from ..inputs import values
 from ..inputs.keys import DataFile
 from ..inputs.sources import Source
@@ -94,11 +94,11 @@ def start(
     equation = equation_of(case, comm)
     evolution = Evolution(problem_of(case, equation, own, spare), comm, case.time.step)
     evolution.progress.fingerprints = _fingerprints(equation, case.grid.shape)
-    notes, misfits = file_notes(source, equation), []
+    notes, misfits = file_notes(source, equation), potential_warnings(evolution.problem, comm)
     if case.initial.kind == "ground_state" and mass is not None:
         found, source = ground_state.minimise(evolution, mass, source, report), None
         notes["ground state"] = f"{found}, in {found.iterations} iterations"
-        misfits = ground_state_warnings(evolution)
+        misfits += ground_state_warnings(evolution)
     evolution.set(source, mass, factor)
     misfits += field_warnings(evolution, source, factor)
     # A start that does not fit spoils the whole run, so every summary of it says so.
