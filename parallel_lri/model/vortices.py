@@ -1,4 +1,4 @@
-"""Vortices: the zeros of the field, interpolated linearly between the points.
+"""Vortices: the zeros of the field, interpolated linearly between the points, that lie on no nodal line.
 
 Where the field is faint, as outside a trapped cloud, its phase is noise and its zeros mean nothing. But a core is faint
 too, over more cells the finer the grid. So a faint cell counts if it lies between bright points along two axes, within
@@ -12,13 +12,16 @@ from math import ceil, inf
 import numpy as np
 
 from ..engines.base import LocalArray
+from ..foundations.boxes import Box, runs
 from ..foundations.collective import total
 from ..symbolic.graph import POINTS, abs2
 from .halos import Halos
+from .nodal_lines import is_nodal
 from .solution import Solution
 
 FAINT = 1e-4  # of the peak density; above it a point is bright
 _OFFSET = 1e-7 + 0.618e-7j  # of the peak; it moves a zero that lies exactly on a point or an edge into one cell
+_BATCH = 2048  # cells whose surroundings are copied at a time
 
 
 def _zeros(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -28,28 +31,44 @@ def _zeros(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return inside, weights / np.where(inside, weights.sum(-1), 1)[..., None]
 
 
-def _measure(block: np.ndarray, counted: np.ndarray, spacing: np.ndarray) -> float:
-    """Each cell is cut into triangles, or tetrahedra. In one of those, a vortex line is straight."""
+def _in_cells(corners: np.ndarray, offsets: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """The count or the length in each cell, which is cut into triangles or tetrahedra. In those a line is straight."""
+    found = np.zeros(len(corners))
+    for order in permutations(range(len(spacing))):
+        simplex = np.cumsum([0, *(1 << axis for axis in order)])
+        faces = np.array(list(combinations(simplex, 3)))
+        inside, weights = _zeros(corners[:, faces])
+        if len(spacing) == 2:
+            found += inside.sum(1)
+        else:
+            pierced = inside.sum(1) == 2
+            points = np.einsum("nfc,fcd->nfd", weights, offsets[faces] * spacing)[inside & pierced[:, None]]
+            found[pierced] += np.linalg.norm(points[::2] - points[1::2], axis=1)
+    return found
+
+
+def _measure(wide: np.ndarray, counted: np.ndarray, spacing: np.ndarray) -> float:
+    """`wide` has the field at the cells' corners, and at one more layer of points on every side."""
+    block = wide[(slice(1, -1),) * wide.ndim] + _OFFSET
     offsets = np.array(list(product((0, 1), repeat=block.ndim)))
     views = [tuple(slice(i, n - 1 + i) for i, n in zip(offset, block.shape, strict=True)) for offset in offsets]
     # Only a cell in which both parts change sign can hold a zero.
     signs = np.array([block.real > 0, block.real <= 0, block.imag > 0, block.imag <= 0])
     crossed = reduce(np.logical_or, (signs[:, *view] for view in views)).all(0)
     cells = np.argwhere(crossed & reduce(np.logical_or, (counted[view] for view in views)))
-    corners = block[tuple(np.moveaxis(cells[:, None] + offsets, -1, 0))]
-    found = 0.0
-    for order in permutations(range(block.ndim)):
-        simplex = np.cumsum([0, *(1 << axis for axis in order)])
-        faces = np.array(list(combinations(simplex, 3)))
-        inside, weights = _zeros(corners[:, faces])
-        if block.ndim == 2:
-            found += inside.sum()
-        else:
-            points = np.einsum("nfc,fcd->nfd", weights, offsets[faces] * spacing)[
-                inside & (inside.sum(1) == 2)[:, None]
-            ]
-            found += np.linalg.norm(points[::2] - points[1::2], axis=1).sum()
-    return found
+    found = _in_cells(block[tuple(np.moveaxis(cells[:, None] + offsets, -1, 0))], offsets, spacing)
+    cells, found = cells[found > 0], found[found > 0]
+    return sum(found[batch][~is_nodal(wide, cells[batch])].sum() for batch in runs(0, len(cells), _BATCH))
+
+
+def _surroundings(values: LocalArray, chunk: Box, halos: Halos) -> np.ndarray:
+    """A chunk of axis 0, with one layer before it and two after it along every axis."""
+    rows = np.array([chunk[0].start - 1, chunk[0].stop, chunk[0].stop + 1]) % halos.local_shape[0]
+    before, *after = (values[(slice(row, row + 1), *chunk[1:])] for row in rows.tolist())
+    block = np.concatenate([before, values[chunk], *after])
+    for axis in range(1, block.ndim):
+        block = np.concatenate([halos.beyond(block, axis, 1, -1), block, halos.beyond(block, axis, 2, 1)], axis)
+    return block
 
 
 def _relative(values: np.ndarray, peak: float) -> np.ndarray:
@@ -108,6 +127,6 @@ def vortices(solution: Solution, peak: float) -> float:
     reaches = list(map(_reach, np.max(comm.allgather(steepest), axis=0), grid.shape))
     counted, spacing, found = _enclosed(bright, reaches, halos), np.divide(grid.length, grid.shape), 0.0
     for chunk in halos.chunks(0):
-        block = _relative(halos.corners(values, chunk), peak) + _OFFSET
-        found += _measure(block, halos.corners(counted, chunk), spacing)
+        wide = _relative(_surroundings(values, chunk, halos), peak)
+        found += _measure(wide, halos.corners(counted, chunk), spacing)
     return float(total(comm, found))

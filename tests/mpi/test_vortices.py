@@ -93,3 +93,30 @@ def test_a_halo_may_be_deeper_than_the_neighbours_parts(comm, depth):
             for direction, first in (1, part.stop), (-1, part.start - depth):
                 expected = across.take(range(first, first + depth), axis, mode="wrap")
                 assert np.array_equal(halos.beyond(whole[box], axis, depth, direction), expected)
+
+
+@pytest.mark.parametrize("points", [32, 63, 256])
+@pytest.mark.parametrize(
+    "field",
+    [
+        "tanh(x - 0.3*y) * exp(-(x^2 + y^2)/4 + i*y)",
+        "cos(pi*x/4) * exp(i*pi*y/4)",
+        "(4 - x^2 - y^2) * exp(-(x^2 + y^2)*(0.5 + 0.2*i) + i*x)",
+        "x * y * exp(-(x^2 + y^2)/2 + i*(x + 2*y))",
+    ],
+    ids=["dark soliton", "standing wave", "chirped ring", "crossing"],
+)
+def test_a_nodal_line_that_carries_a_flow_holds_no_vortex(field, points):
+    assert found(holding(field, (points, points), 16)) == 0
+
+
+@pytest.mark.parametrize("field", ["cos(pi*x/8) * exp(i*pi*y/8)", "sin(pi*(x - z)/8 + 0.1) * exp(i*pi*(y + z)/4)"])
+def test_a_nodal_surface_has_no_length(field):
+    assert found(holding(field, (31, 24, 20), 16, precision="single")) == 0
+
+
+@pytest.mark.parametrize("points", [63, 256])
+def test_vortices_beside_a_nodal_line_and_flat_ones_in_a_flow_are_counted(points):
+    cloud = "exp(-(x^2 + y^2)/4 + i*y)"
+    assert found(holding(f"tanh(x - 0.3*y) * (x - 2 + i*(y - 0.1)) * {cloud}", (points, points), 16)) == 1
+    assert found(holding(f"(x - 0.1 + 0.2*i*y) * {cloud}", (points, points), 16)) == 1
