@@ -40,7 +40,7 @@ class _ForcedModes:
     amplitudes: np.ndarray
     words: np.ndarray
     places: tuple[np.ndarray, ...]
-    latest: dict[int, np.ndarray] = field(default_factory=dict)  # the noise of two steps, which is asked for again
+    latest: dict[int, np.ndarray] = field(default_factory=dict)  # the noise of recent steps, which is asked for again
 
 
 def _forced_modes(engine: Engine, amplitude: Source, seed: int) -> _ForcedModes:
@@ -127,7 +127,7 @@ class Forcing(Term):
             size, angle = (uniform(mix(modes.words, np.array([2 * step + part]))) for part in (0, 1))
             xi = np.sqrt(-np.log1p(-size)) * np.exp(2j * np.pi * angle)
             modes.latest[step] = modes.amplitudes * xi
-            for old in modes.latest.keys() - {step, step - 1}:
+            for old in modes.latest.keys() - {step - 1, step, step + 1}:
                 del modes.latest[old]
         return modes.latest[step]
 

@@ -38,9 +38,8 @@ class BoundPass:
         self._numbers_read = [operand.of for operand in self._kernel.operands if operand.role is Role.NUMBER]
         self._number_values = zeros((len(self._numbers_read),), np.dtype(complex))
         self.parameters = frozenset[str]().union(*(node.parameters for node in self._numbers_read))
-        self.reads_sums = any(
-            node.reads_solution for node in self._numbers_read
-        )  # if so, its numbers must be set in every call
+        # If it reads sums, its numbers must be set in every call.
+        self.reads_sums = any(node.reads_solution for node in self._numbers_read)
 
         self._sums = zeros((*self._layout.tile_counts, len(self.reductions)), np.dtype(float))
         self._totals = [self._total_over_tiles(number) for number in range(len(self.reductions))]
