@@ -111,7 +111,8 @@ def test_doubtful_names():
     follow(table("x,optical power,temporal phase", x, abs(u) ** 2, np.angle(u)), LINE, "dataset", notice="square root")
     follow(table("x,n", x, abs(u)), LINE, "dataset", formula=modulus)
     follow(npz(psi2=abs(u)), LINE, "dataset", formula=modulus)
-    follow(table("x,sqrt_rho", x, abs(u)), LINE, "dataset", formula=modulus)
+    for name in "density amplitude", "n_1D", "V":
+        follow(table(f"x,{name}", x, abs(u)), LINE, "dataset", formula=modulus)
     assert "[RE, IM]" in said(table("x,f,g", x, u.imag, u.real), LINE)
     assert_right("u.csv", LINE | {"dataset": ["g", "f"]})
 
@@ -120,6 +121,9 @@ def test_doubtful_names():
     ("header", "columns", "old", "new", "formula"),
     [
         ("x,n", (x, abs(u) ** 2), ",n", "density", modulus),
+        ("x,OD", (x, abs(u) ** 2), ",OD", "density", modulus),
+        ("x,power", (x, abs(u)), ",power", "amplitude", modulus),
+        ("x,amplitude,phase*1/pi", (x, abs(u), np.angle(u) / np.pi), ",phase*1/pi", "phase_pi", wave),
         ("x,signal,phase", (x, abs(u), np.angle(u)), ",signal", "amplitude", wave),
         ("x,signal,phase", (x, abs(u) ** 2, np.angle(u)), ",signal", "density", wave),
         ("x,amplitude,phase", (x, abs(u), np.angle(u, deg=True)), ",phase", "phase_deg", wave),
@@ -131,6 +135,27 @@ def test_doubtful_names():
 def test_renaming(header, columns, old, new, formula):
     assert re.search(rf"[Rr]ename it to [^.]*\b{new}\b", said(table(header, *columns), LINE))
     assert_right(table(header.replace(old, f",{new}"), *columns), LINE, formula, "square root")
+
+
+@pytest.mark.parametrize("name", ["log10(density)", "log amplitude", "logrho", "V"])
+def test_neither_a_phase_nor_a_logarithm_is_offered_as_the_field(name):
+    path = table(f"x,{name},phase", x, np.log(abs(u)), np.angle(u))
+    for keys in {}, {"dataset": [name, "phase"]}:
+        message = said(path, LINE | keys)
+        assert "Compute one of those" in message and "dataset" not in message and "ename" not in message
+    assert 'dataset = "phase"' not in "\n".join(listing(Path(path)))
+
+
+@pytest.mark.parametrize(
+    ("comment", "radians"),
+    [("phase in units of pi", np.pi), ("The phase is in degrees", np.pi / 180), ("angles divided by 2pi", 2 * np.pi)],
+)
+def test_a_unit_in_a_comment(comment, radians):
+    columns = x, abs(u), np.angle(u) / radians
+    for header in f"# {comment}\n# x amp phase", f"# x amp phase\n# {comment}":
+        name = re.search(r"Rename it to (\w+)", said(table(header, *columns, separator=" "), LINE))[1]
+        assert_right(table(header.replace("amp phase", f"amp {name}"), *columns, separator=" "), LINE)
+    assert "though a comment says" in said(table(f"# {comment}\nx,amp,phase_rad", *columns), LINE)
 
 
 def test_a_title_or_a_file_name_that_speaks_of_a_density():

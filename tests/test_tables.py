@@ -64,7 +64,8 @@ def test_the_samples_of_blocks_and_of_a_row_of_units():
 DENSITIES = """density; Density [1/um]; rho; ρ; rho0; power; Power (W); P [mW]; P_W; intensity; I (W/cm^2)
 |psi|^2; |ψ|²; |u|**2; |A|^2 [W]; abs(psi)^2; Abs[psi]^2; abs2; abs2(u); psi_sq; amplitude squared; probability density
 density(x); density/n0; pumpPower; $|\\psi|^2$; |psi(x)|^2; |psi(x,0)|^2; abs_psi_sq; |E|2
-Signal (mW); numberdensity; psi*conj(psi); Intensity (a.u.)"""
+absSquared; abs(psi^2)
+probability amplitude squared; Signal (mW); numberdensity; psi*conj(psi); Intensity (a.u.)"""
 
 
 @pytest.mark.parametrize("name", DENSITIES.replace("\n", "; ").split("; "))
@@ -76,9 +77,56 @@ def test_a_density_is_rooted_with_a_notice_and_a_potential_is_not(name):
     assert_read(table(f"x,{name},phase", x, RHO, PHASE), u, ["square root"])
 
 
-@pytest.mark.parametrize("name", ["u", "psi", "amplitude", "|psi|", "abs(u)", "A (sqrt(W))", "y", "value", "sqrt(rho)"])
+ROOTS = """sqrt(density); sqrt_n; sqrtrho; √ρ; rho^0.5; rho**(1/2); density^{1/2} [um^-1/2]; sqrt(|psi|^2)
+square root of the density; probability amplitude; ProbAmp""".replace("\n", "; ").split("; ")
+
+
+@pytest.mark.parametrize("name", ["u", "psi", "amplitude", "|psi|", "abs(u)", "A (sqrt(W))", "psi_final", *ROOTS])
 def test_other_names_are_not_rooted(name):
-    assert_read(table(f"x,{name}", x, A), A, dataset=name if name == "sqrt(rho)" else None)
+    assert_read(table(f"x,{name}", x, A), A)
+    assert_read("u.csv", A, dataset=name)
+    assert_read(table(f"x,{name},phase", x, A, PHASE), u)
+
+
+@pytest.mark.parametrize(
+    "name", ["n_1D", "n1D", "n_TF", "P_in", "I_norm", "OD", "atoms/um", "y", "value", "phi", "LG01"]
+)
+def test_an_unknown_name_over_values_that_a_density_could_have_is_not_taken_silently(name):
+    assert_read(table(f"x,{name}", x, A), A, ["is taken as u"])
+    assert_read("u.csv", A, dataset=name)
+    assert_read("u.csv", A, key="equation.potential")
+    assert_read(table(f"x,{name}", x, RHO - 0.01), RHO - 0.01, ["is taken as u"])
+    assert_read(table(f"x,{name}", x, u.real), u.real)
+
+
+def test_unknown_names_in_binary_files_and_names_of_other_things():
+    np.savez("u.npz", x=x, n_TF=A)
+    assert_read("u.npz", A, ["is taken as u"])
+    np.savez("u.npz", A)
+    assert_read("u.npz", A)
+    assert_read(table("x,V", x, x), x, ["named like a potential"])
+    assert_read("u.csv", x, dataset="V")
+    assert_read(table("x,amp,phase", x, A, PHASE), PHASE, ["named like a phase"], dataset="phase")
+
+
+@pytest.mark.parametrize("entry", ["# column {}: {}", "% Col. {} = {}", "# {}: {}", "# ({}) {}", "#  {} {}"])
+def test_a_comment_for_each_column(entry):
+    def legend(*names, first=1):
+        return "\n".join(["# my best run", *(entry.format(n, name) for n, name in enumerate(names, first))])
+
+    for names, columns in (("x", "y"), (X, Y)), (("y coordinate", "x coordinate"), (Y, X)):
+        path = table(legend(*names, "density"), *columns, abs(W) ** 2, separator=" ")
+        assert_read(path, abs(W), ["square root"], PLANE)
+    assert_read(table(legend("x", "Im", "Re", first=0), x, u.imag, u.real, separator=" "), u)
+    path = table(legend("position", "amplitude", "phase in degrees"), x, A, np.degrees(PHASE))
+    assert_read(path, u)
+    assert_read(path, u, dataset=[2, 3])
+
+
+def test_a_legend_on_one_line_or_of_some_columns_and_a_coordinate_with_no_name():
+    assert_read(table("# column 1: x, column 2: im, column 3: re", x, u.imag, u.real, separator=" "), u)
+    assert_read(table("# column 3: density", X, Y, abs(W), separator=" "), abs(W), ["title says"], PLANE)
+    assert_read(table("across,,u", X, Y, W.real), W.real, grid=PLANE)
 
 
 @pytest.mark.parametrize(
@@ -94,6 +142,11 @@ def test_other_names_are_not_rooted(name):
         ("x,mag,phase_deg", (x, A, np.degrees(PHASE))),
         ("x,mag,phase in degrees", (x, A, np.degrees(PHASE))),
         ("x,amp,phase/pi", (x, A, PHASE / np.pi)),
+        ("x,amp,phase/π (rad)", (x, A, PHASE / np.pi)),
+        ("x,amp,phase/(2*pi) [-]", (x, A, PHASE / 2 / np.pi)),
+        ("x,A (W^1/2),phi/pi (rad)", (x, A, PHASE / np.pi)),
+        ("x,amp,phase_deg [deg]", (x, A, np.degrees(PHASE))),
+        ("# phase in radians, from -pi to pi\n# L = 2 pi\nx,amp,phase", (x, A, PHASE)),
         ("x,amp,phase [rad]", (x, A, 2 * x)),
         ("x,A,phi [rad]", (x, A, PHASE)),
         ("time,amp,phase\nps,V/m,deg", (x, A, np.degrees(PHASE))),
@@ -275,6 +328,13 @@ def test_the_fingerprint_is_of_the_values_that_are_taken():
         ("x,density", (x, RHO - 0.01), {}, "cannot be negative"),
         ("x,phase", (x, PHASE), {}, "has only 'phase'"),
         ("x,log_density", (x, np.log(RHO)), {}, "has only 'log_density'"),
+        ("x,ln(n)", (x, np.log(RHO)), {}, "has only"),
+        ("x,sqrt(2)*density", (x, RHO), {}, "has only"),
+        ("x,density,phase,phase_unwrapped", (x, RHO, PHASE, 2 * x), {}, "several arrays"),
+        ("x,|psi|^4", (x, RHO**2), {}, "has only"),
+        ("x,density amplitude", (x, A), {}, "may be u or"),
+        ("x,amp,phase*180/pi", (x, A, PHASE), {}, "unknown unit"),
+        ("x,amp,phase_deg [rad]", (x, A, PHASE), {}, "unknown unit"),
         ("x,density,u", (x, RHO, np.tanh(x)), {}, "several arrays"),
         ("x,amplitude,fit", (x, A, 1.001 * A), {}, "several arrays"),
         ("x,density_0,density_1", (x, RHO, 1.001 * RHO), {}, "several arrays"),

@@ -1,6 +1,7 @@
 """Which arrays of a file a case means. What stays ambiguous is refused, with what each choice would give."""
 
 import json
+import re
 import unicodedata
 from collections.abc import Callable
 from itertools import combinations
@@ -10,6 +11,7 @@ from ..case.keys import DataFile
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..inputs.formula import shown, suggestion
+from .arrays import StoredArray
 from .axes import IN_PROPORTION, OTHER_AXES, OTHER_SIZES, best_ways, layout_of
 from .catalogue import Catalogue
 from .quantities import Recipe, combined, polar_recipes, recipe_of, recipes
@@ -17,6 +19,8 @@ from .tables import MOST_COLUMNS
 from .vocabulary import Quantity, density_word
 
 _NEVER_THE_FIELD = Quantity.POTENTIAL, Quantity.DERIVED
+# What programs call an array that was given no name.
+_NO_NAMES = r"|\d+|arr_\d+|data|array|values?|ans|__xarray_dataarray_variable__"
 
 
 def _resolved(found: Catalogue, wanted: str) -> str:
@@ -156,19 +160,49 @@ def _nameless_columns(found: Catalogue, is_potential: bool) -> tuple[Recipe, lis
     )
 
 
+def _no_field(found: Catalogue) -> InputError:
+    """For a file that has at most a phase, and such things as the logarithm of a density."""
+    listed = " and ".join(shown(name) for name in found.fields()[:MOST_COLUMNS])
+    return InputError(
+        f"has only {listed}, and nothing that is named like u, |u| or |u|^2. "
+        "Compute one of those, and save it as u, amplitude or density"
+    )
+
+
+def _is_hardly_negative(array: StoredArray) -> bool:
+    """A measured density dips below zero by its noise."""
+    sample = array.sample().real
+    return bool(sample.max() > 0 and sample.min() >= -0.1 * sample.max())
+
+
+def may_be_a_density(found: Catalogue, recipe: Recipe) -> bool:
+    """Whether a real array has a name that is not known to mean u, and values that |u|² could have."""
+    name = recipe.names[0]
+    array = found.arrays[name]
+    if not recipe.is_plain or array.is_complex or array.unusable:
+        return False
+    is_named = not name.isdigit() if found.is_table else not re.fullmatch(_NO_NAMES, found.label(name).stem)
+    is_open = found.label(name).quantity in (Quantity.UNKNOWN, Quantity.PHASE_SYMBOL, Quantity.WAVENUMBER)
+    return is_named and is_open and _is_hardly_negative(array)
+
+
 def _several(found: Catalogue, options: list[Recipe], is_potential: bool) -> InputError:
     listed = shown([recipe.names[0] if len(recipe.names) == 1 else list(recipe.names) for recipe in options], 200)
     advice = "Choose one with `dataset`"
+    if not is_potential and any(may_be_a_density(found, recipe) for recipe in options):
+        advice = "If one is |u|^2, first rename it to density. " + advice
     names = {name for recipe in options for name in recipe.names}
     polar = [x for x in polar_recipes(found, is_potential, surely=False) if x not in options and set(x.names) <= names]
     phases = [name for name in names if found.label(name).quantity is Quantity.PHASE]
     real = [x for x in options if x.is_plain and not found.arrays[x.names[0]].is_complex]
+    if names == set(phases) and not is_potential:
+        return _no_field(found)
     if polar:
         advice += f". If {shown(polar[0].names[1])} is the phase of {shown(polar[0].names[0])}, set "
         advice += as_key(polar[0], found)
     elif phases and real and not is_potential:
-        advice = f"To join one with the phase {shown(min(phases))}, rename it to amplitude or to density. Otherwise "
-        advice += "choose one with `dataset`"
+        advice = f"To join one with the phase {shown(min(phases))}, rename it to amplitude or to density, "
+        advice += "whichever it is. If one is u itself, choose it with `dataset`"
     elif len(real) > 1 and not is_potential:
         advice += ", or join a real and an imaginary part with dataset = [RE, IM]"
     return InputError(f"has several arrays that fit: {listed}. {advice}")
@@ -179,12 +213,14 @@ def _doubts_about_a_name(found: Catalogue, recipe: Recipe) -> list[str]:
     name = recipe.names[0]
     quantity, itself = found.label(name).quantity, f"If it is u itself, set {as_key(recipe, found)}"
     if quantity in (Quantity.PHASE, Quantity.DERIVED):
-        raise InputError(f"has only {shown(name)}, which is not named like u, its amplitude or its density. {itself}")
+        raise _no_field(found)
+    if quantity is Quantity.POTENTIAL:
+        return [f"{shown(name)} is named like a potential, but is taken as u. {itself}"]
     if quantity is Quantity.PART and found.is_table:
         return [f"{shown(name)} is named like one part of u, but there is no other. {itself}"]
     if quantity not in (Quantity.DENSITY_SYMBOL, Quantity.MODULUS_OR_SQUARE):
         return []
-    if (found.arrays[name].sample().real < 0).any():
+    if not _is_hardly_negative(found.arrays[name]):
         return []
     advice = f"If it is |u|^2, rename it to density. {itself}"
     if found.is_table:
@@ -192,13 +228,16 @@ def _doubts_about_a_name(found: Catalogue, recipe: Recipe) -> list[str]:
     return [f"{shown(name)} is taken as u. {advice}"]
 
 
-def doubts_about_titles(found: Catalogue, recipe: Recipe, file_name: str) -> list[str]:
-    """Where the values have no telling name, a title or the file's own name may speak of a density."""
+def doubts_about_a_density(found: Catalogue, recipe: Recipe, file_name: str) -> list[str]:
+    """No list of a density's names is complete. And where values have no name, a title or the file's name may tell."""
     name = recipe.names[0]
+    if may_be_a_density(found, recipe):
+        otherwise = f"If it is |u|^2, rename it to density. If it is u itself, set {as_key(recipe, found)}"
+        return [f"{shown(name)} is taken as u, though its name does not say so. {otherwise}"]
     if not recipe.is_plain or found.arrays[name].is_complex or found.label(name).quantity is not Quantity.UNKNOWN:
         return []
     word = density_word(" ".join([file_name, *found.header.titles]))
-    if not word or (found.arrays[name].sample().real < 0).any():
+    if not word or not _is_hardly_negative(found.arrays[name]):
         return []
     remedy = "name their column density in a row above the numbers" if found.is_table else "save their square root"
     return [f"its name or title says {shown(word)}, but its values are taken as u. If they are |u|^2, {remedy}"]
@@ -220,6 +259,10 @@ def choose(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> 
         recipe = _named(found, data.dataset, is_potential)
         if recipe == Recipe(("density",)) and not is_potential and "u" in found.arrays:
             return recipe, ["a snapshot's density is |u|^2, and is taken as it is. For u, leave `dataset` out"]
+        name = recipe.names[0]
+        is_phase = found.label(name).quantity is Quantity.PHASE and not found.arrays[name].is_complex
+        if recipe.is_plain and is_phase and not is_potential:
+            return recipe, [f"{shown(name)} is named like a phase, but is taken as u. If it is u, rename it to u"]
         return recipe, []
     if found.kind:
         own = "potential" if is_potential else "u_hat" if found.kind == "checkpoint" else "u"

@@ -3,12 +3,15 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..foundations.errors import InputError
 from ..inputs.formula import shown
 from .text_numbers import Table, is_number
 from .vocabulary import Quantity, is_unit, label, letter
+
+_COLUMN = r"col(?:umn)?\.?\s*#?(\d+)\s*[:=.)-]?\s*"
+_NUMBER = r"[(\[$]?(\d+)(?:\s*[:=)\]]|\.?\s+-|\.?\s)\s*(?=[^\s\d])"
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,34 @@ def _line_of_names(worded: dict[int, list[str]], table: Table) -> int | None:
     return last[-1] if last and len(table.used) > 1 else None
 
 
+def _legend_entries(line: str, table: Table) -> list[tuple[int, str]]:
+    """The numbers and names in "column 1: x", "column 1: x, column 2: re" or "1: x"."""
+    text = line.lstrip("#%!/ \t").rstrip()
+    if re.match(_COLUMN, text, re.IGNORECASE):
+        parts = re.split(rf"\b{_COLUMN}", text, flags=re.IGNORECASE)
+        entries = [(int(n), name.strip(" \t,;\"'")) for n, name in zip(parts[1::2], parts[2::2], strict=True)]
+        return entries if all(name for _, name in entries) else []  # "Column1, Column2" is a row of names
+    numbered = re.match(_NUMBER, text)
+    if not numbered or re.search(r"[\s,;]\d+(:|\. )", text):  # and so is "1:x 2:re"
+        return []
+    return [(int(numbered[1]), text[numbered.end() :].strip("\"'"))]
+
+
 def header(table: Table) -> Header:
+    """A row of names, or else a legend that names the columns by their numbers."""
+    entries = {line: _legend_entries(line, table) for line in table.above}
+    legend = sorted(entry for found in entries.values() for entry in found)
+    is_complete = any([n for n, _ in legend] == list(range(first, first + table.width)) for first in (0, 1))
+    # A stray line that begins with a number may be a row of units.
+    listed = [line for line in table.above if entries[line] and (is_complete or re.search(_COLUMN, line.lower()))]
+    others = [line for line in table.above if line not in listed]
+    row = _row_of_names(replace(table, above=others))
+    if is_complete and not (row.names and _names_columns(row.names)):
+        return Header(tuple(legend[column][1] for column in table.used), titles=tuple(others))
+    return replace(row, titles=(*row.titles, *listed))
+
+
+def _row_of_names(table: Table) -> Header:
     _require_values_under_every_name(table)
     rows = [_cells(line, table) for line in table.above]
     worded = {

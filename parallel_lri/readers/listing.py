@@ -14,7 +14,7 @@ from . import plausibility
 from .arrays import StoredArray
 from .axes import Layout, layout_of
 from .catalogue import Catalogue, catalogue, explained
-from .choice import likeliest, likely_parts
+from .choice import likeliest, likely_parts, may_be_a_density
 from .coordinates import Extent, extent_of
 from .quantities import Recipe, combined, polar_recipes, recipes
 from .tables import MOST_COLUMNS, as_table, lone_matrix, names_a_matrix
@@ -23,9 +23,7 @@ from .vocabulary import Quantity
 _DOUBTFUL = {
     Quantity.DENSITY_SYMBOL,
     Quantity.MODULUS_OR_SQUARE,
-    Quantity.PHASE,
     Quantity.PHASE_SYMBOL,
-    Quantity.DERIVED,
     Quantity.POTENTIAL,
 }
 
@@ -110,7 +108,10 @@ def _offers(found: Catalogue) -> dict[Recipe, str]:
     single = {recipe.names[0] for recipe in offers if len(recipe.names) == 1}
     for recipe in list(offers):
         quantity = found.label(recipe.names[0]).quantity
-        if recipe.is_plain and quantity in _DOUBTFUL and not found.arrays[recipe.names[0]].is_complex:
+        is_real = recipe.is_plain and not found.arrays[recipe.names[0]].is_complex
+        if is_real and quantity in (Quantity.PHASE, Quantity.DERIVED):
+            del offers[recipe]
+        elif (is_real and quantity in _DOUBTFUL) or may_be_a_density(found, recipe):
             offers[recipe] = "if this is u itself"
     polar = [recipe for recipe in polar_recipes(found, False, surely=False) if single >= set(recipe.names)]
     return dict.fromkeys(polar, "if the second is the phase of the first") | offers

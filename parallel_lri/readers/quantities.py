@@ -13,7 +13,7 @@ from ..foundations.errors import InputError
 from ..inputs.formula import shown
 from .arrays import StoredArray
 from .catalogue import Catalogue
-from .vocabulary import NO_UNIT, RADIANS, Quantity, label, last_part
+from .vocabulary import NO_UNIT, RADIANS, Quantity, angle_unit, last_part
 
 _PARTS = ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("re", "imag"), ("r", "i")
 _PHASES = Quantity.PHASE, Quantity.PHASE_SYMBOL
@@ -65,9 +65,14 @@ def _polar(found: Catalogue, modulus: str, phase: str, is_potential: bool) -> Re
         return Recipe((modulus, phase), "density")
     if is_potential:
         raise InputError(f"has the phase {shown(phase)}, which a potential has no use for. Name one array in `dataset`")
+    if size.quantity in (Quantity.DERIVED, Quantity.POTENTIAL):
+        raise InputError(
+            f"has the phase {shown(phase)}, but {shown(modulus)} is named like neither |u| nor |u|^2. "
+            "Compute one of those, and save it as amplitude or as density"
+        )
     raise InputError(
         f"has the phase {shown(phase)}, but the name {shown(modulus)} does not say whether that is |u| or |u|^2. "
-        "Rename it to amplitude or to density"
+        "Rename it to amplitude or to density, whichever it is"
     )
 
 
@@ -140,19 +145,28 @@ def _modulus(array: StoredArray, name: str, unit: str, is_density: bool) -> Stor
     return array.transformed(root) if is_density else array
 
 
-def _radians_a_unit(phase: StoredArray, name: str, unit: str, notices: list[str]) -> float:
+def _radians_a_unit(found: Catalogue, phase: StoredArray, name: str, notices: list[str]) -> float:
+    unit = found.label(name).unit
+    remarks = {stated: title for title in found.header.titles if (stated := angle_unit(title))}
     if unit in RADIANS:
+        if remarks and RADIANS[unit] not in map(RADIANS.get, remarks):
+            notices.append(f"{shown(name)} is taken in {unit}, though a comment says {shown(min(remarks.values()))}")
         return RADIANS[unit]
-    advice = f"Rename it to {shown(label(name).stem + '_deg')} or {shown(label(name).stem + '_rad')}"
+    advice = "Rename it to phase_rad, phase_deg, phase_pi or phase_cycles, whichever is its unit"
     if unit not in NO_UNIT:
         raise InputError(f"has the phase {shown(name)} in the unknown unit {shown(unit)}. {advice}")
+    for stated, title in remarks.items():
+        raise InputError(
+            f"has the phase {shown(name)} with no unit, below the comment {shown(title)}. "
+            f"Rename it to phase_{stated} if that is its unit, or to phase_rad if it is in radians"
+        )
     sample, turn = np.nan_to_num(phase.sample().real), 2 * np.pi + 0.01
     if any((abs(np.diff(sample, axis=axis)) > turn).any() for axis in range(sample.ndim)):
         raise InputError(
             f"has the phase {shown(name)} with no unit. It jumps by more than 2 pi, so it may be in degrees. {advice}"
         )
     if abs(sample).max() > turn:
-        notices.append(f"{shown(name)} goes beyond 2 pi, and is taken in radians. {advice} to settle that")
+        notices.append(f"{shown(name)} goes beyond 2 pi, and is taken in radians. {advice}")
     return 1.0
 
 
@@ -168,8 +182,9 @@ def combined(
     if unit in _DECIBELS:
         notices.append(f"{shown(name)} is in decibels, so |u| is 10^(value/20){without}")
     elif recipe.first == "density":
-        notices.append(f"{shown(name)} is named like |u|^2, so its square root is taken{without}")
+        otherwise = "If it is |u|, rename it to amplitude"
+        notices.append(f"{shown(name)} is named like |u|^2, so its square root is taken{without}. {otherwise}")
     if not second:
         return modulus, notices
-    scale = _radians_a_unit(second[0], recipe.names[1], found.label(recipe.names[1]).unit, notices)
+    scale = _radians_a_unit(found, second[0], recipe.names[1], notices)
     return modulus.with_phase(second[0].transformed(lambda angle: scale * angle)), notices

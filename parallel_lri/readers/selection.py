@@ -12,7 +12,7 @@ from ..inputs.formula import shown
 from .arrays import StoredArray
 from .axes import Layout, layout_of, way_of
 from .catalogue import Catalogue, Coordinate
-from .choice import choose, doubts_about_titles
+from .choice import choose, doubts_about_a_density
 from .quantities import Recipe, combined
 from .tables import MOST_NUMBERS, is_ramp
 from .vocabulary import Quantity
@@ -108,7 +108,7 @@ def select(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> 
     if "c" in place:
         field = field.joined(stored.view(axes, fixed | {place["c"]: 1}))
     elif not is_potential and not data.dataset:
-        doubts += doubts_about_titles(found, recipe, Path(data.path).name)
+        doubts += doubts_about_a_density(found, recipe, Path(data.path).name)
     words = ", ".join({"t": "frame", "c": "re/im"}.get(axis, axis) for axis in way)
     return Selection(
         replace(field, dims=()),

@@ -74,7 +74,8 @@ def _named_coordinates(columns: list[np.ndarray], names: tuple[str, ...]) -> dic
     axes = {axis: axes[axis] for axis in (*AXES, "t") if axis in axes}
     if not axes:
         # "position", "distance": names that mean nothing else.
-        unknown = {axis: n for axis, n in _leading_coordinates(columns).items() if names[n]}
+        leading = _leading_coordinates(columns)
+        unknown = {axis: n for axis, n in leading.items() if names[n] or len(leading) > 1}
         return unknown if all(label(names[n]).quantity is Quantity.UNKNOWN for n in unknown.values()) else {}
     for chosen in axes, {axis: n for axis, n in axes.items() if axis != "t"}:  # T may be something else than time
         if chosen and _lattice([columns[n] for n in chosen.values()]):
