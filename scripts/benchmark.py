@@ -65,12 +65,14 @@ def rivals(_: Path) -> None:
     for ranks, shape, rival, scheme in (
         (1, "256x256x256", "printed", "lri2"),
         (2, "256x256x256", "pfft", "lri2"),
+        (1, "256x256x256", "fftw", "lri2"),
+        (1, "256x256x256", "jax", "lri2"),
         (1, "128x128", "scipy", "lri2"),
         (1, "128x128x128", "pygpe", "strang"),
         (2, "256x256x256", "one-rank", "lri2"),
     ):
-        if rival == "pygpe" and not find_spec("pygpe"):
-            print("pygpe is left out: it is in the `peers` extra")
+        if rival in ("jax", "pygpe") and not find_spec(rival):
+            print(f"{rival} is left out: it is in the `peers` extra")
             continue
         speed_up = 1 / bench(ranks, shape, rival, "--scheme", scheme, "--repeats", "5")["ratios"][rival]
         print(f"{scheme} on {shape}, {ranks} rank(s): {speed_up:.2f} times as fast as {rival}")
