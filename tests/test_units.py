@@ -1,5 +1,6 @@
 """Single precision gives the same physics in any units, or says that it cannot."""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -57,3 +58,25 @@ def test_numbers_beyond_single_precision_are_named(units):
 def test_a_ground_state_beyond_single_precision_is_refused():
     with pytest.raises(lri.InputError, match="which single precision cannot hold"):
         solver_in(5e20, 1e-21, 1e15, "single").ground_state(1)
+
+
+@pytest.mark.parametrize("precision", ["mixed", "single"])
+@pytest.mark.parametrize("scheme", ["strang", "lri2-merged"])
+def test_an_electron_follows_a_shaken_trap(scheme, precision):
+    """Its centre obeys Newton's law. The product m x² is far below the range of single precision."""
+    m, hbar, w, nu, a, end = 9.109e-31, 1.0546e-34, 1e14, 5e13, 1e-9, 3e-14
+    terms = {"dispersion": hbar / 2 / m, "potential": f"{m} / 2 * (x - {a} * sin({nu} * t))^2 * {w}^2 / {hbar}"}
+    grid = lri.Grid(64, 2e-8, origin="centre")
+    solver = lri.Solver(grid, step=2e-17, nonlinearity=0, scheme=scheme, precision=precision, **terms)
+    solver.set(f"exp(-{m * w / hbar / 2} * x^2)", mass=1)
+    solver.advance(end)
+    exact = a * w * (w * np.sin(nu * end) - nu * np.sin(w * end)) / (w**2 - nu**2)
+    assert solver.diagnostics(["widths"])["centre_x"] / exact == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(("density", "lam"), [(1e28, 1e-38), (1e-30, 1e40)])
+def test_a_nonlinearity_beyond_single_precision_is_named(density, lam):
+    solver = lri.Solver(lri.Grid(8), step=1e-3 / (density * lam), nonlinearity=lam, precision="mixed")
+    solver.set(density**0.5)
+    with pytest.warns(RuntimeWarning, match=r"cannot work with \|lambda\|"), suppress(lri.NumericalError):
+        solver.advance(solver.step)

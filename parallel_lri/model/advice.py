@@ -65,15 +65,19 @@ class Adviser:
         return Alarm(text, self.tau * rate, about_step=True)
 
     def precision_alarm(self, peak: float) -> Alarm | None:
-        """If |u|², or the τλ that multiplies it, is too small for single precision, and matters."""
+        """If |u|², or the λ or τλ that multiplies it, is beyond single precision, and matters."""
         if self.problem.backend.precision == "double" or not peak:
             return None
         equation, density = self.problem.equation, peak * peak
-        phase = self.tau * equation.nonlinear_rate(peak)
-        felt, booked = phase > 1e-8, any(term.exchanges for term in equation)
-        if ((felt or booked) and density < SMALLEST_IN_SINGLE) or (felt and phase / density < SMALLEST_IN_SINGLE):
-            text = f"single precision cannot work with |u|^2 = {density:.1e}. Use other units, or double precision"
-            return Alarm(text, 1.0, about_step=True)
+        rate, sizes = equation.nonlinear_rate(peak), {}
+        if self.tau * rate > 1e-8:
+            sizes = {"|u|^2": density, "|lambda|": rate / density, "step * |lambda|": self.tau * rate / density}
+        elif any(term.exchanges for term in equation):
+            sizes = {"|u|^2": density}
+        for name, size in sizes.items():
+            if not SMALLEST_IN_SINGLE <= size <= 1 / SMALLEST_IN_SINGLE:
+                text = f"single precision cannot work with {name} = {size:.1e}. Use other units, or double precision"
+                return Alarm(text, 1.0, about_step=True)
         return None
 
     def resonance(self, verb: str) -> str:
@@ -112,7 +116,7 @@ class Adviser:
                 "the solution collapses, as focusing ones can (max|u| then soars at the same time whatever the step)"
             )
             causes.insert(0 if self.collapses(guards) else 2, collapse)
-        if alarm := self.potential_alarm():
+        for alarm in filter(None, (self.potential_alarm(), guards.alarms.get("precision"))):
             causes.insert(0, alarm.text)
         if guard and self.problem.scheme.accepts is None:
             causes.insert(0, f"your scheme adds physics of its own (guards.{guard} = false switches this guard off)")

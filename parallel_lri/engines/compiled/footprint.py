@@ -10,7 +10,7 @@ from ...foundations.grid import Grid
 from ...symbolic.graph import MODES, POINTS, TRANSFORMS, Node
 from ..base import Formulas
 from ..decomposition import Decomposition
-from ..precision import Precision
+from ..precision import DOUBLE, Precision
 from . import jit, tables
 from .arrays import Index
 from .exchange import BUFFERS
@@ -48,12 +48,14 @@ def held(
     in_flight = max(schedule.work_arrays for schedule in schedules)
     work_arrays = max(in_flight, 2) if borrows else in_flight
 
-    numbers = fields * _numbers_in_a_field(grid, geometry) + _numbers_in_tables(grid, geometry, programs)
+    moves = any(root.reads_time for formulas in programs for root in formulas.roots)
+    # In mixed precision, fields and tables at the points take less than this.
+    in_fields = fields * _numbers_in_a_field(grid, geometry) * precision.modes
+    in_tables = _numbers_in_tables(grid, geometry, programs) * (DOUBLE if moves else precision.modes)
     slots = work_arrays * geometry.planes(0) * geometry.plane_pitch(0) + in_flight * _slots_in_buffers(geometry)
     if not geometry.unfolded:
         slots += (in_flight + 1) * max(geometry.sizes)  # scratch lines
-    # In mixed precision, fields and tables at the points take less than this.
-    total = numbers * precision.modes + slots * geometry.vectors.slot_bytes + _PIECES
+    total = in_fields + in_tables + slots * geometry.vectors.slot_bytes + _PIECES
     total += max(_SMALL_JOB, _bytes_in_tapes(geometry, schedules) + in_flight * _bytes_in_messages(geometry))
     if geometry.dimensions == 1:
         # Here whatever is kept for each point of an axis is as large as a field: the twiddle factors, the indices of

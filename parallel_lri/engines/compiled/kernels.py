@@ -80,7 +80,8 @@ class _KernelWriter:
     """The state of a kernel that is being written.
 
     A new value for a field is computed in that field's precision, a departure in that of the transforms, and the terms
-    of a sum in double. Each has its tables in its own precision.
+    of a sum in double. Each has its tables in its own precision. A formula in t stands in for a table, and like one it
+    is computed in double and only then rounded: its parts may have any size.
     """
 
     def __init__(self, pass_: Pass, layout: Layout, vectors: Vectors, precision: Precision) -> None:
@@ -116,15 +117,23 @@ class _KernelWriter:
     def _values_needed(self) -> list[_Value]:
         """Each comes after its arguments."""
         pass_, itemsize = self._pass, self._vectors.itemsize
-        for_fields = walk((store.value for store in pass_.stores), self._is_leaf)
+        stores = [store.value for store in pass_.stores]
+        for_fields = walk(stores, lambda node: self._is_leaf(node) or self._is_rounded(node, self._field_itemsize))
         if self._field_itemsize > itemsize:
             self._for_fields = set(for_fields)
-        for_departures = walk(pass_.departures, lambda node: self._is_leaf(node) or node in self._for_fields)
+        for_departures = walk(pass_.departures, lambda node: self._is_leaf(node) or self._is_rounded(node, itemsize))
         for_sums = walk((reduction.args[0] for reduction in pass_.reductions), self._is_leaf)
         stored = [_Value(node, self._field_itemsize) for node in for_fields]
         departing = [_Value(node, itemsize) for node in for_departures]
         values = [*stored, *departing] if self._for_fields else [*departing, *stored]
-        return list(dict.fromkeys([*values, *(_Value(node, DOUBLE) for node in for_sums)]))
+        rounded = walk((value.node for value in values if self._is_rounded(*value)), self._is_leaf)
+        before, after = ([_Value(node, DOUBLE) for node in nodes] for nodes in (rounded, for_sums))
+        return list(dict.fromkeys([*before, *values, *after]))
+
+    def _is_rounded(self, node: Node, itemsize: int) -> bool:
+        """Whether a value that is wanted in that precision comes from the same value in double."""
+        moves = node.reads_time and not node.reads_solution and not self._is_leaf(node)
+        return itemsize < DOUBLE and (moves or node in self._for_fields)
 
     def _is_leaf(self, node: Node) -> bool:
         """Whether the kernel is given a value, and need not compute it."""
@@ -185,10 +194,8 @@ class _KernelWriter:
 
     def _recipe(self, node: Node, itemsize: int) -> _Recipe:
         """Ask for the operands that a value needs, and return what computes it."""
-        if itemsize < self._field_itemsize and node in self._for_fields:
-            return lambda _: self._computed[_Value(node, self._field_itemsize)].map(
-                lambda part: part.converted(itemsize)
-            )
+        if self._is_rounded(node, itemsize):
+            return lambda _: self._computed[_Value(node, DOUBLE)].map(lambda part: part.converted(itemsize))
         if not self._is_leaf(node):
             return lambda _: OPERATIONS[node.op](*(self._computed[_Value(arg, itemsize)] for arg in node.args))
         if node.op == "constant":
