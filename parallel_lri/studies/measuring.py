@@ -142,7 +142,7 @@ class Measurement:
         seeker = search.Search(trials, reference, self.study(best, step), tolerance, note)
         found = seeker.cheapest(schemes)
         (winner,) = (scheme for scheme in schemes if scheme.name == found.scheme)
-        found = seeker.in_mixed_precision(winner, found) or found
+        found = seeker.in_mixed_precision(winner, found, self.report.say) or found
         caveat = trials.resonance_beyond_the_end(winner, found.step)
         return replace(self.study(best, step), tolerance=tolerance, cheapest=found, caveat=caveat)
 

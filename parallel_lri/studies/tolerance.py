@@ -6,6 +6,7 @@ from itertools import pairwise
 from math import ceil, floor, inf, log, log10
 
 from ..foundations.errors import InputError, NumericalError
+from ..foundations.units import seconds_text
 from ..schemes import SCHEMES, Scheme
 from ..symbolic.symbols import Symbol
 from .orders import Point
@@ -144,13 +145,16 @@ class Search:
             )
         return best
 
-    def in_mixed_precision(self, scheme: Scheme, best: Point) -> Point | None:
+    def in_mixed_precision(self, scheme: Scheme, best: Point, say: Callable[[str], None]) -> Point | None:
         """The best run again, if it is in double precision, and mixed is within the tolerance and clearly quicker."""
         if self._trials.evolution.problem.backend.precision != "double" or self._tolerance < ROUND_OFF["mixed"]:
             return None
         sample = self._trials.errors_in_mixed_precision(scheme, best.step, self._reference)
         point = replace(Point.of(scheme.name, best.step, [sample]), precision="mixed")
-        return point if point.errors[self._gamma] <= self._allowed and point.seconds < QUICKER * best.seconds else None
+        within = point.errors[self._gamma] <= self._allowed
+        outcome = f"{seconds_text(point.seconds)}, and within the tolerance" if within else "not within the tolerance"
+        say(f"{scheme.name} with step {best.step:g}, in mixed precision: {outcome}")
+        return point if within and point.seconds < QUICKER * best.seconds else None
 
     def _attempt(self, scheme: Scheme, step: float) -> Point:
         step = _rounded_down(step)
