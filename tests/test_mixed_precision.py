@@ -97,3 +97,19 @@ def test_a_run_that_waits_for_messages_is_told_once_what_would_send_less(ranks_a
     assert [out.count(words) for words in ("waits for the network", '"mixed" sends half', '"lri2-merged"')] == [
         told
     ] * 3
+
+
+@pytest.mark.parametrize("scheme", ["lri2", "lri2-merged", "strang"])
+def test_a_moving_potential_keeps_its_digits_far_from_the_origin(scheme):
+    assert distance(scheme, 200, lri.Grid((16, 8), origin=1e5), potential="2 * cos(x - t + 1e6) * sin(y)") < 3e-7
+
+
+@pytest.mark.parametrize("scheme", ["strang", "lri2-merged"])
+@pytest.mark.parametrize("change", [{"time.precision": "single"}, {"time.scheme": "lri2"}, {"grid.shape": 48}], ids=str)
+def test_a_restart_that_changes_the_steps_books_all_of_the_last_kick(scheme, change):
+    terms = {"equation__forcing": "2 * (k < 4)", "equation__potential": "20", "equation__dissipation": "0.1"}
+    lri.run(case(grid__shape=32, time__scheme=scheme, time__step=1e-3, time__end=0.01, **terms))
+    before = {name: column[-1] for name, column in lri.open_run("run").diagnostics.items()}
+    lri.restart("run", change | {"time.step": 1e-12, "time.end": 0.01 + 1e-11})
+    for name in "energy_by_forcing", "energy_by_dissipation":
+        assert lri.open_run("run").diagnostics[name][-1] == pytest.approx(before[name], rel=1e-3)

@@ -23,6 +23,11 @@ class Budget:
     # For spectral books: the half of the last kick's potential energy that is known, and the size of its step, or 0.
     pending: dict[str, float] = field(default_factory=dict)
     kicked: float = 0.0
+    # In a saved state: the totals with all that the next step would have had to book, in case it does not follow.
+    complete: dict[str, float] = field(default_factory=dict)
+
+    def finished(self) -> "Budget":
+        return Budget(self.complete or self.totals)
 
     def columns(self, equation: Equation) -> dict[str, float]:
         """A term that has been taken out of the equation keeps its columns, so that the budget still closes."""

@@ -125,7 +125,9 @@ class Evolution:
             # A new solver's zeros are not worth the memory of a field.
             return _ZERO if self._solution.is_zero(field) else source_in(self.engine, self._solution.duplicate(field))
 
-        return State({name: source(field) for name, field in self._fields().items()}, deepcopy(self.progress))
+        progress = deepcopy(self.progress)
+        progress.budget = replace(progress.budget, complete=self._complete_totals())
+        return State({name: source(field) for name, field in self._fields().items()}, progress)
 
     def restore(self, state: State) -> None:
         """Take up a state that was saved on this grid and, if it has an inner state, with this scheme."""
@@ -179,12 +181,16 @@ class Evolution:
         if (new.scheme, new.control, new.guards) != (old.scheme, old.control, old.guards):
             self.progress.guards.recheck(bolder=new.scheme != old.scheme)
 
-    def _finish_booking(self) -> None:
-        """The next step will not follow from the last, so it cannot book the rest of that."""
+    def _complete_totals(self) -> dict[str, float]:
+        """The budget's columns, if the books have left a part of the last step to the next. Otherwise nothing."""
         progress, books = self.progress, self._compiled.books
         unfinished = books and not books.reads_solution and (progress.budget.kicked or progress.last_step)
-        if unfinished and self.measure().finite:
-            progress.budget = Budget(self.measure().budget)
+        return self.measure().budget if unfinished and self.measure().finite else {}
+
+    def _finish_booking(self) -> None:
+        """The next step will not follow from the last, so it cannot book the rest of that."""
+        if complete := self._complete_totals():
+            self.progress.budget = Budget(complete)
 
     def change_step(self, tau: float) -> None:
         if tau != self.clock.tau:

@@ -106,8 +106,7 @@ class PointBooks(Books):
         if budget.size == parameters["tau"]:
             return budget
         opening = self._shares(self._program({**parameters, "kicks": 0.0}), "opening")
-        # A restart from spectral books leaves half of a kick's share, and the other half is about the same.
-        return Budget(added(budget.totals, budget.pending, budget.pending), opening, parameters["tau"])
+        return Budget(budget.totals, opening, parameters["tau"])
 
     def prepare(self, parameters: Parameters) -> None:
         self._program.prepare({**parameters, "kicks": 1.0})

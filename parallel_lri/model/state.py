@@ -6,7 +6,8 @@ To make anything else outlive them, add it to `Progress` or to one of its parts:
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from copy import deepcopy
+from dataclasses import dataclass, field
 
 from ..inputs.sources import Source
 from .budget import Budget
@@ -37,7 +38,7 @@ class Progress:
     def start_afresh(self) -> None:
         """Drop what the next step would take over from the last one, since the field or the equation is new."""
         self.last_step = 0.0
-        self.budget = Budget(self.budget.totals)
+        self.budget = self.budget.finished()
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class State:
     fields: Mapping[str, Source]
     progress: Progress
 
-    def without_inner(self) -> State:
-        """For a scheme that would not understand this one's inner state."""
-        return State({SOLUTION: self.fields[SOLUTION]}, replace(self.progress, last_step=0.0))
+    def afresh(self) -> State:
+        """For steps of another kind, which would not understand what the last step has left to the next."""
+        progress = deepcopy(self.progress)
+        progress.start_afresh()
+        return State({SOLUTION: self.fields[SOLUTION]}, progress)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..case.keys import Case
+from ..engines.precision import DOUBLE
 from ..foundations.collective import on_root
 from ..inputs.keys import DataFile
 from ..inputs.sources import Source
@@ -60,10 +60,11 @@ def restore(checkpoint: Checkpoint, case: Case, comm: Intracomm, own: Scheme | N
     old, problem = checkpoint.case, problem_of(case, _equation(checkpoint, case, comm), own)
     evolution, state = Evolution(problem, comm, case.time.step), checkpoint.state
     if case.grid == old.grid:
-        evolution.restore(state if case.time.scheme == old.time.scheme else state.without_inner())
+        # Books that leave a part to the next step need û in double precision.
+        other_books = state.progress.budget.complete and evolution.engine.precision.modes != DOUBLE
+        evolution.restore(state.afresh() if other_books or case.time.scheme != old.time.scheme else state)
     else:
-        evolution.progress = deepcopy(state.progress)
-        evolution.progress.start_afresh()
+        evolution.progress = state.afresh().progress
         evolution.set(_on_grid(state.fields[SOLUTION], old, case, comm))
     evolution.change_step(case.time.step)
     guards = evolution.progress.guards
