@@ -254,7 +254,7 @@ class Stepped:
     """A field on an engine, and a program that steps it with one of FACTORS."""
 
     def __init__(self, comm, name, factor, function, shape=(12, 10)):
-        s, t, tau = SymbolicGrid(Grid(shape)), Symbol(parameter("t", varies=True)), Symbol(parameter("tau"))
+        s, t, tau = SymbolicGrid(Grid(shape)), Symbol(parameter("t", reads_time=True)), Symbol(parameter("tau"))
         self.engine, self.field = ENGINES[name](s, comm, decompose(shape, comm.size), "double"), s.field(MODES)
         self.index = whole(shape_of(self.engine.boxes[MODES]))
         self.engine.array(self.field)[self.index] = noise(shape)[self.engine.boxes[MODES]]
