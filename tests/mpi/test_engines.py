@@ -255,7 +255,10 @@ class Stepped:
 
     def __init__(self, comm, name, factor, function, shape=(12, 10)):
         s, t, tau = SymbolicGrid(Grid(shape)), Symbol(parameter("t", reads_time=True)), Symbol(parameter("tau"))
-        self.engine, self.field = ENGINES[name](s, comm, decompose(shape, comm.size), "double"), s.field(MODES)
+        self.engine, self.field = (
+            ENGINES[name](s, comm, decompose(shape, comm.size), PRECISIONS["double"]),
+            s.field(MODES),
+        )
         self.index = whole(shape_of(self.engine.boxes[MODES]))
         self.engine.array(self.field)[self.index] = noise(shape)[self.engine.boxes[MODES]]
         factor = FACTORS[factor](s, lambda *args: apply(function, *args, kind=REAL), t, tau)
