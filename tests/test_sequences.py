@@ -228,7 +228,8 @@ def summary_of(call):
 @settings(max_examples=30)
 @given(FEATURES, st.integers(1, 19), st.sampled_from(["crash", "end"]))
 def test_a_run_cut_anywhere_leaves_the_files_and_warnings_of_the_unbroken_run(features, cut, how):
-    tables = case(checkpoint__keep=1, **features)
+    # The guards of the step foretell errors up to the end, so they rightly say other things for an earlier one.
+    tables = case(checkpoint__keep=1, guards__step=how == "crash", **features)
     np.save("v.npy", noise(features["grid__shape"]).real)
     for directory in "run", "whole":
         shutil.rmtree(directory, ignore_errors=True)

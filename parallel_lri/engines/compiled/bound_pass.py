@@ -76,7 +76,7 @@ class BoundPass:
             views.append(view)
             # Other arrays are small, or the same for every j, and so are in cache already.
             if operand.role in (Role.FIELD, Role.TABLE) and array.shape[1] > 1 and array.shape[2] == slots:
-                streams[operand] = Stream.of_line(view)
+                streams[operand] = Stream.of_bytes(view, self._workspace.geometry.vectors)
         cost = slots * (1 + self._kernel.operations // 8)
         return Call(self._kernel.text, [slots, *views], iterations=slots, cost=cost), streams
 

@@ -7,11 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .ir import Routine, address_words
+from ...foundations.boxes import ceil_div
+from .ir import Routine, Vectors, address_words
 
 CACHE_LINE = 64  # bytes
 
@@ -30,6 +32,12 @@ class Stream:
         """The evenly spaced slots of a view (i, j, slot, part, lane)."""
         slot_stride, lanes = line.strides[2], line.shape[-1]
         return cls(line, line.shape[2], slot_stride, slot_stride * lanes)
+
+    @classmethod
+    def of_bytes(cls, line: np.ndarray, vectors: Vectors) -> Stream:
+        """A contiguous line of a field or a table, whose own slots may be larger or smaller than a work array's."""
+        slots = ceil_div(prod(line.shape[2:]) * line.itemsize, vectors.slot_bytes)
+        return cls(line, slots, vectors.slot_bytes, vectors.slot_bytes * vectors.lanes)
 
 
 class Prefetch(NamedTuple):
