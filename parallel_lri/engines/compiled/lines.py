@@ -76,8 +76,9 @@ class CooleyTukey(LineTransform):
     def __init__(self, vectors: Vectors, radices: tuple[int, ...]) -> None:
         self._vectors, self._radices, self.n = vectors, radices, prod(radices)
         self.order = np.arange(self.n).reshape(radices[::-1]).T.ravel()  # digit reversal
-        # The first slot of each butterfly of the last stage, in a scratch line and among sorted modes.
-        self._starts = np.arange(0, self.n, radices[-1]).reshape(1, 1, -1)
+        # The first slot of each butterfly of the last stage, in a scratch line and among sorted modes. That stage runs
+        # backwards: it begins with what is still in the first-level cache, and ends where the next call begins.
+        self._starts = np.arange(self.n - radices[-1], -1, -radices[-1]).reshape(1, 1, -1)
         self._sorted_starts = self.order[self._starts]
         self._twiddles = [self._twiddle_factors(stage) for stage in range(len(radices) - 1)]
 
