@@ -112,7 +112,7 @@ def _costs(shape: tuple[int, ...], variants: dict[str, dict]) -> None:
         solvers.append(lri.Solver(lri.Grid(shape, 16, origin="centre"), step=2**-13, nonlinearity=-1, **options))
         solvers[-1].set("rough", mass=1)
     runs = [stepping(solver._evolution) for solver in solvers]
-    turns = np.array([[timeit(step, number=steps) for step in runs] for _ in range(8)])[1:]
+    turns = np.array([[timeit(step, number=steps) for step in runs] for _ in range(21)])[1:]
     print(
         shape,
         *(f"{name} {cost:.2f};" for name, cost in zip(variants, np.median(turns / turns[:, :1], 0), strict=True)),
