@@ -3,6 +3,7 @@
 import re
 import shutil
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,9 @@ def test_a_checkpoint_gives_back_every_part_of_the_progress():
     )
     last = seen[-1]
     assert last.last_step and (last.budget.opening or last.budget.pending) and last.guards.alarms and last.fingerprints
-    assert read_checkpoint(checkpoints()[-1]).progress == last
+    stored, rows = read_checkpoint(checkpoints()[-1]).progress, lri.open_run("run").diagnostics
+    assert stored.budget.complete == pytest.approx({name: rows[name][-1] for name in last.budget.totals}, rel=1e-12)
+    assert replace(stored, budget=replace(stored.budget, complete={})) == last
 
 
 def test_a_drift_that_shows_only_at_the_end_is_told_and_does_not_reach_the_checkpoint(capsys):
