@@ -11,7 +11,6 @@ from ..foundations.grid import AXES
 from ..model.solution import Solution
 from ..storage.checkpoint import read_checkpoint
 from ..storage.formats import check_version, reading
-from ..symbolic.graph import POINTS
 
 Plane = tuple[int, float]  # an axis and a position on it
 
@@ -79,15 +78,11 @@ def of_checkpoint(path: Path, plane: Plane | None = None) -> Section:
 
 def of_solution(solution: Solution, time: float, plane: Plane | None = None) -> Section:
     """Every rank gets the section, and must call this."""
-    grid, box = solution.grid, solution.engine.boxes[POINTS]
+    grid = solution.grid
     picks = [np.arange(0, n, ceil_div(n, _most_points(grid.shape))) for n in grid.shape]
     if cut := _cut(grid.shape, grid.origin, grid.length, plane):
         picks[cut[0]] = np.array([np.argmin(abs(grid.coordinates()[cut[0]] - cut[1]))])
-    mine = [np.flatnonzero((s.start <= pick) & (pick < s.stop)) for pick, s in zip(picks, box, strict=True)]
-    part = solution.values()[np.ix_(*(pick[here] - s.start for pick, here, s in zip(picks, mine, box, strict=True)))]
-    u = np.zeros(list(map(len, picks)), complex)
-    for places, values in solution.comm.allgather((np.ix_(*mine), part)):
-        u[places] = values
+    u = solution.values_at(picks)
     return _section(
         time, [x.ravel()[pick] for x, pick in zip(grid.coordinates(), picks, strict=True)], abs(u) ** 2, np.angle(u)
     )

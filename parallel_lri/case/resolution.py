@@ -10,7 +10,6 @@ import numpy as np
 
 from ..foundations.grid import Grid
 from ..model.solution import Solution
-from ..symbolic.graph import POINTS
 from .sampling import Function, real_axes, sample_lines, sampled
 
 LOST = 1e-6  # of the mass of smooth data, that may lie beyond the grid's modes
@@ -106,15 +105,11 @@ def modulus_of(solution: Solution) -> Function:
     """|u| anywhere in the box, interpolated linearly between a bounded number of its points. Every rank calls this."""
     from scipy.interpolate import RegularGridInterpolator
 
-    grid, box, values = solution.grid, solution.engine.boxes[POINTS], solution.values()
+    grid = solution.grid
     picks = [
         np.arange(len(line) - 1) * n // (len(line) - 1) for line, n in zip(sample_lines(grid), grid.shape, strict=True)
     ]
-    mine = [np.flatnonzero((s.start <= pick) & (pick < s.stop)) for pick, s in zip(picks, box, strict=True)]
-    part = abs(values[np.ix_(*(pick[here] - s.start for pick, here, s in zip(picks, mine, box, strict=True)))])
-    modulus = np.zeros([len(pick) for pick in picks])
-    for places, theirs in solution.comm.allgather((np.ix_(*mine), part)):
-        modulus[places] = theirs
+    modulus = abs(solution.values_at(picks))
     ends = zip(picks, grid.shape, grid.length, grid.origin, strict=True)
     lines = [a + np.append(pick, n) * (L / n) for pick, n, L, a in ends]
     between = RegularGridInterpolator(lines, np.pad(modulus, (0, 1), "wrap"), bounds_error=False, fill_value=None)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Hashable, Sequence
 from math import isfinite, sqrt
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..engines.base import Engine, Formulas, LocalArray
 from ..engines.choice import ENGINES, usable
 from ..engines.decomposition import decompose
@@ -14,7 +16,7 @@ from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..inputs.loading import load
 from ..inputs.sources import Source
-from ..symbolic.graph import MODES
+from ..symbolic.graph import MODES, POINTS
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Field, Symbol, number
 from .diagnostics import squared_norm
@@ -95,6 +97,16 @@ class Solution:
         """u at this rank's points, until the next step."""
         self.repeat("values", lambda: Formulas.of((self.engine.borrowed, self.symbolic.ifft(self.u_hat))))
         return self.engine.array(self.engine.borrowed)
+
+    def values_at(self, picks: Sequence[np.ndarray]) -> np.ndarray:
+        """u on every rank, at the product of some indices along each axis."""
+        box = self.engine.boxes[POINTS]
+        mine = [np.flatnonzero((s.start <= pick) & (pick < s.stop)) for pick, s in zip(picks, box, strict=True)]
+        part = self.values()[np.ix_(*(pick[here] - s.start for pick, here, s in zip(picks, mine, box, strict=True)))]
+        u = np.zeros([len(pick) for pick in picks], complex)
+        for places, values in self.comm.allgather((np.ix_(*mine), part)):
+            u[places] = values
+        return u
 
     def norm(self, s: float = 0, weight: str = "sobolev") -> float:
         """The H^s norm, (volume)^½ ‖weight^s û‖₂."""
