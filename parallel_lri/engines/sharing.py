@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from ..foundations.grid import Grid
 from ..foundations.shared_arrays import SharedArrays
 from .base import Formulas
-from .compiled import jit
-from .compiled.geometry import Geometry
-from .compiled.ir import Vectors
+from .compiled import footprint, jit
 from .compiled.passes import cut
 from .decomposition import Decomposition
 from .precision import PRECISIONS
@@ -19,11 +17,9 @@ def shared_arrays(
     """For the same programs as the estimate of a rank's bytes, which includes its own parts of these."""
     if name != "compiled" or jit.obstacle():
         return SharedArrays()
-    size = PRECISIONS[precision].transforms
-    geometry = Geometry(grid.shape, decomposition, Vectors(jit.vector_bytes() // size, size), 0)
-    count = max((cut(formulas.outputs, formulas.results).work_arrays for formulas in programs), default=0)
-    if borrows:  # the values at the points are kept in the second array
-        count = max(count, 2)
+    geometry = footprint.geometry_of_first_rank(grid.shape, decomposition, PRECISIONS[precision].transforms)
+    in_flight = max((cut(formulas.outputs, formulas.results).work_arrays for formulas in programs), default=0)
+    count = footprint.count_work_arrays(in_flight, borrows)
     slot = geometry.vectors.slot_bytes
     portion = geometry.planes(0) * geometry.plane_pitch(0) * slot
     return SharedArrays(count, portion, geometry.block_pitch * slot, (geometry.p, geometry.q))

@@ -28,9 +28,14 @@ _MEMBER = 56  # one member's entry in `Messages`
 _MOST_SLOTS_SORTED = 1 << 21  # counting the shells of more would itself take much memory, so each counts as one
 
 
-def _geometry(shape: tuple[int, ...], decomposition: Decomposition, itemsize: int) -> Geometry:
+def geometry_of_first_rank(shape: tuple[int, ...], decomposition: Decomposition, itemsize: int) -> Geometry:
     vector_bytes = 64 if jit.obstacle() else jit.vector_bytes()
     return Geometry(shape, decomposition, Vectors(vector_bytes // itemsize, itemsize), rank=0)
+
+
+def count_work_arrays(in_flight: int, borrows: bool) -> int:
+    """`Engine.borrowed` lies in the second."""
+    return max(in_flight, 2) if borrows else in_flight
 
 
 def held(
@@ -42,11 +47,11 @@ def held(
     borrows: bool,
 ) -> int:
     """The bytes for some programs and so many complex fields. `borrows` says whether `Engine.borrowed` is used."""
-    geometry = _geometry(grid.shape, decomposition, precision.transforms)
+    geometry = geometry_of_first_rank(grid.shape, decomposition, precision.transforms)
     schedules = [cut(formulas.outputs, formulas.results) for formulas in programs]
     fields += sum(len(schedule.temporaries) for schedule in schedules)
     in_flight = max(schedule.work_arrays for schedule in schedules)
-    work_arrays = max(in_flight, 2) if borrows else in_flight
+    work_arrays = count_work_arrays(in_flight, borrows)
 
     moves = any(root.reads_time for formulas in programs for root in formulas.roots)
     # In mixed precision, fields and tables at the points take less than this.
@@ -134,7 +139,7 @@ class Traffic:
 
 
 def traffic(shape: tuple[int, ...], decomposition: Decomposition, itemsize: int) -> Traffic:
-    geometry = _geometry(shape, decomposition, itemsize)
+    geometry = geometry_of_first_rank(shape, decomposition, itemsize)
     exchanges = messages = slots = 0
     for gathering in map(geometry.gathering, (MODES, POINTS)):
         if gathering.members > 1:
