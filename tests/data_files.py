@@ -9,7 +9,8 @@ import scipy.io
 from parallel_lri.case.casefile import load
 from parallel_lri.foundations.boxes import whole
 from parallel_lri.inputs.sources import assembled
-from parallel_lri.runs.starting import equation_of, initial_source
+from parallel_lri.runs.initial_field import initial_source
+from parallel_lri.runs.starting import equation_of
 
 
 def npy(u):

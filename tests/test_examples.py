@@ -29,7 +29,8 @@ def test_rough_and_turbulent_cases_keep_their_mass(name):
 
 
 def test_every_example_has_a_test():
-    assert [path.stem for path in EXAMPLES.glob("*.toml") if f'"{path.stem}"' not in Path(__file__).read_text()] == []
+    tests = [text for path in Path(__file__).parent.glob("test_*.py") if "EXAMPLES" in (text := path.read_text())]
+    assert [path.stem for path in EXAMPLES.glob("*.toml") if not any(f'"{path.stem}"' in text for text in tests)] == []
 
 
 def frequency(t, values, near):

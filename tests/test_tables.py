@@ -11,7 +11,7 @@ import xarray
 import parallel_lri as lri
 from parallel_lri.case.casefile import load, parse_assignments
 from parallel_lri.foundations.communicators import private
-from parallel_lri.runs.starting import initial_source
+from parallel_lri.runs.initial_field import initial_source
 
 from data_files import table, taken
 from oracle import assert_close

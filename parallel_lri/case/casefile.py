@@ -122,7 +122,8 @@ def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str
             for key in SPECTRUM_KEYS:
                 initial.pop(key, None)
         if (kept := KINDS.get(_name(changes.get("initial.kind")))) is not None:
-            for key in {key for keys in KINDS.values() for key in keys} - set(kept):
+            noisy = changes.get("initial.noise", initial.get("noise")) is not None
+            for key in {key for keys in KINDS.values() for key in keys} - {*kept, *(["seed"] if noisy else [])}:
                 initial.pop(key, None)
     for key, value in changes.items():
         if key not in KEYS and not re.fullmatch(r"parameters\.[^.]+", key):

@@ -37,12 +37,16 @@ def _data(initial: Initial, ndim: int) -> str:
 
 def _initial(initial: Initial, ndim: int) -> str:
     text = f"{initial.kind}, {_data(initial, ndim)}"
-    if initial.seed is not None:
+    if initial.distribution == "gaussian":
+        text += " in the mean square, Gaussian"
+    if initial.kind == "random":
         text += f", seed {initial.seed}"
     if initial.factor is not None:
         text += f", times {formula_text(initial.factor)}"
     if initial.mass is not None:
         text += f", scaled to mass {initial.mass:g}"
+    if initial.noise is not None:
+        text += f", plus noise {formula_text(initial.noise)} with seed {initial.seed}"
     return text
 
 

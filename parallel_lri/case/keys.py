@@ -23,8 +23,8 @@ from ..model.problem import Backend, GuardSwitches
 from ..terms import TERMS
 from ..terms.equation import Equation
 from ..terms.term import FileReader
-from .initial import factor_source, generated
-from .sections import KINDS, Checkpoints, GridKeys, Initial, Output, Parallel, Time
+from .initial import factor_source, generated, noise_source
+from .sections import KINDS, Checkpoints, Ensemble, GridKeys, Initial, Output, Parallel, Time
 
 __all__ = ["KEYS", "KINDS", "Case", "DataFile", "build"]
 
@@ -38,6 +38,7 @@ _KINDS_OF_SECTION: dict[str, type] = {
     "output": Output,
     "checkpoint": Checkpoints,
     "parallel": Parallel,
+    "ensemble": Ensemble,
 }
 SECTIONS: dict[str, dict[str, Key]] = {
     section: {name: term.key for name, term in TERMS.items()} if kind is dict else keys_of(kind)
@@ -82,6 +83,7 @@ class Case:
     output: Output
     checkpoint: Checkpoints
     parallel: Parallel
+    ensemble: Ensemble
     parameters: dict[str, float] = field(default_factory=dict)
     written: dict[str, Any] = field(default_factory=dict, compare=False)  # by key, where parameters are used
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that were not left to their defaults
@@ -94,6 +96,29 @@ class Case:
         """Its equation. By default no file is opened, which is enough to tell what kinds of terms it has."""
         return Equation.of(
             {name: kind.from_case(self.equation[name], self.grid, read_file) for name, kind in TERMS.items()}
+        )
+
+    @property
+    def is_random(self) -> bool:
+        """Whether another seed would give another run."""
+        return self.initial.seed is not None or any(term.random for term in self.terms())
+
+    def member(self, number: int) -> "Case":
+        """The single run that has this number added to every seed."""
+
+        def reseeded(keys: Any) -> Any:
+            return keys if getattr(keys, "seed", None) is None else replace(keys, seed=keys.seed + number)
+
+        return replace(
+            self,
+            equation={name: reseeded(value) for name, value in self.equation.items()},
+            initial=reseeded(self.initial),
+            ensemble=Ensemble(),
+            written={
+                key: value
+                for key, value in self.written.items()
+                if key.startswith("parameters.") or not (key.endswith(".seed") or key.startswith("ensemble."))
+            },
         )
 
     def tables(self, as_written: bool = False) -> dict[str, Any]:
@@ -138,8 +163,10 @@ SPECTRUM_KEYS = "regularity", "decay", "amplitude"
 
 
 def completed(initial: Initial) -> Initial:
+    is_random = initial.kind == "random" or initial.noise is not None
+    allowed = {"kind", "mass", "factor", "noise", *KINDS[initial.kind], *(["seed"] if is_random else [])}
     for key, value in asdict(initial).items():
-        if value is not None and key not in ("kind", "mass", "factor", *KINDS[initial.kind]):
+        if value is not None and key not in allowed:
             raise InputError(f'initial.{key} has no meaning for initial.kind = "{initial.kind}"')
     if initial.kind in ("formula", "file"):
         if getattr(initial, needed := KINDS[initial.kind][0]) is None:
@@ -151,7 +178,9 @@ def completed(initial: Initial) -> Initial:
         raise InputError(f"{' and '.join(given)} both set the spectrum; give one of them")
     elif not given:
         initial = replace(initial, regularity=4.0)
-    return replace(initial, seed=initial.seed or 0) if initial.kind == "random" else initial
+    if initial.distribution == "phase":  # the default, which earlier cases could not name
+        initial = replace(initial, distribution=None)
+    return replace(initial, seed=initial.seed or 0) if is_random else initial
 
 
 def _require_known(tables: Mapping[str, Any]) -> None:
@@ -173,6 +202,9 @@ def _require_consistent(case: Case) -> None:
     equation = case.terms()
     generated(initial, grid)
     factor_source(initial, grid)
+    noise_source(initial, grid)
+    if case.ensemble.ranks and not case.ensemble.members:
+        raise InputError("ensemble.ranks needs ensemble.members")
     if initial.kind == "ground_state" and initial.mass is not None:
         require_minimiser(equation, grid, initial.mass)
     values.parse("output.extras", lambda names: require_possible(names, grid.ndim), case.output.extras)

@@ -12,7 +12,7 @@ from . import schemes
 
 KINDS = {
     "rough": ("regularity", "decay"),
-    "random": ("regularity", "decay", "seed", "amplitude"),
+    "random": ("regularity", "decay", "seed", "amplitude", "distribution"),
     "ground_state": ("expression",),
     "formula": ("expression",),
     "file": ("path", "dataset", "space", "frame", "axes", "resample"),
@@ -38,6 +38,7 @@ class Initial:
     decay: float | None = key(values.number, None)
     seed: int | None = key(values.count, None)
     amplitude: str | None = key(values.formula, None)
+    distribution: str | None = key(values.choice(("phase", "gaussian")), None)
     expression: str | None = key(values.formula, None)
     path: str | None = key(values.path, None)
     dataset: str | tuple[str, ...] | None = key(values.names, None)
@@ -47,6 +48,7 @@ class Initial:
     resample: bool | None = key(values.switch, None)
     factor: str | None = key(values.formula, None)
     mass: float | None = key(values.positive, None)
+    noise: str | None = key(values.formula, None)
 
     def exponent(self, ndim: int) -> float:
         """p in |û| = √2 (1 + |k|)^−p."""
@@ -97,3 +99,11 @@ class Parallel:
 
     process_grid: tuple[int, ...] | None = key(values.shape, None)
     engine: str = key(values.choice(ENGINES), "compiled")
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """[ensemble]: how many runs with other seeds, and the ranks for each. Without members, the case is one run."""
+
+    members: int | None = key(values.positive_count, None)
+    ranks: int | None = key(values.positive_count, None)

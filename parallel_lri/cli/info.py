@@ -27,8 +27,9 @@ from ..model.costs import memory_for, transforms_a_step
 from ..model.problem import Problem
 from ..model.recording import order_warning
 from ..readers.listing import listing
+from ..runs.initial_field import initial_source
 from ..runs.preview import step_check
-from ..runs.starting import equation_of, file_notes, initial_source, problem_of
+from ..runs.starting import equation_of, file_notes, problem_of
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory

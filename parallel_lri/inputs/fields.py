@@ -11,7 +11,7 @@ import numpy as np
 from ..foundations.boxes import Box
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid, k_squared
-from ..foundations.hashing import mode_keys, uniform
+from ..foundations.hashing import Purpose, complex_normal, mode_keys, uniform
 from .formula import Formula, shown
 from .sources import Source, piecewise
 
@@ -91,13 +91,18 @@ def exact_coefficients(name: str, text: str, grid: Grid) -> Source:
     return piecewise(f"{name} {shown(text)}", coefficients, fourier=True)
 
 
+def _times(source: Source, factors: Callable[[Box], np.ndarray]) -> Source:
+    return replace(source, pieces=lambda box: ((piece, x * factors(piece)) for piece, x in source.pieces(box)))
+
+
 def with_random_phases(source: Source, grid: Grid, seed: int) -> Source:
     """Each mode's phase depends on the seed and the mode alone."""
+    return _times(source, lambda box: np.exp(2j * np.pi * uniform(mode_keys(seed, Purpose.PHASES, grid.modes(box)))))
 
-    def phases(box: Box) -> np.ndarray:
-        return np.exp(2j * np.pi * uniform(mode_keys(seed, 1, grid.modes(box))))
 
-    return replace(source, pieces=lambda box: ((piece, x * phases(piece)) for piece, x in source.pieces(box)))
+def with_normal_factors(source: Source, grid: Grid, seed: int, purpose: Purpose) -> Source:
+    """Likewise, but each mode is multiplied by a complex normal number whose mean square is 1."""
+    return _times(source, lambda box: complex_normal(mode_keys(seed, purpose, grid.modes(box))))
 
 
 def rough(grid: Grid, exponent: float, seed: int | None = None) -> Source:

@@ -11,7 +11,20 @@ from .misspellings import unknown_key
 from .parameters import names_in, substituted
 
 # Keys whose values are names, and never numbers or formulas.
-WORDS = ("extras", "kind", "path", "dataset", "space", "axes", "scheme", "precision", "directory", "io", "engine")
+WORDS = (
+    "distribution",
+    "extras",
+    "kind",
+    "path",
+    "dataset",
+    "space",
+    "axes",
+    "scheme",
+    "precision",
+    "directory",
+    "io",
+    "engine",
+)
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,15 @@ from ..symbolic.symbols import Symbol
 from .sources import Pieces, Source
 
 
-def load(engine: Engine, field: Symbol, source: Source, as_factor: bool = False, checked: bool = True) -> None:
-    """Fill a field, or multiply it. If `checked`, values that are not finite are refused."""
+def load(engine: Engine, field: Symbol, source: Source, combine: np.ufunc | None = None, checked: bool = True) -> None:
+    """Fill a field, or `combine` it with the source. If `checked`, values that are not finite are refused."""
     array, box = engine.array(field), engine.boxes[field.node.space]
-    if not as_factor:
+    if combine is None:
         array.fill(0)
     with together(engine.comm), np.errstate(all="ignore"):
         for piece, values in source.pieces(box):
             local = relative(piece, box)
-            total = array[local] * values if as_factor else array[local] + values
+            total = (combine or np.add)(array[local], values)
             if checked and not (finite := np.isfinite(total)).all():
                 index = (np.argwhere(~finite)[0] + [s.start for s in piece]).tolist()
                 raise InputError(f"{source.name} is not finite at index {index}")

@@ -34,6 +34,7 @@ from ..inputs.arguments import Arguments, Data
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import TableReader
 from ..inputs.parameters import resolved
+from ..inputs.sources import Source
 from ..model import diagnostics
 from ..model.advancing import steps
 from ..model.control import Control
@@ -49,7 +50,7 @@ from ..terms import TERMS
 from ..terms.equation import Equation
 from ..terms.term import NumberTerm
 from . import gathering
-from .initial import built_in
+from .initial import noise_source, with_noise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -268,38 +269,60 @@ class Solver:
         local: bool = False,
         mass: float | None = None,
         factor: Data | None = None,
+        noise: Data | None = None,
         **keys: Any,
     ) -> None:
         """Set u from f(x, y, z), a formula, a number or an array; with `fourier`, set û from f(kx, ky, kz).
 
         An array is the global one (a memory map will do), or with `local` just this rank's box.
-        `factor` multiplies the values at the points, before `mass` scales them.
+        `factor` multiplies the values at the points, before `mass` scales them. Complex normal modes of the
+        root-mean-square sizes `noise` are added last, and depend on the key `seed`.
         The words "rough" and "random" give those data, with the `keys` that a case has for them.
         """
         evolution, arguments = self._evolution, self._arguments
         if data is None:
             raise InputError("the field must be numbers, not None")
         mass = _limit("mass", mass, arguments)
-        source = built_in(data, keys, arguments) or arguments.source("the field", data, fourier, local)
+        built_in, added = with_noise(data, noise, keys, arguments)
+        source = built_in or arguments.source("the field", data, fourier, local)
         multiplier = None if factor is None else arguments.source("the factor", factor)
         with evolution.undone_on_failure():
-            evolution.set(source, mass, multiplier)
-        self._warn_of(input_warnings(self.grid, None, source, multiplier, evolution.solution))
-        self._warn_of(field_warnings(evolution, source, multiplier))
+            warnings = self._finish_field(source, mass, multiplier, added)
+        self._warn_of(warnings)
 
-    def ground_state(self, mass: float, guess: Data | None = None, *, factor: Data | None = None) -> GroundState:
-        """Set u to the field of least energy with that mass, and then multiply it by `factor`."""
+    def _finish_field(
+        self, source: Source | None, mass: float | None, factor: Source | None, noise: Source | None
+    ) -> list[str]:
+        """Set the field, and return the warnings about it as it is before the noise."""
+        evolution = self._evolution
+        evolution.set(source, mass, factor)
+        warnings = input_warnings(self.grid, None, source, factor, evolution.solution)
+        warnings += field_warnings(evolution, source, factor)
+        if noise:
+            evolution.overwritten().add(noise)
+        return warnings
+
+    def ground_state(
+        self,
+        mass: float,
+        guess: Data | None = None,
+        *,
+        factor: Data | None = None,
+        noise: Data | None = None,
+        seed: int = 0,
+    ) -> GroundState:
+        """Set u to the field of least energy with that mass. `factor` and `noise` then apply as in `set`."""
         evolution, arguments = self._evolution, self._arguments
         mass = arguments.number("mass", mass, values.positive)
         first = None if guess is None else arguments.source("the guess", guess)
         multiplier = None if factor is None else arguments.source("the factor", factor)
+        added = noise_source(noise, seed, arguments)
         with HeldSignals(evolution.comm) as signals:
             with evolution.undone_on_failure():
                 found = minimise(evolution, mass, first, lambda _: signals.deliver())
-                misfits = ground_state_warnings(evolution)
-                evolution.set(None, mass, multiplier)
-            self._warn_of(input_warnings(self.grid, None, None, multiplier, evolution.solution))
-            self._warn_of(misfits + field_warnings(evolution, None, multiplier))
+                warnings = ground_state_warnings(evolution)
+                warnings += self._finish_field(None, mass, multiplier, added)
+            self._warn_of(warnings)
         return found
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:

@@ -75,6 +75,11 @@ class Solution:
                 raise InputError(f"{name} is zero, so it cannot be scaled to mass {mass:g}")
             self.compute((self.u_hat, number("factor") * self.u_hat), factor=sqrt(mass) / size)
 
+    def add(self, source: Source) -> None:
+        """Add coefficients to the modes that the grid keeps."""
+        load(self.engine, self.u_hat, source, combine=np.add)
+        self.set(None)
+
     def _loaded(self, source: Source | None, factor: Source | None) -> Symbol:
         """Load both, and return the formula for the coefficients of their product."""
         s, engine = self.symbolic, self.engine
@@ -87,7 +92,7 @@ class Solution:
                 return self.u_hat * s.kept
             self.compute((engine.borrowed, s.ifft(self.u_hat)))
         if factor is not None:
-            load(engine, engine.borrowed, factor, as_factor=True)
+            load(engine, engine.borrowed, factor, combine=np.multiply)
         return s.fft(engine.borrowed)
 
     def coefficients(self) -> LocalArray:

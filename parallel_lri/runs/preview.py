@@ -15,7 +15,8 @@ from ..symbolic.evaluation import Numbers, evaluate, on_box
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import TIME, node_of
 from ..terms.equation import Equation
-from .starting import data_files, equation_of, initial_source, problem_of
+from .initial_field import data_files, initial_source
+from .starting import equation_of, problem_of
 
 MOST_POINTS = 1 << 21
 

@@ -32,12 +32,13 @@ from ..storage.files import require_space
 from ..storage.lock import claimed
 from ..storage.sharing import require_shared
 from ..storage.writer import Writer, choose_writer
+from .initial_field import data_files
 from .loop import Callback, Outcome, integrate
 from .recorder import Recorder
 from .report import Report
 from .restoring import newest_sound, restore, verified
 from .sameness import require_same_files, require_same_physics
-from .starting import SetUp, data_files, start
+from .starting import SetUp, start
 from .stopping import Job
 
 if TYPE_CHECKING:

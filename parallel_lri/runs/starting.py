@@ -7,16 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..case import schemes
-from ..case.edges import input_warnings
-from ..case.initial import factor_source, generated
-from ..case.keys import KINDS, Case
-from ..case.start_checks import field_warnings, ground_state_warnings, potential_warnings
+from ..case.keys import Case
+from ..case.start_checks import potential_warnings
 from ..inputs import values
-from ..inputs.keys import DataFile
 from ..inputs.sources import Source
 from ..model import ground_state
 from ..model.control import Control
-from ..model.descent import GroundState
 from ..model.evolution import Evolution
 from ..model.extras import fields_for
 from ..model.guards import Alarm
@@ -25,6 +21,7 @@ from ..model.state import Fingerprint
 from ..readers.datafile import file_source
 from ..schemes import Scheme
 from ..terms.equation import Equation
+from .initial_field import initial_source, set_initial
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -37,19 +34,6 @@ class SetUp:
     evolution: Evolution
     notes: dict[str, str]  # rows for the table that a run prints first
     warnings: list[str]
-
-
-def data_files(case: Case) -> dict[str, DataFile]:
-    """By the dotted key that names each."""
-    initial = case.initial.path and DataFile(**{key: getattr(case.initial, key) for key in KINDS["file"]})
-    named = {"initial.path": initial, **{f"equation.{name}": value for name, value in case.equation.items()}}
-    return {key: file for key, file in named.items() if isinstance(file, DataFile)}
-
-
-def initial_source(case: Case, comm: Intracomm | None) -> Source | None:
-    """For a ground state, its first guess, if there is one."""
-    file = data_files(case).get("initial.path")
-    return file_source("initial.path", file, case, comm) if file else generated(case.initial, case.grid)
 
 
 def equation_of(case: Case, comm: Intracomm | None) -> Equation:
@@ -86,22 +70,13 @@ def _fingerprints(equation: Equation, shape: tuple[int, ...]) -> dict[str, Finge
 def start(
     case: Case, comm: Intracomm, own: Scheme | None = None, spare: int = 0, say: Callable[[str], None] = lambda _: None
 ) -> SetUp:
-    def report(found: GroundState) -> None:
-        if found.iterations % (10 if found.iterations < 100 else 100) == 0:
-            say(f"ground state, iteration {found.iterations}: {found}")
-
-    source, factor, mass = initial_source(case, comm), factor_source(case.initial, case.grid), case.initial.mass
-    equation = equation_of(case, comm)
+    source, equation = initial_source(case, comm), equation_of(case, comm)
     evolution = Evolution(problem_of(case, equation, own, spare), comm, case.time.step)
     evolution.progress.fingerprints = _fingerprints(equation, case.grid.shape)
-    notes, misfits = file_notes(source, equation), potential_warnings(evolution.problem, comm)
-    if case.initial.kind == "ground_state" and mass is not None:
-        found, source = ground_state.minimise(evolution, mass, source, report), None
-        notes["ground state"] = f"{found}, in {found.iterations} iterations"
-        misfits += ground_state_warnings(evolution)
-    evolution.set(source, mass, factor)
-    misfits += field_warnings(evolution, source, factor)
+    misfits = potential_warnings(evolution.problem, comm)
+    remarks = set_initial(evolution, case, say, source, equation)
+    misfits += remarks.misfits
     # A start that does not fit spoils the whole run, so every summary of it says so.
     evolution.progress.guards.alarms |= {f"start {n}": Alarm(text, 1.0) for n, text in enumerate(misfits)}
-    warnings = evolution.warnings() + input_warnings(case.grid, equation, source, factor, evolution.solution)
-    return SetUp(evolution, notes, warnings + misfits)
+    notes = file_notes(source, equation) | remarks.notes
+    return SetUp(evolution, notes, evolution.warnings() + remarks.warnings + misfits)

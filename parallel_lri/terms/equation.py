@@ -64,6 +64,17 @@ class Equation:
     def parameters(self) -> dict[str, float]:
         return {name: value for term in self for name, value in term.parameters.items()}
 
+    @property
+    def alpha(self) -> float | None:
+        """None if ω is not α|k|²."""
+        return self.parameters.get("alpha")
+
+    @property
+    def brief(self) -> list[str]:
+        """Its numbers, for the title of a figure."""
+        numbers = self.parameters
+        return [f"λ = {numbers['lam']:g}", *([] if self.alpha == 1 else [f"α = {self.alpha:g}"])]
+
     @cached_property
     def moves(self) -> bool:
         return any(term.moves for term in self)

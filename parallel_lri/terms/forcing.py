@@ -10,7 +10,7 @@ from ..engines.base import Engine
 from ..foundations.collective import together
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..foundations.hashing import mix, mode_keys, uniform
+from ..foundations.hashing import Purpose, complex_normal, mode_keys
 from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.fields import mode_source
@@ -21,8 +21,6 @@ from ..symbolic.graph import MODES, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Field, Symbol
 from .term import FileReader, Term, formula_text
-
-_PURPOSE = 2  # sets these random numbers apart from those of random data with the same seed
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ def _forced_modes(engine: Engine, amplitude: Source, seed: int) -> _ForcedModes:
     with together(engine.comm), np.errstate(all="ignore"):
         for piece, given in amplitude.pieces(box):
             modes = grid.modes(piece)
-            words = mode_keys(seed, _PURPOSE, modes)
+            words = mode_keys(seed, Purpose.FORCING, modes)
             sizes = np.array(np.broadcast_to(given, words.shape), complex)
             if not np.isfinite(sizes).all():
                 raise InputError(f"{amplitude.name} is not finite at every mode")
@@ -124,9 +122,7 @@ class Forcing(Term):
     def noise_at(self, step: int) -> np.ndarray:
         modes = self._modes
         if step not in modes.latest:
-            size, angle = (uniform(mix(modes.words, np.array([2 * step + part]))) for part in (0, 1))
-            xi = np.sqrt(-np.log1p(-size)) * np.exp(2j * np.pi * angle)
-            modes.latest[step] = modes.amplitudes * xi
+            modes.latest[step] = modes.amplitudes * complex_normal(modes.words, step)
             for old in modes.latest.keys() - {step - 1, step, step + 1}:
                 del modes.latest[old]
         return modes.latest[step]

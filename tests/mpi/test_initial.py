@@ -40,6 +40,14 @@ def test_random_phases_are_uniform_and_independent(comm):
         assert abs(np.mean(one * np.conj(partner))) < 4 / 64  # four standard deviations
 
 
+@pytest.mark.parametrize("keys", [{"initial__distribution": "gaussian"}, {"initial__noise": "1 / (1 + k)"}], ids=str)
+def test_normal_modes_ignore_the_decomposition_and_survive_refinement(comm, keys):
+    coarse = initial_state(comm, **keys).gather(fourier=True)
+    assert np.array_equal(coarse, initial_state(MPI.COMM_SELF, **keys).gather(fourier=True))
+    fine = initial_state(comm, grid__shape=[17, 20, 32], **keys).gather(fourier=True)
+    assert np.array_equal(fine[tuple(np.rint(k).astype(int) for k in wavenumbers(coarse.shape))], coarse)
+
+
 def test_a_formula_scaled_to_a_mass(comm):
     x, y, z = points((12, 10, 9))
     u = np.exp(1j * x) / np.cosh(y - np.pi) + z
