@@ -11,9 +11,9 @@ from .foundations.errors import InputError, LriError, NumericalError, StorageErr
 
 if TYPE_CHECKING:
     from .analysis.results import open_run
+    from .ensembles.dispatch import restart, run
     from .foundations.grid import Grid
     from .library.solver import Solver
-    from .runs.session import restart, run
     from .schemes.phi import phi1, phi2
     from .studies.convergence import converge
 
@@ -41,8 +41,8 @@ _HOMES = {
     "open_run": "analysis.results",
     "phi1": "schemes.phi",
     "phi2": "schemes.phi",
-    "restart": "runs.session",
-    "run": "runs.session",
+    "restart": "ensembles.dispatch",
+    "run": "ensembles.dispatch",
 }
 
 

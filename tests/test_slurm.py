@@ -8,6 +8,7 @@ import shutil
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -68,6 +69,19 @@ def log():
 
 def long_case(**changes):
     return case_file("a case.toml", time__step=1e-4, time__end=1e4, output__diagnostics_every=50, **changes)
+
+
+def test_a_chain_takes_an_ensemble_in_one_dimension_through_a_requeue():
+    name = long_case(grid__shape=32, ensemble__members=3, checkpoint__every=0)
+    job = submit("slurm/chain.sbatch", name)
+    begun = [Path("run/members", number) for number in ("0000", "0001")]
+    wait_for(lambda: all((member / "diagnostics.csv").exists() for member in begun))
+    call(["scancel", "--signal=USR1", job])
+    step = max(steps_of(wait_for(partial(checkpoints, member)))[0] for member in begun)
+    Path(name).write_text(Path(name).read_text().replace("end = 10000.0", f"end = {(step + 100) / 1e4}"))
+    assert ended(job) == (0, 1)
+    assert re.search("SIGUSR1.*requeueing.*Resuming: 2 unfinished, 1 not started.*3 finished", log(), re.DOTALL)
+    assert (lri.open_run("run").diagnostics["members"] == 3).all()
 
 
 def test_a_chain_is_signalled_requeues_finishes_and_equals_the_unbroken_run():

@@ -7,12 +7,15 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..foundations.errors import InputError
 from ..storage.files import named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 
 @cache
@@ -54,6 +57,12 @@ def log_x(ax: Axes) -> None:
     if high < 100 * low:
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+
+
+def draw_band(ax: Axes, line: Line2D, errors: np.ndarray) -> None:
+    """One standard error on each side of a line of means."""
+    x, means = map(np.asarray, line.get_data())
+    ax.fill_between(x, means - errors, means + errors, color=line.get_color(), alpha=0.25, linewidth=0)
 
 
 def norm_name(s: float) -> str:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 from array import array
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..case import casefile
+from ..case.keys import build
 from ..foundations.errors import InputError
 from ..inputs import values
 from ..inputs.formula import shown, suggestion
@@ -19,6 +21,8 @@ from ..storage import series
 from ..storage.checkpoint import read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory, step_of
+from ..storage.members import failures_in
+from .averages import COUNT, Averages, mean_diagnostics, mean_spectra
 
 
 def _read(path: Path, name: str) -> np.ndarray:
@@ -42,8 +46,38 @@ class Outputs:
     def __init__(self, directory: str | os.PathLike[str]) -> None:
         self.directory = Path(values.path(directory))
         self._files = RunDirectory(self.directory)
-        if not self._files.diagnostics.is_file() and not self._files.checkpoints():
+        self._averaged: dict[Path, tuple[object, Averages | None]] = {}  # with what they were made from
+        if not (self._files.diagnostics.is_file() or self._files.checkpoints() or self._files.is_ensemble()):
             raise InputError(f"{self.directory} is not a run directory: it has no diagnostics.csv or checkpoint")
+
+    def _table(self, path: Path) -> tuple[list[str], Iterator[dict[str, str]]]:
+        """The columns and the rows of diagnostics.csv or spectra.csv."""
+        if path.exists() or not self._files.is_ensemble():
+            return series.columns(path), series.rows(path)
+        averages = self._averages_so_far(path)
+        return ([], iter(())) if averages is None else (averages.columns, averages.rows())
+
+    def _averages_so_far(self, path: Path) -> Averages | None:
+        """An ensemble has no files of averages while its job runs, or after a kill."""
+        failed = self.failures
+        members = [self._files.member(number) for number in self._files.member_numbers() if number not in failed]
+        files = [file for member in members if (file := member.path / path.name).exists()]
+        versions = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+        if path not in self._averaged or self._averaged[path][0] != versions:
+            mean = mean_diagnostics if path == self._files.diagnostics else mean_spectra
+            self._averaged[path] = versions, mean(members, build(self.case))
+        return self._averaged[path][1]
+
+    @property
+    def members(self) -> list[Path]:
+        """The run directories of those members of an ensemble that have been started."""
+        numbers = self._files.member_numbers() if self._files.is_ensemble() else []
+        return [self._files.member(number).path for number in numbers]
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """By the number of each member that has failed, the cause."""
+        return failures_in(self._files) if self._files.is_ensemble() else {}
 
     @property
     def case(self) -> dict[str, Any]:
@@ -55,11 +89,12 @@ class Outputs:
     @property
     def diagnostics(self) -> dict[str, np.ndarray]:
         """The columns of diagnostics.csv."""
-        columns = {name: array("d") for name in series.columns(self._files.diagnostics)}
-        for row in series.rows(self._files.diagnostics):
+        names, rows = self._table(self._files.diagnostics)
+        columns = {name: array("d") for name in names}
+        for row in rows:
             for name, column in columns.items():
                 column.append(float(row.get(name) or "nan"))
-        return {name: np.array(column, int if name == "step" else float) for name, column in columns.items()}
+        return {name: np.array(column, int if name in ("step", COUNT) else float) for name, column in columns.items()}
 
     @property
     def spectra(self) -> dict[float, tuple[np.ndarray, np.ndarray]]:
@@ -68,13 +103,18 @@ class Outputs:
 
     def spectra_of(self, column: str) -> dict[float, tuple[np.ndarray, np.ndarray]]:
         """The same for any column of spectra.csv."""
-        if (known := series.columns(self._files.spectra)[3:]) and column not in known:
+        names, rows = self._table(self._files.spectra)
+        if (known := names[3:]) and column not in known:
             raise InputError(f"the run has no spectrum of {shown(column)}; {suggestion(column, known)}")
         found: dict[str, array[float]] = defaultdict(lambda: array("d"))
-        for row in series.rows(self._files.spectra):
+        for row in rows:
             if row[column]:
                 found[row["time"]].extend((float(row["k"]), float(row[column])))
         return {float(time): (np.array(pairs[::2]), np.array(pairs[1::2])) for time, pairs in found.items()}
+
+    @property
+    def _spectrum_columns(self) -> list[str]:
+        return self._table(self._files.spectra)[0][3:]
 
     @property
     def checkpoints(self) -> list[Path]:
@@ -84,11 +124,17 @@ class Outputs:
     def snapshots(self) -> list[Path]:
         return self._files.snapshots()
 
+    def _require_fields(self) -> None:
+        if self._files.is_ensemble():
+            raise InputError(f"{self.directory} is an ensemble, which has no field of its own. Open one of its members")
+
     def field(self, step: int | None = None, *, fourier: bool = False) -> np.ndarray:
         """The whole of u, or û, from the checkpoint of `step`; by default the newest."""
+        self._require_fields()
         u_hat = _read(_at(self.checkpoints, step, "checkpoint"), "u_hat")
         return u_hat if fourier else np.fft.ifftn(u_hat, norm="forward", out=u_hat)
 
     def snapshot(self, step: int | None = None) -> np.ndarray:
         """u at the points of the snapshot of `step`, indexed [x, y, z]; by default the newest."""
+        self._require_fields()
         return _read(_at(self.snapshots, step, "snapshot"), "u")

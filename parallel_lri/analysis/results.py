@@ -37,6 +37,8 @@ class Results(Outputs):
             "diagnostics": f"{len(times)} rows" + (f", up to t = {times[-1]:g}" if len(times) else ""),
             "files": f"{len(self.snapshots)} snapshots, {len(self.checkpoints)} checkpoints",
         }
+        if members := self.case.get("ensemble", {}).get("members"):
+            rows["files"] = f"{len(self.members)} of {members} members, of which {len(self.failures)} failed"
         return f"Results in {self.directory}\n{labelled(rows)}"
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..model.extras import KINETIC
-from .figures import norm_name
+from .averages import COUNT, means_and_errors
+from .figures import draw_band, norm_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,10 +18,12 @@ if TYPE_CHECKING:
 Columns = Mapping[str, np.ndarray]
 
 
-def _draw(ax: Axes, t: np.ndarray, title: str, label: str, lines: Columns) -> None:
+def _draw(ax: Axes, t: np.ndarray, title: str, label: str, lines: Columns, errors: Columns | None = None) -> None:
     ax.set(title=title, xlabel="$t$", ylabel=label)
     for name, values in lines.items():
-        ax.plot(t, values, label=name)
+        (line,) = ax.plot(t, values, label=name)
+        if errors and name in errors:
+            draw_band(ax, line, errors[name])
     ax.ticklabel_format(axis="y", scilimits=(-3, 4), useOffset=False)
     if len(lines) > 1:
         ax.legend(fontsize="small")
@@ -41,19 +44,39 @@ def _drifts(columns: Columns) -> dict[str, np.ndarray]:
     return drifts
 
 
-def _norms(columns: Columns, alpha: float) -> dict[str, np.ndarray]:
-    norms = {"1": np.sqrt(columns["mass"] + columns["kinetic"] / alpha)} if alpha else {}
-    lines = {}
-    for s, norm in (norms | _starting(columns, "norm_h")).items():
+def _norms(columns: Columns, errors: Columns, alpha: float | None) -> tuple[Columns, Columns]:
+    """Each norm and its error, relative to the start."""
+    norms, spreads = _starting(columns, "norm_h"), _starting(errors, "norm_h")
+    if alpha and "1" not in norms:
+        norms = {"1": np.sqrt(columns["mass"] + columns["kinetic"] / alpha)} | norms
+        if errors:  # the files hold no covariance, so this is an upper bound
+            spreads["1"] = (errors["mass"] + errors["kinetic"] / abs(alpha)) / np.maximum(2 * norms["1"], 1e-300)
+    lines, bands = {}, {}
+    for s, norm in norms.items():
         if (known := norm[np.isfinite(norm)]).size and s.lstrip("-").replace(".", "").isdecimal():
-            lines[norm_name(float(s))] = norm / (known[0] or 1)
-    return lines
+            lines[name := norm_name(float(s))] = norm / (known[0] or 1)
+            if s in spreads:
+                bands[name] = spreads[s] / (known[0] or 1)
+    return lines, bands
 
 
-def series_panels(columns: Columns, alpha: float, moving: bool) -> Iterator[Callable[[Axes], None]]:
+def _budget(columns: Columns, name: str) -> Columns:
+    causes = {f"by {cause}": column for cause, column in _starting(columns, f"{name}_by_").items()}
+    return {name: columns[name], **causes}
+
+
+def series_panels(diagnostics: Columns, alpha: float | None, moving: bool) -> Iterator[Callable[[Axes], None]]:
+    columns, errors = means_and_errors(diagnostics)
     if not len(t := columns.get("time", np.empty(0))):
         return
-    panel, drifts, norms = partial(partial, _draw, t=t), _drifts(columns), _norms(columns, alpha)
+    panel, drifts = partial(partial, _draw, t=t), _drifts(columns)
+    norms, norm_errors = _norms(columns, errors, alpha)
+
+    def of_columns(title: str, label: str, chosen: Callable[[Columns], Columns]) -> Callable[[Axes], None]:
+        return panel(title=title, label=label, lines=chosen(columns), errors=chosen(errors) if errors else None)
+
+    if COUNT in columns:  # a member that drops out moves the means, which is no drift
+        drifts = {name: np.where(columns[COUNT] == columns[COUNT][0], drift, np.nan) for name, drift in drifts.items()}
     if moving:  # its work is no drift
         drifts.pop("energy")
     lossy = bool(_starting(columns, "mass_by_"))
@@ -63,22 +86,26 @@ def series_panels(columns: Columns, alpha: float, moving: bool) -> Iterator[Call
         else "drift of the " + ("mass" if moving else "invariants")
     )
     yield panel(title=title, label="relative change", lines=drifts)
-    yield panel(
-        title="norm growth",
-        label=f"{next(iter(norms)) if len(norms) == 1 else ''} norm".strip()
-        + ", relative to the start" * bool(columns["mass"][0]),
-        lines=norms,
-    )
-    yield panel(title="peak amplitude", label=r"$\max|u|$", lines={"": columns["max_abs"]})
-    for name in ("mass", "energy") if lossy else ("energy",) * moving:
-        lines = {f"by {cause}": column for cause, column in _starting(columns, f"{name}_by_").items()}
-        yield panel(title=f"{name} budget" if lossy else name, label=name, lines={name: columns[name], **lines})
+    label = f"{next(iter(norms)) if len(norms) == 1 else ''} norm".strip()
+    if columns["mass"][0]:
+        label += ", relative to the start"
+    yield panel(title="norm growth", label=label, lines=norms, errors=norm_errors)
+    yield of_columns("peak amplitude", r"$\max|u|$", lambda table: {"": table["max_abs"]})
+    for name in ("mass", "energy") if lossy else ("energy",) if moving else ():
+        yield of_columns(f"{name} budget" if lossy else name, name, partial(_budget, name=name))
     if KINETIC[0] in columns:
-        yield panel(title="kinetic energy", label="energy", lines=_starting(columns, "kinetic_"))
-    for name, column in _starting(columns, "vortex_").items():
-        yield panel(title="vortices", label={"count": "number"}.get(name, "length of the lines"), lines={name: column})
+        yield of_columns("kinetic energy", "energy", partial(_starting, prefix="kinetic_"))
+    for name in _starting(columns, "vortex_"):
+        label = {"count": "number"}.get(name, "length of the lines")
+        yield of_columns("vortices", label, partial(_starting, prefix=f"vortex_{name}"))
     widest = max((np.nanmax(column) for column in _starting(columns, "width_").values()), default=0)
     for name, title in ("centre", "centre of mass"), ("width", "root-mean-square widths"):
         lines = _starting(columns, f"{name}_")
         if any(np.nanmax(column) - np.nanmin(column) > 1e-9 * widest for column in lines.values()):  # not round-off
-            yield panel(title=title, label=name, lines={f"${axis}$": column for axis, column in lines.items()})
+            yield of_columns(title, name, partial(_by_axis, prefix=f"{name}_"))
+    if COUNT in columns and np.ptp(columns[COUNT]):
+        yield panel(title="members in the averages", label="number", lines={"": columns[COUNT]})
+
+
+def _by_axis(columns: Columns, prefix: str) -> Columns:
+    return {f"${axis}$": column for axis, column in _starting(columns, prefix).items()}

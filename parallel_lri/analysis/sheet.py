@@ -14,9 +14,9 @@ from ..case.keys import Case, build
 from ..foundations.errors import InputError
 from ..foundations.grid import shape_text
 from ..model.extras import KINETIC
-from ..storage import series
 from ..storage.directory import RunDirectory, step_of
 from ..storage.files import named
+from .averages import COUNT, ERROR
 from .field_panels import draw_fields, draw_history, zoomed
 from .figures import new_figure, panels
 from .outputs import Outputs
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 T = TypeVar("T")
+Panel = Callable[["Axes"], None]
 MOST_FRAMES, MOST_ROWS = 200, 1000
 QUICK_POINTS = 1 << 25  # a larger checkpoint takes a while to read, so any snapshot is preferred
 
@@ -54,47 +55,83 @@ def _latest_section(results: Outputs, case: Case, plane: Plane | None) -> Sectio
     return None if problem is None else _latest_section(results, case, plane)
 
 
-def _at_some_times(results: Outputs, column: str) -> Curves:
+def _spectra(results: Outputs, column: str, times: Sequence[float]) -> Curves:
+    """Nothing for a column that the run lacks, as a single run lacks the errors."""
+    spectra = results.spectra_of(column) if column in results._spectrum_columns else {}
+    return {f"t = {time:.4g}": spectra[time] for time in times if time in spectra}
+
+
+def _at_some_times(results: Outputs, column: str) -> tuple[Curves, Curves]:
+    """The curves, and their errors."""
     spectra = results.spectra_of(column)
-    return {f"t = {time:.4g}": spectra[time] for time in _spread(list(spectra), 5)}
+    times = _spread(list(spectra), 5)
+    return {f"t = {time:.4g}": spectra[time] for time in times}, _spectra(results, column + ERROR, times)
 
 
-def _further_panels(results: Outputs, case: Case, section: Section | None) -> list[Callable[[Axes], None]]:
-    grid, columns = case.grid, series.columns(RunDirectory(results.directory).spectra)
-    found: list[Callable[[Axes], None]] = []
+def _history_panels(results: Outputs, section: Section | None) -> list[Panel]:
+    history = []
     if section and len(section.coordinates) == 1 and len(paths := results.snapshots) > 2:
-        history = []
         for path in _spread(paths, MOST_ROWS):
             with suppress(InputError):  # one damaged frame must not cost the picture
                 history.append(of_snapshot(path))
-        if history and len(history[-1].coordinates) == 1:
-            found.append(partial(draw_history, sections=history))
-    found.append(
-        partial(draw_spectra, curves=_at_some_times(results, "mass"), grid=grid, title="spectrum", quantity="mass")
-    )
-    equation = case.terms()
-    found += series_panels(results.diagnostics, equation.parameters["alpha"], equation.moves)
-    if KINETIC[0] in columns and (last := max(results.spectra_of(KINETIC[0]), default=None)) is not None:
-        curves = {name.removeprefix("kinetic_"): results.spectra_of(name)[last] for name in KINETIC}
-        found.append(
-            partial(
-                draw_spectra,
-                curves=curves,
-                grid=grid,
-                title=f"kinetic energy at t = {last:.4g}",
-                quantity="energy",
-                guided=0,
-            )
-        )
-    if "mass_flux" in columns:
-        found.append(partial(draw_flux, curves=_at_some_times(results, "mass_flux"), grid=grid))
+    return [partial(draw_history, sections=history)] if history and len(history[-1].coordinates) == 1 else []
+
+
+def _kinetic_panels(results: Outputs, case: Case) -> list[Panel]:
+    if KINETIC[0] not in results._spectrum_columns or not (times := list(results.spectra_of(KINETIC[0]))):
+        return []
+
+    def parts(ending: str) -> Curves:
+        found = {name.removeprefix("kinetic_"): _spectra(results, name + ending, [max(times)]) for name in KINETIC}
+        return {part: curve for part, curves in found.items() for curve in curves.values()}
+
+    title = f"kinetic energy at t = {max(times):.4g}"
+    draw = partial(draw_spectra, grid=case.grid, title=title, quantity="energy", guided=0)
+    return [partial(draw, curves=parts(""), errors=parts(ERROR))]
+
+
+def _further_panels(results: Outputs, case: Case) -> list[Panel]:
+    grid, equation = case.grid, case.terms()
+    curves, errors = _at_some_times(results, "mass")
+    found: list[Panel] = [
+        partial(draw_spectra, curves=curves, errors=errors, grid=grid, title="spectrum", quantity="mass"),
+        *series_panels(results.diagnostics, equation.alpha, equation.moves),
+        *_kinetic_panels(results, case),
+    ]
+    if "mass_flux" in results._spectrum_columns:
+        curves, errors = _at_some_times(results, "mass_flux")
+        found.append(partial(draw_flux, curves=curves, errors=errors, grid=grid))
     return found
 
 
+def _with_fields(results: Outputs) -> Outputs:
+    """The run itself, or an ensemble's first member that has a field and has not failed."""
+    failed = results.failures
+    for path in results.members:
+        if int(path.name) not in failed and (RunDirectory(path).checkpoints() or RunDirectory(path).snapshots()):
+            return Outputs(path)
+    return results
+
+
+def _title(results: Outputs, case: Case, shown: Outputs) -> str:
+    time = case.time
+    words = [shape_text(case.grid.shape), *case.terms().brief]
+    words += [time.scheme, f"τ {'≤' if time.adaptive else '='} {time.step:g}"]
+    title = f"{results.directory.name}: {', '.join(words)}"
+    if case.ensemble.members:
+        most = results.diagnostics.get(COUNT, np.zeros(0, int)).max(initial=0)
+        title += f"\nmeans ± standard errors over {most} of {case.ensemble.members} members"
+        if failed := results.failures:
+            title += f", {len(failed)} failed"
+        if shown is not results:
+            title += f"; the field is that of member {int(shown.directory.name)}"
+    return title
+
+
 def sheet(results: Outputs, plane: Plane | None) -> Figure:
-    case = build(results.case)
-    section = _latest_section(results, case, plane)
-    further = _further_panels(results, case, section)
+    case, shown = build(results.case), _with_fields(results)
+    section = _latest_section(shown, case, plane)
+    further = _history_panels(shown, section) + _further_panels(results, case)
     figure, axes = panels(count := 2 + len(further), 4 if count > 6 and -count % 4 <= -count % 3 else 3)
     if section:
         draw_fields(axes[:2], zoomed(section))
@@ -104,18 +141,13 @@ def sheet(results: Outputs, plane: Plane | None) -> Figure:
             ax.set_axis_off()
     for draw, ax in zip(further, axes[2:], strict=True):
         draw(ax)
-    numbers, time = case.terms().parameters, case.time
-    words = [shape_text(case.grid.shape), f"λ = {numbers['lam']:g}"]
-    if numbers["alpha"] != 1:
-        words.append(f"α = {numbers['alpha']:g}")
-    words += [time.scheme, f"τ {'≤' if time.adaptive else '='} {time.step:g}"]
-    figure.suptitle(f"{results.directory.name}: {', '.join(words)}", parse_math=False)
+    figure.suptitle(_title(results, case, shown), parse_math=False)
     return figure
 
 
 def draw_animation(results: Outputs, path: Path, plane: Plane | None) -> None:
-    """A GIF of the snapshots, on one colour scale."""
-    figure, chosen = new_figure(10, 4.2), _spread(results.snapshots, MOST_FRAMES)
+    """A GIF of the snapshots, on one colour scale. For an ensemble, they are those of the member on its sheet."""
+    figure, chosen = new_figure(10, 4.2), _spread(_with_fields(results).snapshots, MOST_FRAMES)
     if not chosen:
         raise InputError("an animation needs snapshots: set output.snapshot_every or output.snapshot_interval")
     from matplotlib.animation import PillowWriter

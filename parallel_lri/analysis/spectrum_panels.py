@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..foundations.grid import Grid
-from .figures import log_x
+from .figures import draw_band, log_x
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,14 +49,18 @@ def _guide(ax: Axes, k: np.ndarray, values: np.ndarray, cut: float) -> None:
                     return
 
 
-def draw_spectra(ax: Axes, curves: Curves, grid: Grid, title: str, quantity: str, guided: int = -1) -> None:
+def draw_spectra(
+    ax: Axes, curves: Curves, grid: Grid, title: str, quantity: str, guided: int = -1, errors: Curves | None = None
+) -> None:
     ax.set(title=title, xlabel="$|k|$", ylabel=f"{quantity} in the shell")
     if curves and quantity == "mass" and (mass := list(curves.values())[-1][1]).any():
         ax.set_title(f"{title}; k = 0 holds {100 * mass[0] / mass.sum():.3g}%")
     if not (curves := {label: pair for label, pair in curves.items() if (pair[1][1:] > 0).any()}):
         return
     for label, (k, values) in curves.items():
-        ax.loglog(k[1:], np.where(values > 1e-24 * values.max(), values, np.nan)[1:], label=label)
+        (line,) = ax.loglog(k[1:], np.where(values > 1e-24 * values.max(), values, np.nan)[1:], label=label)
+        if errors and label in errors:
+            draw_band(ax, line, errors[label][1][1:])
     _guide(ax, *list(curves.values())[guided], _mark_cut(ax, grid))
     peak = max(values[1:].max() for _, values in curves.values())
     least = min(values[1:][values[1:] > 0].min() for _, values in curves.values())
@@ -64,10 +68,12 @@ def draw_spectra(ax: Axes, curves: Curves, grid: Grid, title: str, quantity: str
     ax.legend(fontsize="small", loc="lower left")
 
 
-def draw_flux(ax: Axes, curves: Curves, grid: Grid) -> None:
+def draw_flux(ax: Axes, curves: Curves, grid: Grid, errors: Curves | None = None) -> None:
     ax.set(title="flux of mass to higher modes", xlabel="$|k|$", ylabel="mass in unit time")
     ax.axhline(0, color="0.7", linewidth=0.8)
     for label, (k, flux) in curves.items():
-        ax.plot(k[1:], flux[1:], label=label)
+        (line,) = ax.plot(k[1:], flux[1:], label=label)
+        if errors and label in errors:
+            draw_band(ax, line, errors[label][1][1:])
     _mark_cut(ax, grid)
     ax.legend(fontsize="small")

@@ -3,11 +3,14 @@
 import re
 from argparse import Namespace
 from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 from math import prod
 from pathlib import Path
 
 import h5py
 
+from ..analysis.averages import COUNT
 from ..analysis.results import Results
 from ..case import casefile
 from ..case.describe import describe
@@ -18,6 +21,9 @@ from ..case.start_checks import formula_warnings, potential_warnings
 from ..engines.compiled.footprint import traffic
 from ..engines.decomposition import Decomposition, decompose, fitting_counts, process_grids
 from ..engines.precision import PRECISIONS
+from ..ensembles.groups import Grouping, choose_grouping, size_asked_for
+from ..ensembles.settling import require_randomness
+from ..ensembles.tally import MOST_LISTED
 from ..foundations.errors import InputError
 from ..foundations.grid import shape_text
 from ..foundations.memory import available_bytes
@@ -35,6 +41,7 @@ from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
 from ..storage.files import unreadable
 from ..storage.formats import kind_of, reading
+from ..storage.members import Stage, counts_text, newest_readable, standing_of
 from ..storage.snapshot import snapshot_shape
 from .launcher import Process
 
@@ -67,7 +74,9 @@ def execute(arguments: Namespace, process: Process) -> int:
     what = _what(path)
     if what != "case" and (arguments.set or arguments.ranks):
         raise InputError("--set and --ranks apply to a case file, such as a run's case.toml")
-    if what == "run":
+    if what == "run" and RunDirectory(path).is_ensemble():
+        _ensemble(Results(path))
+    elif what == "run":
         _run(Results(path))
     elif what == "checkpoint":
         _checkpoint(_verified(path))
@@ -80,9 +89,20 @@ def execute(arguments: Namespace, process: Process) -> int:
     return 0
 
 
+def _groupings(case: Case, ranks: tuple[int, ...]) -> list[Grouping]:
+    """How jobs of so many ranks would run an ensemble."""
+    if not case.ensemble.members:
+        return []
+    require_randomness(case)
+    asked = size_asked_for(case)
+    return [choose_grouping(case, n, holds=lambda size: True) for n in ranks or ([asked] if asked else [])]
+
+
 def _case(case: Case, ranks: tuple[int, ...]) -> None:
     shape, output, chosen = case.grid.shape, case.output, case.parallel.process_grid
     initial, equation = initial_source(case, None), equation_of(case, None)
+    groupings = _groupings(case, ranks)
+    ranks = tuple(sorted({grouping.size for grouping in groupings})) or ranks
     if not ranks:
         ranks = (prod(chosen),) if chosen else tuple(4**n for n in range(8) if process_grids(shape, 4**n))
     decompositions = [decompose(shape, n, chosen if chosen and prod(chosen) == n else None) for n in ranks]
@@ -94,6 +114,11 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     if output.snapshot_every or output.snapshot_interval:
         rows["snapshot"] = f"{shape_text(snapshot_shape(case))}, {bytes_text(16 * prod(snapshot_shape(case)))} each"
     rows["ranks"] = fitting_counts(shape)
+    if members := case.ensemble.members:
+        rows["ranks"] = f"any number in all. For each member, as in the table below: {fitting_counts(shape)}"
+        all_kept = bytes_text(members * checkpoint_bytes(case) * case.checkpoint.keep)
+        rows["ensemble"] = f"{members} members, whose checkpoints take up to {all_kept}"
+        rows |= {f"{one.ranks} rank(s)": f"{one}, if the nodes have the memory" for one in groupings}
     rows["this machine"] = f"{bytes_text(available_bytes())} of memory available"
     print(labelled(rows))
     factor, problem = factor_source(case.initial, case.grid), problem_of(case, equation)
@@ -146,12 +171,39 @@ def _checkpoint(checkpoint: Checkpoint) -> None:
     print(f"{checkpoint.path}\n{labelled(rows)}")
 
 
+def _last_row(results: Results) -> dict[str, str]:
+    if not len((columns := results.diagnostics).get("step", ())):
+        return {}
+    names = [name for name in ("step", "time", "mass", "energy", COUNT) if name in columns]
+    last = ", ".join(f"{name} {columns[name][-1]:.12g}" for name in names)
+    return {"diagnostics": f"{len(columns['step'])} rows; the last has {last}"}
+
+
+def _ensemble(results: Results) -> None:
+    case, directory, failures = build(results.case), RunDirectory(results.directory), results.failures
+    standings, problems = [], []
+    for number in range(case.ensemble.members or 0):
+        member = directory.member(number)
+        standing = standing_of(number, member, case, newest_readable(member))
+        standings.append(replace(standing, stage=Stage.FAILED) if number in failures else standing)
+        for path in member.checkpoints():
+            try:
+                _verified(path)
+            except InputError as error:
+                if path.exists():  # or a running job has just pruned it
+                    problems.append(str(error))
+    rows = describe(case) | _last_row(results) | {"members": counts_text(standings)}
+    rows |= {f"member {number}": f"failed: {cause}" for number, cause in islice(failures.items(), MOST_LISTED)}
+    print(f"{results.directory}\n{labelled(rows)}")
+    if problems:
+        raise InputError(f"{len(problems)} checkpoint(s) are unusable: {'; '.join(problems[:MOST_LISTED])}")
+    state = "not finished; it can continue" if any(one.has_steps_left for one in standings) else "finished"
+    print(labelled({"checkpoints": "verified", "state": state}))
+
+
 def _run(results: Results) -> None:
-    case, columns = build(results.case), results.diagnostics
-    rows = describe(case)
-    if len(columns.get("step", ())):
-        last = ", ".join(f"{name} {columns[name][-1]:.12g}" for name in ("step", "time", "mass", "energy"))
-        rows["diagnostics"] = f"{len(columns['step'])} rows; the last has {last}"
+    case = build(results.case)
+    rows = describe(case) | _last_row(results)
     rows["snapshots"] = str(len(results.snapshots))
     print(f"{results.directory}\n{labelled(rows)}")
     state, problems = "no checkpoint yet", []

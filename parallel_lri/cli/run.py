@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..case import casefile
+from ..ensembles.dispatch import restart_from, run_case
 from ..foundations.collective import on_root
 from ..runs.report import Report
 from ..runs.session import Session
@@ -32,11 +33,11 @@ def execute(arguments: Namespace, process: Process) -> int:
     report = Report(comm, verbose=True, bar=process.launcher is None and sys.stdout.isatty())
     session = Session(comm, report, Job(process.started, process.signals))
     if arguments.command == "restart":
-        outcome = session.restart(arguments.source, overrides, arguments.overwrite)
+        outcome = restart_from(session, arguments.source, overrides, arguments.overwrite)
     elif arguments.command == "run":
-        outcome = session.run(arguments.case, overrides, arguments.resume, arguments.overwrite)
+        outcome = run_case(session, arguments.case, overrides, arguments.resume, arguments.overwrite)
     else:
         directory = on_root(comm, lambda: free_name(Path(time.strftime("demo-%Y%m%d-%H%M%S"))))
-        outcome = session.run(DEMO, {"output.directory": directory}, resume=False, overwrite=False)
+        outcome = run_case(session, DEMO, {"output.directory": directory}, resume=False, overwrite=False)
         report.say(f"That was the demo. Draw it with `plot {directory}`; its case.toml is a start for your own.")
     return 0 if outcome.finished else STOPPED_EARLY

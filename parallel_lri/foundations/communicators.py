@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm, Intracomm
@@ -31,6 +31,11 @@ def attached(comm: Intracomm, name: object, make: Callable[[], Sequence[Any]]) -
     if name not in made:
         made[name] = make()
     return made[name]
+
+
+def split(comm: Intracomm, colour: int) -> Intracomm:
+    """The ranks that give the same number, in their order."""
+    return cast("Intracomm", comm.Split(colour, comm.rank))
 
 
 def private(comm: Intracomm | None = None) -> Intracomm:

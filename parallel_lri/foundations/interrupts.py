@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import monotonic
 from types import FrameType, TracebackType
 from typing import TYPE_CHECKING, Any, Self
@@ -52,6 +53,15 @@ class HeldSignals:
                     signal.signal(number, handler)
         if not self._interrupted:  # or these are the same interrupt, reaching this rank late
             self._run_handlers()
+
+    @contextmanager
+    def among(self, group: Intracomm) -> Iterator[None]:
+        """For a stretch in which groups of ranks work apart, so that `deliver` can reach only this rank's group."""
+        before, self._comm, self._alone = (self._comm, self._alone), group, group.size == 1
+        try:
+            yield
+        finally:
+            self._comm, self._alone = before
 
     def _hold(self, number: int, frame: FrameType | None) -> None:
         if self._open or monotonic() - self._pending.setdefault(number, monotonic()) > PATIENCE:

@@ -27,6 +27,12 @@ def available_bytes() -> float:
     return limits.room_on_node().bytes
 
 
+def room_for_each(ranks_on_node: int) -> float:
+    """The bytes of arrays that each rank of this node may take."""
+    rooms = limits.room_for_addresses().bytes, limits.room_for_private_data().bytes
+    return min(available_bytes() / ranks_on_node, *rooms) - _STILL_TO_LOAD
+
+
 def peak_bytes() -> int:
     """The most memory that this process has held. Of the pages that it shares with others, only its share counts."""
     # getrusage also counts the launcher's memory from before the exec, so it is only the fallback.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from pathlib import Path
 from time import monotonic
@@ -25,6 +26,7 @@ from .stopping import Job, Stopping
 from .traffic import TrafficAdvice
 
 Callback = Callable[[Solver], Any]
+AfterStep = Callable[[], Any]
 
 
 @dataclass(frozen=True)
@@ -48,13 +50,8 @@ def integrate(
     evolution.engine.meter.seconds = 0
     last = None if case.time.adaptive else first.step + first.steps_left(watch.end)
     report.start_progress(first.step, first.time, watch.end, last)
-    try:
-        reason = _loop(watch, case, recorder, report, stopping, callback)
-    finally:
-        report.close_bar()
-    writing = recorder.checkpoint()
-    recorder.update()
-    watch.look_closely(recorder.measures)
+    after_step = None if callback is None else partial(callback, Solver._around(evolution, case, report.warn))
+    reason, writing = advance_and_save(watch, case, recorder, report, stopping, after_step)
 
     clock, directory = evolution.clock, RunDirectory(Path(case.output.directory))
     finished = evolution.finished(watch.end)
@@ -77,17 +74,31 @@ def integrate(
     return Outcome(directory.path, finished, clock.step, clock.time)
 
 
+def advance_and_save(
+    watch: Watch, case: Case, recorder: Recorder, report: Report, stopping: Stopping, after_step: AfterStep | None
+) -> tuple[str | None, float]:
+    """Step as far as may be. Returns the reason to stop, if any, and the time that the last checkpoint took."""
+    try:
+        reason = _loop(watch, case, recorder, report, stopping, after_step)
+    finally:
+        report.close_bar()
+    writing = recorder.checkpoint()
+    recorder.update()
+    watch.look_closely(recorder.measures)
+    return reason, writing
+
+
 def _loop(
-    watch: Watch, case: Case, recorder: Recorder, report: Report, stopping: Stopping, callback: Callback | None
+    watch: Watch, case: Case, recorder: Recorder, report: Report, stopping: Stopping, after_step: AfterStep | None
 ) -> str | None:
     """Step until the run is finished, or until there is a reason to stop early, which is returned."""
     evolution, every = watch.evolution, case.checkpoint.every
-    solver, traffic = Solver._around(evolution, case, report.warn), TrafficAdvice(evolution, monotonic())
-    for _ in steps(watch, recorder.looks if callback is None else lambda step: True):
+    traffic = TrafficAdvice(evolution, monotonic())
+    for _ in steps(watch, recorder.looks if after_step is None else lambda step: True):
         clock = evolution.clock
         recorder.record(last=evolution.finished(watch.end))
-        if callback is not None:
-            callback(solver)
+        if after_step is not None:
+            after_step()
         report.progress(clock.step, clock.time)
         if advice := traffic.due(monotonic()):
             report.say(advice)
@@ -116,7 +127,7 @@ def _drifts(evolution: Evolution, now: Measures) -> dict[str, str]:
     if now.budget:
         meaning = dict.fromkeys(meaning, "(relative, beyond what losses and forcing explain)")
     if evolution.equation.moves:
-        meaning["energy"] = "(the work of the moving potential included)"
+        meaning["energy"] = "(the work of the terms that change with time included)"
     return {
         name: f"{now.row[name]:.12g}, drift {drift:+.2e} {meaning[name]} since t = {baseline.time:g}"
         for name, drift in baseline.drifts(now).items()

@@ -34,14 +34,23 @@ class Recorder:
     """Writes a run's files.
 
     Everything due at a step is written before that step's checkpoint, so a restart need only cut back.
+    The `extras` of an earlier run on the same evolution save compiling them again.
     """
 
-    def __init__(self, watch: Watch, case: Case, directory: RunDirectory, writer: Writer, report: Report) -> None:
+    def __init__(
+        self,
+        watch: Watch,
+        case: Case,
+        directory: RunDirectory,
+        writer: Writer,
+        report: Report,
+        extras: Extras | None = None,
+    ) -> None:
         self._watch, self._case, self._directory = watch, case, directory
         self._evolution = evolution = watch.evolution
         self._writer, self._report, self._comm = writer, report, evolution.comm
         self.seconds: dict[str, float] = defaultdict(float)
-        self._extras, self._frames = Extras(evolution), SnapshotWriter(writer, evolution, case)
+        self._extras, self._frames = extras or Extras(evolution), SnapshotWriter(writer, evolution, case)
         self._measure()
         self._previous_time = evolution.clock.time
         self._snapshots: list[SnapshotEntry] = []
@@ -104,6 +113,7 @@ class Recorder:
 
         directory = self._directory
         self._writer.confirm()
+        directory.forget_failure()
         directory.write_case(self._case)
         self._diagnostics = Series(
             directory.diagnostics,

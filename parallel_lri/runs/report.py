@@ -42,28 +42,45 @@ class Report:
 
     def warn(self, text: str) -> None:
         """Every rank must call this."""
+        self.print_warning(text)
+        self.issue_warning(text)
+
+    def print_warning(self, text: str) -> None:
+        """The half of `warn` that rank 0 can do alone."""
         self.close_bar()
         self._write(f"warning: {text}\n", sys.stderr)
+
+    def issue_warning(self, text: str) -> None:
+        """The other half, which every rank must call."""
         if not self._verbose:
             warn(self._comm, text)
 
     def start_progress(self, first: int, start: float, end: float, last: int | None) -> None:
         """The number of the last step is not known if steps adapt."""
         self._first, self._start, self._end, self._of = first, start, end, "" if last is None else f"/{last}"
+        self.start_clock()
+
+    def start_clock(self) -> None:
         self._started = self._shown_at = monotonic()
         self._shown_share = 0.0
 
     def progress(self, step: int, time: float) -> None:
-        now, share = monotonic(), (time - self._start) / (self._end - self._start)
-        waited = now - self._shown_at
+        share = (time - self._start) / (self._end - self._start)
+        if self.is_due(share) or step == self._first + 1 or time == self._end:
+            self.show(share, f"step {step}{self._of}  t = {time:<10.6g}")
+
+    def is_due(self, share: float) -> bool:
+        """Whether to show that this share of the work is done."""
+        waited = monotonic() - self._shown_at
         # A log gets a line for each tenth, if that takes a moment, and at least one a minute.
-        due = waited > 0.1 if self._bar else waited > 60 or (waited > 0.25 and share >= self._shown_share + 0.1)
-        if due or step == self._first + 1 or time == self._end:
-            self._shown_at, self._shown_share = now, share
-            left = seconds_text((now - self._started) * (1 - share) / share)
-            line = f"{share:4.0%}  step {step}{self._of}  t = {time:<10.6g}  {left} left"
-            if self._bar:
-                self._write(f"\r[{'#' * int(20 * share):<20}] {line}\x1b[K", sys.stdout)
-                self._bar_open = True
-            else:
-                self.say(line)
+        return waited > 0.1 if self._bar else waited > 60 or (waited > 0.25 and share >= self._shown_share + 0.1)
+
+    def show(self, share: float, where: str) -> None:
+        self._shown_at, self._shown_share = monotonic(), share
+        left = seconds_text((self._shown_at - self._started) * (1 - share) / share)
+        line = f"{share:4.0%}  {where}  {left} left"
+        if self._bar:
+            self._write(f"\r[{'#' * int(20 * share):<20}] {line}\x1b[K", sys.stdout)
+            self._bar_open = True
+        else:
+            self.say(line)

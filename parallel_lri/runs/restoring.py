@@ -57,8 +57,13 @@ def newest_sound(directory: RunDirectory, comm: Intracomm, report: Report) -> Ch
 
 def restore(checkpoint: Checkpoint, case: Case, comm: Intracomm, own: Scheme | None) -> SetUp:
     """The checkpoint's state, on the case's grid and with its scheme and step."""
-    old, problem = checkpoint.case, problem_of(case, _equation(checkpoint, case, comm), own)
-    evolution, state = Evolution(problem, comm, case.time.step), checkpoint.state
+    problem = problem_of(case, _equation(checkpoint, case, comm), own)
+    return restore_on(Evolution(problem, comm, case.time.step), checkpoint, case)
+
+
+def restore_on(evolution: Evolution, checkpoint: Checkpoint, case: Case) -> SetUp:
+    """The same, for an evolution that has the case's problem."""
+    old, state, comm = checkpoint.case, checkpoint.state, evolution.comm
     if case.grid == old.grid:
         # Books that leave a part to the next step need û in double precision.
         other_books = state.progress.budget.complete and evolution.engine.precision.modes != DOUBLE

@@ -1,4 +1,4 @@
-"""`run` and `restart`: settle where a run starts and what happens to the files that are there."""
+"""A single run: settle where a run starts and what happens to the files that are there."""
 
 from __future__ import annotations
 
@@ -6,21 +6,17 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._version import __version__
-from ..case import casefile, schemes
-from ..case.casefile import CaseLike, Overrides
+from ..case import casefile
+from ..case.casefile import Overrides
 from ..case.describe import describe
 from ..case.keys import Case
-from ..case.schemes import SchemeLike
 from ..foundations.collective import on_root
-from ..foundations.communicators import private
 from ..foundations.errors import InputError
-from ..foundations.interrupts import HeldSignals
 from ..foundations.units import bytes_text
 from ..inputs import values
 from ..model import advancing
@@ -29,7 +25,7 @@ from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes
 from ..storage.directory import RunDirectory, free_name, step_of
 from ..storage.files import require_space
-from ..storage.lock import claimed
+from ..storage.lock import claimed, require_idle
 from ..storage.sharing import require_shared
 from ..storage.writer import Writer, choose_writer
 from .initial_field import data_files
@@ -45,54 +41,8 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
-def run(
-    case: CaseLike,
-    overrides: Overrides | None = None,
-    *,
-    resume: bool = False,
-    overwrite: bool = False,
-    callback: Callback | None = None,
-    scheme: SchemeLike | None = None,
-    comm: Intracomm | None = None,
-    verbose: bool = False,
-) -> Outcome:
-    """Run a case, from a file or nested dictionaries, as the command `run` does.
-
-    `overrides` maps dotted keys to values. `callback(solver)` is called on every rank after each step.
-    `scheme` replaces the case's, and may be a function of your own.
-    """
-    with _in_a_program(comm, verbose, callback, scheme) as session:
-        return session.run(case, overrides, resume, overwrite)
-
-
-def restart(
-    source: str | os.PathLike[str],
-    overrides: Overrides | None = None,
-    *,
-    overwrite: bool = False,
-    callback: Callback | None = None,
-    scheme: SchemeLike | None = None,
-    comm: Intracomm | None = None,
-    verbose: bool = False,
-) -> Outcome:
-    """Continue from a run directory or a checkpoint, as the command `restart` does."""
-    with _in_a_program(comm, verbose, callback, scheme) as session:
-        return session.restart(source, overrides, overwrite)
-
-
-@contextmanager
-def _in_a_program(
-    comm: Intracomm | None, verbose: bool, callback: Callback | None, scheme: SchemeLike | None
-) -> Iterator[Session]:
-    """A session in which Ctrl-C takes effect between two steps, and on every rank."""
-    comm, own = private(comm), None if scheme is None else values.parse("scheme", schemes.scheme, scheme)
-    with HeldSignals(comm) as signals:
-        job = Job(take_interrupts=signals.deliver)
-        yield Session(comm, Report(comm, verbose), job, callback and partial(signals.call, callback), own)
-
-
-def _require_replaceable(directory: RunDirectory, case: Case, overwrite: bool) -> None:
-    directory.refuse_foreign_files()
+def require_replaceable(directory: RunDirectory, case: Case, overwrite: bool) -> None:
+    directory.refuse_foreign_files(as_ensemble=case.ensemble.members is not None)
     results = {path.resolve() for path in directory.results()}
     if results and not overwrite:
         raise InputError(
@@ -104,7 +54,7 @@ def _require_replaceable(directory: RunDirectory, case: Case, overwrite: bool) -
             raise InputError(f"{key} is {file.path}, which this run would remove. Choose another output.directory")
 
 
-def _require_never_saved(directory: RunDirectory, case: Case) -> None:
+def require_never_saved(directory: RunDirectory, case: Case) -> None:
     """`--resume` starts again over results only if they are those of this case, killed before its first checkpoint."""
     if not directory.results():
         return
@@ -116,9 +66,12 @@ def _require_never_saved(directory: RunDirectory, case: Case) -> None:
     require_same_physics(casefile.load(directory.case), case, with_grid=False)
 
 
-def _remove(paths: list[Path]) -> None:
-    for path in paths:
-        path.unlink()
+def _require_no_other_job(directory: RunDirectory) -> None:
+    """An ensemble's job locks only the top directory, and one for a single member only that member's."""
+    if ensemble := directory.ensemble():
+        require_idle(ensemble.path)
+    for number in directory.member_numbers() if directory.is_ensemble() else ():
+        require_idle(directory.member(number).path)
 
 
 @dataclass
@@ -131,29 +84,31 @@ class Session:
     callback: Callback | None = None
     scheme: Scheme | None = None
 
-    def _with_scheme(self, overrides: Overrides | None) -> Overrides:
+    def with_scheme(self, overrides: Overrides | None) -> Overrides:
         return {**(overrides or {}), **({"time.scheme": self.scheme.name} if self.scheme else {})}
 
     @contextmanager
-    def _claimed(self, directory: RunDirectory) -> Iterator[None]:
-        with claimed(self.comm, directory.path) as self._confirm:
+    def claimed(self, directory: RunDirectory) -> Iterator[None]:
+        with claimed(self.comm, directory.path) as self.confirm:
+            on_root(self.comm, lambda: _require_no_other_job(directory))
             require_shared(self.comm, directory.path)
             yield
 
-    def run(self, given: CaseLike, overrides: Overrides | None, resume: bool, overwrite: bool) -> Outcome:
-        comm = self.comm
-        if resume and overwrite:
-            raise InputError("choose one of resume and overwrite")
-        case = on_root(comm, lambda: casefile.load(given, self._with_scheme(overrides)))
-        directory = RunDirectory(Path(case.output.directory))
-        with self._claimed(directory):
+    def run(self, case: Case, resume: bool, overwrite: bool) -> Outcome:
+        comm, directory = self.comm, RunDirectory(Path(case.output.directory))
+        with self.claimed(directory):
+            if resume and on_root(comm, directory.is_ensemble):
+                raise InputError(
+                    f"{directory.path} holds an ensemble, but the case has no ensemble.members. "
+                    "Set that, or choose another output.directory"
+                )
             if resume and (checkpoint := newest_sound(directory, comm, self.report)):
                 on_root(comm, lambda: require_same_physics(checkpoint.case, case, with_grid=True))
                 require_same_files(checkpoint, case, comm)
                 return self._carry_on(checkpoint, case, directory, directory)
-            on_root(comm, lambda: _require_replaceable(directory, case, resume or overwrite))
+            on_root(comm, lambda: require_replaceable(directory, case, resume or overwrite))
             if resume:
-                on_root(comm, lambda: _require_never_saved(directory, case))
+                on_root(comm, lambda: require_never_saved(directory, case))
             return self._begin(case, directory, "No checkpoint to resume from. " if resume else "")
 
     def _begin(self, case: Case, directory: RunDirectory, why: str) -> Outcome:
@@ -165,9 +120,9 @@ class Session:
         watch = Watch(set_up.evolution, case.time.end, self.report.warn)
         recorder = Recorder(watch, case, directory, writer, self.report)
         # Only now, with every input read and found good, is anything removed.
-        on_root(self.comm, self._confirm)
+        on_root(self.comm, self.confirm)
         on_root(self.comm, directory.unsaved.touch)
-        on_root(self.comm, lambda: _remove(directory.results()))
+        on_root(self.comm, directory.remove_results)
         self._announce(set_up, watch, case, writer, f"{why}Starting from t = 0.")
         recorder.begin()
         return integrate(watch, case, recorder, self.report, self.job, self.callback)
@@ -184,7 +139,7 @@ class Session:
             if later:
                 self.report.say(f"{home} has later checkpoints, so this restart goes to {target}.")
         directory = RunDirectory(target)
-        with self._claimed(directory):
+        with self.claimed(directory):
             source = None if home is None else RunDirectory(home)
             checkpoint = newest_sound(RunDirectory(path), comm, self.report) if is_directory else verified(path, comm)
             if checkpoint is None:
@@ -198,7 +153,12 @@ class Session:
         tables = checkpoint.case.tables(as_written=True)
         if prod(checkpoint.process_grid) != self.comm.size or "grid.shape" in (overrides or {}):
             tables["parallel"].pop("process_grid", None)
-        case = casefile.changed(tables, self._with_scheme(overrides))
+        case = casefile.changed(tables, self.with_scheme(overrides))
+        if case.ensemble.members:
+            raise InputError(
+                f"{checkpoint.path} belongs to a single run, which a restart cannot turn into an ensemble. "
+                "Use `run` with ensemble.members and another output.directory"
+            )
         require_same_physics(checkpoint.case, case, with_grid=False)
         if checkpoint.clock.with_step_size(case.time.step).steps_left(case.time.end) < 0:
             raise InputError(f"time.end = {case.time.end:g} is before the checkpoint's t = {checkpoint.clock.time:g}")
@@ -227,8 +187,8 @@ class Session:
         recorder = Recorder(watch, case, directory, writer, self.report)
         at_home = source is not None and source.path == directory.path
         recorder.survey(source, clock.step)
-        on_root(comm, self._confirm)
-        on_root(comm, lambda: _clear_the_way(directory, checkpoint if at_home else None, overwrite))
+        on_root(comm, self.confirm)
+        on_root(comm, lambda: clear_the_way(directory, checkpoint if at_home else None, overwrite))
         where = f"Resuming from {checkpoint.path} at t = {clock.time:g} (step {clock.step})."
         self._announce(set_up, watch, case, writer, where + _changes(checkpoint.case, case))
         recorder.carry_on(checkpoint, source)
@@ -237,9 +197,9 @@ class Session:
         return integrate(watch, case, recorder, self.report, self.job, self.callback)
 
     def _writer(self, case: Case, directory: RunDirectory) -> Writer:
-        on_root(self.comm, self._confirm)
+        on_root(self.comm, self.confirm)
         on_root(self.comm, directory.remove_leftovers)
-        writer, notice = choose_writer(self.comm, case.output.io, directory.path, self._confirm)
+        writer, notice = choose_writer(self.comm, case.output.io, directory.path, self.confirm)
         if notice:
             self.report.warn(notice)
         return writer
@@ -297,14 +257,15 @@ def _require_branch(directory: RunDirectory, checkpoint: Checkpoint, overwrite: 
         )
 
 
-def _clear_the_way(directory: RunDirectory, checkpoint: Checkpoint | None, overwrite: bool) -> None:
+def clear_the_way(directory: RunDirectory, checkpoint: Checkpoint | None, overwrite: bool) -> None:
     """Leave no checkpoint after this one; for a run that comes from elsewhere, no results at all."""
     if checkpoint is None:
-        _remove(directory.results())
+        directory.remove_results()
         return
     later = [path for path in reversed(directory.checkpoints()) if step_of(path) > checkpoint.clock.step]
     if overwrite:
-        _remove(later)
+        for path in later:
+            path.unlink()
     elif set(later) <= set(checkpoint.passed_over):
         for path in later:
             path.replace(path.with_name(f"{path.name}.damaged"))

@@ -73,10 +73,17 @@ def start(
     source, equation = initial_source(case, comm), equation_of(case, comm)
     evolution = Evolution(problem_of(case, equation, own, spare), comm, case.time.step)
     evolution.progress.fingerprints = _fingerprints(equation, case.grid.shape)
-    misfits = potential_warnings(evolution.problem, comm)
+    return start_on(evolution, case, say, source, equation)
+
+
+def start_on(
+    evolution: Evolution, case: Case, say: Callable[[str], None], source: Source | None, equation: Equation | None
+) -> SetUp:
+    """For an evolution at t = 0 that has the case's problem. The last two arguments are those of `set_initial`."""
+    misfits = potential_warnings(evolution.problem, evolution.comm)
     remarks = set_initial(evolution, case, say, source, equation)
     misfits += remarks.misfits
     # A start that does not fit spoils the whole run, so every summary of it says so.
     evolution.progress.guards.alarms |= {f"start {n}": Alarm(text, 1.0) for n, text in enumerate(misfits)}
-    notes = file_notes(source, equation) | remarks.notes
+    notes = file_notes(source, equation or evolution.equation) | remarks.notes
     return SetUp(evolution, notes, evolution.warnings() + remarks.warnings + misfits)

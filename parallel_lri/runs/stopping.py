@@ -7,7 +7,7 @@ import signal
 import subprocess
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from math import inf
 from typing import TYPE_CHECKING
@@ -31,6 +31,8 @@ class Job:
     started: float = field(default_factory=time.monotonic)
     signals: list[int] = field(default_factory=list)
     take_interrupts: Callable[[], None] = lambda: None  # lets a program's own handlers run; every rank calls it
+    # Within this context, only the ranks of that group take them together.
+    among: Callable[[Intracomm], AbstractContextManager[object]] = nullcontext
 
 
 def slurm_seconds_left() -> float:
@@ -52,25 +54,32 @@ def slurm_seconds_left() -> float:
     return float(ends[0]) - time.time() if ends[0].isdecimal() and float(ends[0]) > time.time() else inf
 
 
-class Stopping:
-    """Times the steps and the checkpoints, to stop while there is still time for a last one."""
+def ask_slurm(comm: Intracomm) -> float:
+    """When the job's work must be over, by this rank's monotonic clock."""
+    return on_root(comm, slurm_seconds_left) - REQUEUE_SECONDS + time.monotonic()
 
-    def __init__(self, comm: Intracomm, settings: Checkpoints, job: Job) -> None:
+
+class Stopping:
+    """Times the steps and the checkpoints, to stop while there is still time for a last one.
+
+    `slurm_end` is the result of `ask_slurm`, if a larger communicator has asked already.
+    """
+
+    def __init__(self, comm: Intracomm, settings: Checkpoints, job: Job, slurm_end: float | None = None) -> None:
         self._comm, self._job, self._interval = comm, job, settings.interval or inf
-        self._own_end, self._slurm_end = job.started + (settings.wall_time or inf), self._ask_slurm()
+        self._own_end, self._slurm_end = job.started + (settings.wall_time or inf), slurm_end or ask_slurm(comm)
+        self.reserve = 0.0  # seconds that the job needs after the last checkpoint
+        self.asked = False  # set on any rank, it stops them all
         self._last_step = self._last_checkpoint = time.monotonic()
         self._longest_step = self._longest_write = 0.0
         self._shortest_step = self._shortest_write = inf
-
-    def _ask_slurm(self) -> float:
-        return on_root(self._comm, slurm_seconds_left) - REQUEUE_SECONDS + time.monotonic()
 
     @property
     def deadline(self) -> float:
         return min(self._own_end, self._slurm_end)
 
     def _was_postponed(self) -> bool:
-        end = self._ask_slurm()
+        end = ask_slurm(self._comm)
         if not self._comm.bcast(self._slurm_end + 3 < end < inf):
             return False
         # The longest times may have been a suspension.
@@ -82,6 +91,10 @@ class Stopping:
         """Note a checkpoint, whose time is no part of a step's."""
         self._longest_write = max(self._longest_write, seconds)
         self._shortest_write = min(self._shortest_write, seconds)
+        self.restart_timing()
+
+    def restart_timing(self) -> None:
+        """The next step, and the wait for the next checkpoint, begin now."""
         self._last_step = self._last_checkpoint = time.monotonic()
 
     def decide(self) -> tuple[bool, str | None]:
@@ -91,17 +104,18 @@ class Stopping:
         took, self._last_step = now - self._last_step, now
         self._shortest_step, self._longest_step = min(self._shortest_step, took), max(self._longest_step, took)
         # Going on may take a regular checkpoint, a step with its outputs, and the last checkpoint.
-        margin = 2 * self._longest_step + 3 * self._longest_write + EXIT_SECONDS
+        margin = 2 * self._longest_step + 3 * self._longest_write + self.reserve + EXIT_SECONDS
         due, late = now - self._last_checkpoint >= self._interval, now + margin >= self.deadline
-        flags = [due, late, max(self._job.signals, default=0)]
+        flags: list[int] = [due, late, max(self._job.signals, default=0), self.asked]
         if self._comm.size > 1:
             from mpi4py import MPI
 
             self._comm.Allreduce(MPI.IN_PLACE, agreed := np.array(flags, np.int64), MPI.MAX)
             flags = agreed.tolist()
-        checkpoint, late, number = flags[0], bool(flags[1]), flags[2]
-        if late and not number and self._was_postponed():
-            return bool(checkpoint), None
-        limit = "checkpoint.wall_time" if self._own_end <= self._slurm_end else "the SLURM job's end"
-        reason = f"{signal.Signals(number).name} was received" if number else f"{limit} is near" if late else None
-        return bool(checkpoint), reason
+        checkpoint, is_late, number, asked = flags
+        if number:
+            return bool(checkpoint), f"{signal.Signals(number).name} was received"
+        if is_late and not self._was_postponed():
+            limit = "checkpoint.wall_time" if self._own_end <= self._slurm_end else "the SLURM job's end"
+            return bool(checkpoint), f"{limit} is near"
+        return bool(checkpoint), "other ranks have stopped" if asked else None

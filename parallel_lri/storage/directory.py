@@ -1,6 +1,7 @@
 """The layout of a run directory, and which of the files in it are ours."""
 
 import re
+import tomllib
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -10,14 +11,15 @@ from ..foundations.errors import InputError
 from .files import PARTIAL, replacing, unreadable
 
 CASE_MARK = "# Written by parallel_lri"
+ROSTER_COLUMNS = "member", "state", "step", "time", "cause"
+_MEMBER = r"[0-9]{4}|[1-9][0-9]{4,}"
 
 
 def step_of(path: Path) -> int:
     return int(path.name.split(".")[0].removeprefix("step_"))
 
 
-def _numbered(directory: Path, suffix: str = "") -> list[Path]:
-    pattern = re.compile(r"step_[0-9]{9,}\.h5" + suffix)
+def _matching(directory: Path, pattern: str) -> list[Path]:
     with unreadable(directory):
         try:
             paths = list(directory.iterdir())
@@ -25,7 +27,11 @@ def _numbered(directory: Path, suffix: str = "") -> list[Path]:
             if directory.is_symlink():  # to a disk that is not mounted, where there may well be files
                 raise
             paths = []
-    return sorted((path for path in paths if pattern.fullmatch(path.name)), key=step_of)
+    return [path for path in paths if re.fullmatch(pattern, path.name)]
+
+
+def _numbered(directory: Path, suffix: str = "") -> list[Path]:
+    return sorted(_matching(directory, r"step_[0-9]{9,}\.h5" + suffix), key=step_of)
 
 
 def free_name(stem: Path) -> Path:
@@ -39,6 +45,8 @@ class RunDirectory:
 
     The empty file `unsaved` is there from a run's start until its first checkpoint. It tells a run that was killed
     early, which may start again, from one whose checkpoints have been removed.
+
+    An ensemble's directory holds a run directory for each member. Its own diagnostics and spectra are their averages.
     """
 
     def __init__(self, path: Path) -> None:
@@ -48,6 +56,8 @@ class RunDirectory:
         self.spectra = path / "spectra.csv"
         self.xdmf = path / "snapshots" / "snapshots.xmf"
         self.unsaved = path / ".no-checkpoint-yet"
+        self.failure = path / "failure.txt"  # of a member whose solution has failed
+        self.roster = path / "members.csv"  # of an ensemble
         self._marks = {self.case: CASE_MARK, self.diagnostics: "step,time,mass,energy", self.spectra: "step,time,k,"}
 
     def checkpoint(self, step: int) -> Path:
@@ -65,13 +75,64 @@ class RunDirectory:
     def snapshots(self) -> list[Path]:
         return _numbered(self.path / "snapshots")
 
+    def member(self, number: int) -> "RunDirectory":
+        return RunDirectory(self.path / "members" / f"{number:04d}")
+
+    def member_numbers(self) -> list[int]:
+        """Of the members that have a directory."""
+        return sorted(int(path.name) for path in _matching(self.path / "members", _MEMBER))
+
+    def is_ensemble(self) -> bool:
+        with unreadable(self.case):
+            if not self.case.is_file():
+                return False
+            text = self.case.read_text(encoding="utf-8-sig", errors="replace")
+        with suppress(tomllib.TOMLDecodeError):
+            return text.startswith(CASE_MARK) and "members" in tomllib.loads(text).get("ensemble", {})
+        return False
+
+    def ensemble(self) -> "RunDirectory | None":
+        """That of which this run is a member."""
+        if self.path.parent.name != "members" or not re.fullmatch(_MEMBER, self.path.name):
+            return None
+        above = RunDirectory(self.path.parents[1])
+        return above if above.is_ensemble() else None
+
+    def _members(self) -> list["RunDirectory"]:
+        """Beside any other case, a folder named members is the user's own."""
+        return [self.member(number) for number in self.member_numbers()] if self.is_ensemble() else []
+
     def results(self) -> list[Path]:
         """In a safe order for removal: while any checkpoint is left, so is all that leads up to it."""
         others = [path for path in (self.xdmf, self.diagnostics, self.spectra) if path.exists()]
-        return [*self.damaged(), *self.checkpoints(), *others, *self.snapshots()]
+        found = [*self.damaged(), *self.checkpoints(), *others, *self.snapshots()]
+        if self.roster.exists() and self.is_ensemble():
+            found.append(self.roster)
+        return found + [path for member in self._members() for path in member.results()]
 
-    def refuse_foreign_files(self) -> None:
-        for path, mark in self._marks.items():
+    def remove_results(self) -> None:
+        self.forget_failure()
+        for path in self.results():
+            path.unlink()
+        for member in self._members():
+            member._remove_itself()
+
+    def _remove_itself(self) -> None:
+        """The folders stay if they hold files of the user's."""
+        self.remove_leftovers()
+        for path in self.failure, self.unsaved, self.case:
+            path.unlink(missing_ok=True)
+        for folder in self.path / "checkpoints", self.path / "snapshots", self.path, self.path.parent:
+            with suppress(OSError):
+                folder.rmdir()
+
+    def forget_failure(self) -> None:
+        if self.failure.exists() and self.ensemble():
+            self.failure.unlink()
+
+    def refuse_foreign_files(self, as_ensemble: bool = False) -> None:
+        marks = self._marks | {self.roster: ",".join(ROSTER_COLUMNS)} if as_ensemble else self._marks
+        for path, mark in marks.items():
             with suppress(FileNotFoundError), path.open(encoding="utf-8-sig", errors="replace") as file:
                 # A power cut can leave a file of ours empty.
                 if file.read(len(mark)) not in (mark, ""):

@@ -22,13 +22,30 @@ if TYPE_CHECKING:
 
 HEARTBEAT = 5.0  # seconds
 SILENT_BEATS = 6
+_FILE = ".lock"
+
+
+def _words_in(path: Path) -> list[str]:
+    # Opened anew each time: that is what makes NFS fetch it again.
+    with suppress(FileNotFoundError):
+        return path.read_text(errors="replace").split()
+    return []
+
+
+def _is_pause(since: float) -> bool:
+    """Whether another job might have taken so long a silence for this one's death."""
+    return abs(time.time() - since) > HEARTBEAT * SILENT_BEATS / 2
+
+
+def _taken_over(directory: Path) -> StorageError:
+    return StorageError(f"another job took over {directory} while this one was suspended, so this one writes no more")
 
 
 class Lock:
     """The kernel's lock, backed by a heartbeat for file systems that lack it or keep it to one node."""
 
     def __init__(self, directory: Path) -> None:
-        self._path = directory / ".lock"
+        self._path = directory / _FILE
         self._released, self._signing = threading.Event(), threading.Lock()
         self._name = [socket.gethostname(), str(os.getpid()), secrets.token_hex(4)]
         self._signed_at, self._lost = 0.0, False
@@ -45,10 +62,7 @@ class Lock:
         self._thread.start()
 
     def _read(self) -> list[str]:
-        # Opened anew each time: that is what makes NFS fetch it again.
-        with suppress(FileNotFoundError):
-            return self._path.read_text(errors="replace").split()
-        return []
+        return _words_in(self._path)
 
     def _acquire(self) -> bool:
         try:
@@ -81,7 +95,7 @@ class Lock:
 
     @property
     def _paused(self) -> bool:
-        return abs(time.time() - self._signed_at) > HEARTBEAT * SILENT_BEATS / 2
+        return _is_pause(self._signed_at)
 
     def _renew(self) -> None:
         with self._signing:
@@ -101,9 +115,7 @@ class Lock:
         if self._paused:
             self._renew()
         if self._lost:
-            raise StorageError(
-                f"another job took over {self._path.parent} while this one was suspended, so this one writes no more"
-            )
+            raise _taken_over(self._path.parent)
 
     def release(self) -> None:
         self._released.set()
@@ -112,6 +124,26 @@ class Lock:
             if self._read()[:3] == self._name:
                 self._path.unlink()
         os.close(self._descriptor)
+
+
+class Witness:
+    """Lets any rank confirm a lock that rank 0 holds. It is made on rank 0, and sent to the others."""
+
+    def __init__(self, directory: Path) -> None:
+        self._path = directory / _FILE
+        self._holder, self._seen_at = _words_in(self._path)[:3], time.time()
+
+    def confirm(self) -> None:
+        if _is_pause(self._seen_at):
+            if _words_in(self._path)[:3] != self._holder:
+                raise _taken_over(self._path.parent)
+            self._seen_at = time.time()
+
+
+def require_idle(directory: Path) -> None:
+    """Refuse a directory in which a job is running."""
+    if (directory / _FILE).exists():
+        Lock(directory).release()
 
 
 @contextmanager

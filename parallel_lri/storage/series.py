@@ -1,7 +1,12 @@
 """CSV files that grow as a run goes, and that a kill may have cut in mid-line."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from math import inf
 from pathlib import Path
+
+import numpy as np
 
 from .files import named, replacing
 
@@ -24,6 +29,26 @@ def rows(path: Path) -> Iterator[dict[str, str]]:
                 cells = line.rstrip("\n").split(",")
                 if line.endswith("\n") and len(cells) == len(names) and cells[0].isdecimal():
                     yield dict(zip(names, cells, strict=True))
+
+
+def numbers(path: Path, wanted: Sequence[str]) -> np.ndarray:
+    """Those columns of the complete rows. A cell that is blank, or whose column the file lacks, is NaN."""
+    names = columns(path)
+    if set(wanted) <= set(names):
+        lines = path.read_text(encoding="utf-8", errors="replace").split("\n")[1:-1]
+        with suppress(ValueError):  # the quick way takes no blank cell and no broken row
+            if lines:
+                return np.loadtxt(lines, delimiter=",", usecols=[names.index(name) for name in wanted], ndmin=2)
+    cells = [float(row.get(name) or "nan") for row in rows(path) for name in wanted]
+    return np.reshape(cells, (-1, len(wanted)))
+
+
+def last_time(path: Path) -> float:
+    """That of the last complete row, or −∞ if there is none."""
+    with suppress(FileNotFoundError, IndexError, ValueError), path.open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - (1 << 14)))
+        return float(file.read().split(b"\n")[-2].split(b",")[1])
+    return -inf
 
 
 def _line(names: Sequence[str], row: Mapping[str, object]) -> str:

@@ -47,8 +47,8 @@ def _require_free(directory: Path, overwrite: bool) -> None:
 def _for_each_seed(case: Case, seeds: Any) -> list[Case]:
     if seeds is None:
         return [case]
-    if case.initial.kind != "random":
-        raise InputError('seeds: only initial.kind = "random" has a seed')
+    if case.initial.seed is None:
+        raise InputError('seeds: only initial.kind = "random" has a seed, or data with initial.noise')
     if not (numbers := dict.fromkeys(values.parse("seeds", values.several(values.count), seeds))):
         raise InputError("seeds: give at least one")
     return [replace(case, initial=replace(case.initial, seed=seed)) for seed in numbers]
@@ -98,6 +98,10 @@ def converge(
     """
     comm = private(comm)
     report, loaded = Report(comm, verbose), on_root(comm, lambda: casefile.load(case, overrides))
+    if loaded.ensemble.members:
+        loaded = loaded.member(0)
+        if seeds is None:
+            report.warn("a study takes only member 0 of an ensemble. To average over several seeds, give --seeds")
     default = loaded.time.scheme if tolerance is None else [SCHEMES[name] for name in search.CANDIDATES]
     chosen = list(dict.fromkeys(values.parse("schemes", values.several(as_scheme), schemes or default)))
     gammas = tuple(dict.fromkeys(values.parse("norms", values.several(values.exponent), norms)))

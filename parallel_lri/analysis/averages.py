@@ -1,0 +1,183 @@
+"""Means and standard errors over the members of an ensemble, of whatever columns their files have.
+
+Members are read one at a time, and are added up in an order that the number of ranks does not change.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..case.keys import Case
+from ..foundations.collective import on_root, together
+from ..foundations.errors import LriError
+from ..model.spectra import shells
+from ..storage import series
+from ..storage.directory import RunDirectory
+from ..storage.files import replacing, unreadable
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+COUNT, ERROR = "members", "_error"  # a column, and the ending of others
+BATCH = 4  # members that one rank adds up
+_SAME_TIME = 1e-13  # relative
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What the rows and columns of the averages stand for."""
+
+    steps: np.ndarray
+    times: np.ndarray
+    k: np.ndarray | None  # of a spectrum's shells, each of which has a row at each time
+    names: list[str]  # of the columns that are averaged
+
+
+def _read(path: Path, k: np.ndarray | None, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A member's steps and times, and its values by time, shell and column. A spectrum that lacks shells is skipped."""
+    with unreadable(path):
+        table = series.numbers(path, ["step", "time", *names])
+    each = 1 if k is None else len(k)
+    _, starts, lengths = np.unique(table[:, 0], return_index=True, return_counts=True)
+    starts = starts[lengths == each]
+    return table[starts, 0].astype(int), table[starts, 1], table[starts[:, None] + np.arange(each), 2:]
+
+
+def _layout(paths: Sequence[Path], k: np.ndarray | None, end: float) -> _Layout:
+    """That of the first member among those that have come furthest."""
+
+    def reach(path: Path) -> tuple[float, bool]:
+        with unreadable(path):
+            time = series.last_time(path)
+        return min(time, end), time <= end  # one that was taken past the end may have no row there
+
+    path = max(paths, key=reach)
+    names = series.columns(path)[2 if k is None else 3 :]
+    steps, times, _ = _read(path, k, [])
+    within = times <= end * (1 + _SAME_TIME)
+    return _Layout(steps[within], times[within], k, names)
+
+
+@dataclass
+class _Moments:
+    """Of some members: how many have reached each time, their mean, and the sum of their squared deviations."""
+
+    counts: np.ndarray
+    means: np.ndarray
+    squares: np.ndarray
+    interpolated: int = 0  # how many of them lacked a row at one of the times
+
+    @classmethod
+    def of_none(cls, layout: _Layout) -> _Moments:
+        shape = len(layout.times), 1 if layout.k is None else len(layout.k), len(layout.names)
+        return cls(np.zeros(shape[0], int), np.zeros(shape), np.zeros(shape))
+
+    @classmethod
+    def of_member(cls, path: Path, layout: _Layout) -> _Moments:
+        """Between two of its rows a member is interpolated linearly. Beyond its last row it does not count."""
+        moments, (_, times, values) = cls.of_none(layout), _read(path, layout.k, layout.names)
+        if not len(times):
+            return moments
+        after = np.minimum(np.searchsorted(times, layout.times * (1 - _SAME_TIME)), len(times) - 1)
+        exact = abs(times[after] - layout.times) <= _SAME_TIME * layout.times
+        between = ~exact & (times[0] < layout.times) & (layout.times < times[-1])
+        moments.means[exact] = values[after[exact]]
+        right = after[between]
+        share = (layout.times[between] - times[right - 1]) / (times[right] - times[right - 1])
+        moments.means[between] = values[right - 1] + share[:, None, None] * (values[right] - values[right - 1])
+        moments.counts[exact | between], moments.interpolated = 1, int(between.any())
+        return moments
+
+    def add(self, other: _Moments) -> None:
+        """By the update of Chan, Golub and LeVeque, which keeps a spread that is tiny beside the mean."""
+        mine, theirs = self.counts[:, None, None], other.counts[:, None, None]
+        share, difference = theirs / np.maximum(mine + theirs, 1), other.means - self.means
+        self.means += share * difference
+        self.squares += other.squares + mine * share * difference * difference
+        self.counts += other.counts
+        self.interpolated += other.interpolated
+
+
+def _sum_of_batch(paths: Sequence[Path], layout: _Layout) -> _Moments:
+    total = _Moments.of_none(layout)
+    for path in paths:
+        total.add(_Moments.of_member(path, layout))
+    return total
+
+
+def _sum_of_all(paths: Sequence[Path], layout: _Layout, comm: Intracomm | None) -> _Moments:
+    """Rank 0 gets it. The ranks take the batches in turn, and it adds them in their order."""
+    rank, size = (0, 1) if comm is None else (comm.rank, comm.size)
+    total, failure = _Moments.of_none(layout), None
+    for number, first in enumerate(range(0, len(paths), BATCH)):
+        owner, batch = number % size, None
+        if owner == rank:
+            try:
+                batch = _sum_of_batch(paths[first : first + BATCH], layout)
+            except LriError as error:
+                failure = error
+        if comm is not None and owner and rank == owner:
+            comm.ssend(batch, 0)  # which waits its turn, so that batches do not pile up on rank 0
+        if comm is not None and owner and rank == 0:
+            batch = comm.recv(source=owner)
+        if rank == 0 and batch is not None:
+            total.add(batch)
+    with together(comm):
+        if failure is not None:
+            raise failure
+    return total
+
+
+class Averages:
+    """An ensemble's diagnostics.csv or spectra.csv."""
+
+    def __init__(self, layout: _Layout, moments: _Moments) -> None:
+        self._layout, self._moments = layout, moments
+        self.counts, self.interpolated = moments.counts, moments.interpolated
+        where = ["step", "time"] if layout.k is None else ["step", "time", "k"]
+        self.columns = [*where, *layout.names, *(name + ERROR for name in layout.names), COUNT]
+
+    def rows(self) -> Iterator[dict[str, str]]:
+        """As text. A cell is blank unless every member of its row has it. The error of a single member is nan."""
+        layout, moments = self._layout, self._moments
+        places = [[]] if layout.k is None else [[k] for k in layout.k.tolist()]
+        for n, (step, time, count) in enumerate(zip(layout.steps, layout.times, moments.counts, strict=True)):
+            errors = np.sqrt(moments.squares[n] / (count * (count - 1) or np.nan))
+            cells = np.hstack([moments.means[n], errors]).astype(object)
+            cells[np.tile(np.isnan(moments.means[n]), 2)] = ""
+            for place, values in zip(places, cells.tolist(), strict=True):
+                yield dict(zip(self.columns, map(str, (step, time, *place, *values, count)), strict=True))
+
+    def write(self, path: Path) -> None:
+        with replacing(path) as file:
+            file.write(",".join(self.columns) + "\n")
+            file.writelines(",".join(row.values()) + "\n" for row in self.rows())
+
+
+def _averages(paths: list[Path], k: np.ndarray | None, end: float, comm: Intracomm | None) -> Averages | None:
+    layout = on_root(comm, lambda: _layout(paths, k, end) if paths else None)
+    if layout is None or not layout.names:
+        return None
+    return Averages(layout, _sum_of_all(paths, layout, comm))
+
+
+def mean_diagnostics(members: Sequence[RunDirectory], case: Case, comm: Intracomm | None = None) -> Averages | None:
+    """On rank 0. None if no member has written anything."""
+    return _averages([member.diagnostics for member in members], None, case.time.end, comm)
+
+
+def mean_spectra(members: Sequence[RunDirectory], case: Case, comm: Intracomm | None = None) -> Averages | None:
+    return _averages([member.spectra for member in members], shells(case.grid), case.time.end, comm)
+
+
+def means_and_errors(columns: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """An ensemble's columns as the means and their errors, both under the usual names. A single run has no errors."""
+    if COUNT not in columns:
+        return dict(columns), {}
+    errors = {name: columns[name + ERROR] for name in columns if name + ERROR in columns}
+    return {name: column for name, column in columns.items() if name.removesuffix(ERROR) == name}, errors

@@ -1,0 +1,1 @@
+"""Ensembles: many runs of one case with other seeds, on groups of ranks."""

@@ -1,0 +1,107 @@
+"""What rank 0 knows of the members, and says of them: once for the whole ensemble."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from ..foundations.errors import LriError, NumericalError
+from ..runs.report import Report
+from ..storage.members import Stage, Standing
+
+MOST_LISTED = 8
+
+
+def listed(numbers: Sequence[int]) -> str:
+    """Some members, in words."""
+    more = f" and {len(numbers) - MOST_LISTED} more" if len(numbers) > MOST_LISTED else ""
+    return f"member{'' if len(numbers) == 1 else 's'} {', '.join(map(str, numbers[:MOST_LISTED]))}{more}"
+
+
+def gist(text: str) -> str:
+    """What two warnings have in common if they differ only in their numbers and their advice."""
+    return re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?", "", re.split(r"\. ", text)[0])
+
+
+class Tally:
+    """Each member's standing, the warnings of each kind, and how much of this job's work is done."""
+
+    def __init__(self, standings: Iterable[Standing], end: float, report: Report) -> None:
+        self._end, self._report = end, report
+        self.standings: list[Standing] = []
+        self._alarmed: Counter[str] = Counter()  # by kind, the members that have no steps left
+        self._examples: dict[str, tuple[int, str]] = {}  # by kind, the lowest such member and its text
+        self.told: dict[str, str] = {}  # the warnings of this job, by their gist
+        for standing in standings:
+            self.standings.append(self._counted(standing))
+        self._work = sum(self._left(one) for one in self.standings)
+        self._done, self._running = 0.0, dict[int, float]()  # in members; the second by the number of each
+        self._has_shown = False
+        self._ended = sum(not one.has_steps_left for one in self.standings)
+
+    def _left(self, standing: Standing) -> float:
+        return 1 - standing.time / (self._end or 1) if standing.has_steps_left else 0.0
+
+    def _counted(self, standing: Standing) -> Standing:
+        """Without the texts of its alarms, which need not be kept for every member."""
+        if standing.has_steps_left:
+            return standing
+        self._count_alarms(standing)
+        return replace(standing, alarms={})
+
+    def _count_alarms(self, standing: Standing) -> None:
+        for kind, text in standing.alarms.items():
+            self._alarmed[kind] += 1
+            example = standing.number, text
+            self._examples[kind] = min(self._examples.get(kind, example), example)
+
+    def warn(self, text: str, member: int | None = None) -> None:
+        if (key := gist(text)) not in self.told:
+            self.told[key] = text if member is None else f"member {member}: {text}"
+            self._report.print_warning(self.told[key])
+
+    def reached(self, number: int, time: float) -> None:
+        self._running[number] = (time - self.standings[number].time) / (self._end or 1)
+        self._show_progress()
+
+    def returned(self, standing: Standing) -> None:
+        """This job has done what it can for that member."""
+        self._running.pop(standing.number, None)
+        self._done += self._left(self.standings[standing.number]) - self._left(standing)
+        self._ended += not standing.has_steps_left
+        self.standings[standing.number] = self._counted(standing)
+        if standing.error is not None:
+            self.warn(f"failed, and is left out of the averages: {standing.error}", standing.number)
+        self._show_progress()
+
+    def _show_progress(self) -> None:
+        members = len(self.standings)
+        share = 1.0 if self._ended == members else (self._done + sum(self._running.values())) / (self._work or 1)
+        if share > 0 and (self._report.is_due(share) or self._ended == members or not self._has_shown):
+            self._has_shown = True
+            self._report.show(min(share, 1.0), f"{self._ended}/{members} members")
+
+    def numbers(self, stage: Stage) -> list[int]:
+        return [one.number for one in self.standings if one.stage is stage]
+
+    def closing_warnings(self) -> list[str]:
+        """A line for each kind of alarm, those of earlier jobs included. Call it once, when the job's work is over."""
+        for standing in self.standings:
+            self._count_alarms(standing)
+        members = len(self.standings)
+        return [
+            f"in {self._alarmed[kind]} of {members} members, as in member {number}: {text}"
+            for kind, (number, text) in sorted(self._examples.items())
+        ]
+
+    def failure(self, roster: str) -> LriError | None:
+        """One error for all the members that failed. A fault that another try might get past comes first."""
+        if not (numbers := self.numbers(Stage.FAILED)):
+            return None
+        number = min(numbers, key=lambda n: isinstance(self.standings[n].error, NumericalError))
+        error = self.standings[number].error
+        assert error is not None
+        return type(error)(
+            f"{len(numbers)} of {len(self.standings)} members failed, and the averages leave out {listed(numbers)}. "
+            f"{roster} has each cause. In member {number}, {error}"
+        )

@@ -1,0 +1,215 @@
+"""A group of ranks, running one member after another as an ordinary run in its own directory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from math import inf
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING
+
+from ..analysis.averages import BATCH
+from ..case.keys import Case
+from ..foundations.collective import on_root
+from ..foundations.errors import LriError, NumericalError
+from ..library.solver import Solver
+from ..model.watch import Watch
+from ..runs.initial_field import initial_source
+from ..runs.loop import AfterStep, advance_and_save
+from ..runs.recorder import Recorder
+from ..runs.report import Report
+from ..runs.restoring import newest_sound
+from ..runs.session import Session, clear_the_way
+from ..runs.starting import SetUp, equation_of
+from ..runs.stopping import Stopping
+from ..storage.checkpoint import Checkpoint
+from ..storage.directory import RunDirectory
+from ..storage.formats import Damaged
+from ..storage.members import Stage, Standing, note_failure
+from ..storage.writer import Writer
+from .dealing import Contact, News, Reached, Stop, Warned
+from .reuse import SharedEvolution
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+LISTEN_EVERY, TELL_EVERY = 2e-3, 1.0  # seconds
+AVERAGED_BYTES_A_SECOND = 2e7  # by a rank, on the safe side
+
+
+class MemberSolver(Solver):
+    """What the callback of an ensemble gets: the solver of the member with the number `member`."""
+
+    member: int
+
+
+class MemberReport(Report):
+    """Prints nothing. It passes a member's warnings and progress to rank 0, and listens for the word to stop."""
+
+    def __init__(self, group: Intracomm, stopping: Stopping) -> None:
+        super().__init__(group, verbose=False)
+        self._stopping = stopping
+        self.contact: Contact | None = None  # only a group's leader has one
+        self.member = 0
+        self._early: list[News] = []  # from before the dealing began
+        self._listened_at = self._told_at = monotonic()
+
+    def connect(self, contact: Contact) -> None:
+        self.contact = contact
+        for news in self._early:
+            contact.tell(news)
+
+    def tell(self, news: News) -> None:
+        if self.contact is not None:
+            self.contact.tell(news)
+        elif self._root:
+            self._early.append(news)
+
+    def say(self, text: str) -> None:
+        """A search for a ground state says much, and may take long. It must not keep the other groups waiting."""
+        self._listen()
+
+    def warn(self, text: str) -> None:
+        self.tell(Warned(text, self.member))
+
+    def progress(self, step: int, time: float) -> None:
+        if (now := monotonic()) - self._listened_at < LISTEN_EVERY:
+            return
+        self._listened_at = now
+        self._listen()
+        if now - self._told_at > TELL_EVERY:
+            self._told_at = now
+            self.tell(Reached(self.member, time))
+
+    def _listen(self) -> None:
+        if self.contact is not None:
+            self.contact.listen()
+            self._stopping.asked = self.contact.stop_reason is not None
+
+
+class Worker:
+    """One group's share of an ensemble. Every rank of the group makes the same calls."""
+
+    def __init__(self, session: Session, group: Intracomm, case: Case, writer: Writer, slurm_end: float) -> None:
+        self._session, self._group, self._case, self._writer = session, group, case, writer
+        self._directory = RunDirectory(Path(case.output.directory))
+        self._stopping = Stopping(group, case.checkpoint, session.job, slurm_end)
+        self.report = MemberReport(group, self._stopping)
+        self._shared = SharedEvolution(group, session.scheme)
+        self._prepared: dict[int, tuple[SetUp, Checkpoint | None]] = {}
+        self._must_rehearse = self._stopping.deadline < inf
+        self._watch: Watch | None = None  # of the member at hand, once it has a state
+
+    def _case_of(self, number: int) -> Case:
+        return self._case.member(number).in_directory(self._directory.member(number).path)
+
+    def _say(self, text: str) -> None:
+        self._session.job.take_interrupts()
+        self.report.say(text)
+
+    def prepare(self, number: int, afresh: bool, others_to_start: bool) -> dict[str, str]:
+        """Set up the first member that it will run, which tries the input before any file changes. Returns its notes.
+
+        With `afresh`, the files that are there are about to be removed.
+        """
+
+        def say(text: str) -> None:
+            self._session.job.take_interrupts()
+            self._session.report.say(text)
+
+        case, self.report.member = self._case_of(number), number
+        if afresh:
+            self._prepared[number] = self._shared.start(case, say), None
+            return self._prepared[number][0].notes
+        if others_to_start:
+            initial_source(case, self._group)
+            equation_of(case, self._group)
+        with suppress(Damaged):  # which is that member's failure alone, when its turn comes
+            self._prepared[number] = self._set_up(case, self._directory.member(number), say)
+        return {}
+
+    def _set_up(
+        self, case: Case, directory: RunDirectory, say: Callable[[str], None]
+    ) -> tuple[SetUp, Checkpoint | None]:
+        checkpoint = newest_sound(directory, self._group, self.report)
+        return self._shared.restore(checkpoint, case) if checkpoint else self._shared.start(case, say), checkpoint
+
+    def work(self, members_begun: int) -> None:
+        """Until no member is left, or the job must stop. Earlier jobs have begun so many members."""
+        contact = self.report.contact
+        while (number := self._group.bcast(contact.next_member() if contact else None)) is not None:
+            self.report.member, self._watch = number, None
+            try:
+                standing, reason = self._run(number)
+                self._reserve_for_averaging(number, max(members_begun, number + 1))
+            except LriError as error:
+                standing, reason = self._failed(number, error), None
+            if reason := reason or self._stopping.decide()[1]:
+                self.report.tell(Stop(reason))
+            self.report.tell(standing)
+
+    def _run(self, number: int) -> tuple[Standing, str | None]:
+        case, directory, stopping = self._case_of(number), self._directory.member(number), self._stopping
+        stopping.restart_timing()
+        prepared = self._prepared.pop(number, None)
+        set_up, checkpoint = prepared or self._set_up(case, directory, self._say)
+        for text in set_up.warnings:
+            self.report.tell(Warned(text, None))
+        self._watch = watch = Watch(set_up.evolution, case.time.end, self.report.warn)
+        recorder = Recorder(watch, case, directory, self._writer, self.report, self._shared.extras)
+        if checkpoint is None:
+            on_root(self._group, lambda: self._make_room(directory))
+            recorder.begin()
+        else:
+            self._carry_on(recorder, directory, checkpoint)
+        if self._must_rehearse:
+            stopping.wrote(recorder.checkpoint(rehearsal=True))
+            self._must_rehearse = False
+        reason, writing = advance_and_save(watch, case, recorder, self.report, stopping, self._after_step(watch, case))
+        stopping.wrote(writing)
+        evolution, stage = watch.evolution, Stage.FINISHED
+        if evolution.clock.steps_left(case.time.end) > 0:
+            stage = Stage.PEAKED if evolution.peaked else Stage.UNFINISHED
+        return Standing.of(number, stage, evolution.progress), reason
+
+    def _make_room(self, directory: RunDirectory) -> None:
+        self._writer.confirm()
+        is_new = not directory.path.exists()
+        directory.path.mkdir(parents=True, exist_ok=True)
+        directory.unsaved.touch()
+        if not is_new:
+            directory.remove_leftovers()
+            directory.remove_results()
+
+    def _carry_on(self, recorder: Recorder, directory: RunDirectory, checkpoint: Checkpoint) -> None:
+        recorder.survey(directory, checkpoint.clock.step)
+        on_root(self._group, self._writer.confirm)
+        on_root(self._group, directory.remove_leftovers)
+        on_root(self._group, lambda: clear_the_way(directory, checkpoint, overwrite=False))
+        recorder.carry_on(checkpoint, directory)
+
+    def _after_step(self, watch: Watch, case: Case) -> AfterStep | None:
+        if self._session.callback is None:
+            return None
+        solver = MemberSolver._around(watch.evolution, case, self.report.warn)
+        assert isinstance(solver, MemberSolver)
+        solver.member = self.report.member
+        return partial(self._session.callback, solver)
+
+    def _reserve_for_averaging(self, number: int, members: int) -> None:
+        if self._stopping.deadline < inf:
+            directory = self._directory.member(number)
+            size = on_root(self._group, lambda: directory.diagnostics.stat().st_size + directory.spectra.stat().st_size)
+            self._stopping.reserve = size * (BATCH + members / self._session.comm.size) / AVERAGED_BYTES_A_SECOND
+
+    def _failed(self, number: int, error: LriError) -> Standing:
+        """A solution that failed would do so again, so that is noted. After other faults, the next job tries again."""
+        watch, self._watch = self._watch, None
+        self._shared.drop()
+        standing = Standing.of(number, Stage.FAILED, watch.evolution.progress) if watch else Standing(number)
+        if isinstance(error, NumericalError):
+            on_root(self._group, self._writer.confirm)
+            on_root(self._group, lambda: note_failure(self._directory.member(number), self._case_of(number), error))
+        return standing.failed(error)

@@ -1,0 +1,117 @@
+"""How far each member of an ensemble has come. Its own directory tells, so a kill can leave no list out of date."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+from ..case import casefile
+from ..case.keys import Case
+from ..foundations.errors import LriError, NumericalError
+from ..model.state import Progress
+from .checkpoint import Checkpoint, read_checkpoint
+from .directory import ROSTER_COLUMNS, RunDirectory
+from .files import replacing, unreadable
+from .formats import Damaged
+
+
+class Stage(StrEnum):
+    """Where a member is, in the words of members.csv."""
+
+    FINISHED = "finished"
+    PEAKED = "ended by stop_at_max_abs"
+    UNFINISHED = "unfinished"
+    NOT_STARTED = "not started"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    """A member's stage, the step and the time that it has reached, and what went wrong."""
+
+    number: int
+    stage: Stage = Stage.NOT_STARTED
+    step: int = 0
+    time: float = 0.0
+    error: LriError | None = None
+    alarms: dict[str, str] = field(default_factory=dict)  # the guards' warnings, by kind
+
+    @classmethod
+    def of(cls, number: int, stage: Stage, progress: Progress) -> "Standing":
+        alarms = {kind: alarm.text for kind, alarm in progress.guards.alarms.items()}
+        return cls(number, stage, progress.clock.step, progress.clock.time, alarms=alarms)
+
+    def failed(self, error: LriError) -> "Standing":
+        # A copy, since the error's traceback holds the member's fields.
+        return replace(self, stage=Stage.FAILED, error=type(error)(str(error)))
+
+    @property
+    def has_steps_left(self) -> bool:
+        return self.stage in (Stage.UNFINISHED, Stage.NOT_STARTED)
+
+
+def newest_readable(directory: RunDirectory) -> Checkpoint | None:
+    """Its metadata are sound. Its fields have not been verified."""
+    for path in reversed(directory.checkpoints()):
+        try:
+            return read_checkpoint(path)
+        except Damaged:
+            continue
+    return None
+
+
+def standing_of(number: int, directory: RunDirectory, case: Case, checkpoint: Checkpoint | None) -> Standing:
+    """Against the end that `case` sets. `checkpoint` is the member's `newest_readable`."""
+    if checkpoint is None:
+        found = Standing(number, Stage.UNFINISHED if directory.results() else Stage.NOT_STARTED)
+    else:
+        found = Standing.of(number, _stage_at(checkpoint, case), checkpoint.progress)
+    if (cause := failure_of(directory)) is not None and _would_fail_again(casefile.load(directory.case), case):
+        return found.failed(NumericalError(cause))
+    return replace(found, stage=Stage.UNFINISHED) if cause is not None else found
+
+
+def _stage_at(checkpoint: Checkpoint, case: Case) -> Stage:
+    if not checkpoint.finishes(case):
+        return Stage.UNFINISHED
+    return Stage.PEAKED if checkpoint.clock.time < case.time.end and checkpoint.final_peak else Stage.FINISHED
+
+
+def _would_fail_again(then: Case, now: Case) -> bool:
+    same_steps = replace(then.time, end=now.time.end) == now.time
+    return same_steps and then.guards == now.guards and now.time.end >= then.time.end
+
+
+def failure_of(directory: RunDirectory) -> str | None:
+    with unreadable(directory.failure):
+        return directory.failure.read_text(errors="replace").strip() if directory.failure.exists() else None
+
+
+def note_failure(directory: RunDirectory, case: Case, error: NumericalError) -> None:
+    """With the case under which it failed, which tells whether another try could go better."""
+    directory.path.mkdir(parents=True, exist_ok=True)
+    directory.write_case(case)
+    with replacing(directory.failure) as file:
+        file.write(f"{error}\n")
+
+
+def counts_text(standings: Iterable[Standing]) -> str:
+    counts = Counter(standing.stage for standing in standings)
+    return ", ".join(f"{counts[stage]} {stage}" for stage in Stage if counts[stage])
+
+
+def write_roster(directory: RunDirectory, standings: Iterable[Standing]) -> None:
+    with replacing(directory.roster) as file:
+        rows = csv.writer(file, lineterminator="\n")
+        rows.writerow(ROSTER_COLUMNS)
+        rows.writerows((one.number, one.stage, one.step, one.time, one.error or "") for one in standings)
+
+
+def failures_in(directory: RunDirectory) -> dict[int, str]:
+    """The cause for each member that failed. Only the roster knows of a fault that was not the solution's."""
+    if directory.roster.exists():
+        with unreadable(directory.roster), directory.roster.open(encoding="utf-8", newline="") as file:
+            return {int(row["member"]): row["cause"] for row in csv.DictReader(file) if row["state"] == Stage.FAILED}
+    causes = {number: failure_of(directory.member(number)) for number in directory.member_numbers()}
+    return {number: cause for number, cause in causes.items() if cause is not None}
