@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...symbolic import graph
-from ...symbolic.graph import COMPLEX, REDUCTIONS, TRANSFORMS, Node, walk
+from ...symbolic.graph import ARITHMETIC, COMPLEX, POINTS, REDUCTIONS, TRANSFORMS, Node, walk
 from .timetable import first_pass_in, space_of_pass, timetable
 
 
@@ -105,7 +105,17 @@ class _Lifetimes:
         def is_leaf(node: Node) -> bool:
             return is_in_memory(node) or not node.pointwise or node.space is None
 
-        return [node for node in walk(roots, is_leaf) if is_in_memory(node)]
+        reads = [node for node in walk(roots, is_leaf) if is_in_memory(node)]
+        return [node for node in reads if not self._follows_from(node, set(reads))]
+
+    def _follows_from(self, value: Node, reads: set[Node]) -> bool:
+        """Whether arithmetic on the other reads gives a value at the points. That is cheaper than storing it."""
+
+        def is_at_hand(node: Node) -> bool:
+            return node is not value and (node in reads or node.space is None or not node.reads_solution)
+
+        nodes = walk([value], lambda node: is_at_hand(node) or node.op not in ARITHMETIC)
+        return value.space == POINTS and all(is_at_hand(node) or node.op in ARITHMETIC for node in nodes)
 
 
 @dataclass

@@ -42,19 +42,43 @@ class _Timetable:
         self._delay_free_transforms()
 
     def _choose_passes_over_points(self) -> None:
-        """Each group gets a pass of its own: the first free one in which its arguments are known."""
-        previous = -1
-        for group in self._groups_at_points():
+        """Each group gets a pass of its own: the first free one in which its arguments are known. One that holds
+        and starts no transform needs no work array, and so may share a pass."""
+        previous, departing = -1, {node.args[0] for node in self._nodes if node.op in TRANSFORMS}
+        for group in self._in_order(self._groups_at_points()):
             self._place_early()
             needed = [arg for node in group for arg in node.args if arg in self.pass_of and arg not in group]
-            ready = max((self.pass_of[arg] for arg in needed), default=0)
-            previous = first_pass_in(POINTS, max(ready, previous + 1))
-            self._chosen_at_points |= dict.fromkeys(group, previous)
+            chosen = first_pass_in(POINTS, max((self.pass_of[arg] for arg in needed), default=0))
+            if any(node in departing or not node.pointwise for node in group):
+                chosen = previous = max(chosen, previous + 2)
+            self._chosen_at_points |= dict.fromkeys(group, chosen)
         self._place_early()
 
+    def _in_order(self, groups: Sequence[Group]) -> list[Group]:
+        """As they were written, but each after those that it needs. Finishing one part of a formula before the next
+        is begun keeps few values waiting."""
+        number_of = {node: number for number, group in enumerate(groups) for node in group}
+        needs: dict[Node, set[int]] = {}  # the nearest groups that each value is made from
+        needed_by_group: list[set[int]] = [set() for _ in groups]
+        for node in self._nodes:
+            needs[node] = set().union(*(needs.get(arg, ()) for arg in node.args))
+            if (number := number_of.get(node)) is not None:
+                needed_by_group[number] |= needs[node] - {number}
+                needs[node] = {number}
+        ordered: dict[int, Group] = {}
+
+        def add(number: int) -> None:
+            if number not in ordered:
+                for needed in sorted(needed_by_group[number]):
+                    add(needed)
+                ordered[number] = groups[number]
+
+        for number in range(len(groups)):
+            add(number)
+        return list(ordered.values())
+
     def _groups_at_points(self) -> list[Group]:
-        """Values at the points that meet in one expression form a group. Groups that are further from the results
-        come first, and the rest in the order written, which keeps few transforms in flight."""
+        """Values at the points that meet in one expression form a group, if they are equally far from the results."""
         heights = self._heights()
         group_of: dict[Node, Group] = {}
         for node in self._nodes:
@@ -63,7 +87,7 @@ class _Timetable:
                 joined = dict.fromkeys([*(member for group in met for member in group), node])
                 group_of |= dict.fromkeys(joined, joined)
         distinct = {id(group): group for group in group_of.values()}
-        return sorted(distinct.values(), key=lambda group: -heights[next(iter(group))])
+        return list(distinct.values())
 
     def _heights(self) -> dict[Node, int]:
         """For each value, the most transforms and sums on any path from it to a result."""
