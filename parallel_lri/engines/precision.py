@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..symbolic.graph import MODES
 
 SINGLE, DOUBLE = 4, 8  # bytes of a real number
+SMALLEST_IN_SINGLE = 1e-34  # with room below it for the smaller values of a field
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..foundations.boxes import Box
-from .graph import COMPARISONS, REAL, Node, walk
+from .graph import COMPARISONS, REAL, Node, radius, walk
 
 Values = dict[Node, Any]
 
@@ -24,15 +24,19 @@ def on_box(node: Node, box: Box) -> np.ndarray:
     return node.value[box[axis]].reshape([-1 if i == axis else 1 for i in range(len(box))])
 
 
-def evaluate(root: Node, numbers: Mapping[Node, Any], leaf: Callable[[Node], Any], stop: Node | None = None) -> Any:
-    """`leaf` gives the values of lines, fields, transforms, and of `stop`."""
+def evaluate(root: Node, numbers: Mapping[Node, Any], leaf: Callable[[Node], Any], radial: bool = False) -> Any:
+    """`leaf` gives the values of lines, fields and transforms; and if `radial`, those of |k|²."""
+
+    def is_given(node: Node) -> bool:
+        return not node.pointwise or (radial and node.op is radius)
+
     values: Values = {}
     with np.errstate(all="ignore"):
-        for node in walk([root], lambda node: node.space is None or not node.pointwise or node is stop):
+        for node in walk([root], lambda node: node.space is None or is_given(node)):
             if node.space is None:
                 values[node] = numbers[node]
             else:
-                values[node] = applied(node, values) if node.pointwise and node is not stop else leaf(node)
+                values[node] = leaf(node) if is_given(node) else applied(node, values)
     return values[root]
 
 

@@ -46,6 +46,10 @@ class SymbolicGrid:
     def ifft(self, u_hat: Any) -> Symbol:
         return Symbol(graph.transform("ifft", node_of(u_hat), self.grid.ndim))
 
+    def convolved(self, multiplier: Any, values: Any) -> Any:
+        """F⁻¹[multiplier · F values], with every mode. It is 0 if the multiplier is, and then takes no transform."""
+        return self.ifft(multiplier * self.all_modes(values))
+
     def sum(self, values: Any) -> Symbol:
         real, imaginary = (Symbol(graph.reduction("sum", node_of(part(values)))) for part in (np.real, np.imag))
         return real + 1j * imaginary

@@ -52,8 +52,8 @@ def as_table(values: Any) -> Any:
 
 def _power(base: Any, exponent: Any) -> Any:
     node = node_of(exponent)
-    if node.op == "constant" and node.value == 0.5:
-        return np.sqrt(base)
+    if node.op == "constant" and node.value - 0.5 in range(16):
+        return _power(base, node.value - 0.5) * np.sqrt(base)
     if node.op != "constant" or node.value not in range(-16, 17):
         return apply(np.power, base, exponent)
     n = int(node.value)

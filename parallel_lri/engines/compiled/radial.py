@@ -7,9 +7,8 @@ import numpy as np
 
 from ...foundations.boxes import runs
 from ...foundations.grid import Grid
-from ...symbolic import graph
 from ...symbolic.evaluation import evaluate
-from ...symbolic.graph import Node, walk
+from ...symbolic.graph import Node
 from .arrays import PIECE_POINTS, Index, Layout, zeros
 from .tables import as_kept, parts_of
 
@@ -62,5 +61,4 @@ class RadialTable:
                 self.data[0, :, shells, 1] = np.imag(values)
 
     def _values_at(self, k2: np.ndarray, numbers: Mapping[Node, Any]) -> Any:
-        (k2_node,) = (node for node in walk([self._node]) if node.op is graph.radius)
-        return as_kept(self._node, evaluate(self._node, numbers, lambda _: k2, k2_node))
+        return as_kept(self._node, evaluate(self._node, numbers, lambda _: k2, radial=True))

@@ -1,0 +1,101 @@
+"""Functions of x and t that may be complex, or the same everywhere: a varying λ, or a source."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..engines.base import Engine, Formulas
+from ..foundations.grid import AXES, Grid
+from ..symbolic import graph
+from ..symbolic.graph import COMPLEX, POINTS, REAL
+from ..symbolic.symbols import Field, Symbol
+from . import moving
+from .arguments import Arguments
+from .fields import formula_source, parsed
+from .loading import load, load_real, require_representable, source_in
+from .moving import MovingField
+from .parameters import substituted
+from .sources import Source, assembled
+
+_SAMPLES = {1: 256, 2: 16, 3: 8}  # lines of points, along each axis but the last
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """`source` has its values at the start. Those of `formula` are a stored field if they depend on x and not on t."""
+
+    source: Source
+    formula: MovingField
+
+    @classmethod
+    def of_text(cls, name: str, text: str, grid: Grid, time: float = 0.0) -> "Profile":
+        source = formula_source(name, text, grid, time)
+        function, used = parsed(name, text, grid, [*AXES[: grid.ndim], "t"])
+        if "t" in used or used.isdisjoint(AXES):
+            return cls(source, MovingField(moving.recorded(function, grid)))
+        return cls._stored(source, grid, np.iscomplexobj(function(*[np.zeros(1)] * (grid.ndim + 1))))
+
+    @classmethod
+    def of_argument(cls, name: str, data: Any, arguments: Arguments) -> "Profile":
+        """From a number, a formula, an array, or a function of the coordinates and perhaps of t."""
+        grid, time = arguments.grid, arguments.time
+        if isinstance(data, str):
+            return cls.of_text(name, substituted(data, arguments.parameters), grid, time)
+        first_point = grid.coordinates((slice(0, 1),) * grid.ndim)
+        if moving.takes_time(data, grid):
+            formula = moving.from_function(name, data, arguments, real=not np.iscomplexobj(data(*first_point, time)))
+            return cls(arguments.source(name, lambda *x: data(*x, time)), formula)
+        source = replace(arguments.source(name, data), warnings=moving.still_warnings(name, data, grid))
+        return cls._stored(source, grid, np.iscomplexobj(data(*first_point) if callable(data) else data))
+
+    @classmethod
+    def _stored(cls, source: Source, grid: Grid, is_complex: bool) -> "Profile":
+        field = graph.field(POINTS, grid.ndim, COMPLEX if is_complex else REAL, reads_solution=False)
+        return cls(source, MovingField(Symbol(field)))
+
+    def at(self, t: Field) -> Symbol:
+        return self.formula.at(t)
+
+    @property
+    def is_stored(self) -> bool:
+        return self.formula.values.node.op == "field"
+
+    @property
+    def is_real(self) -> bool:
+        return self.formula.values.node.kind == REAL
+
+    @property
+    def constant(self) -> complex | None:
+        """Its value, if it has only one."""
+        node = self.formula.values.node
+        return node.value if node.op == "constant" else None
+
+    @property
+    def moves(self) -> bool:
+        return self.formula.values.node.reads_time
+
+    def samples(self, grid: Grid) -> np.ndarray:
+        """Its values at the start, on a bounded number of lines through the grid."""
+        starts = [np.unique(np.arange(_SAMPLES[grid.ndim]) * n // _SAMPLES[grid.ndim]) for n in grid.shape[:-1]]
+        length = min(grid.shape[-1], 1 << 20)
+        boxes = (
+            (*(slice(int(some[i]), int(some[i]) + 1) for some, i in zip(starts, index, strict=True)), slice(0, length))
+            for index in np.ndindex(*map(len, starts))
+        )
+        with np.errstate(all="ignore"):
+            return np.nan_to_num([assembled(self.source.pieces(box), box) for box in boxes], posinf=0, neginf=0)
+
+    def loaded(self, engine: Engine) -> "Profile":
+        """Its values at the start are checked, and kept if they never change."""
+        field = self.formula.values
+        if not self.is_stored:
+            load(engine, engine.borrowed, self.source)
+            return replace(self, source=replace(self.source, pieces=lambda box: ()))
+        require_representable(engine, self.source)
+        if self.is_real:
+            load_real(engine, field, self.source)
+        else:
+            load(engine, engine.borrowed, self.source)
+            engine.program(Formulas.of((field, engine.borrowed)))({})
+        return replace(self, source=source_in(engine, field, like=self.source))

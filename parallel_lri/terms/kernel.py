@@ -1,0 +1,136 @@
+"""A long-range force, (K∗|u|²)u: gravity, dipoles, or a nonlocal medium."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..engines.base import Engine
+from ..foundations.boxes import Box
+from ..foundations.errors import InputError
+from ..foundations.grid import Grid
+from ..inputs import values
+from ..inputs.arguments import Arguments
+from ..inputs.keys import Key
+from ..inputs.loading import require_representable
+from ..inputs.modes import ModeFunction
+from ..inputs.sources import Pieces, Source
+from ..symbolic import graph
+from ..symbolic.graph import MODES, REAL
+from ..symbolic.grid import SymbolicGrid
+from ..symbolic.symbols import Field, Symbol
+from .term import Attraction, FieldTerm, FileReader
+
+_SMALL_SCALES = 0.25  # of the way out to the highest modes
+_SMOOTHING = (
+    0.1  # a kernel smooths if, in the outer third of the modes, it has fallen to this share of its largest value
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel(FieldTerm):
+    """U = −K∗ρ, from a real and even K̂. Where that is positive, it attracts."""
+
+    at_zero: float
+    largest: float  # max|K̂|
+    at_small_scales: tuple[float, float]  # the least and the greatest K̂ there
+    attracts: bool
+    smooths: bool
+
+    name = "kernel"
+    key = Key(values.formula, None)
+    example = "1.2 * k^2 / (9 + k^2) - 1"
+    phrase = "a kernel"
+    notation = "- (kernel * |u|^2) u"
+    member = "K"
+    used_through = "s.K or s.convolve"
+    energy_column = "interaction"
+    space = MODES
+
+    @classmethod
+    def from_case(cls, value: str | None, grid: Grid, read_file: FileReader) -> Self | None:
+        return None if value is None else cls._from(ModeFunction.of_text("equation.kernel", value, grid))
+
+    @classmethod
+    def from_argument(cls, value: Any, arguments: Arguments) -> Self | None:
+        return None if value is None else cls._from(ModeFunction.of_argument("the kernel", value, arguments))
+
+    @classmethod
+    def _from(cls, function: ModeFunction) -> Self:
+        samples, at_zero = function.samples(), function.at_zero()
+        largest = float(abs(samples.values).max())
+        source = Source(function.source.name, lambda box: _even_pieces(function, box, largest), fourier=True)
+        if not np.isfinite(at_zero):
+            source, at_zero = replace(source, warnings=(_singular_warning(function),)), 0
+        field = Symbol(graph.field(MODES, function.grid.ndim, REAL, reads_solution=False))
+        outer = samples.values[samples.reach >= min(_SMALL_SCALES, samples.reach.max())]
+        attracts = bool((samples.values[samples.k > 0] > 0).any())
+        smooths = np.max(abs(samples.values), where=samples.reach > 2 / 3, initial=0) < _SMOOTHING * largest
+        return cls(source, field, at_zero.real, largest, (float(outer.min()), float(outer.max())), attracts, smooths)
+
+    def loaded(self, engine: Engine) -> Self:
+        require_representable(engine, self.source)
+        return super().loaded(engine)
+
+    @property
+    def strength_at_small_scales(self) -> float:
+        return max(map(abs, self.at_small_scales))
+
+    def self_potential(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
+        return -s.convolved(self.field, rho).real
+
+    def self_potential_change(self, s: SymbolicGrid, rho: Field, change: Field, t: Field) -> Field:
+        return self.self_potential(s, change, t)
+
+    def energy(self, s: SymbolicGrid, u_hat: Field, rho: Field, t: Field) -> Field:
+        return self.self_potential(s, rho, t) * rho / 2
+
+    def rate(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
+        return abs(self.self_potential(s, rho, t))
+
+    def stiffness(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
+        return self.strength_at_small_scales * rho
+
+    @property
+    def attraction(self) -> Attraction:
+        """At small scales, a kernel that does not smooth acts like a cubic term."""
+        like_cubic = not self.smooths and self.at_small_scales[1] > 0
+        return Attraction(self.attracts, inwards=1.0 if like_cubic else 0.0)
+
+
+def _even_pieces(function: ModeFunction, box: Box, largest: float) -> Pieces:
+    """A Nyquist mode stands for both signs of k, so there the two values may differ, and their mean is taken."""
+    grid = function.grid
+    for piece, here, opposite in function.pieces(box):
+        modes = grid.modes(piece)
+        singular = (sum(abs(m) for m in modes) == 0) & ~np.isfinite(here)
+        here, opposite = np.where(singular, 0, here), np.where(singular, 0, opposite)
+        function.require_sound(piece, here, largest)
+        on_nyquist = sum(2 * m == -n for m, n in zip(modes, grid.shape, strict=True))
+        if (uneven := (abs(here - opposite) > 1e-10 * np.maximum(abs(here), largest)) & (on_nyquist == 0)).any():
+            raise InputError(
+                f"{function.source.name} must be even, as the transform of a real force is, but differs between "
+                f"{function.place(piece, uneven)} and its opposite"
+            )
+        yield piece, (here + opposite).real / 2
+
+
+def _singular_warning(function: ModeFunction) -> str:
+    text = f"{function.source.name} is not finite at k = 0, where it is taken as 0. "
+    if (limit := _limit_at_zero(function)) is None:
+        return text + "So the mean density exerts no force, and the box feels its periodic copies"
+    return text + f"Near there it tends to {limit:.6g}. If that is meant, give it as where(k > 0, ..., value)"
+
+
+def _limit_at_zero(function: ModeFunction) -> float | None:
+    """If there is one that is the same along all the axes, and is not 0."""
+    near = [
+        np.ix_(*([fraction * x] for x in direction))
+        for direction in np.eye(function.grid.ndim)
+        for fraction in (1e-3, 1e-4)
+    ]
+    try:
+        found = np.array([function.at(modes).real.item() for modes in near])
+    except IndexError:  # an array has no values between the modes
+        return None
+    return float(found[-1]) if found[-1] and np.allclose(found, found[-1], 1e-3, 0) else None
