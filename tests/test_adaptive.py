@@ -39,6 +39,7 @@ def test_every_scheme_meets_output_times_and_restarts_bit_for_bit(scheme):
         "initial__kind": "formula",
         "initial__expression": "1 + 0.5 * cos(x)",
         "equation__nonlinearity": 2,
+        "checkpoint__every": 30,
     }
     tables = case(time__scheme=scheme, time__adaptive=0.004, time__end=0.35, output__snapshot_interval=0.1, **breathing)
     whole = lri.open_run(lri.run(tables, {"output.directory": "whole"}).directory)

@@ -83,7 +83,7 @@ def test_the_term_shown_needs_only_its_file_and_two_lists():
     for file, old, new in (
         ("terms/__init__.py", "TERMS: ", "from .lattice import Lattice\nTERMS: "),
         ("terms/__init__.py", "Dispersion)", "Dispersion, Lattice)"),
-        ("schemes/__init__.py", "strang, 2, _LOSSY", 'strang, 2, (*_LOSSY, "lattice")'),
+        ("schemes/__init__.py", "strang, 2, _ALL", 'strang, 2, (*_ALL, "lattice")'),
     ):
         (package / file).write_text((package / file).read_text().replace(old, new))
     start = {"initial__kind": "ground_state", "initial__mass": 1, "initial__factor": "exp(i*x)"}

@@ -129,7 +129,7 @@ def test_step_nonlinearity_potential_and_scheme_change_between_steps():
             settings["scheme"], u, [settings["step"]] * 2, settings["nonlinearity"], V=settings["potential"]
         )
         assert_close(solver.gather(), u)
-    for name, value in ("step", -1), ("potential", "1j"), ("nonlinearity", "x"), ("scheme", "none"):
+    for name, value in ("step", -1), ("potential", "1j"), ("nonlinearity", "1/x"), ("scheme", "none"):
         with pytest.raises(lri.InputError, match=name):
             setattr(solver, name, value)
     solver.advance(solver.time + 0.003)

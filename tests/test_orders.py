@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 import parallel_lri as lri
 from parallel_lri.model.costs import transforms_a_step
 from parallel_lri.schemes import SCHEMES
-from parallel_lri.terms import TERMS
+from parallel_lri.terms import TERMS, WIDER
 
 import oracle
 from oracle import assert_close
@@ -23,8 +23,16 @@ WAVES = "0.3 + 0.8 * exp(i*x) + 0.25 * exp(2j*x) + 0.2j * exp(-2j*x)"
 END = 0.2
 
 
+# An equation for each demand that a scheme may accept. Together they are the equation with everything.
+EXAMPLES = {name: {name: kind.example} for name, kind in TERMS.items()} | {
+    "varying nonlinearity": {"nonlinearity": "-1.5 + 0.5 * cos(x - 2*t)"},
+    "nonlinear loss": {"response": "rho / (1 + rho) - 0.2 * rho^1.5 - 0.3j * rho^2"},
+    "dispersion formula": {"dispersion": "0.5 * k^2 + 0.02 * kx^3 + 0.3 * kx + 1"},
+}
+
+
 def solved(scheme, steps, grid, names):
-    terms = {name: TERMS[name].example for name in names}
+    terms = {key: value for name in EXAMPLES if name in names for key, value in EXAMPLES[name].items()}
     solver = lri.Solver(GRIDS[grid], step=END / steps, scheme=scheme, **terms)
     solver.set(WAVES)
     solver.advance(END)
@@ -34,12 +42,12 @@ def solved(scheme, steps, grid, names):
 @cache
 def reference(grid, names):
     """rk4ip takes only the sums of the terms, and the tests below hold it to SciPy."""
-    return solved("rk4ip", 1024, grid, names)
+    return solved("rk4ip", 2048, grid, names)
 
 
 def combinations(scheme):
     """Each term with the nonlinearity, and then all at once. Noise differs with the step, and so has no order."""
-    names = tuple(name for name in scheme.accepts if not TERMS[name].random)
+    names = tuple(name for name in scheme.accepts if name not in TERMS or not TERMS[name].random)
     return [tuple({"nonlinearity": 0, name: 0}) for name in names] + [names]
 
 
@@ -47,7 +55,7 @@ def combinations(scheme):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_declared_order(scheme, grid):
     order, measured = SCHEMES[scheme].on(GRIDS[grid]).order, {}
-    steps = 16 if order == 4 else 128
+    steps = 32 if order == 4 else 128
     for names in combinations(SCHEMES[scheme]):
         coarse, fine = (
             np.linalg.norm(solved(scheme, n, grid, names) - reference(grid, names)) for n in (steps, 2 * steps)
@@ -70,11 +78,30 @@ def test_the_reference_solves_the_truncated_equation():
     )
 
 
+@pytest.mark.parametrize("grid", GRIDS)
+def test_the_reference_solves_the_widest_equation(grid):
+    shape = GRIDS[grid].shape
+    (x,), (k,) = oracle.points(shape), oracle.wavenumbers(shape)
+
+    def slope(t, u):
+        rho = abs(u) ** 2
+        local = (-1.5 + 0.5 * np.cos(x - 2 * t)) * (rho / (1 + rho) - 0.2 * rho**1.5 - 0.3j * rho**2)
+        rate = 1j * (local + oracle.apply(1.2 * k**2 / (9 + k**2) - 1, rho) - 2 * np.cos(x - 3 * t)) - (1 + np.cos(x))
+        linear = -1j * (0.5 * k**2 + 0.02 * k**3 + 0.3 * k + 1) - 0.1 * k**2
+        kept = abs(k) <= GRIDS[grid].highest_modes[0]
+        return oracle.apply(kept, rate * u + 1 + 0.5j * np.cos(x - 3 * t)) + oracle.apply(linear, u)
+
+    u = 0.3 + 0.8 * np.exp(1j * x) + 0.25 * np.exp(2j * x) + 0.2j * np.exp(-2j * x)
+    exact = solve_ivp(slope, (0, END), u, "DOP853", rtol=1e-13, atol=1e-13, max_step=2e-4).y[:, -1]
+    assert_close(reference(grid, combinations(SCHEMES["rk4ip"])[-1]), exact)
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_scheme_takes_just_the_terms_that_it_lists(scheme):
-    assert set(SCHEMES[scheme].accepts) <= set(TERMS)
-    for name in set(TERMS) - set(SCHEMES[scheme].accepts):
-        with pytest.raises(lri.InputError, match=f"{scheme} cannot take {TERMS[name].phrase}; these can: lri2, "):
+    assert set(SCHEMES[scheme].accepts) <= set(EXAMPLES) == {*TERMS, *WIDER}
+    for name in set(EXAMPLES) - set(SCHEMES[scheme].accepts):
+        cause = TERMS[name].phrase if name in TERMS else "a (nonlinear|response|dispersion).*"
+        with pytest.raises(lri.InputError, match=f"{scheme} cannot take {cause}; these can: lri2, lri2-merged, strang"):
             solved(scheme, 1, "whole", [name])
 
 

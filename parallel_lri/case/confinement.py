@@ -6,7 +6,6 @@ from math import ceil, sqrt
 import numpy as np
 
 from ..foundations.grid import Grid
-from ..terms.equation import Equation
 from .sampling import Function, on_faces, real_axes, sample_lines, sampled
 
 DATA_AT_EDGE, GROUND_STATE_AT_EDGE = 5e-2, 1e-2  # of the largest |u|
@@ -64,24 +63,24 @@ def _confines(V: Function, grid: Grid, axis: int) -> bool:
     return bool((np.diff(rims) >= 0).all() and rims[-1] - rims[0] > 1e-2 * (inside.max() - inside.min()) > 0)
 
 
-def _holds(V: Function, grid: Grid, axes: list[int], equation: Equation, mass: float) -> bool:
+def _holds(V: Function, grid: Grid, axes: list[int], alpha: float, repulsion: float) -> bool:
     """Whether the trap is deep enough within this box, for the quantum pressure and for the repulsion."""
-    inside, numbers = sampled(V, sample_lines(grid)).real, equation.parameters
+    inside = sampled(V, sample_lines(grid)).real
     rim = min(on_faces(V, grid, axis, [1]).real.min() for axis in axes)
-    foldings = sqrt(max(rim - inside.min(), 0) / numbers["alpha"]) * min(grid.length[axis] for axis in axes) / 4
+    foldings = sqrt(max(rim - inside.min(), 0) / alpha) * min(grid.length[axis] for axis in axes) / 4
     room = grid.volume * np.maximum(rim - inside, 0).mean()  # |λ| times the mass of a Thomas–Fermi cloud up to the rim
-    return foldings > 10 and room > -2 * numbers["lam"] * mass
+    return foldings > 10 and room > 2 * repulsion
 
 
-def ground_state_warning(V: Function, modulus: Function, grid: Grid, equation: Equation, mass: float) -> str | None:
-    """For a trapped cloud that the box holds in, where the trap should."""
+def ground_state_warning(V: Function, modulus: Function, grid: Grid, alpha: float, repulsion: float) -> str | None:
+    """For a trapped cloud that the box holds in, where the trap should. `repulsion` is −λ times its mass."""
     largest = sampled(modulus, sample_lines(grid)).max()
     trapped = [axis for axis in real_axes(grid) if _confines(V, grid, axis)]
     edges = {axis: on_faces(modulus, grid, axis, [1]).max() / largest for axis in trapped}
     if not (axes := [axis for axis, edge in edges.items() if edge > GROUND_STATE_AT_EDGE]):
         return None
     larger = [_stretched(grid, dict.fromkeys(axes, factor)) for factor in _STRETCHES]
-    enough = next((one for one in larger if _holds(V, one, axes, equation, mass)), larger[-1])
+    enough = next((one for one in larger if _holds(V, one, axes, alpha, repulsion)), larger[-1])
     return (
         f"the box cannot hold the ground state: at its edge, |u| is still {max(edges.values()):.2g} of the peak, so "
         f"the box and not the trap sets its energy. {_advice(enough)}"

@@ -12,6 +12,7 @@ def describe(case: Case) -> dict[str, str]:
     return {
         "grid": _grid(case.grid),
         "equation": ", ".join(filter(None, terms)),
+        "that is": case.terms().notation,
         "initial": _initial(case.initial, case.grid.ndim),
         "time": _time(case.time),
     }
@@ -31,7 +32,8 @@ def _data(initial: Initial, ndim: int) -> str:
     if initial.amplitude:
         return f"|u_hat| = {formula_text(initial.amplitude)}"
     if initial.kind == "ground_state":
-        return f"from {given or 'a guess of its own'}"
+        frame = f", in a frame that rotates at {initial.rotation:g}" if initial.rotation else ""
+        return f"from {given or 'a guess of its own'}{frame}"
     return given or f"|u_hat| ~ (1 + |k|)^{-initial.exponent(ndim):g}"
 
 

@@ -63,8 +63,9 @@ def input_warnings(
 ) -> list[str]:
     """The sources' own warnings, and one for all the formulas that jump."""
     terms = equation.field_terms if equation else []
-    found = [text for source in (field, *(term.source for term in terms)) if source for text in source.warnings]
-    periodic = [term.source for term in terms if term.periodic]
+    periodic = [source for term in equation or () for source in term.periodic_sources]
+    sources = [field, *(term.source for term in terms), *periodic]
+    found = list(dict.fromkeys(text for source in sources if source for text in source.warnings))
     jumps = [jump(source.name, source.anywhere, grid) for source in periodic if source.is_text and source.anywhere]
     jumps.append(_jump_of_field(grid, field, factor, solution))
     if any(jumps):

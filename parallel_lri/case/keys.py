@@ -198,6 +198,9 @@ def _require_known(tables: Mapping[str, Any]) -> None:
 
 def _require_consistent(case: Case) -> None:
     grid, initial = case.grid, case.initial
+    for name, kind in TERMS.items():
+        if case.equation[name] is not None:
+            kind.require_free_variables(case.parameters)
     # Making the terms and the sources parses their formulas.
     equation = case.terms()
     generated(initial, grid)
@@ -206,8 +209,8 @@ def _require_consistent(case: Case) -> None:
     if case.ensemble.ranks and not case.ensemble.members:
         raise InputError("ensemble.ranks needs ensemble.members")
     if initial.kind == "ground_state" and initial.mass is not None:
-        require_minimiser(equation, grid, initial.mass)
-    values.parse("output.extras", lambda names: require_possible(names, grid.ndim), case.output.extras)
+        require_minimiser(equation, grid, initial.mass, initial.rotation or 0.0)
+    values.parse("output.extras", lambda names: require_possible(names, grid.ndim, equation), case.output.extras)
     case.snapshot_plane()
     values.parse("time.step", Clock(case.time.step).plan, case.time.end)
 

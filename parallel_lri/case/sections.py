@@ -13,7 +13,7 @@ from . import schemes
 KINDS = {
     "rough": ("regularity", "decay"),
     "random": ("regularity", "decay", "seed", "amplitude", "distribution"),
-    "ground_state": ("expression",),
+    "ground_state": ("expression", "rotation"),
     "formula": ("expression",),
     "file": ("path", "dataset", "space", "frame", "axes", "resample"),
 }
@@ -33,7 +33,7 @@ class GridKeys:
 class Initial:
     """[initial]: the field at t = 0."""
 
-    kind: str = key(values.choice(KINDS, {"ground-state": "ground_state"}))
+    kind: str = key(values.choice(KINDS))
     regularity: float | None = key(values.number, None)
     decay: float | None = key(values.number, None)
     seed: int | None = key(values.count, None)
@@ -48,6 +48,7 @@ class Initial:
     resample: bool | None = key(values.switch, None)
     factor: str | None = key(values.formula, None)
     mass: float | None = key(values.positive, None)
+    rotation: float | None = key(values.number, None)
     noise: str | None = key(values.formula, None)
 
     def exponent(self, ndim: int) -> float:

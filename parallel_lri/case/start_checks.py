@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import pi
 from typing import TYPE_CHECKING
 
 from ..foundations.collective import on_root
@@ -28,7 +29,7 @@ def formula_warnings(grid: Grid, field: Source | None, factor: Source | None) ->
 
 
 def potential_warnings(problem: Problem, comm: Intracomm | None) -> list[str]:
-    sources = [term.source for term in problem.equation.field_terms if term.periodic and not term.source.averaged]
+    sources = [source for term in problem.equation for source in term.periodic_sources if not source.averaged]
     if not problem.guards.resolution or not sources:
         return []
 
@@ -61,9 +62,13 @@ def ground_state_warnings(evolution: Evolution) -> list[str]:
     if traps := [term.source.anywhere for term in equation.field_terms if term.periodic and term.source.anywhere]:
         modulus = resolution.modulus_of(evolution.solution)
 
+        # What α and −λ times the mass would be, if the equation were the cubic one.
+        alpha = equation.band(grid).slowest * (max(grid.length) / (2 * pi)) ** 2
+        repulsion = 0.0 if equation.attracts else now.rates.mean * grid.volume
+
         def box_warning() -> str | None:
             return confinement.ground_state_warning(
-                lambda x: sum(trap(x) for trap in traps), modulus, grid, equation, now.row["mass"]
+                lambda x: sum(trap(x) for trap in traps), modulus, grid, alpha, repulsion
             )
 
         found.append(on_root(evolution.comm, box_warning))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -108,6 +109,13 @@ class Arguments:
 
     def number(self, name: str, value: Any, parser: Callable[[Any], float] = values.number) -> float:
         return values.parse(name, parser, substituted(value, self.parameters))
+
+    def is_number(self, value: Any) -> bool:
+        """Whether it is meant as one real number, and not as a field."""
+        if isinstance(value, str):
+            with suppress(InputError):  # such as a constant that is not finite, which `number` will name
+                return not isinstance(values.number_or_formula(substituted(value, self.parameters)), str)
+        return not callable(value) and not (isinstance(value, np.ndarray | list | tuple) and np.ndim(value))
 
     def source(self, name: str, data: Data, fourier: bool = False, local: bool = False) -> Source:
         if isinstance(data, str):

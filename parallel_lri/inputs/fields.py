@@ -64,20 +64,20 @@ def cell_means(name: str, text: str, grid: Grid, samples: int) -> Source:
     )
 
 
-def _of_modes(name: str, text: str, grid: Grid) -> Callable[[Sequence[np.ndarray]], Any]:
+def of_wavenumbers(name: str, text: str, grid: Grid) -> Callable[[Sequence[np.ndarray]], Any]:
     function, _ = parsed(name, text, grid, ["k", *(f"k{axis}" for axis in AXES[: grid.ndim])])
     return lambda k: function(np.sqrt(sum(ki * ki for ki in k)), *k)
 
 
 def mode_source(name: str, text: str, grid: Grid) -> Source:
     """A formula in k = |k|, kx, ky and kz."""
-    function = _of_modes(name, text, grid)
+    function = of_wavenumbers(name, text, grid)
     return piecewise(f"{name} {shown(text)}", lambda box: function(grid.wavenumbers(box)), fourier=True)
 
 
 def exact_coefficients(name: str, text: str, grid: Grid) -> Source:
     """Those of exp(ik·x) in a real field, wherever the box lies."""
-    function = _of_modes(name, text, grid)
+    function = of_wavenumbers(name, text, grid)
 
     def shifted(k: Sequence[np.ndarray]) -> Any:
         return function(k) * np.exp(1j * sum(ki * a for ki, a in zip(k, grid.origin, strict=True)))

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..engines.base import Engine, Formulas
-from ..engines.precision import DOUBLE
+from ..engines.precision import DOUBLE, SMALLEST_IN_SINGLE
 from ..foundations.boxes import Box, overlap, pieces, relative
 from ..foundations.collective import together
 from ..foundations.errors import InputError
-from ..symbolic.graph import MODES
+from ..symbolic.graph import MODES, POINTS
 from ..symbolic.symbols import Symbol
 from .sources import Pieces, Source
 
@@ -46,6 +46,20 @@ def load_real(engine: Engine, field: Symbol | None, source: Source, signed: bool
         raise InputError(f"{source.name} has an imaginary part of {imaginary:.3g}, but must be real")
     if not signed and below > 1e-12 * real:
         raise InputError(f"{source.name} goes down to {-below:.3g}, but may not be negative")
+
+
+def require_representable(engine: Engine, source: Source) -> None:
+    """Refuse a field that would vanish or overflow in single precision, if the engine multiplies by it there."""
+    if engine.precision.transforms == DOUBLE:
+        return
+    with together(engine.comm), np.errstate(all="ignore"):
+        pieces = source.pieces(engine.boxes[MODES if source.fourier else POINTS])
+        mine = max((float(np.nan_to_num(np.abs(values), posinf=0).max()) for _, values in pieces), default=0.0)
+    if (size := max(engine.comm.allgather(mine))) and not SMALLEST_IN_SINGLE <= size <= 1 / SMALLEST_IN_SINGLE:
+        raise InputError(
+            f"single precision cannot work with {source.name}, whose size is {size:.1e}. "
+            "Use other units, or double precision"
+        )
 
 
 def source_in(engine: Engine, field: Symbol, like: Source | None = None) -> Source:

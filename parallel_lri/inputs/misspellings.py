@@ -5,7 +5,7 @@ from collections.abc import Collection
 from ..foundations.errors import InputError
 from .formula import is_slip, shown
 
-# Other people's words for the job that a key does. A key is offered only if it exists.
+# Other people's words for the job that a key does.
 _OTHER_WORDS = {
     "grid.shape": "n nx ny nz points npoints resolution modes",
     "grid.length": "l lx ly lz side box box_size domain extent period",

@@ -1,4 +1,4 @@
-"""Real fields that change with time. A formula or a function is recorded once, and never consulted again."""
+"""Fields that change with time. A formula or a function is recorded once, and never consulted again."""
 
 import inspect
 from collections.abc import Callable
@@ -40,12 +40,15 @@ class MovingField:
     def at(self, t: Field) -> Symbol:
         return Symbol(graph.substituted(self.values.node, TIME.node, node_of(t)))
 
+    def at_every_point(self, grid: Grid) -> "MovingField":
+        """As a field, even if it depends on time alone, or on nothing."""
+        x = SymbolicGrid(grid).x[0]
+        return self if self.values.node.space else MovingField(self.values * (x == x), self.python)
 
-def _recorded(function: Callable[..., Any], grid: Grid) -> Symbol:
-    """As a field at the points, even if the function depends on time alone, or on nothing."""
-    x = SymbolicGrid(grid).x
-    values = Symbol(node_of(function(*x, TIME)))
-    return values if values.node.space else values * (x[0] == x[0])
+
+def recorded(function: Callable[..., Any], grid: Grid) -> Symbol:
+    """It is a single number if the function does not depend on the coordinates."""
+    return Symbol(node_of(function(*SymbolicGrid(grid).x, TIME)))
 
 
 def from_formula(name: str, text: str, grid: Grid) -> MovingField | None:
@@ -55,7 +58,7 @@ def from_formula(name: str, text: str, grid: Grid) -> MovingField | None:
         return None
     if np.iscomplexobj(function(*[np.zeros(1)] * (grid.ndim + 1))):
         raise InputError(f"{name} {shown(text)} must be real at every time; write it as real(...)")
-    return MovingField(_recorded(function, grid))
+    return MovingField(recorded(function, grid))
 
 
 def _positional(function: Any) -> list[inspect.Parameter]:
@@ -70,9 +73,11 @@ def takes_time(function: Any, grid: Grid) -> bool:
     return sum(one.default is one.empty for one in _positional(function)) == grid.ndim + 1
 
 
-def may_take_time(function: Any, grid: Grid) -> bool:
-    """Whether the argument after the coordinates has a default, but is named like a time."""
-    return any(one.name in ("t", "time") for one in _positional(function)[grid.ndim : grid.ndim + 1])
+def still_warnings(name: str, function: Any, grid: Grid) -> tuple[str, ...]:
+    """If the argument after the coordinates has a default, but is named like a time."""
+    if any(one.name in ("t", "time") for one in _positional(function)[grid.ndim : grid.ndim + 1]):
+        return (f"{name} does not move, since its argument for the time has a default. If it should, remove that",)
+    return ()
 
 
 def _is_boolean(node: Node) -> bool:
@@ -105,26 +110,28 @@ def _agrees(stand_in: Callable[[Box, float], Any], function: Callable[..., Any],
     return True
 
 
-def _recording(function: Callable[..., Any], arguments: Arguments) -> Symbol | None:
-    """None if symbols cannot stand in for its arguments, or if it may have complex values."""
+def _recording(function: Callable[..., Any], arguments: Arguments, real: bool) -> Symbol | None:
+    """None if symbols cannot stand in for its arguments, or if it must be `real` and may not be."""
     try:
-        values = _recorded(function, arguments.grid)
+        values = recorded(function, arguments.grid)
     except Exception:  # whatever fails on symbols may still work on arrays
         return None
-    if values.node.kind != graph.REAL or _adds_booleans(values):
+    if (real and values.node.kind != graph.REAL) or _adds_booleans(values):
         return None
     return values if _agrees(partial(_evaluated, values), function, arguments) else None
 
 
-def from_function(name: str, function: Callable[..., Any], arguments: Arguments) -> MovingField:
-    """Recorded, if all ranks can do that. Otherwise NumPy calls it in each step, and checks that it is real."""
-    grid, recording = arguments.grid, _recording(function, arguments)
+def from_function(name: str, function: Callable[..., Any], arguments: Arguments, real: bool = True) -> MovingField:
+    """Recorded, if all ranks can do that. Otherwise NumPy calls it in each step, and checks that it is `real`."""
+    grid, recording = arguments.grid, _recording(function, arguments, real)
     if all(arguments.comm.allgather(recording is not None)) and recording is not None:
         return MovingField(recording)
     # A copy goes wrong if something else that the function calls keeps its variables up to date.
     copy = frozen(function)
     copy_serves = _agrees(lambda box, time: copy(*grid.coordinates(box), np.float64(time)), function, arguments)
     chosen = copy if all(arguments.comm.allgather(copy_serves)) else function
+    if not real:
+        return MovingField(apply(lambda *x: chosen(*x), *SymbolicGrid(grid).x, TIME, kind=graph.COMPLEX), chosen)
 
     def real_values(*x_and_t: Any) -> Any:
         values = chosen(*x_and_t)

@@ -93,6 +93,18 @@ def formula(value: Any) -> str:
     return text(value) if isinstance(value, str) else repr(number(value))
 
 
+def number_or_formula(value: Any) -> float | str:
+    """A number if it is a real constant. Any other text is left for whoever knows its variables."""
+    if isinstance(value, str):
+        try:
+            constant = Formula(value)()
+        except InputError:
+            return text(value)
+        if np.iscomplexobj(constant):
+            return value
+    return number(value)
+
+
 def path(value: Any, base: Path = Path()) -> str:
     """An absolute path. A relative one starts from `base`."""
     name = text(os.fspath(value) if isinstance(value, os.PathLike) else value)
@@ -105,7 +117,8 @@ def path(value: Any, base: Path = Path()) -> str:
 def choice(names: Iterable[str], spellings: Mapping[str, str] | None = None) -> Callable[[Any], str]:
     def parser(value: Any) -> str:
         name = text(value).strip().lower().replace("_", "-")
-        if (name := (spellings or {}).get(name, name)) not in names:
+        name = next((one for one in names if one.replace("_", "-") == name), (spellings or {}).get(name, name))
+        if name not in names:
             raise InputError(f"{shown(value)} is not known; {suggestion(name, names)}")
         return name
 

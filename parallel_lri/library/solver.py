@@ -47,7 +47,7 @@ from ..model.spectra import shells
 from ..model.watch import Warn, Watch
 from ..symbolic.graph import MODES, POINTS
 from ..terms import TERMS
-from ..terms.equation import Equation
+from ..terms.equation import Equation, default_warnings
 from ..terms.term import NumberTerm
 from . import gathering
 from .initial import noise_source, with_noise
@@ -83,8 +83,10 @@ def _switches(guards: Mapping[str, bool] | None) -> GuardSwitches:
 
 
 class Solver:
-    """Integrates i u_t + αΔu + λ|u|²u − Vu = 0 from t = 0, with α = `dispersion`, λ = `nonlinearity` and
-    V = `potential`. Each key of a case's [equation] is an argument, and an attribute that can be assigned.
+    """Integrates u_t = −i[ω + V − λ f(|u|²) − K∗|u|²] u − (Γ + D) u + source + forcing from t = 0.
+
+    Each key of a case's [equation] is an argument, and an attribute that can be assigned. By default the equation is
+    i u_t + Δu + |u|²u = 0.
 
     Every rank of `comm` (by default, all) must make the same calls.
     """
@@ -127,7 +129,7 @@ class Solver:
         )
         self._attach(Evolution(problem, arguments.comm, arguments.step), arguments.parameters, given)
         self._warn_of(self._evolution.warnings() + input_warnings(grid, problem.equation))
-        self._warn_of(potential_warnings(problem, arguments.comm))
+        self._warn_of(potential_warnings(problem, arguments.comm) + default_warnings(problem.equation, terms))
 
     def _attach(self, evolution: Evolution, parameters: Mapping[str, float], given: Mapping[str, Any]) -> None:
         self._evolution, self._extras, self._parameters = evolution, Extras(evolution), parameters
@@ -209,7 +211,7 @@ class Solver:
 
     @property
     def adaptive(self) -> float | None:
-        """The most that τ|λ|max|u|² may be, or None for fixed steps."""
+        """The most that τ times the largest nonlinear rate, |λ|max|u|², may be; or None for fixed steps."""
         return self._evolution.problem.control.adaptive
 
     @adaptive.setter
@@ -308,18 +310,23 @@ class Solver:
         guess: Data | None = None,
         *,
         factor: Data | None = None,
+        rotation: float = 0.0,
         noise: Data | None = None,
         seed: int = 0,
     ) -> GroundState:
-        """Set u to the field of least energy with that mass. `factor` and `noise` then apply as in `set`."""
+        """Set u to the field of least energy with that mass, in a frame that turns about z at the rate `rotation`.
+
+        `factor` and `noise` then apply as in `set`.
+        """
         evolution, arguments = self._evolution, self._arguments
         mass = arguments.number("mass", mass, values.positive)
+        rotation = arguments.number("rotation", rotation)
         first = None if guess is None else arguments.source("the guess", guess)
         multiplier = None if factor is None else arguments.source("the factor", factor)
         added = noise_source(noise, seed, arguments)
         with HeldSignals(evolution.comm) as signals:
             with evolution.undone_on_failure():
-                found = minimise(evolution, mass, first, lambda _: signals.deliver())
+                found = minimise(evolution, mass, first, lambda _: signals.deliver(), rotation)
                 warnings = ground_state_warnings(evolution)
                 warnings += self._finish_field(None, mass, multiplier, added)
             self._warn_of(warnings)
@@ -360,7 +367,7 @@ class Solver:
     def diagnostics(self, extras: Sequence[str] = ()) -> dict[str, float]:
         """Mass, energy and its parts, momentum and max|u|, named as in diagnostics.csv."""
         names = values.parse("extras", values.choices(EXTRAS), extras)
-        require_possible(names, self.grid.ndim)
+        require_possible(names, self.grid.ndim, self._evolution.equation)
         now = self._evolution.measure()
         if now.finite:
             Watch(self._evolution, self.time, self._warn).look(now)
@@ -371,6 +378,7 @@ class Solver:
         """The |k| of each shell of modes, and the mass in it, or another column of spectra.csv."""
         if column not in SPECTRA:
             raise InputError(f"there is no spectrum of {shown(column)}; {suggestion(column, SPECTRA)}")
+        require_possible(SPECTRA[column], self.grid.ndim, self._evolution.equation)
         return shells(self.grid), self._extras.spectra(SPECTRA[column])[column]
 
     @_uninterrupted

@@ -1,6 +1,7 @@
 """Taking an evolution to a later time, step by step and under watch."""
 
 from collections.abc import Callable, Iterator
+from math import isfinite
 
 from ..foundations.errors import InputError
 from .clock import Clock
@@ -14,7 +15,9 @@ def _next_step(watch: Watch) -> tuple[float, Clock]:
     clock, control = evolution.progress.clock, evolution.problem.control
     if not control.adaptive:
         return clock.next_size(end), clock.ticked(end)
-    size, time = control.next_step(clock.tau, evolution.equation.nonlinear_rate(evolution.peak()), clock.time, end)
+    if not isfinite(evolution.peak_rate()):
+        raise watch.not_finite()
+    size, time = control.next_step(clock.tau, evolution.peak_rate(), clock.time, end)
     if not time > clock.time:
         raise watch.failure("adaptive steps have become too short for the clock at")
     return size, clock.jumped(time)

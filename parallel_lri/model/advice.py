@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from math import factorial, floor, log, log10, pi, sqrt
+from math import factorial, floor, inf, log, log10, pi
 
-from .guards import Alarm, Baseline, Guards
+from ..engines.precision import SMALLEST_IN_SINGLE
+from ..terms.kernel import Kernel
+from ..terms.nonlinearity import LocalInteraction
+from .guards import Alarm, Guards
 from .problem import Problem
 
-SMALLEST_IN_SINGLE = 1e-34  # with room below it for the smaller values of a field
 _NONLINEAR_PHASE = 1  # radians a step; no scheme follows more
 _NOISE_GROWTH = 10  # e-foldings of round-off where |V| is largest
+_LEAST_ORDER = 1.25  # of a dispersion's growth with |k|, from which the filters gain
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,8 @@ class Adviser:
 
     @cached_property
     def fastest_frequency(self) -> float:
-        """The largest |ω| among the modes that the grid keeps."""
-        grid = self.problem.grid
-        k2 = sum((2 * pi * mode / L) ** 2 for mode, L in zip(grid.highest_modes, grid.length, strict=True))
-        return abs(self.problem.equation.parameters["alpha"]) * k2
+        """The largest size of ω's even part, among the modes that the grid keeps."""
+        return self.problem.equation.band(self.problem.grid).fastest
 
     def suitable_step(self, suits: Callable[[float], bool] = lambda tau: True) -> str:
         """A round step that suits with a factor of 2 to spare."""
@@ -54,24 +55,26 @@ class Adviser:
         )
         return Alarm(text, phase, about_step=True)
 
-    def amplitude_alarm(self, peak: float) -> Alarm | None:
-        rate = self.problem.equation.nonlinear_rate(peak)
+    def amplitude_alarm(self, rate: float) -> Alarm | None:
+        """For the nonlinear terms' largest rate."""
         if self.problem.control.adaptive or self.tau * rate <= _NONLINEAR_PHASE:
             return None
         text = (
-            f"the step is too large for these data: step * |lambda| * max|u|^2 = {self.tau * rate:.3g}, which "
-            f"should be well below 1. Use {self.suitable_step(lambda tau: tau * rate < 0.2)}"
+            f"the step is too large for these data: step * {self.problem.equation.rate_in_words} = "
+            f"{self.tau * rate:.3g}, which should be well below 1. "
+            f"Use {self.suitable_step(lambda tau: tau * rate < 0.2)}"
         )
         return Alarm(text, self.tau * rate, about_step=True)
 
-    def precision_alarm(self, peak: float) -> Alarm | None:
+    def precision_alarm(self, peak: float, rate: float) -> Alarm | None:
         """If |u|², or the λ or τλ that multiplies it, is beyond single precision, and matters."""
         if self.problem.backend.precision == "double" or not peak:
             return None
         equation, density = self.problem.equation, peak * peak
-        rate, sizes = equation.nonlinear_rate(peak), {}
+        sizes = {}
         if self.tau * rate > 1e-8:
             sizes = {"|u|^2": density, "|lambda|": rate / density, "step * |lambda|": self.tau * rate / density}
+            sizes |= {name: size for term in equation for name, size in term.sizes(density).items()}
         elif any(term.exchanges for term in equation):
             sizes = {"|u|^2": density}
         for name, size in sizes.items():
@@ -88,14 +91,13 @@ class Adviser:
             f"pi. More points would make it worse. Use {step}"
         )
 
-    def _may_resonate(self, start: Baseline | None) -> bool:
-        problem = self.problem
-        rate = problem.equation.nonlinear_rate(sqrt(abs(start.mass) / problem.grid.volume)) if start else 0.0
-        return bool(problem.scheme.quadrature) and self.tau * self.fastest_frequency > pi and rate * self.duration > 1
+    def _may_resonate(self, guards: Guards) -> bool:
+        reaches = self.tau * self.fastest_frequency > pi
+        return bool(self.problem.scheme.quadrature) and reaches and guards.mean_rate * self.duration > 1
 
     @property
     def _may_collapse(self) -> bool:
-        return self.problem.equation.attracts and self.problem.grid.ndim > 1
+        return self.problem.equation.may_collapse(self.problem.grid)
 
     def collapses(self, guards: Guards) -> bool:
         """Whether max|u| soars, in an equation that can collapse and with a step that suited the start."""
@@ -107,7 +109,7 @@ class Adviser:
         step = f"the step {self.tau:g} is too large for this solution (try a smaller time.step)"
         grid = "the grid is too coarse (restart from an earlier checkpoint with a finer grid.shape)"
         causes, start = [grid, step] if guard == "resolution" else [step, grid], guards.baseline
-        if "resonance" in guards.alarms or self._may_resonate(start):
+        if "resonance" in guards.alarms or self._may_resonate(guards):
             causes = (
                 [self.resonance("resonates"), step] if guard == "resolution" else [step, self.resonance("resonates")]
             )
@@ -121,3 +123,24 @@ class Adviser:
         if guard and self.problem.scheme.accepts is None:
             causes.insert(0, f"your scheme adds physics of its own (guards.{guard} = false switches this guard off)")
         return f"Likeliest cause: {causes[0]}. Otherwise, {'; or '.join(causes[1:])}"
+
+
+def poor_scheme_warning(problem: Problem) -> str | None:
+    """If the equation lacks what the filters gain from: a local nonlinearity beside a strong dispersion."""
+    if not problem.scheme.filters or not problem.guards.step or not (cause := _why_filters_lose(problem)):
+        return None
+    return (
+        f"{problem.scheme.name} is a poor scheme for this equation: {cause}, Strang splitting is more accurate for the "
+        'same cost, even on rough data. Use time.scheme = "strang"'
+    )
+
+
+def _why_filters_lose(problem: Problem) -> str | None:
+    terms, band = problem.equation.by_name, problem.equation.band(problem.grid)
+    kernel, local = terms.get(Kernel.name), terms.get(LocalInteraction.name)
+    strength = abs(local.extremes).max() if isinstance(local, LocalInteraction) else inf
+    if isinstance(kernel, Kernel) and kernel.smooths and strength <= kernel.strength_at_small_scales:
+        return "under a kernel that smooths, as gravity does"
+    if band.fastest_odd > 2 * band.fastest:
+        return "where the odd part of the dispersion is the larger"
+    return "where the dispersion grows no faster than |k|" if band.order < _LEAST_ORDER else None

@@ -8,7 +8,7 @@ from math import ceil, floor, log2
 class Control:
     """What adapts the steps and ends a run early. By default, nothing does."""
 
-    adaptive: float | None = None  # the most that τ|λ|max|u|² may be
+    adaptive: float | None = None  # the most that τ times the largest nonlinear rate may be
     stop_at_max_abs: float | None = None
     interval: float = 0.0  # adaptive steps land on its multiples
 

@@ -36,7 +36,7 @@ def memory_for(problem: Problem, decomposition: Decomposition) -> Memory:
     elif booked := exchanges(symbolic, equation, [u_hat]):
         programs.append(booked.formulas)
     programs.append(integrals(symbolic, equation, u_hat, extra.norms, unbooked).formulas)
-    values = extra.values or any(term.space == POINTS for term in equation.field_terms)
+    values = extra.values or any(term.space == POINTS for term in equation.field_terms) or equation.is_wider
     return Memory(
         choice.bytes_a_rank(backend.engine, symbolic, decomposition, backend.precision, programs, extra.fields, values),
         shared_arrays(backend.engine, problem.grid, decomposition, backend.precision, programs, values),

@@ -30,10 +30,10 @@ def _mean(s: SymbolicGrid, density: Field) -> Field:
 
 def energies(s: SymbolicGrid, equation: Equation, u_hat: Field) -> dict[str, Field]:
     """The parts of the energy, over the volume."""
-    power, rho, parts = abs2(u_hat), abs2(s.ifft(u_hat)), dict.fromkeys(ENERGIES, 0)
+    rho, parts = abs2(s.ifft(u_hat)), dict.fromkeys(ENERGIES, 0)
     for term in equation:
         if term.energy_column:
-            parts[term.energy_column] += _mean(s, term.energy(s, power, rho, TIME))
+            parts[term.energy_column] += _mean(s, term.energy(s, u_hat, rho, TIME))
     return parts
 
 
@@ -41,20 +41,33 @@ def integrals(
     s: SymbolicGrid, equation: Equation, u_hat: Field, norms: Sequence[float], unbooked: Mapping[str, Field]
 ) -> Sums:
     """The sums from which `Measures.of` makes its numbers."""
-    grid, power = s.grid, abs2(u_hat)
+    grid, power, rho = s.grid, abs2(u_hat), abs2(s.ifft(u_hat))
+    rate = equation.rate(s, rho, TIME)
     outer = s.lines(MODES, [3 * abs(m) > 2 * top for m, top in zip(grid.modes(), grid.highest_modes, strict=True)])
     return Sums(
         {
             "mass": s.sum(power),
             **energies(s, equation, u_hat),
             "largest potential": s.max(abs(equation.potential(s, TIME))),
-            "largest density": s.max(abs2(s.ifft(u_hat))),
+            "largest density": s.max(rho),
+            "peak rate": s.max(rate),
+            "bulk rate": s.mean(rate * rho),
+            "mean rate": s.mean(equation.stiffness(s, rho, TIME)),
             **{f"momentum_{axis}": s.sum(k * power) for axis, k in zip(AXES, s.k, strict=False)},
             **{f"tail_{axis}": s.sum(third * power) for axis, third in zip(AXES, outer, strict=False)},
             **{f"norm {exponent!r}": squared_norm(s, u_hat, exponent) for exponent in norms},
             **unbooked,
         }
     )
+
+
+@dataclass(frozen=True)
+class Rates:
+    """How fast the nonlinear terms act. For the cubic term, each is |λ| times a density."""
+
+    peak: float  # where they are fastest
+    bulk: float  # on average over the mass
+    mean: float  # on a short ripple, on average over the box
 
 
 @dataclass(frozen=True)
@@ -66,6 +79,7 @@ class Measures:
     scale: float  # the sum of the sizes of the energy's parts
     largest_potential: float  # max|V|
     budget: dict[str, float]  # the columns of losses and forcing
+    rates: Rates
 
     @classmethod
     def of(cls, sums: Mapping[str, float], grid: Grid, norms: Sequence[float], budget: dict[str, float]) -> "Measures":
@@ -82,16 +96,18 @@ class Measures:
             **budget,
         }
         tail = max(sums[f"tail_{axis}"] for axis in axes) / sums["mass"] if sums["mass"] else 0.0
-        return cls(row, tail, sum(map(abs, parts.values())), sums["largest potential"], budget)
+        rates = Rates(sums["peak rate"], sums["bulk rate"] / (sums["mass"] or 1), sums["mean rate"])
+        # Local and long-range forces may cancel in the interaction energy.
+        scale = (
+            abs(parts["kinetic"])
+            + abs(parts["potential"])
+            + max(abs(parts["interaction"]), row["mass"] * rates.bulk / 2)
+        )
+        return cls(row, tail, scale, sums["largest potential"], budget, rates)
 
     @property
     def finite(self) -> bool:
         return all(map(isfinite, self.row.values()))
-
-    @property
-    def nonlinear_rate(self) -> float:
-        """At which the nonlinear term turns the phase, on average over the mass."""
-        return 2 * abs(self.row["interaction"]) / self.row["mass"] if self.row["mass"] else 0.0
 
     def exchanged(self, name: str) -> list[float]:
         """The mass or the energy that each loss and the forcing have put in."""

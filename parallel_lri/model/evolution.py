@@ -7,18 +7,19 @@ from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from math import nan, sqrt
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..engines.base import Engine, Formulas
+from ..engines.base import Engine, Formulas, Program
 from ..engines.choice import usable
 from ..engines.decomposition import decompose
 from ..foundations import memory
 from ..foundations.collective import together
 from ..inputs.loading import load, source_in
 from ..inputs.sources import Source
-from ..symbolic.symbols import Symbol, abs2
+from ..symbolic.symbols import TIME, Symbol, abs2
 from ..terms.equation import Equation
 from . import spectral_books
+from .advice import poor_scheme_warning
 from .budget import Books, Budget, Parameters
 from .clock import Clock
 from .costs import memory_for
@@ -54,12 +55,19 @@ def _books(engine: Engine, problem: Problem, fields: list[Symbol]) -> Books | No
     return None if sums is None else PointBooks(engine, problem.equation, sums)
 
 
+class _Peak(NamedTuple):
+    """max|u|, and the largest nonlinear rate if the steps adapt to it."""
+
+    height: float
+    rate: float
+
+
 @dataclass
 class _Observed:
     """What has been worked out from the present state, so that asking again is free."""
 
     measures: dict[tuple[float, ...], Measures] = field(default_factory=dict)  # by the norms asked for
-    peak: float | None = None
+    peak: _Peak | None = None
 
 
 class Evolution:
@@ -280,25 +288,35 @@ class Evolution:
             known[norms] = Measures.of(sums, self.grid, norms, budget.columns(self.equation))
         return known[norms]
 
-    def _largest(self, field: Symbol) -> float:
-        s = self.engine.symbolic
-        program = self._compiled.others.get(
-            ("peak", field.node),
-            lambda: self.engine.program(Formulas.of(results=[s.max(abs2(s.ifft(s.kept * field)))])),
-        )
-        return sqrt(max(program({})[0], 0))
+    def _largest(self, field: Symbol) -> _Peak:
+        s, adapts = self.engine.symbolic, bool(self.problem.control.adaptive)
+
+        def make() -> Program:
+            rho = abs2(s.ifft(s.kept * field))
+            rate = s.max(self.equation.rate(s, rho, TIME)) if adapts else 0
+            return self.engine.program(Formulas.of(results=[s.max(rho), rate]))
+
+        density, rate = self._compiled.others.get(("peak", field.node, adapts), make)(self.parameters())
+        return _Peak(sqrt(max(density, 0)), float(rate))
 
     def peak(self) -> float:
         """max|u|. A scheme's inner state stands in for u, which saves three transforms, unless the run may end here."""
+        return self._peak().height
+
+    def peak_rate(self) -> float:
+        """Likewise the largest nonlinear rate, for steps that adapt."""
+        return self._peak().rate
+
+    def _peak(self) -> _Peak:
         if self._observed.peak is None:
             self._observed.peak = self._find_peak()
         return self._observed.peak
 
-    def _find_peak(self) -> float:
+    def _find_peak(self) -> _Peak:
         inner, limit = self.stepper.recording.inner, self.problem.control.stop_at_max_abs
         if inner is not None and self.progress.last_step:
             estimate = self._largest(inner)
-            if limit is None or estimate <= 0.8 * limit:
+            if limit is None or estimate.height <= 0.8 * limit:
                 return estimate
         return self._largest(self.solution.u_hat)
 
@@ -319,4 +337,5 @@ class Evolution:
             f"If that is meant, set {term.name} = 0"
             for term in self.stepper.recording.ignored(self.equation)
         ]
-        return list(filter(None, [self._engine_notice, order_warning(scheme, self.equation, self.grid), *ignored]))
+        about_scheme = order_warning(scheme, self.equation, self.grid), poor_scheme_warning(self.problem)
+        return list(filter(None, [self._engine_notice, *about_scheme, *ignored]))

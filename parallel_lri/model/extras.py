@@ -11,18 +11,24 @@ from ..foundations.errors import InputError
 from ..foundations.grid import AXES
 from ..symbolic.graph import MODES
 from ..symbolic.symbols import TIME, Symbol, abs2, number
+from ..terms.equation import Equation
 from .evolution import Evolution
+from .rotation import angular_momentum
 from .spectra import spectrum
 from .vortices import vortices
 
-EXTRAS = "energies", "flux", "vortices", "widths"
+EXTRAS = "angular_momentum", "energies", "flux", "vortices", "widths"
 KINETIC = "kinetic_incompressible", "kinetic_compressible", "kinetic_quantum"
 SPECTRA = {"mass": (), **dict.fromkeys(KINETIC, ("energies",)), "mass_flux": ("flux",)}  # and what each needs
 
 
-def require_possible(names: Sequence[str], ndim: int) -> None:
+def require_possible(names: Sequence[str], ndim: int, equation: Equation) -> None:
     if "vortices" in names and ndim == 1:
         raise InputError("vortices need two or three dimensions")
+    if "angular_momentum" in names and ndim == 1:
+        raise InputError("angular_momentum needs two or three dimensions")
+    if "energies" in names and equation.alpha is None:
+        raise InputError("the split of the kinetic energy into energies needs a dispersion that is a multiple of k^2")
 
 
 def fields_for(names: Sequence[str]) -> int:
@@ -98,6 +104,11 @@ class Extras:
             **{f"width_{axis}": sqrt(max(xx - x * x, 0)) for axis, x, xx in zip(AXES, first, second, strict=False)},
         }
 
+    def _angular_momentum(self) -> float:
+        s, u_hat = self._evolution.engine.symbolic, self._evolution.solution.u_hat
+        (mean,) = self._evolution.repeat("angular momentum", lambda: Formulas.of(results=[angular_momentum(s, u_hat)]))
+        return self._evolution.grid.volume * float(mean)
+
     def row(self, names: Sequence[str], peak: float) -> dict[str, float]:
         """Columns for diagnostics.csv. `peak` is max|u|."""
         grid, row = self._evolution.grid, dict[str, float]()
@@ -106,6 +117,8 @@ class Extras:
             row |= {name: grid.volume * unit * part for name, part in zip(KINETIC, sums, strict=True)}
         if "vortices" in names:
             row["vortex_count" if grid.ndim == 2 else "vortex_length"] = vortices(self._evolution.solution, peak)
+        if "angular_momentum" in names:
+            row["angular_momentum"] = self._angular_momentum()
         return row | (self._widths() if "widths" in names else {})
 
     def spectra(self, names: Sequence[str]) -> dict[str, np.ndarray]:

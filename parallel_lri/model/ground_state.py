@@ -1,6 +1,5 @@
 """The field of least energy for a given mass: its first guess, and making sure that it is a minimum."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from math import isfinite, pi, sqrt
 
@@ -15,33 +14,66 @@ from ..inputs.sources import Source, piecewise
 from ..symbolic.graph import MODES
 from ..symbolic.symbols import TIME, number
 from ..terms.equation import Equation
+from ..terms.kernel import Kernel
+from ..terms.response import Response
 from .advice import SMALLEST_IN_SINGLE
-from .descent import Descent, GroundState, Landscape
+from .descent import Descent, GroundState, Landscape, Report
 from .evolution import Evolution
 from .problem import Problem
+from .rotation import require_axis
+from .vortex_survey import VortexSurvey
 
 FIELDS = 7  # that the search holds beside û
 _NUDGE = 1e-2  # the size, against u, of the disturbance that shows a saddle
 _MOST_NUDGES = 20
 TOWNES_MASS = 11.7009
+# Residuals, against the frequencies that matter. A lattice turns almost freely in a round trap, and so gets more room.
+_TOLERANCE, _TOLERANCE_IN_ROTATION = 1e-11, 1e-7
 
 
-def require_minimiser(equation: Equation, grid: Grid, mass: float) -> None:
-    alpha, lam = equation.parameters["alpha"], equation.parameters["lam"]
-    if alpha <= 0:
-        raise InputError("a ground state needs a dispersion above 0; otherwise the energy has no minimiser")
-    if sum(n > 1 for n in grid.shape) == 2 and lam * mass >= TOWNES_MASS * alpha:
+def fields_for(equation: Equation, rotation: float) -> int:
+    """How many the search holds. A kernel and a rotation each need more in flight, and values that wait for them."""
+    return FIELDS + (6 if Kernel.name in equation.by_name else 0) + (3 if rotation else 0)
+
+
+def require_minimiser(equation: Equation, grid: Grid, mass: float, rotation: float = 0.0) -> None:
+    """Refuse what the equation's form alone rules out."""
+    alpha, lam = equation.alpha, equation.parameters.get("lam", 0.0)
+    if not equation.band(grid).has_minimum:
+        needed = "above 0" if alpha is not None else "that is least at a mode well inside the grid"
+        raise InputError(f"a ground state needs a dispersion {needed}; otherwise the energy has no minimiser")
+    if rotation:
+        require_axis(grid)
+        if alpha is None:
+            raise InputError("a rotation needs a dispersion that is a multiple of k^2")
+    is_cubic = equation.demands.keys().isdisjoint([Response.name, Kernel.name])
+    if is_cubic and alpha and sum(n > 1 for n in grid.shape) == 2 and lam * mass >= TOWNES_MASS * alpha:
         raise InputError(
             f"there is no ground state of mass {mass:g}: in 2D a focusing equation has no minimiser from the "
             f"Townes mass on, which here is {TOWNES_MASS * alpha / lam:.6g}"
         )
 
 
+def _require_confined(evolution: Evolution, rotation: float) -> None:
+    """The trap must outweigh the centrifugal potential, or the cloud would lie against the faces of the box."""
+    s, equation = evolution.engine.symbolic, evolution.equation
+    x, y, *_ = s.x
+    V, centrifugal = equation.potential(s, TIME), rotation**2 * (x * x + y * y) / (4 * (equation.alpha or 1))
+    on_a_face = sum((line == line.node.value[0]) + (line == line.node.value[-1]) for line in (x, y))
+    depths = [s.max(centrifugal - V), s.max(np.where(on_a_face, centrifugal - V, -np.inf)), s.max(centrifugal)]
+    deepest, at_the_faces, size = evolution.engine.program(Formulas.of(results=depths))(evolution.parameters())
+    if deepest - at_the_faces <= 1e-6 * size:
+        raise InputError(
+            f"there is no ground state at the rotation {rotation:g}: the potential does not outweigh the centrifugal "
+            "one, rotation^2 * (x^2 + y^2) / (4 * dispersion). A harmonic trap must be faster than the rotation"
+        )
+
+
 def _require_representable(problem: Problem, mass: float) -> None:
     """The search works with Hu, and for a nonlinear equation with |u|²."""
-    size, numbers = sqrt(mass / problem.grid.volume), problem.equation.parameters
-    smallest = size * numbers["alpha"] * (2 * pi / max(problem.grid.length)) ** 2
-    if problem.equation.nonlinear_rate(size):
+    size, equation = sqrt(mass / problem.grid.volume), problem.equation
+    smallest = size * equation.band(problem.grid).slowest
+    if equation.is_wider or equation.parameters["lam"]:
         smallest = min(smallest, size * size)
     if problem.backend.precision != "double" and smallest < SMALLEST_IN_SINGLE:
         raise InputError(
@@ -65,25 +97,31 @@ def _set_own_guess(evolution: Evolution, landscape: Landscape, mass: float) -> N
 
 
 def minimise(
-    evolution: Evolution, mass: float, guess: Source | None, report: Callable[[GroundState], None] = lambda _: None
+    evolution: Evolution, mass: float, guess: Source | None, report: Report = lambda _: None, rotation: float = 0.0
 ) -> GroundState:
-    """Leave the ground state of the equation, as it is at this time, in the evolution.
+    """Leave the ground state of the equation, as it is at this time and without its losses, in the evolution.
 
     Each stationary state is disturbed, and counts as a minimum only if the search then finds nothing lower.
     """
     problem = evolution.problem
-    require_minimiser(problem.equation, problem.grid, mass)
+    require_minimiser(problem.equation, problem.grid, mass, rotation)
     _require_representable(problem, mass)
-    extra = replace(problem.extra_memory, fields=max(FIELDS, problem.extra_memory.fields))
+    extra = replace(
+        problem.extra_memory, fields=max(fields_for(problem.equation, rotation), problem.extra_memory.fields)
+    )
     evolution.require_room(replace(problem, extra_memory=extra))
+    if rotation:
+        _require_confined(evolution, rotation)
     landscape = Landscape.of(evolution)
     if guess is None:
         _set_own_guess(evolution, landscape, mass)
     else:
         evolution.set(guess, mass)
-    descent, iterations = Descent(evolution, landscape, mass), 0
+    descent, iterations = Descent(evolution, landscape, mass, rotation), 0
+    if rotation and guess is None:
+        iterations = VortexSurvey(evolution, descent, mass, rotation, report).leave_the_lowest()
     for seed in range(_MOST_NUDGES):
-        found, converged = descent.run(report, tolerance=1e-11)
+        found, converged = descent.run(report, _TOLERANCE_IN_ROTATION if rotation else _TOLERANCE)
         found = replace(found, iterations=(iterations := iterations + found.iterations))
         _require_sound(evolution, found, converged)
         solution = evolution.solution
@@ -114,11 +152,15 @@ def _nudge(evolution: Evolution, mass: float, seed: int) -> None:
 
 
 def _require_sound(evolution: Evolution, found: GroundState, converged: bool) -> None:
-    may_collapse = evolution.equation.attracts and evolution.grid.ndim > 1
-    if may_collapse and isfinite(found.residual) and evolution.measure().tail > 1e-3:
+    if not isfinite(found.residual):
+        density = evolution.measure().row["max_abs"] ** 2
+        for fault in filter(None, (term.fault_up_to(density) for term in evolution.equation if isfinite(density))):
+            raise InputError(f"no ground state was found: {fault}")
+    if evolution.equation.may_collapse(evolution.grid) and isfinite(found.residual) and evolution.measure().tail > 1e-3:
         raise NumericalError(
-            "no ground state was found: the field collapses to the grid's spacing. A focusing equation in 3D has at "
-            "best a local minimiser, at a small mass. Lower the mass, or if there should be one, refine the grid"
+            "no ground state was found: the field collapses to the grid's spacing. An attraction that outgrows "
+            "the dispersion has at best a local minimiser, at a small mass. Lower the mass, or if there should be one, "
+            "refine the grid"
         )
     if not converged:
         raise NumericalError(

@@ -53,6 +53,7 @@ class Guards:
     baseline: Baseline | None = None
     highest_peak: float = 0.0  # of max|u| since the baseline
     largest_potential: float = 0.0  # max|V| when it was last looked at
+    mean_rate: float = 0.0  # likewise, of the nonlinear terms
     last_close_look: int = 0  # the number of the step after which they last looked at the spectrum too
     checked_at: int | None = None  # likewise for the check of the scheme and the step, or None if that is due
     alarms: dict[str, Alarm] = field(default_factory=dict)  # by kind

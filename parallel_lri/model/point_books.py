@@ -1,7 +1,8 @@
 """Books that look at u at the points, with two to four transforms a step. They serve any equation and scheme.
 
 A loss over a step is the sum of a share from each of its ends. That is the trapezoidal rule, with tanh(τD) in place of
-τD, which makes it exact for a free decay however fast. A kick is booked exactly.
+τD, which makes it exact for a free decay however fast. So is what a drive adds. A kick is booked as it
+is.
 
 Noise that comes in during a step is damped for the rest of it. So a kick's variance is scaled by φ₁(−2τD), which makes
 the balance of noise and damping exact at any τD. The part that never arrives is booked both as a gain and as a loss.
@@ -44,7 +45,7 @@ class _StepEnd:
         self._omega, self._W = equation.frequency(s), equation.total_potential(s, self._rho, TIME)
 
     def lost(self, term: Term) -> _Exchange:
-        s, share = self._s, tanh(TAU * term.loss(self._s))
+        s, share = self._s, tanh(TAU * term.loss(self._s, self._rho, TIME))
         kinetic = (conj(self._u) * s.ifft(as_table(self._omega) * self.new_hat)).real
         return _Exchange(-s.mean(share * self._rho), -s.mean(share * (self._W * self._rho + kinetic)))
 
@@ -53,6 +54,14 @@ class _StepEnd:
         s, share = self._s, tanh(TAU * term.damping(self._s))
         potential = s.sum(share * (conj(self.new_hat) * s.fft(self._W * self._u)).real)
         return _Exchange(-s.sum(share * abs2(u_hat)), -s.sum(share * self._omega * abs2(u_hat)) - potential)
+
+    def driven(self, term: Term) -> _Exchange:
+        """A drive S adds 2 Re⟨u, S⟩ to the mass in unit time, and 2 Re⟨Hu, S⟩ to the energy."""
+        s, alone = self._s, Equation((term,))
+        drive_hat = alone.drive_at_modes(s, TIME)
+        drive = alone.drive(s, TIME) if s.grid.dealias == 1 else s.ifft(drive_hat)
+        power, at_points = TAU * (conj(self.new_hat) * drive_hat).real, TAU * (conj(self._u) * drive).real
+        return _Exchange(s.sum(power), s.sum(self._omega * power) + s.mean(self._W * at_points))
 
     def in_passing(self, term: Term) -> _Exchange:
         """The noise that was damped within the step: a gain of the term that kicks, and a loss of that which damps."""
@@ -64,7 +73,10 @@ class _StepEnd:
         return _Exchange(s.sum(power), s.sum(self._omega * power))
 
     def kicked(self, term: Term) -> _Exchange:
-        """Taking the potential at the mean of the two densities is exact while it is linear in the density."""
+        """Taking the potential at the mean of the two densities is exact if it is linear in the density.
+
+        Otherwise the error is of third order in the kick.
+        """
         s, kick = self._s, self.kicks[term.name]
         change = s.ifft(kick)
         gain, gain_hat = (conj(change) * (2 * self._u - change)).real, (conj(kick) * (2 * self.old_hat + kick)).real
@@ -79,8 +91,9 @@ def exchanges(s: SymbolicGrid, equation: Equation, fields: Sequence[Symbol]) -> 
         return None
     end, results = _StepEnd(s, equation, fields[0]), {}
     for term in (term for term in equation if term.exchanges):
-        closing = [end.lost(term), end.damped(term, end.old_hat), end.kicked(term), end.in_passing(term)]
-        opening = [end.lost(term), end.damped(term, end.new_hat)]
+        at_both_ends = [end.lost(term), end.driven(term)]
+        closing = [*at_both_ends, end.damped(term, end.old_hat), end.kicked(term), end.in_passing(term)]
+        opening = [*at_both_ends, end.damped(term, end.new_hat)]
         for when, shares in ("closing", closing), ("opening", opening):
             for invariant in INVARIANTS:
                 total = sum(getattr(share, invariant) for share in shares)

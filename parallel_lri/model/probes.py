@@ -23,6 +23,17 @@ class Probes:
         self._evolution, self._power = evolution, mass / evolution.grid.volume or 1.0
         self._s = evolution.engine.symbolic
 
+    def mean_frequency(self) -> tuple[float, float]:
+        """The size of ω's even part, and |k|², on average over the mass."""
+
+        def formulas() -> Formulas:
+            s, share = self._s, abs2(self._evolution.solution.u_hat) / number("power")
+            frequency = abs(self._evolution.equation.even_frequency(s))
+            return Formulas.of(results=[s.sum(frequency * share), s.sum(s.k2 * share)])
+
+        frequency, k2 = self._evolution.repeat("mean frequency", formulas, power=self._power)
+        return float(frequency), float(k2)
+
     def hidden_shares(self, tau: float) -> tuple[float, float]:
         """The mean of 1 − sinc²θ, which the low-regularity filter hides from the nonlinear term. It is weighted first
         by |û|², and then by |û|⁴, which picks out the spectrum's peaks.
@@ -32,7 +43,7 @@ class Probes:
 
         def formulas() -> Formulas:
             s = self._s
-            theta = number("size") * self._evolution.equation.frequency(s)
+            theta = number("size") * self._evolution.equation.even_frequency(s)
             share = abs2(self._evolution.solution.u_hat) / number("power")
             hidden = share * theta * theta / (3 + theta * theta)
             return Formulas.of(results=[s.sum(hidden), s.sum(hidden * share) / s.sum(share * share)])
@@ -48,7 +59,7 @@ class Probes:
         """
 
         def formulas() -> Formulas:
-            theta = abs(number("size") * self._evolution.equation.frequency(self._s))
+            theta = abs(number("size") * self._evolution.equation.even_frequency(self._s))
             strength = abs(sum(weight * np.exp(2j * theta * time) for time, weight in scheme.quadrature))
             resonates = (theta > pi / 2) * (abs(np.sin(theta)) <= _passing("width"))
             damping = self._evolution.equation.damping(self._s)

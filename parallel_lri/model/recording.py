@@ -58,7 +58,7 @@ class Recording:
 def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Symbol) -> Recording:
     scheme, equation = problem.scheme, problem.equation
     require_accepted(scheme, equation, symbolic.grid)
-    scheme, s = scheme.on(symbolic.grid), Step(symbolic, equation)
+    scheme, s = scheme.taking(equation).on(symbolic.grid), Step(symbolic, equation)
     try:
         recording = _merged(scheme, s, symbolic, u_hat) if scheme.merged else _plain(scheme, s, u_hat)
     except InputError as error:
@@ -89,8 +89,11 @@ def _in_increments(recording: Recording, grid: Grid) -> Recording:
     return replace(recording, **changes)
 
 
-def _refused(scheme: Scheme, equation: Equation) -> list[Term]:
-    return [term for term in equation if scheme.accepts is not None and term.name not in scheme.accepts]
+def _refused(scheme: Scheme, equation: Equation) -> list[str]:
+    """The phrases for what it cannot take."""
+    return [
+        text for name, text in equation.demands.items() if scheme.accepts is not None and name not in scheme.accepts
+    ]
 
 
 def schemes_for(equation: Equation) -> list[Scheme]:
@@ -111,11 +114,11 @@ def order_warning(scheme: Scheme, equation: Equation, grid: Grid) -> str | None:
 
 
 def require_accepted(scheme: Scheme, equation: Equation, grid: Grid) -> None:
-    if scheme.one_dimensional and (grid.ndim > 1 or equation.parameters["alpha"] == 0):
+    if scheme.one_dimensional and (grid.ndim > 1 or equation.alpha == 0):
         raise InputError(f"the scheme {scheme.name} is for one dimension, and a dispersion other than 0")
     if refused := _refused(scheme, equation):
         able = ", ".join(other.name for other in schemes_for(equation))
-        raise InputError(f"the scheme {scheme.name} cannot take {refused[0].phrase}; these can: {able}")
+        raise InputError(f"the scheme {scheme.name} cannot take {refused[0]}; these can: {able}")
 
 
 def require_complete(recording: Recording, equation: Equation) -> None:

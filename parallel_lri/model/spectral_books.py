@@ -41,7 +41,7 @@ def suffice(problem: Problem, s: SymbolicGrid) -> bool:
     """N can be read off a step only if nothing else acts in it, and if û holds an increment's digits."""
     scheme, exchanging = problem.scheme, [term for term in problem.equation if term.exchanges]
     spectral = _damper(s, problem.equation), _kicker(s, problem.equation)
-    if not exchanging or any(term not in spectral or not _is_zero(term.loss(s)) for term in exchanging):
+    if not exchanging or any(term not in spectral for term in exchanging):
         return False
     ours = scheme.accepts is not None and not scheme.one_dimensional
     return ours and PRECISIONS[problem.backend.precision].modes == DOUBLE

@@ -1,7 +1,8 @@
 """Whether a scheme can follow a solution: the limits that its spectrum and its rates foretell."""
 
 from dataclasses import replace
-from math import factorial, inf, pi, sqrt
+from functools import cached_property
+from math import factorial, inf, pi
 
 from ..foundations.grid import AXES
 from ..schemes import SCHEMES, Scheme
@@ -25,19 +26,24 @@ class Suitability:
     """Judges the step of an `Adviser` against an evolution's solution, whose measures are `now`."""
 
     def __init__(self, evolution: Evolution, adviser: Adviser, now: Measures, time_left: float) -> None:
-        mass, equation = now.row["mass"], evolution.equation
-        self._probes, self._time_left = Probes(evolution, mass), time_left
-        # Three rates of the nonlinear term: at the peak, at the mean density, and where the mass is on average.
-        self._peak_rate = equation.nonlinear_rate(now.row["max_abs"])
-        self._mean_rate = equation.nonlinear_rate(sqrt(mass / evolution.grid.volume))
-        self._bulk_rate = now.nonlinear_rate
-        # The frequency of the dispersion, in the frame that moves with the mass.
-        flow = sum((now.row[f"momentum_{axis}"] / mass) ** 2 for axis in AXES[: evolution.grid.ndim]) if mass else 0.0
-        self._spread = abs(now.row["kinetic"] / mass - equation.parameters["alpha"] * flow) if mass else 0.0
-        self._peak = now.row["max_abs"]
+        self._evolution, self._now, self._time_left = evolution, now, time_left
+        self._probes = Probes(evolution, now.row["mass"])
+        self._peak_rate, self._bulk_rate, self._mean_rate = now.rates.peak, now.rates.bulk, now.rates.mean
         adaptive = evolution.problem.control.adaptive
         largest = adaptive / self._peak_rate if adaptive and self._peak_rate else inf
         self._adviser = replace(adviser, tau=min(adviser.tau, largest), also_suits=self._suits)
+
+    @cached_property
+    def _spread(self) -> float:
+        """The frequency of the dispersion, in the frame that moves with the mass."""
+        row, alpha = self._now.row, self._evolution.equation.alpha
+        if not (mass := row["mass"]):
+            return 0.0
+        flow = sum((row[f"momentum_{axis}"] / mass) ** 2 for axis in AXES[: self._evolution.grid.ndim])
+        if alpha is not None:
+            return abs(row["kinetic"] / mass - alpha * flow)
+        frequency, k2 = self._probes.mean_frequency()
+        return frequency * abs(1 - flow / k2) if k2 else 0.0
 
     def _suits(self, tau: float) -> bool:
         """With a factor of 2 to spare, so that advice from one alarm does not lead to another."""
@@ -47,7 +53,7 @@ class Suitability:
         return not self._resonates(scheme, tau, self._time_left)
 
     def amplitude_alarm(self) -> Alarm | None:
-        return self._adviser.amplitude_alarm(self._peak)
+        return self._adviser.amplitude_alarm(self._peak_rate)
 
     def _phase_error(self, scheme: Scheme, tau: float) -> float:
         """The relative error of a frequency, times the phase.

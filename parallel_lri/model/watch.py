@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from math import inf, isfinite
 
-from ..foundations.errors import NumericalError
+from ..foundations.errors import InputError, NumericalError
 from .advice import Adviser
 from .diagnostics import Measures
 from .evolution import Evolution
@@ -13,6 +13,7 @@ from .suitability import LONGEST_PHASE, Suitability
 
 DRIFT = 1e-2
 DRIFT_IN_PHASE = 3e-2  # radians: a drift changes the frequencies in proportion, so in a long run a smaller one tells
+ENERGY_ERROR = 1e-7  # relative, of the integral that gives a response its energy
 TAIL = 1e-4
 # Rough data have a heavy tail from the start, and the peak of data with aligned phases feeds it up to 40-fold.
 TAIL_GROWTH = 50
@@ -56,12 +57,23 @@ class Watch:
         return NumericalError(f"{what} t = {clock.time:.6g} (step {clock.step}). {causes}")
 
     def require_finite(self, now: Measures) -> None:
-        if not now.finite:
-            raise self._not_finite()
+        if now.finite:
+            return
+        clock, density = self.evolution.clock, now.row["max_abs"] * now.row["max_abs"]
+        faults = (term.fault_up_to(density) for term in self.evolution.equation if isfinite(density))
+        if (fault := next(filter(None, faults), None)) is None:
+            raise self.not_finite()
+        if self._guards.baseline is None:
+            raise InputError(fault)
+        raise NumericalError(f"{fault} at t = {clock.time:.6g} (step {clock.step})")
 
-    def _not_finite(self) -> NumericalError:
-        moves = self.evolution.equation.moves
-        return self.failure(f"the solution{', or the moving potential,' if moves else ''} is not finite at")
+    def not_finite(self) -> NumericalError:
+        """The state is lost, so a formula that may have been the cause can only be named."""
+        equation, density = self.evolution.equation, (2 * self._guards.highest_peak) ** 2
+        suspects = [f"the moving {term.name}" for term in equation if term.depends_on_time]
+        suspects += [f"the {term.name} at its density" for term in equation if density and term.fault_up_to(density)]
+        others = "".join(f", or {suspect}" for suspect in suspects)
+        return self.failure(f"the solution{others}{',' if others else ''} is not finite at")
 
     # When they look.
 
@@ -83,18 +95,19 @@ class Watch:
         now = self.evolution.measure()
         if guards.baseline is None or guards.baseline.energy is None:
             self.look(now)
-        self._tell("precision", self._adviser().precision_alarm(now.row["max_abs"]))
+        self._tell("precision", self._adviser().precision_alarm(now.row["max_abs"], now.rates.peak))
         self._check_potential(now.largest_potential)
         if self._switches.step:
             self._tell("amplitude", self.suitability(now).amplitude_alarm())
         self._check_spectrum(now)
+        self._check_energy(now)
         guards.checked_at = self.evolution.clock.step
 
     def after_step(self, mass: float) -> None:
         """`mass` comes free with each step. Anything more is measured only now and then."""
         progress = self.evolution.progress
         if not isfinite(mass):
-            raise self._not_finite()
+            raise self.not_finite()
         if (start := progress.guards.baseline) and mass > RUNAWAY**2 * abs(start.mass):
             self._check_growth(mass, start)
         if self.is_due(progress.clock.step):
@@ -114,6 +127,7 @@ class Watch:
         guards = self._guards
         start = guards.baseline = (guards.baseline or Baseline.of(self.evolution.clock.time, now)).completed(now)
         guards.highest_peak = max(guards.highest_peak, now.row["max_abs"])
+        guards.mean_rate = now.rates.mean
         if guards.checked_at is not None and now.largest_potential != guards.largest_potential:
             self._check_potential(now.largest_potential)
         if self._switches.resolution:
@@ -127,6 +141,7 @@ class Watch:
         self._guards.last_close_look = self.evolution.clock.step
         if self._guards.checked_at is not None:
             self._check_spectrum(now)
+            self._check_energy(now)
 
     # What they look for.
 
@@ -144,6 +159,16 @@ class Watch:
             others = (alarm for other, alarm in guards.alarms.items() if other != kind)
             if guards.is_news(kind, inf) and not any(alarm.about_step for alarm in others):
                 self._tell(kind, find())
+
+    def _check_energy(self, now: Measures) -> None:
+        density = now.row["max_abs"] ** 2
+        for term in self.evolution.equation if self._switches.drift else ():
+            if (error := term.energy_error(density)) > ENERGY_ERROR:
+                text = (
+                    f"the interaction energy has a relative error of about {error:.0e}, since the {term.name} has a "
+                    f"kink, a jump or a pole below rho = {density:.4g}, or varies too quickly to be integrated"
+                )
+                self._tell("energy's integral", Alarm(text, error))
 
     def _check_potential(self, largest: float) -> None:
         self._guards.largest_potential = largest
@@ -165,7 +190,7 @@ class Watch:
             self._tell("tail", Alarm(text + self._adviser().causes(self._guards, "resolution"), now.tail))
 
     def _check_drifts(self, start: Baseline, now: Measures) -> None:
-        phase = min(now.nonlinear_rate * (self.evolution.clock.time - start.time), LONGEST_PHASE)
+        phase = min(now.rates.bulk * (self.evolution.clock.time - start.time), LONGEST_PHASE)
         # What losses leave unexplained includes the error of their bookkeeping, which changes no frequency.
         allowed = DRIFT if now.budget or DRIFT * phase <= DRIFT_IN_PHASE else DRIFT_IN_PHASE / phase
         for name, drift in start.drifts(now).items():

@@ -16,7 +16,8 @@ from ..model import ground_state
 from ..model.descent import GroundState
 from ..model.evolution import Evolution
 from ..readers.datafile import file_source
-from ..terms.equation import Equation
+from ..terms import TERMS
+from ..terms.equation import Equation, default_warnings
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -60,12 +61,14 @@ def set_initial(
     initial, notes, misfits = case.initial, {}, []
     source, factor = source or initial_source(case, evolution.comm), factor_source(initial, case.grid)
     if initial.kind == "ground_state" and initial.mass is not None:
-        found, source = ground_state.minimise(evolution, initial.mass, source, report), None
+        found, source = ground_state.minimise(evolution, initial.mass, source, report, initial.rotation or 0.0), None
         notes["ground state"] = f"{found}, in {found.iterations} iterations"
         misfits += ground_state_warnings(evolution)
     evolution.set(source, initial.mass, factor)
     misfits += field_warnings(evolution, source, factor)
     warnings = input_warnings(case.grid, equation, source, factor, evolution.solution)
+    if equation:
+        warnings += default_warnings(equation, [name for name in TERMS if f"equation.{name}" in case.given])
     if noise := noise_source(initial, case.grid):
         evolution.overwritten().add(noise)
     return Remarks(notes, warnings, misfits)

@@ -1,19 +1,22 @@
 """What a run would find at set-up, worked out in one process and on a grid of bounded size."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from math import sqrt
+from typing import Any
 
 import numpy as np
 
-from ..case.initial import factor_source
+from ..case.initial import factor_source, noise_source
 from ..case.keys import Case
 from ..foundations.boxes import whole
 from ..foundations.grid import Grid, shape_text
 from ..inputs.sources import Source, assembled
-from ..model.advice import Adviser
+from ..model.advice import Adviser, poor_scheme_warning
 from ..symbolic.evaluation import Numbers, evaluate, on_box
+from ..symbolic.graph import MODES, POINTS, REAL, TRANSFORMS, Node
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import TIME, node_of
+from ..symbolic.symbols import TIME, Field, node_of
 from ..terms.equation import Equation
 from .initial_field import data_files, initial_source
 from .starting import equation_of, problem_of
@@ -21,26 +24,34 @@ from .starting import equation_of, problem_of
 MOST_POINTS = 1 << 21
 
 
-def _values(source: Source, grid: Grid) -> np.ndarray:
+def _values(source: Source, grid: Grid, fourier: bool = False) -> np.ndarray:
     with np.errstate(all="ignore"):
         found = assembled(source.pieces(whole(grid.shape)), whole(grid.shape))
-        return np.fft.ifftn(found, norm="forward") if source.fourier else found
+        return np.fft.ifftn(found, norm="forward") if source.fourier and not fourier else found
 
 
-def _largest_potential(equation: Equation, grid: Grid) -> float:
-    V = node_of(equation.potential(SymbolicGrid(grid), TIME))
-    sources, numbers = {term.field.node: term.source for term in equation.field_terms}, Numbers([V])
+def _largest(formula: Field, equation: Equation, grid: Grid, fields: Mapping[Node, Any]) -> float:
+    """Of the size of a formula at t = 0, in the equation's terms and in some further fields."""
+    sources = {field: source for term in equation for field, source in term.stored.items()}
+    numbers = Numbers([node_of(formula)])
     numbers.update({"t": 0.0, **equation.parameters})
-    values = evaluate(
-        V,
-        numbers.values,
-        lambda leaf: on_box(leaf, whole(grid.shape)) if leaf.op == "line" else _values(sources[leaf], grid),
-    )
-    return float(np.max(abs(values)))
+
+    def leaf(node: Node) -> Any:
+        if node.op == "line":
+            return on_box(node, whole(grid.shape))
+        if node.op in TRANSFORMS:
+            values = np.broadcast_to(evaluate(node.args[0], numbers.values, leaf), grid.shape)
+            return np.fft.fftn(values) if node.op == "fft" else np.fft.ifftn(values, norm="forward")
+        if node in fields:
+            return fields[node]
+        found = _values(sources[node], grid, node.space == MODES)
+        return found.real if node.kind == REAL else found
+
+    return float(np.max(abs(evaluate(node_of(formula), numbers.values, leaf))))
 
 
-def _peak(case: Case) -> float | None:
-    """max|u| at the start, or None if a ground state must be found first."""
+def _density(case: Case) -> np.ndarray | None:
+    """|u|² at the start, or None if a ground state must be found first."""
     grid, initial = case.grid, initial_source(case, None)
     if initial is None or case.initial.kind == "ground_state":
         return None
@@ -48,10 +59,11 @@ def _peak(case: Case) -> float | None:
     with np.errstate(all="ignore"):
         if factor := factor_source(case.initial, grid):
             u = u * _values(factor, grid)
-        peak, mass = float(abs(u).max()), grid.volume * float(np.mean(abs(u) ** 2))
-    if not np.isfinite(mass):
-        return mass
-    return peak * sqrt(case.initial.mass / mass) if case.initial.mass and mass else peak
+        if case.initial.mass and (mass := grid.volume * float(np.mean(abs(u) ** 2))):
+            u *= sqrt(case.initial.mass / mass)
+        if noise := noise_source(case.initial, grid):
+            u += _values(noise, grid)
+        return abs(u) ** 2
 
 
 def step_check(case: Case) -> tuple[str, list[str]]:
@@ -63,16 +75,19 @@ def step_check(case: Case) -> tuple[str, list[str]]:
     if coarser and data_files(case):
         return "made when the run starts, since its data files are large", []
     case = replace(case, grid=replace(case.grid, shape=tuple(shape)))
-    equation, peak, tau = equation_of(case, None), _peak(case), case.time.step
-    largest_potential = _largest_potential(equation, case.grid)
-    if not np.isfinite((peak or 0) + largest_potential):
-        return "the initial field or the potential is not finite, which a run would refuse", []
+    equation, density, tau = equation_of(case, None), _density(case), case.time.step
+    s = SymbolicGrid(case.grid)
+    rho, largest_potential = s.field(POINTS, REAL), _largest(equation.potential(s, TIME), equation, case.grid, {})
+    rate = 0.0 if density is None else _largest(equation.rate(s, rho, TIME), equation, case.grid, {rho.node: density})
+    if not np.isfinite(rate + largest_potential) or (density is not None and not np.isfinite(density).all()):
+        return "the initial field or a term of the equation is not finite, which a run would refuse", []
     text = f"step * max|V| = {tau * largest_potential:.3g}"
-    if peak is not None:
-        text += f", step * |lambda| * max|u|^2 = {tau * equation.nonlinear_rate(peak):.3g}"
+    if density is not None:
+        text += f", step * {equation.rate_in_words} = {tau * rate:.3g}"
     if coarser:
         text += f", estimated on {shape_text(shape)}"
     if not case.guards.step:
         return text, []
     adviser = Adviser(problem_of(case, equation), tau, case.time.end, largest_potential)
-    return text, [alarm.text for alarm in (adviser.potential_alarm(), adviser.amplitude_alarm(peak or 0)) if alarm]
+    alarms = [alarm.text for alarm in (adviser.potential_alarm(), adviser.amplitude_alarm(rate)) if alarm]
+    return text, [*alarms, *filter(None, [poor_scheme_warning(adviser.problem)])]

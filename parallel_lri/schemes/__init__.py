@@ -1,49 +1,63 @@
 """The time integrators: one formula each, by name."""
 
-from . import truncated
+from ..terms import WIDER
+from ..terms.nonlinearity import LOSSY
+from . import truncated, wider
 from .lri1 import lri1
 from .lri2 import lri2
-from .lri2_merged import lri2_merged
+from .lri2_merged import lri2_merged, merged_kick
 from .lri2_symmetric import lri2_symmetric
 from .one_dimensional import kos, wu_yao
 from .rk4ip import rk4ip
-from .scheme import Scheme, Truncated
+from .scheme import Form, Scheme, Truncated
 from .splitting import KICK_TIMES, KICKS, lie, splitting4, strang
 
 _CUBIC = "nonlinearity", "dispersion", "forcing"
 _REVERSIBLE = *_CUBIC, "potential"
 _LOSSY = *_REVERSIBLE, "absorption", "dissipation"
+_ALL = *_LOSSY, *WIDER
 
 _SIMPSON = (0, 1 / 6), (0.5, 2 / 3), (1, 1 / 6)
 
 SCHEMES = {
     scheme.name: scheme
     for scheme in (
-        Scheme("lri2", lri2, 2, _LOSSY, taylor=2, largest_phase=1, filters=True, truncated=Truncated(truncated.lri2)),
+        Scheme(
+            "lri2",
+            lri2,
+            2,
+            _ALL,
+            taylor=2,
+            largest_phase=1,
+            filters=True,
+            truncated=Truncated(truncated.lri2),
+            wider=Form(wider.lri2, truncated.wider_lri2),
+        ),
         Scheme(
             "lri2-merged",
             lri2_merged,
             2,
-            _LOSSY,
+            _ALL,
             merged=True,
             kicks_first=True,
             filters=True,
-            truncated=Truncated(truncated.lri2_merged),
+            truncated=Truncated(truncated.merged(merged_kick)),
+            wider=Form(wider.lri2_merged, truncated.merged(wider.merged_kick)),
         ),
         Scheme("lri2-symmetric", lri2_symmetric, 2, (*_REVERSIBLE, "absorption"), largest_phase=1.4, filters=True),
         Scheme("lri1", lri1, 1, _LOSSY, taylor=1, largest_phase=1, filters=True),
-        Scheme("strang", strang, 2, _LOSSY, quadrature=((0.5, 1),), truncated=Truncated(truncated.strang, merged=True)),
-        Scheme("lie", lie, 1, _LOSSY, quadrature=((0, 1),)),
+        Scheme("strang", strang, 2, _ALL, quadrature=((0.5, 1),), truncated=Truncated(truncated.strang, merged=True)),
+        Scheme("lie", lie, 1, _ALL, quadrature=((0, 1),)),
         # Its negative substeps would undo a loss.
         Scheme(
             "splitting4",
             splitting4,
             4,
-            _REVERSIBLE,
+            (*_REVERSIBLE, *(name for name in WIDER if name != LOSSY)),
             quadrature=tuple(zip(KICK_TIMES, KICKS, strict=True)),
             truncated=Truncated(order=1),
         ),
-        Scheme("rk4ip", rk4ip, 4, _LOSSY, taylor=4, largest_phase=2.8, quadrature=_SIMPSON),
+        Scheme("rk4ip", rk4ip, 4, _ALL, taylor=4, largest_phase=2.8, quadrature=_SIMPSON),
         Scheme("kos", kos, 2, _CUBIC, one_dimensional=True, truncated=Truncated(truncated.projected(kos), order=1)),
         Scheme("wu-yao", wu_yao, 1, _CUBIC, one_dimensional=True, truncated=Truncated(truncated.projected(wu_yao))),
     )

@@ -29,6 +29,10 @@ def merged_kick(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
 
     # The rotation due to the mass that the filter hides, and the Bogoliubov shift of the filtered modes.
     turn = exp(2j * h * s.lam * s.sum((1 - S.real) * abs(y_hat) ** 2))
-    c = sinc(right / pi)
-    C = 0.5j * (1 - c**3 * cos(right)) / where(right == 0, 1, right) - c**2 * (1 - c**2) / 2
-    return turn * (1 + (before * after > 0) * s.mean(abs(q) ** 2) * C) * z_hat
+    return turn * (1 + (before * after > 0) * s.mean(abs(q) ** 2) * bogoliubov(right)) * z_hat
+
+
+def bogoliubov(theta: Field) -> Field:
+    """C, the shift for each unit of mean|q|²."""
+    c = sinc(theta / pi)
+    return 0.5j * (1 - c**3 * cos(theta)) / where(theta == 0, 1, theta) - c**2 * (1 - c**2) / 2

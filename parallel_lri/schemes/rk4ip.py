@@ -6,7 +6,8 @@ from .step import Field, Step
 def rk4ip(u_hat: Field, s: Step) -> Field:
     def N(v_hat: Field, t: Field) -> Field:
         v = s.ifft(v_hat)
-        return s.tau * s.fft((-1j * s.total_potential(abs(v) ** 2, t) - s.total_loss) * v)
+        rate = -1j * s.total_potential(abs(v) ** 2, t) - s.total_loss(abs(v) ** 2, t)
+        return s.tau * s.fft(rate * v + s.source(t))
 
     H, middle = s.flow(s.tau / 2), s.t + s.tau / 2
     v_hat, k1 = H * u_hat, H * N(u_hat, s.t)

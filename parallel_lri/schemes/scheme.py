@@ -6,6 +6,7 @@ from math import inf
 
 from ..foundations.grid import Grid
 from ..symbolic.symbols import Field
+from ..terms.equation import Equation
 
 
 @dataclass(frozen=True)
@@ -18,13 +19,21 @@ class Truncated:
 
 
 @dataclass(frozen=True)
+class Form:
+    """A scheme's formulas for equations that its plain formula does not cover: on a whole grid, and on a cut one."""
+
+    formula: Callable[..., Field]
+    truncated: Callable[..., Field]
+
+
+@dataclass(frozen=True)
 class Scheme:
     """A time integrator: `formula(u_hat, s)` returns the coefficients one step later."""
 
     name: str
     formula: Callable[..., Field]
     order: float | None = None
-    # The names of the terms for which it keeps that order. A user's own scheme has None, and may take what it uses.
+    # The demands of the terms for which it keeps that order. A user's own scheme has None, and may take what it uses.
     accepts: tuple[str, ...] | None = None
     # Where V is constant, a step turns the phase by z = τV. The next two say how the scheme fails as z grows.
     taylor: int = 0  # if it applies the Taylor polynomial of exp(iz), its degree
@@ -33,10 +42,17 @@ class Scheme:
     kicks_first: bool = False  # whether a step is one kick, at its start, and then the linear flow
     one_dimensional: bool = False
     truncated: Truncated = Truncated()
+    wider: Form | None = None
     # Whether it filters the nonlinear term by about sinc²θ, and so cannot follow mass at modes where θ is not small.
     filters: bool = False
     # If it samples that term instead: the times within a step at which it does, each with its weight.
     quadrature: tuple[tuple[float, float], ...] = ()
+
+    def taking(self, equation: Equation) -> "Scheme":
+        """With the formulas that it has for that equation."""
+        if (form := self.wider if equation.is_wider else None) is None:
+            return self
+        return replace(self, formula=form.formula, truncated=replace(self.truncated, formula=form.truncated))
 
     def on(self, grid: Grid) -> "Scheme":
         """As it is on that grid."""

@@ -10,17 +10,17 @@ from .step import Field, Step
 def kick(u_hat: Field, s: Step, h: Field, t: Field) -> Field:
     """The flow of the terms that act at the points, for a time h around t."""
     u = s.ifft(u_hat)
-    midway = abs(u) ** 2 * exp(-h * s.total_loss)  # the density after half of that time
-    return s.fft(u * exp(-1j * h * s.total_potential(midway, t) - h * s.total_loss))
+    midway = abs(u) ** 2 * exp(-h * s.total_loss(abs(u) ** 2, t))  # the density after half of that time
+    return s.fft(u * exp(-1j * h * s.total_potential(midway, t) - h * s.total_loss(midway, t)))
 
 
 def lie(u_hat: Field, s: Step) -> Field:
-    return s.flow(s.tau) * kick(u_hat, s, s.tau, s.t)
+    return s.drift(kick(u_hat, s, s.tau, s.t), s.t, s.tau)
 
 
 def strang(u_hat: Field, s: Step) -> Field:
-    half = s.flow(s.tau / 2)
-    return half * kick(half * u_hat, s, s.tau, s.t + s.tau / 2)
+    half, middle = s.tau / 2, s.t + s.tau / 2
+    return s.drift(kick(s.drift(u_hat, s.t, half), s, s.tau, middle), middle, half)
 
 
 # Blanes and Moan (2002), six stages. Both lists are symmetric, and add up to 1.
@@ -34,6 +34,6 @@ KICK_TIMES = tuple(accumulate(DRIFTS[:-1]))
 def splitting4(u_hat: Field, s: Step) -> Field:
     t = s.t
     for a, b in zip(DRIFTS, KICKS, strict=False):
-        t = t + a * s.tau
-        u_hat = kick(s.flow(a * s.tau) * u_hat, s, b * s.tau, t)
-    return s.flow(DRIFTS[-1] * s.tau) * u_hat
+        u_hat, t = s.drift(u_hat, t, a * s.tau), t + a * s.tau
+        u_hat = kick(u_hat, s, b * s.tau, t)
+    return s.drift(u_hat, t, DRIFTS[-1] * s.tau)

@@ -2,26 +2,39 @@
 
 from collections.abc import Callable
 from copy import copy
+from functools import cached_property
 
 from ..foundations.errors import InputError
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import TAU, TIME, Field, Symbol
+from ..symbolic.symbols import TAU, TIME, Field, Symbol, node_of
 from ..terms import TERMS
 from ..terms.equation import Equation
+from ..terms.kernel import Kernel
+from ..terms.nonlinearity import LocalInteraction
+from ..terms.response import Linear, Response
+from .phi import phi1, phi2
 
 __all__ = ["Field", "Step"]
 
 
+_GAUSS = 0.5 - 3**0.5 / 6, 0.5 + 3**0.5 / 6  # the times within a step at which a source is sampled
+
+
 class Step:
-    """The `s` of a formula: the step from `t` to `t + tau` of i u_t + αΔu + λ|u|²u − Vu = −iΓu − iDu."""
+    """The `s` of a formula: the step from `t` to `t + tau` of
+
+    u_t = −i[ω + V − λ f(ρ) − K∗ρ] u − (Γ + D) u + source,      ρ = |u|²
+    """
 
     # Each term adds its own member, which is 0 if the equation lacks the term.
     lam: Field
-    alpha: Field
+    f: Response | Linear
+    K: Field
     V: Callable[..., Field]
     Gamma: Field
     D: Field
+    source: Callable[[Field], Field]
 
     def __init__(self, symbolic: SymbolicGrid, equation: Equation) -> None:
         self.tau, self.t = TAU, TIME
@@ -29,12 +42,17 @@ class Step:
         self.fft, self.ifft = symbolic.fft, symbolic.ifft
         self.sum, self.mean, self.max = symbolic.sum, symbolic.mean, symbolic.max
         for name, kind in TERMS.items():
-            if kind.member:
-                term = equation.by_name.get(name)
-                setattr(self, kind.member, kind.absent if term is None else term.as_member(symbolic))
-        self.kept, self.total_loss = symbolic.kept, equation.loss(symbolic)
+            term = equation.by_name.get(name)
+            if kind.member and (member := kind.absent if term is None else term.as_member(symbolic)) is not None:
+                setattr(self, kind.member, member)
+        self.kept = symbolic.kept
         self._symbolic, self._equation = symbolic, equation
         self._iteration: tuple[Symbol, Field, Field] | None = None
+
+    @cached_property
+    def alpha(self) -> Field:
+        """The dispersion's member takes the place of this, if it has one."""
+        raise InputError("uses s.alpha, but the dispersion is not a multiple of k^2; use s.theta or s.flow")
 
     def uncut(self) -> "Step":
         """The same step, with an `fft` that keeps every mode."""
@@ -42,17 +60,63 @@ class Step:
         s.fft = self._symbolic.all_modes
         return s
 
+    # All the terms at the points together, which is all that a splitting must know of them.
+
     def total_potential(self, rho: Field, t: Field) -> Field:
-        """Of all the terms, at the density ρ. With `total_loss`, it is all that a splitting must know of them."""
+        """V − Re λf(ρ) − K∗ρ."""
         return self._equation.total_potential(self._symbolic, rho, t)
 
+    def total_loss(self, rho: Field, t: Field) -> Field:
+        """Γ + Im λf(ρ)."""
+        return self._equation.loss(self._symbolic, rho, t)
+
+    # The terms one by one.
+
+    def lam_at(self, t: Field, multiplier: Field | None = None) -> Field:
+        """λ at time t; or F⁻¹[multiplier · λ̂], for a multiplier that is 1 at k = 0."""
+        term = self._equation.by_name[LocalInteraction.name]
+        assert isinstance(term, LocalInteraction)
+        lam = term.strength(t)
+        return lam if multiplier is None or lam.node.space is None else self._symbolic.convolved(multiplier, lam)
+
+    def convolve(self, rho: Field) -> Field:
+        """K∗ρ."""
+        return self._symbolic.convolved(self.K, rho)
+
+    @property
+    def K0(self) -> float:
+        """K̂ at k = 0."""
+        kernel = self._equation.by_name.get(Kernel.name)
+        return kernel.at_zero if isinstance(kernel, Kernel) else 0.0
+
+    # The linear part.
+
     def theta(self, tau: Field) -> Field:
-        """θ = τα|k|²."""
+        """θ = τω, which is τα|k|² unless the dispersion is a formula."""
         return tau * self._equation.frequency(self._symbolic)
+
+    def even_theta(self, tau: Field) -> Field:
+        """(θ(k) + θ(−k))/2 − θ(0): half of the phase that a factor ū turns by, against the product that it is in."""
+        return tau * self._equation.even_frequency(self._symbolic)
+
+    def relative_theta(self, tau: Field) -> Field:
+        """θ(k) − θ(0): the phase that a factor V or λ turns by, in the same sense."""
+        return self.theta(tau) - tau * self._equation.rest_frequency()
 
     def flow(self, tau: Field) -> Field:
         """E = exp(−iθ − τD), the linear flow."""
         return self._equation.flow(self._symbolic, tau)
+
+    def drift(self, u_hat: Field, t: Field, h: Field) -> Field:
+        """The linear flow with the source, from a time t within this step to t + h.
+
+        It is exact for the straight line through the source's values at the step's two Gauss points. That has order 4.
+        """
+        first, second = (self._equation.drive_at_modes(self._symbolic, self.t + c * self.tau) for c in _GAUSS)
+        slope = 0 if node_of(first) is node_of(second) else (second - first) / ((_GAUSS[1] - _GAUSS[0]) * self.tau)
+        at_start = first + (t - self.t - _GAUSS[0] * self.tau) * slope
+        z = -1j * self.theta(h) - h * self.D
+        return self.flow(h) * u_hat + h * phi1(z) * at_start + h * h * phi2(z) * slope
 
     def fixed_point(self, function: Callable[[Field], Field], guess: Field) -> Field:
         """The coefficients m with m = function(m), found by iteration from the guess."""

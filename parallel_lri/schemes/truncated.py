@@ -8,10 +8,12 @@ from collections.abc import Callable
 
 from numpy import conj, where
 
-from .lri2_merged import merged_kick
+from . import wider
 from .phi import phi2
 from .splitting import kick
 from .step import Field, Step
+
+Stage = Callable[[Field], Field]
 
 
 def lri2(u_hat: Field, s: Step) -> Field:
@@ -30,30 +32,55 @@ def lri2(u_hat: Field, s: Step) -> Field:
     return E * (u_hat + A_hat) + B_hat
 
 
-def _carrying(y_hat: Field, s: Step, h: Field, flows: tuple[Field, Field], kicked: Callable[[Field], Field]) -> Field:
-    """A kick of length h between two flows, in which the modes beyond the cut take part.
+def wider_lri2(u_hat: Field, s: Step) -> Field:
+    tau = s.tau
+    u, filtered, _ = wider.row(u_hat, s, s.t, 1)
+    A_hat = s.fft(tau / 2 * filtered * u)
+    w, filtered, _ = wider.row(s.drift(u_hat + 2 * A_hat, s.t, tau), s, s.t + tau, -1)
+    return s.drift(u_hat + A_hat, s.t, tau) + s.fft(tau / 2 * filtered * w)
+
+
+def _carrying(y_hat: Field, s: Step, h: Field, first: Stage, kicked: Stage, last: Stage) -> Field:
+    """A kick of length h between two drifts, in which the modes beyond the cut take part.
 
     They start at minus half of what the last kick gave them, so they pass through 0 midway and feed nothing back. ŷ
     holds that start for each unit of h, which lets the step change.
     """
-    first, second = flows
-    start = where(s.kept, first * y_hat, h * y_hat)
+    start = where(s.kept, first(y_hat), h * y_hat)
     end = kicked(start)
-    return where(s.kept, second * end, (start - end) / (2 * h))
+    return where(s.kept, last(end), (start - end) / (2 * h))
 
 
 def strang(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
     """Within the cut, ŷ is û."""
     if isinstance(after, int):  # 0, which asks for the solution
         return s.kept * y_hat
-    half = s.flow(after / 2)
-    return _carrying(y_hat, s, after, (half, half), lambda y: kick(y, s.uncut(), after, s.t + after / 2))
+    half, middle = after / 2, s.t + after / 2
+    return _carrying(
+        y_hat,
+        s,
+        after,
+        lambda y: s.drift(y, s.t, half),
+        lambda y: kick(y, s.uncut(), after, middle),
+        lambda y: s.drift(y, middle, half),
+    )
 
 
-def lri2_merged(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
-    h, flows = (before + after) / 2, (1, s.flow(after))
-    new = _carrying(y_hat, s, h, flows, lambda y: merged_kick(y, s.uncut(), before, after))
-    return s.kept * new if isinstance(after, int) else new
+def merged(merged_kick: Callable[[Field, Step, Field, Field], Field]) -> Callable[..., Field]:
+    """The step of a form of lri2-merged, from its kick."""
+
+    def step(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
+        new = _carrying(
+            y_hat,
+            s,
+            (before + after) / 2,
+            lambda y: y,
+            lambda y: merged_kick(y, s.uncut(), before, after),
+            lambda y: s.drift(y, s.t, after),
+        )
+        return s.kept * new if isinstance(after, int) else new
+
+    return step
 
 
 def projected(formula: Callable[[Field, Step], Field]) -> Callable[[Field, Step], Field]:

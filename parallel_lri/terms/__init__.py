@@ -1,14 +1,21 @@
 """The terms of the equation, one in each file. `term.py` states what a term must provide."""
 
 from .absorption import Absorption
-from .dispersion import Dispersion
+from .dispersion import GENERAL, Dispersion
 from .dissipation import Dissipation
 from .forcing import Forcing
-from .nonlinearity import Nonlinearity
+from .kernel import Kernel
+from .nonlinearity import LOSSY, VARYING, Nonlinearity
 from .potential import Potential
+from .pump import Pump
+from .response import Response
 from .term import Term
 
 # In the order in which runs print them.
 TERMS: dict[str, type[Term]] = {
-    kind.name: kind for kind in (Nonlinearity, Potential, Absorption, Dissipation, Forcing, Dispersion)
+    kind.name: kind
+    for kind in (Nonlinearity, Response, Kernel, Potential, Absorption, Dissipation, Pump, Forcing, Dispersion)
 }
+
+# What a scheme must accept, beyond the paper's equation with a potential, linear losses and forcing.
+WIDER = Response.name, VARYING, LOSSY, GENERAL, Kernel.name, Pump.name

@@ -14,11 +14,12 @@ class Absorption(FieldTerm):
     name = phrase = "absorption"
     key = Key(values.formula, None)
     example = "1 + cos(x)"
+    notation = "- i absorption u"
     member = "Gamma"
     used_through = "s.Gamma"
     space = POINTS
     signed = False
     exchanges = True
 
-    def loss(self, s: SymbolicGrid) -> Field:
+    def loss(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
         return self.field

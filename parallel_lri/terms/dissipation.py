@@ -14,6 +14,7 @@ class Dissipation(FieldTerm):
     name = phrase = "dissipation"
     key = Key(values.formula, None)
     example = "0.1 * k^2"
+    notation = "- i dissipation(k) u"
     member = "D"
     used_through = "s.flow or s.D"
     space = MODES

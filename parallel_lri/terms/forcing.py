@@ -72,6 +72,7 @@ class Forcing(Term):
     name = phrase = "forcing"
     key = Key(lambda amplitude: ForcingKeys(values.formula(amplitude)), None, tables=(ForcingKeys,))
     example = "0.01 * (k < 3)"
+    notation = "+ i forcing"
     exchanges = True
     random = True
 

@@ -41,6 +41,7 @@ class Potential(FieldTerm):
     key = Key(values.formula, None, tables=(Sampled, DataFile))
     example = "2 * cos(x - 3*t)"
     phrase = "a potential"
+    notation = "+ potential u"
     member = "V"
     used_through = "s.V"
     energy_column = "potential"
@@ -69,10 +70,10 @@ class Potential(FieldTerm):
             return _from_formula(name, keys, arguments.grid, arguments.time)
         if moving.takes_time(value, arguments.grid):
             return _from_function(name, value, arguments)
-        if moving.may_take_time(value, arguments.grid):
-            warning = f"{name} does not move, since its argument for the time has a default. If it should, remove that"
-            return Potential.of(replace(arguments.source(name, value), warnings=(warning,)), arguments.grid)
-        return super().from_argument(value, arguments)
+        if value is None:
+            return None
+        warnings = moving.still_warnings(name, value, arguments.grid)
+        return Potential.of(replace(arguments.source(name, value), warnings=warnings), arguments.grid)
 
     @classmethod
     def describe(cls, value: str | Sampled | DataFile | None) -> str:
@@ -95,7 +96,7 @@ class Potential(FieldTerm):
         def V(t: Field, multiplier: Field | None = None) -> Field:
             """The potential at time t; or F⁻¹[multiplier · V̂]."""
             values = self.potential(s, t)
-            return values if multiplier is None else s.ifft(multiplier * s.all_modes(values))
+            return values if multiplier is None else s.convolved(multiplier, values)
 
         return V
 
@@ -134,11 +135,14 @@ def _from_formula(name: str, keys: Sampled, grid: Grid, time: float) -> Potentia
         return Potential.of(fields.cell_means(name, keys.expression, grid, keys.oversample), grid)
     source = fields.formula_source(name, keys.expression, grid, time)
     motion = moving.from_formula(name, keys.expression, grid)
-    return Potential.of(source, grid) if motion is None else MovingPotential(source, motion.values, motion)
+    if motion is None:
+        return Potential.of(source, grid)
+    motion = motion.at_every_point(grid)
+    return MovingPotential(source, motion.values, motion)
 
 
 def _from_function(name: str, function: Callable[..., Any], arguments: Arguments) -> MovingPotential:
-    motion = moving.from_function(name, function, arguments)
+    motion = moving.from_function(name, function, arguments).at_every_point(arguments.grid)
 
     def at_the_start(*x: Any) -> Any:
         now = function(*x, arguments.time)

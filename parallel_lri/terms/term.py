@@ -1,18 +1,19 @@
 """The contract of a term of the equation
 
-    u_t = −i[ω(k) + V(x, t) + U(ρ)] u − [loss(x) + damping(k)] u + kicks,      ρ = |u|²
+    u_t = −i[ω(k) + V(x, t) + U(ρ)] u − [loss(ρ) + damping(k)] u + drive(x, t) + kicks,      ρ = |u|²
 
 A term adds to whichever of these parts it has. The rest of the package sees only their sums.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, is_dataclass, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import asdict, dataclass, field, is_dataclass, replace
+from itertools import count
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..engines.base import Engine
+from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..inputs.arguments import Arguments
 from ..inputs.fields import formula_source, mode_source
@@ -23,7 +24,8 @@ from ..inputs.sources import Source
 from ..symbolic import graph
 from ..symbolic.graph import MODES, REAL, Node
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import Field, Symbol, number
+from ..symbolic.symbols import Field, Symbol, abs2, number
+from .band import Band
 
 FileReader = Callable[[str, DataFile], Source]  # gets the dotted key, and the keys of the file
 
@@ -33,25 +35,49 @@ def formula_text(text: str) -> str:
     return shown(" ".join(text.split()), 90)
 
 
-class Term(ABC):
+@dataclass(frozen=True)
+class Attraction:
+    """Whether U falls anywhere as the density rises. At high densities and small scales it falls like the power
+    `inwards` of ρ, or rises like the power `outwards`."""
+
+    anywhere: bool = False
+    inwards: float = 0.0
+    outwards: float = 0.0
+
+
+class Term:
     """One term of one equation. It never changes, and making one allocates no field."""
 
     name: ClassVar[str]  # its key in [equation], and its argument and attribute of Solver
     key: ClassVar[Key]
     phrase: ClassVar[str]  # as in "this scheme cannot take ..."
     example: ClassVar[Any]  # a smooth, periodic value of its key, with which the tests measure each scheme's order
+    notation: ClassVar[str] = ""  # its part of i u_t, as a run prints it
+    variables: ClassVar[tuple[str, ...]] = ()  # of its formula alone, which are free for parameters without it
 
     # Making one.
 
     @classmethod
-    @abstractmethod
     def from_case(cls, value: Any, grid: Grid, read_file: FileReader) -> "Term | None":
-        """From its key's parsed value, which may be the default. None if the equation lacks the term."""
+        """From its key's parsed value, which may be the default. None if the equation lacks the term.
+
+        Only the class that `TERMS` lists is asked. It may answer with another class of the same name.
+        """
+        raise NotImplementedError
 
     @classmethod
-    @abstractmethod
     def from_argument(cls, value: Any, arguments: Arguments) -> "Term | None":
-        """From what a program gave to `Solver`."""
+        """Likewise, from what a program gave to `Solver`."""
+        raise NotImplementedError
+
+    @classmethod
+    def require_free_variables(cls, parameters: Collection[str]) -> None:
+        for name in set(cls.variables) & set(parameters):
+            raise InputError(f"parameters: {name} is the variable of the {cls.name}; give the parameter another name")
+
+    def within(self, terms: Mapping[str, "Term | None"]) -> Self:
+        """As it is beside those other terms."""
+        return self
 
     def loaded(self, engine: Engine) -> Self:
         """Evaluate the user's array, file or function, and return a term that owns the result."""
@@ -82,9 +108,19 @@ class Term(ABC):
         return self.absent
 
     @property
+    def demands(self) -> dict[str, str]:
+        """The names that a scheme must accept in order to take it, each with its phrase."""
+        return {self.name: self.phrase}
+
+    @property
     def leaves(self) -> frozenset[Node]:
         """The numbers and fields that stand for it in formulas. Terms with the same leaves can share programs."""
         return frozenset()
+
+    @property
+    def stored(self) -> Mapping[Node, Source]:
+        """The sources of the fields that its potentials and losses read."""
+        return {}
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -99,12 +135,32 @@ class Term(ABC):
     # Its physics, as formulas.
 
     energy_column: ClassVar[str | None] = None  # of the diagnostics
-    exchanges: ClassVar[bool] = False  # whether it adds or removes mass, and so has columns in the budget
     random: ClassVar[bool] = False
-    moves: ClassVar[bool] = False  # whether it changes with time, and so does work
+
+    @property
+    def exchanges(self) -> bool:
+        """Whether it adds or removes mass, and so has columns in the budget."""
+        return False
+
+    @property
+    def moves(self) -> bool:
+        """Whether its energy changes with time, so that it does work."""
+        return False
+
+    @property
+    def depends_on_time(self) -> bool:
+        return self.moves
 
     def frequency(self, s: SymbolicGrid) -> Field:
         """Its part of ω."""
+        return 0
+
+    def even_frequency(self, s: SymbolicGrid) -> Field:
+        """Its part of (ω(k) + ω(−k))/2 − ω(0), which is what filters a nonlinear term, and what resonates."""
+        return self.frequency(s)
+
+    def rest_frequency(self) -> Field:
+        """Its part of ω(0)."""
         return 0
 
     def potential(self, s: SymbolicGrid, t: Field) -> Field:
@@ -115,8 +171,16 @@ class Term(ABC):
         """Its part of U, the potential that the density makes."""
         return 0
 
-    def loss(self, s: SymbolicGrid) -> Field:
+    def self_potential_change(self, s: SymbolicGrid, rho: Field, change: Field, t: Field) -> Field:
+        """To first order in a change of the density."""
+        return 0
+
+    def loss(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
         """The rate at which it weakens u at each point."""
+        return 0
+
+    def drive(self, s: SymbolicGrid, t: Field) -> Field:
+        """What it adds to u_t at each point, whatever u is."""
         return 0
 
     def damping(self, s: SymbolicGrid) -> Field:
@@ -127,15 +191,15 @@ class Term(ABC):
         """Its factor of the linear flow over a time h."""
         return np.exp(-h * (1j * self.frequency(s) + self.damping(s)))
 
-    def energy(self, s: SymbolicGrid, power: Field, rho: Field, t: Field) -> Field:
-        """Its energy's density: over the modes, where `power` is |û|², or over the points."""
-        return self.frequency(s) * power + self.potential(s, t) * rho
+    def energy(self, s: SymbolicGrid, u_hat: Field, rho: Field, t: Field) -> Field:
+        """Its energy's density, over the modes or over the points."""
+        return self.frequency(s) * abs2(u_hat) + self.potential(s, t) * rho
 
     def kick(self, s: SymbolicGrid, h: Field) -> Field:
         """What it adds to û after a step of size h."""
         return 0
 
-    def draw(self, engine: Engine, step: int) -> None:  # noqa: B027
+    def draw(self, engine: Engine, step: int) -> None:
         """Fill in the fields of its kick after that step."""
 
     def kicked_modes(self) -> tuple[np.ndarray, ...]:
@@ -148,13 +212,38 @@ class Term(ABC):
 
     # What the guards and the engines must know of it.
 
-    def nonlinear_rate(self, peak: float) -> float:
-        """The largest size of its part of U, if max|u| is `peak`."""
-        return 0.0
+    def rate(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
+        """How fast its nonlinear part acts at each point. For the cubic term, |λ|ρ."""
+        return 0
+
+    def stiffness(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
+        """ρ times how much U changes with a short ripple of the density. For the cubic term, |λ|ρ as well."""
+        return 0
 
     @property
-    def attracts(self) -> bool:
-        return False
+    def attraction(self) -> Attraction:
+        return Attraction()
+
+    def band(self, grid: Grid) -> Band | None:
+        """The figures of its part of ω, if it has one."""
+        return None
+
+    def fault_up_to(self, density: float) -> str | None:
+        """Words for where it is not finite, at densities up to that one."""
+        return None
+
+    def energy_error(self, density: float) -> float:
+        """The relative error of its energy, at such densities."""
+        return 0.0
+
+    def sizes(self, density: float) -> Mapping[str, float]:
+        """By name, numbers that a step's precision must hold at that density."""
+        return {}
+
+    @property
+    def periodic_sources(self) -> list[Source]:
+        """Its fields at the points for which a jump at the edge of the box is likely to be a slip."""
+        return []
 
     @property
     def calls_python(self) -> bool:
@@ -167,16 +256,15 @@ class NumberTerm(Term):
     """A term that is one real number, which can change without anything being compiled again."""
 
     value: float
-    member: ClassVar[str]
     usual: ClassVar[float | None] = 1.0  # if none is given; None if the equation then lacks the term
 
     @classmethod
-    def from_case(cls, value: float | None, grid: Grid, read_file: FileReader) -> Self | None:
+    def from_case(cls, value: Any, grid: Grid, read_file: FileReader) -> Term | None:
         value = cls.usual if value is None else value
         return None if value is None else cls(value)
 
     @classmethod
-    def from_argument(cls, value: Any, arguments: Arguments) -> Self | None:
+    def from_argument(cls, value: Any, arguments: Arguments) -> Term | None:
         return None if value is None and cls.usual is None else cls(arguments.number(cls.name, value))
 
     @classmethod
@@ -189,7 +277,7 @@ class NumberTerm(Term):
 
     @property
     def symbol(self) -> Symbol:
-        return number(self.member)
+        return number(str(self.member))
 
     def as_member(self, s: SymbolicGrid) -> Symbol:
         return self.symbol
@@ -200,7 +288,28 @@ class NumberTerm(Term):
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return {self.member: self.value}
+        return {self.symbol.node.value: self.value}
+
+
+_marks = count()
+
+
+@dataclass(frozen=True, eq=False)
+class MarkedTerm(Term):
+    """A term that is a formula, and so has no number or field of its own by which a graph would show it.
+
+    Its values are multiplied by its `mark`, a number that is always 1 and that no other term has.
+    """
+
+    mark: Symbol = field(default_factory=lambda: number(f"mark {next(_marks)}"), kw_only=True)
+
+    @property
+    def leaves(self) -> frozenset[Node]:
+        return frozenset([self.mark.node])
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return {self.mark.node.value: 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,3 +350,11 @@ class FieldTerm(Term):
     @property
     def leaves(self) -> frozenset[Node]:
         return frozenset([self.field.node])
+
+    @property
+    def periodic_sources(self) -> list[Source]:
+        return [self.source] if self.periodic else []
+
+    @property
+    def stored(self) -> Mapping[Node, Source]:
+        return {self.field.node: self.source}
