@@ -109,7 +109,7 @@ def _costs(shape: tuple[int, ...], variants: dict[str, dict]) -> None:
     """Of a step of each variant, against the first."""
     solvers, steps = [], max(4, 10**6 // int(np.prod(shape)))
     for options in variants.values():
-        solvers.append(lri.Solver(lri.Grid(shape, 16, origin="centre"), step=2**-13, nonlinearity=-1, **options))
+        solvers.append(lri.Solver(lri.Grid(shape, 16, origin="centre"), step=2**-13, **{"nonlinearity": -1} | options))
         solvers[-1].set("rough", mass=1)
     runs = [stepping(solver._evolution) for solver in solvers]
     turns = np.array([[timeit(step, number=steps) for step in runs] for _ in range(21)])[1:]
@@ -134,6 +134,21 @@ def terms(_: Path) -> None:
                     "forced and damped": still | {"dissipation": "k^2", "forcing": "0.01 * (k < 2)"},
                 },
             )
+
+
+def wider(_: Path) -> None:
+    for scheme in "lri2", "lri2-merged", "strang", "splitting4", "rk4ip":
+        variants = {
+            scheme: {},
+            "cubic-quintic": {"response": "rho - rho^2/2"},
+            "rho^1.5": {"response": "rho + rho^1.5"},
+            "third-order dispersion": {"dispersion": "k^2 + 0.002*kx^3"},
+            "dispersion with a full table": {"dispersion": "k^2 + 0.1*kx*ky + 0.001*kx*k^2"},
+            "kernel": {"kernel": "exp(-k^2/8) - 1"},
+            "lambda(x)": {"nonlinearity": "-1 - 0.5*cos(pi*x/8)"},
+            "source": {"source": "0.01*cos(pi*x/8)"},
+        }
+        _costs((128,) * 3, {name: {"scheme": scheme, **terms} for name, terms in variants.items()})
 
 
 def growth(_: Path) -> None:
@@ -171,6 +186,7 @@ PARTS = {
     "runs": whole_runs,
     "precision": precision,
     "terms": terms,
+    "wider": wider,
 }
 
 if __name__ == "__main__":

@@ -13,6 +13,13 @@ from runs import assert_same_run, case, crash, heard
 
 pytestmark = pytest.mark.mpi
 ENGINES = pytest.mark.parametrize("engine", ["compiled", "pfft"])
+WIDER = {
+    "equation__dispersion": "k^2 + 0.02 * kx^3 + 0.1 * ky * kz",
+    "equation__nonlinearity": "-0.5 - 0.2 * cos(y)",
+    "equation__response": "rho + 0.1 * rho^1.5 - 0.1j * rho^2",
+    "equation__kernel": "-0.2 * (kx + kz)^2 / (1 + k^2)",
+    "equation__source": "0.3 * exp(i * (z - t))",
+}
 
 
 def holding(data, shape, comm, length=2 * np.pi, **options):
@@ -23,9 +30,12 @@ def holding(data, shape, comm, length=2 * np.pi, **options):
 
 
 @UNGUARDED
-@pytest.mark.parametrize(("engine", "scheme"), [("compiled", "lri2-merged"), ("pfft", "lri2")])
-def test_everything_at_once_restarts_bit_for_bit_and_ignores_the_ranks_and_the_engine(comm, engine, scheme):
+@pytest.mark.parametrize(
+    ("engine", "scheme", "wider"), [("compiled", "lri2-merged", {}), ("pfft", "lri2", {}), ("compiled", "lri2", WIDER)]
+)
+def test_everything_at_once_restarts_bit_for_bit_and_ignores_the_ranks_and_the_engine(comm, engine, scheme, wider):
     tables = case(
+        **wider,
         equation__potential="cos(x - 5*t) * sin(y)",
         equation__absorption="1 + cos(z)",
         equation__dissipation="(k/4)^4",
@@ -36,7 +46,7 @@ def test_everything_at_once_restarts_bit_for_bit_and_ignores_the_ranks_and_the_e
         time__adaptive=0.004,
         time__end=0.08,
         time__scheme=scheme,
-        output__extras=["energies", "flux", "vortices", "widths"],
+        output__extras=["angular_momentum" if wider else "energies", "flux", "vortices", "widths"],
         parallel__engine=engine,
     )
     lri.run(tables, {"output.directory": "whole"})
