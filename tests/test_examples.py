@@ -89,6 +89,57 @@ def test_the_collapse_obeys_the_virial_law():
     assert variance == pytest.approx(1 + 4 * energy / mass * columns["time"] ** 2, rel=1e-3)
 
 
+def test_two_solitons_fall_by_newtons_law_and_merge():
+    columns = run(
+        "gravity",
+        {
+            "grid.shape": [64] * 3,
+            "time.step": 0.25,
+            "guards.step": False,
+            "guards.resolution": False,
+            "time.end": 100,
+            "output.snapshot_interval": 0,
+        },
+    ).diagnostics
+    # For two round clouds a distance d apart, the variance along x exceeds that along y by (d/2)².
+    t, distance = columns["time"], 2 * np.sqrt(np.maximum(columns["width_x"] ** 2 - columns["width_y"] ** 2, 0))
+    share = distance[t == 50][0] / 24
+    assert 24**1.5 / 2 * (np.sqrt(share * (1 - share)) + np.arccos(np.sqrt(share))) == pytest.approx(50, rel=0.02)
+    assert distance[t > 85].min() < 5 and columns["max_abs"].max() > 2 * columns["max_abs"][0]
+
+
+def test_the_droplet_binds_itself_and_obeys_the_virial_theorem():
+    results = run("droplet", {"grid.shape": [56, 56, 48], "initial.factor": None, "time.end": 0.2})
+    row = {name: column[-1] for name, column in results.diagnostics.items()}
+    fluctuations = 0.4 * 32 * 32 * 44 * np.mean(abs(results.field()) ** 5)
+    # Under a change of scale, these three energies go like its powers −2, −3 and −9/2.
+    virial = 2 * row["kinetic"] + 3 * (row["interaction"] - fluctuations) + 4.5 * fluctuations
+    assert abs(virial) < 0.01 * row["kinetic"] and row["energy"] < 0
+    assert row["width_z"] == pytest.approx(results.diagnostics["width_z"][0], rel=1e-5)
+
+
+def test_the_lattice_has_feynmans_density_and_turns_with_its_trap():
+    small = {"grid.shape": [96, 96], "grid.length": 20, "time.step": 4e-3, "time.end": "pi / 2 / omega"}
+    results = run("lattice", small)
+    start, end = abs(results.snapshot(0)), abs(results.field())
+    assert abs(end - np.roll(np.rot90(start), 1, 0)).max() < 2e-3 * start.max()
+    x, y = np.ogrid[-10 : 10 : 20 / 96, -10 : 10 : 20 / 96]
+    u = results.snapshot(0)
+    corners = [u, np.roll(u, -1, 0), np.roll(u, (-1, -1), (0, 1)), np.roll(u, -1, 1)]
+    winding = np.rint(sum(np.angle(corners[i] / corners[i - 1]) for i in range(4)) / (2 * np.pi))
+    places = (x + 1j * y)[(winding == 1) & (np.hypot(x, y) < 5)]
+    spacing = np.median(np.sort(abs(places[:, None] - places))[:, 1:3])
+    assert 2 / (3**0.5 * spacing**2) == pytest.approx(0.8 / np.pi, rel=0.15)
+
+
+def test_the_cavity_soliton_sits_on_the_lower_uniform_state():
+    results = run("cavity", {"time.step": 2e-3, "time.end": 14, "output.snapshot_interval": 0})
+    u, roots = results.field(), np.roots([1, -20, 101, -(3.5**2)])  # ρ(1 + (ρ − detuning)²) = pump²
+    assert abs(u[0]) ** 2 == pytest.approx(roots.real.min(), rel=1e-4)
+    # At a large detuning Δ it is √(2Δ) sech(√Δ x), with cos(phase) = √(8Δ)/(π pump).
+    assert u[128] - u[0] == pytest.approx(20**0.5 * np.exp(1j * np.arccos(80**0.5 / (3.5 * np.pi))), rel=0.12)
+
+
 def test_the_tutorial_runs_and_shows_its_figures():
     notebook = nbformat.read(EXAMPLES / "tutorial.ipynb", 4)
     # A process of its own: this one's MPI has left variables that would confuse the kernel's.
