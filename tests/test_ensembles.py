@@ -52,13 +52,20 @@ def assert_averages(mean, error, samples):
         {"time__scheme": "lri2-merged", "output__snapshot_every": 8, "output__extras": ["flux", "energies"]},
         {**FORCED, "time__scheme": "strang"},
         {**FORCED, "equation__absorption": "0.1 * cos(x)^2", "time__adaptive": 0.004},
-        {"initial__kind": "ground_state", "initial__mass": 1, "initial__noise": 1e-3, "equation__potential": "cos(x)"},
+        {
+            "initial__kind": "ground_state",
+            "initial__mass": 1,
+            "initial__noise": 1e-3,
+            "equation__potential": "2000 * cos(x)",
+            "time__scheme": "strang",
+        },
     ],
     ids=["merged", "forced", "absorbed", "ground-state"],
 )
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the checkpoints hold the warnings, which must agree too
 def test_a_member_equals_its_single_run(changes):
     changes = LINE | changes
-    lri.run(ensemble(**changes) | {"initial": case(**changes)["initial"] | {"seed": 3}})
+    lri.run(ensemble(**changes), {"initial.seed": 3})
     seeds = {"initial.seed": 5} | ({"equation.forcing.seed": 13} if "equation__forcing" in changes else {})
     lri.run(case(**changes), seeds | {"output.directory": "single"})
     assert_same_run(member(2), "single")

@@ -67,7 +67,10 @@ class SharedEvolution:
             set_up = SetUp(self._cleared_for(case), {}, [])
             set_up.evolution.restore(self._ground_state)
         if noise := noise_source(case.initial, case.grid):
+            guards = set_up.evolution.progress.guards
+            misfits = dict(guards.alarms)  # which a change of the field would mark as out of date
             set_up.evolution.overwritten().add(noise)
+            guards.alarms = misfits
         return set_up
 
     def _start(self, case: Case, say: Callable[[str], None]) -> SetUp:

@@ -35,7 +35,7 @@ def together(comm: Intracomm | None) -> Iterator[None]:
         # Not ours to explain, and it may not pickle: the other ranks only learn that it happened.
         comm.allgather(RuntimeError(f"rank {comm.rank} failed with {error!r}"))
         raise
-    for reported in comm.allgather(failure):
+    for reported in comm.allgather(failure) if comm.size > 1 else [failure]:
         if reported is not None:
             raise reported
 

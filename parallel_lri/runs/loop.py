@@ -93,17 +93,18 @@ def _loop(
 ) -> str | None:
     """Step until the run is finished, or until there is a reason to stop early, which is returned."""
     evolution, every = watch.evolution, case.checkpoint.every
-    traffic = TrafficAdvice(evolution, monotonic())
+    traffic = TrafficAdvice(evolution, monotonic()) if evolution.comm.size > 1 else None
     for _ in steps(watch, recorder.looks if after_step is None else lambda step: True):
         clock = evolution.clock
-        recorder.record(last=evolution.finished(watch.end))
+        recorder.record(last=(finished := evolution.finished(watch.end)))
         if after_step is not None:
             after_step()
+            finished = evolution.finished(watch.end)  # it may have set another field
         report.progress(clock.step, clock.time)
-        if advice := traffic.due(monotonic()):
+        if traffic and (advice := traffic.due(monotonic())):
             report.say(advice)
         due, reason = stopping.decide()
-        if reason or evolution.finished(watch.end):
+        if reason or finished:
             return reason
         if due or (every and clock.step % every == 0):
             stopping.wrote(recorder.checkpoint())

@@ -2,22 +2,23 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import repeat
 from math import floor
 from pathlib import Path
 from time import perf_counter
 
-import numpy as np
-
 from ..case.keys import Case, Output
 from ..foundations.collective import on_root, together
+from ..foundations.grid import Grid
 from ..model.extras import SPECTRA, Extras
 from ..model.spectra import shells
 from ..model.watch import Watch
 from ..storage import series
 from ..storage.checkpoint import Checkpoint, write_checkpoint
 from ..storage.directory import RunDirectory, step_of
-from ..storage.files import aside, named, sync, unreadable
+from ..storage.files import aside, named, sync, sync_folder, unreadable
 from ..storage.formats import Damaged
 from ..storage.series import Series
 from ..storage.snapshot import SnapshotEntry, SnapshotWriter, read_entry
@@ -28,6 +29,11 @@ from .report import Report
 
 def _on(step: int, every: int) -> bool:
     return step == 0 or (every > 0 and step % every == 0)
+
+
+@lru_cache(1)
+def _shells_text(grid: Grid) -> list[str]:
+    return list(map(repr, shells(grid).tolist()))
 
 
 class Recorder:
@@ -54,6 +60,7 @@ class Recorder:
         self._measure()
         self._previous_time = evolution.clock.time
         self._snapshots: list[SnapshotEntry] = []
+        self._folder_is_synced = False
 
     @contextmanager
     def _timing(self, what: str) -> Iterator[None]:
@@ -145,22 +152,22 @@ class Recorder:
         with self._timing("io"), together(self._comm):
             if self._comm.rank == 0:
                 self._writer.confirm()
-                self._diagnostics.append([self.row])
+                self._diagnostics.append(self.row)
 
     def _append_spectrum(self) -> None:
         e = self._evolution
         with self._timing("diagnostics"):
-            columns = {"k": shells(e.grid), **self._extras.spectra(self._case.output.extras)}
+            columns = self._extras.spectra(self._case.output.extras)
         with self._timing("io"), together(self._comm):
             if self._comm.rank == 0:
                 self._writer.confirm()
-                when = {"step": e.clock.step, "time": e.clock.time}
-                self._spectra.append(
-                    [
-                        when | dict(zip(columns, row, strict=True))
-                        for row in np.column_stack([*columns.values()]).tolist()
-                    ]
-                )
+                where = {
+                    "step": repeat(str(e.clock.step)),
+                    "time": repeat(str(e.clock.time)),
+                    "k": _shells_text(e.grid),
+                }
+                values = {name: map(repr, column.tolist()) for name, column in columns.items()}
+                self._spectra.append_columns({**where, **values})
 
     def _snapshot_due(self) -> bool:
         output, clock = self._case.output, self._evolution.clock
@@ -181,7 +188,7 @@ class Recorder:
 
     def looks(self, step: int) -> bool:
         output = self._case.output
-        return any(_on(step, every) for every in (output.diagnostics_every, output.snapshot_every))
+        return _on(step, output.diagnostics_every) or _on(step, output.snapshot_every)
 
     def record(self, last: bool) -> None:
         e, output = self._evolution, self._case.output
@@ -212,9 +219,10 @@ class Recorder:
             with named(path):
                 sync(path)
         if self._frames.unsynced:
-            with suppress(OSError):  # some file systems cannot sync a directory
-                sync(directory.xdmf.parent)
-        self._frames.unsynced = []
+            sync_folder(directory.xdmf.parent)
+        if not self._folder_is_synced:
+            sync_folder(directory.path)
+        self._frames.unsynced, self._folder_is_synced = [], True
 
     def checkpoint(self, rehearsal: bool = False) -> float:
         """Write a checkpoint and return the time it took. A rehearsal is only timed, not kept."""

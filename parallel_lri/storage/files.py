@@ -28,11 +28,15 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def sync_folder(path: Path) -> None:
+    with suppress(OSError):  # some file systems cannot sync a directory
+        sync(path)
+
+
 def publish(partial: Path, path: Path) -> None:
     sync(partial)
     partial.replace(path)
-    with suppress(OSError):  # some file systems cannot sync a directory
-        sync(path.parent)
+    sync_folder(path.parent)
 
 
 @contextmanager

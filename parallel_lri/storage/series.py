@@ -1,8 +1,9 @@
 """CSV files that grow as a run goes, and that a kill may have cut in mid-line."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import repeat
 from math import inf
 from pathlib import Path
 
@@ -52,26 +53,44 @@ def last_time(path: Path) -> float:
 
 
 def _line(names: Sequence[str], row: Mapping[str, object]) -> str:
-    return ",".join(str(row.get(name, "")) for name in names) + "\n"
+    return ",".join([str(row.get(name, "")) for name in names]) + "\n"
 
 
 class Series:
     """A CSV file that starts from those rows of `source` whose step is kept.
 
-    Columns that either side lacks are left blank.
+    Columns that either side lacks are left blank. The file and its folder are for the caller to sync.
     """
 
     def __init__(self, path: Path, names: Sequence[str], source: Path | None, keep: Callable[[int], bool]) -> None:
         self.path = path
         self.last_kept: int | None = None  # the step of the last row that it started with
         self._names = list(dict.fromkeys([*names, *filter(None, columns(source) if source else [])]))
+        header = ",".join(self._names) + "\n"
+        if source is None and not path.exists():  # nothing can be lost, so it need not be written aside
+            self._write(header)
+            return
         with replacing(path) as file:
-            file.write(",".join(self._names) + "\n")
+            file.write(header)
             for row in rows(source) if source else ():
                 if keep(step := int(row["step"])):
                     file.write(_line(self._names, row))
                     self.last_kept = step
 
-    def append(self, new_rows: Sequence[Mapping[str, object]]) -> None:
-        with named(self.path), self.path.open("a", encoding="utf-8") as file:
-            file.write("".join(_line(self._names, row) for row in new_rows))
+    def _write(self, text: str) -> None:
+        """Through the system's own calls: on a small grid, opening a Python file takes longer than a step."""
+        with named(self.path):
+            descriptor, left = os.open(self.path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666), text.encode()
+            try:
+                while left:
+                    left = left[os.write(descriptor, left) :]
+            finally:
+                os.close(descriptor)
+
+    def append(self, row: Mapping[str, object]) -> None:
+        self._write(_line(self._names, row))
+
+    def append_columns(self, texts: Mapping[str, Iterable[str]]) -> None:
+        """Rows from the cells of each column, for as long as the shortest lasts."""
+        cells = [texts.get(name, repeat("")) for name in self._names]
+        self._write("\n".join(map(",".join, zip(*cells, strict=False))) + "\n")
