@@ -1,7 +1,9 @@
 """Ensembles in one process: their members, their averages, and what may be done to their directories."""
 
 import csv
+import errno
 import gc
+import os
 import shutil
 import tracemalloc
 from pathlib import Path
@@ -176,6 +178,27 @@ def test_damaged_checkpoints_cost_only_their_member():
     with pytest.raises(lri.InputError, match=r"leave out member 0\..*is damaged"):
         lri.restart("run", {"time.end": 0.15})
     assert lri.open_run("run").diagnostics["members"][-1] == 2 and len(checkpoints(member(0))) == 2
+
+
+def test_a_members_checkpoint_is_named_only_after_its_files_are_synced_and_a_failed_sync_ends_the_job(monkeypatch):
+    synced, sync = [], os.fsync
+
+    def noting(descriptor):
+        path = Path(f"/proc/self/fd/{descriptor}").readlink()
+        if path.match("0001/spectra.csv"):
+            raise OSError(errno.EIO, "")
+        synced.append((path, bool(checkpoints(member(0)))))
+        sync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", noting)
+    with pytest.raises(lri.StorageError, match=r"cannot write .*0001/spectra.csv"):
+        lri.run(ensemble(checkpoint__every=0))
+    early = [path for path, is_named in synced if not is_named]
+    for pattern in "0000", "0000/case.toml", "0000/diagnostics.csv", "0000/spectra.csv", "0000/checkpoints/.*partial*":
+        assert any(path.match(pattern) for path in early)
+    assert checkpoints(member(0)) and not checkpoints(member(1))
+    monkeypatch.setattr(os, "fsync", sync)
+    assert lri.restart("run").finished and not list(Path("run").rglob(".*"))
 
 
 def test_a_warning_comes_once_for_all_members(capsys):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from math import inf
 from pathlib import Path
@@ -17,17 +17,19 @@ from ..foundations.errors import LriError, NumericalError
 from ..library.solver import Solver
 from ..model.watch import Watch
 from ..runs.initial_field import initial_source
-from ..runs.loop import AfterStep, advance_and_save
+from ..runs.loop import AfterStep, take_steps
 from ..runs.recorder import Recorder
 from ..runs.report import Report
 from ..runs.restoring import newest_sound
 from ..runs.session import Session, clear_the_way
 from ..runs.starting import SetUp, equation_of
 from ..runs.stopping import Stopping
+from ..storage.background import Background
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory
 from ..storage.formats import Damaged
 from ..storage.members import Stage, Standing, note_failure
+from ..storage.snapshot import MOST_QUICK_POINTS
 from ..storage.writer import Writer
 from .dealing import Contact, News, Reached, Stop, Warned
 from .reuse import SharedEvolution
@@ -99,6 +101,7 @@ class Worker:
         self.report = MemberReport(group, self._stopping)
         self._shared = SharedEvolution(group, session.scheme)
         self._prepared: dict[int, tuple[SetUp, Checkpoint | None]] = {}
+        self._background = Background()
         self._must_rehearse = self._stopping.deadline < inf
         self._watch: Watch | None = None  # of the member at hand, once it has a state
 
@@ -138,6 +141,11 @@ class Worker:
 
     def work(self, members_begun: int) -> None:
         """Until no member is left, or the job must stop. Earlier jobs have begun so many members."""
+        with closing(self._background):
+            self._run_members(members_begun)
+            on_root(self._group, self._background.wait)
+
+    def _run_members(self, members_begun: int) -> None:
         contact = self.report.contact
         while (number := self._group.bcast(contact.next_member() if contact else None)) is not None:
             self.report.member, self._watch = number, None
@@ -149,6 +157,7 @@ class Worker:
             if reason := reason or self._stopping.decide()[1]:
                 self.report.tell(Stop(reason))
             self.report.tell(standing)
+            on_root(self._group, lambda: self._background.wait(but_for=1))
 
     def _run(self, number: int) -> tuple[Standing, str | None]:
         case, directory, stopping = self._case_of(number), self._directory.member(number), self._stopping
@@ -167,8 +176,12 @@ class Worker:
         if self._must_rehearse:
             stopping.wrote(recorder.checkpoint(rehearsal=True))
             self._must_rehearse = False
-        reason, writing = advance_and_save(watch, case, recorder, self.report, stopping, self._after_step(watch, case))
-        stopping.wrote(writing)
+        reason = take_steps(watch, case, recorder, self.report, stopping, self._after_step(watch, case))
+        if reason is None and case.grid.size <= MOST_QUICK_POINTS:
+            recorder.last_checkpoint(self._background.add)  # syncing it would take as long as hundreds of steps
+        else:
+            stopping.wrote(recorder.checkpoint())
+        recorder.look_at_the_end()
         evolution, stage = watch.evolution, Stage.FINISHED
         if evolution.clock.steps_left(case.time.end) > 0:
             stage = Stage.PEAKED if evolution.peaked else Stage.UNFINISHED

@@ -51,7 +51,12 @@ def integrate(
     last = None if case.time.adaptive else first.step + first.steps_left(watch.end)
     report.start_progress(first.step, first.time, watch.end, last)
     after_step = None if callback is None else partial(callback, Solver._around(evolution, case, report.warn))
-    reason, writing = advance_and_save(watch, case, recorder, report, stopping, after_step)
+    try:
+        reason = take_steps(watch, case, recorder, report, stopping, after_step)
+    finally:
+        report.close_bar()
+    writing = recorder.checkpoint()
+    recorder.look_at_the_end()
 
     clock, directory = evolution.clock, RunDirectory(Path(case.output.directory))
     finished = evolution.finished(watch.end)
@@ -74,21 +79,7 @@ def integrate(
     return Outcome(directory.path, finished, clock.step, clock.time)
 
 
-def advance_and_save(
-    watch: Watch, case: Case, recorder: Recorder, report: Report, stopping: Stopping, after_step: AfterStep | None
-) -> tuple[str | None, float]:
-    """Step as far as may be. Returns the reason to stop, if any, and the time that the last checkpoint took."""
-    try:
-        reason = _loop(watch, case, recorder, report, stopping, after_step)
-    finally:
-        report.close_bar()
-    writing = recorder.checkpoint()
-    recorder.update()
-    watch.look_closely(recorder.measures)
-    return reason, writing
-
-
-def _loop(
+def take_steps(
     watch: Watch, case: Case, recorder: Recorder, report: Report, stopping: Stopping, after_step: AfterStep | None
 ) -> str | None:
     """Step until the run is finished, or until there is a reason to stop early, which is returned."""

@@ -2,7 +2,8 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import lru_cache
 from itertools import repeat
 from math import floor
@@ -16,9 +17,10 @@ from ..model.extras import SPECTRA, Extras
 from ..model.spectra import shells
 from ..model.watch import Watch
 from ..storage import series
+from ..storage.background import Later
 from ..storage.checkpoint import Checkpoint, write_checkpoint
 from ..storage.directory import RunDirectory, step_of
-from ..storage.files import aside, named, sync, sync_folder, unreadable
+from ..storage.files import aside, named, publish, sync, sync_folder, unreadable
 from ..storage.formats import Damaged
 from ..storage.series import Series
 from ..storage.snapshot import SnapshotEntry, SnapshotWriter, read_entry
@@ -121,7 +123,8 @@ class Recorder:
         directory = self._directory
         self._writer.confirm()
         directory.forget_failure()
-        directory.write_case(self._case)
+        # In a new directory nothing relies on it before the first checkpoint, which syncs it.
+        directory.write_case(self._case, synced=source is not None or directory.case.exists())
         self._diagnostics = Series(
             directory.diagnostics,
             list(self.row),
@@ -186,6 +189,11 @@ class Recorder:
             if self._evolution.measure(self._case.output.norms) is not self.measures:
                 self._measure()
 
+    def look_at_the_end(self) -> None:
+        """After the last checkpoint, which must not hold a look that an unbroken run would not take."""
+        self.update()
+        self._watch.look_closely(self.measures)
+
     def looks(self, step: int) -> bool:
         output = self._case.output
         return _on(step, output.diagnostics_every) or _on(step, output.snapshot_every)
@@ -221,6 +229,8 @@ class Recorder:
         if self._frames.unsynced:
             sync_folder(directory.xdmf.parent)
         if not self._folder_is_synced:
+            with named(directory.case), suppress(FileNotFoundError):
+                sync(directory.case)
             sync_folder(directory.path)
         self._frames.unsynced, self._folder_is_synced = [], True
 
@@ -235,6 +245,19 @@ class Recorder:
             write_checkpoint(self._writer, path, self._evolution, self._case)
             on_root(self._comm, path.unlink if rehearsal else self._tidy)
         return self.seconds["io"] - before
+
+    def last_checkpoint(self, later: Later) -> None:
+        """Write and verify it now. All that waits for the disk is done `later`, in the same order as ever."""
+
+        def commit(partial: Path, path: Path) -> None:
+            self._sync()
+            self._writer.confirm()
+            with named(path):
+                publish(partial, path)
+            self._tidy()
+
+        writer = replace(self._writer, publish=lambda partial, path: later(lambda: commit(partial, path)))
+        write_checkpoint(writer, self._directory.checkpoint(self._evolution.clock.step), self._evolution, self._case)
 
     def _tidy(self) -> None:
         self._directory.unsaved.unlink(missing_ok=True)

@@ -63,7 +63,8 @@ def require_never_saved(directory: RunDirectory, case: Case) -> None:
             f"{directory.path} holds results, but no checkpoint to resume from. They may have been purged or moved. "
             "Put one back, choose another output.directory, or replace the results with `run --overwrite`"
         )
-    require_same_physics(casefile.load(directory.case), case, with_grid=False)
+    if not directory.case.exists() or directory.case.stat().st_size:  # a power cut can leave it empty
+        require_same_physics(casefile.load(directory.case), case, with_grid=False)
 
 
 def _require_no_other_job(directory: RunDirectory) -> None:

@@ -141,8 +141,8 @@ class RunDirectory:
                         "Move it, or choose another output.directory"
                     )
 
-    def write_case(self, case: Case) -> None:
-        with replacing(self.case) as file:
+    def write_case(self, case: Case, synced: bool = True) -> None:
+        with replacing(self.case, synced) as file:
             file.write(f"{CASE_MARK}: the case of this run, with every default filled in.\n\n{case.toml()}")
 
     def remove_leftovers(self) -> None:

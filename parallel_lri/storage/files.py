@@ -67,13 +67,16 @@ def unreadable(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[str]]:
+def replacing(path: Path, synced: bool = True) -> Iterator[IO[str]]:
     partial = aside(path)
     with named(path):
         try:
             with partial.open("w", encoding="utf-8", newline="") as file:
                 yield file
-            publish(partial, path)
+            if synced:
+                publish(partial, path)
+            else:
+                partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
 

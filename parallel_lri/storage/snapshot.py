@@ -21,7 +21,7 @@ from .files import aside, named
 from .formats import LIBVER, check_version, reading, set_attributes, stamp
 from .writer import DatasetPart, Writer, lay_out
 
-MOST_QUICK_POINTS = 1 << 16  # in a snapshot that SnapshotWriter writes the quick way
+MOST_QUICK_POINTS = 1 << 16  # in a file that is small enough to be synced later than it is written
 
 
 @dataclass(frozen=True)

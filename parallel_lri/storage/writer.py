@@ -156,6 +156,7 @@ class Writer:
     comm: Intracomm
     mpi_io: bool
     confirm: Callable[[], None] = lambda: None  # on rank 0: raises if the directory is no longer ours
+    publish: Callable[[Path, Path], None] = publish  # on rank 0: syncs a file that is verified, and gives it its name
 
     def write(self, path: Path, parts: Sequence[DatasetPart], describe: Callable[[h5py.File], None]) -> None:
         """`describe(file)` adds attributes and small datasets, on rank 0."""
@@ -187,7 +188,7 @@ class Writer:
             with together(comm), named(path):
                 if comm.rank == 0:
                     self.confirm()
-                    publish(partial, path)
+                    self.publish(partial, path)
         except LriError:
             if comm.rank == 0:
                 with suppress(OSError):
