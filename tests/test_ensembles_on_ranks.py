@@ -11,13 +11,22 @@ from test_ensembles import LINE, assert_same_averages, member, roster
 
 import parallel_lri as lri
 
-from launch import PROGRAM, call, cli, finish, kill, message, mpirun, session_members, started, wait_for
+from launch import PROGRAM, call, cli, finish, kill, message, mpirun, program_after, session_members, started, wait_for
 from runs import assert_same_run, case_file, checkpoints
+
+# Member 4 never gets past its first checkpoint, so the kill cannot come too late.
+STALLED = """
+import time
+from parallel_lri.storage.directory import RunDirectory
+RunDirectory.prune = lambda self, keep, prune=RunDirectory.prune: (
+    time.sleep(100) if self.path.name == "0004" else prune(self, keep)
+)
+"""
 
 
 def test_stopped_killed_and_resumed_on_other_ranks_it_has_the_bits_of_one_rank():
     output = {"output__diagnostics_every": 100, "output__spectrum_every": 700, "checkpoint__every": 500}
-    name = case_file(**LINE | {"time__step": 1e-4, "time__end": 0.12}, **output, ensemble__members=11)
+    name = case_file(**LINE | {"time__step": 1e-4, "time__end": 0.12}, **output, ensemble__members=7)
     lri.run(name, {"output.directory": "unbroken"})
 
     stopped = cli("run", name, "--resume", "--set", "checkpoint.wall_time=0.1", ranks=2, status=75)
@@ -25,15 +34,15 @@ def test_stopped_killed_and_resumed_on_other_ranks_it_has_the_bits_of_one_rank()
     assert {row["state"] for row in roster()} == {"unfinished", "not started"}
     assert lri.open_run("run").diagnostics["members"].tolist() in ([1], [2])
 
-    with started([*mpirun(3), *PROGRAM, "run", name, "--resume"]) as job:
-        wait_for(lambda: checkpoints(member(3)), pause=0.005)
+    with started([*mpirun(3), *program_after(STALLED), "run", name, "--resume"]) as job:
+        wait_for(lambda: checkpoints(member(4)))
         kill(job)
     counts = lri.open_run("run").diagnostics["members"]
-    assert counts[0] >= 4 and counts[-1] < 11
+    assert counts[0] > counts[-1]
 
-    assert cli("restart", "run", ranks=2).stdout.count("11/11 members") == 1
+    assert cli("restart", "run", ranks=2).stdout.count("7/7 members") == 1
     assert_same_averages("run", "unbroken")
-    for number in range(11):
+    for number in range(7):
         assert_same_run(member(number), member(number, "unbroken"))
     assert not list(Path("run").rglob(".*"))
 

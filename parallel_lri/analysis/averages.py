@@ -5,7 +5,7 @@ Members are read one at a time, and are added up in an order that the number of 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -48,7 +48,7 @@ def _read(path: Path, k: np.ndarray | None, names: Sequence[str]) -> tuple[np.nd
     return table[starts, 0].astype(int), table[starts, 1], table[starts[:, None] + np.arange(each), 2:]
 
 
-def _layout(paths: Sequence[Path], k: np.ndarray | None, end: float) -> _Layout:
+def _layout(paths: Iterable[Path], k: np.ndarray | None, end: float) -> _Layout:
     """That of the first member among those that have come furthest."""
 
     def reach(path: Path) -> tuple[float, bool]:
@@ -103,22 +103,24 @@ class _Moments:
         self.interpolated += other.interpolated
 
 
-def _sum_of_batch(paths: Sequence[Path], layout: _Layout) -> _Moments:
+def _sum_of_batch(paths: Iterable[Path], layout: _Layout) -> _Moments:
     total = _Moments.of_none(layout)
     for path in paths:
         total.add(_Moments.of_member(path, layout))
     return total
 
 
-def _sum_of_all(paths: Sequence[Path], layout: _Layout, comm: Intracomm | None) -> _Moments:
+def _sum_of_all(
+    members: Sequence[int], path_of: Callable[[int], Path], layout: _Layout, comm: Intracomm | None
+) -> _Moments:
     """Rank 0 gets it. The ranks take the batches in turn, and it adds them in their order."""
     rank, size = (0, 1) if comm is None else (comm.rank, comm.size)
     total, failure = _Moments.of_none(layout), None
-    for number, first in enumerate(range(0, len(paths), BATCH)):
+    for number, first in enumerate(range(0, len(members), BATCH)):
         owner, batch = number % size, None
         if owner == rank:
             try:
-                batch = _sum_of_batch(paths[first : first + BATCH], layout)
+                batch = _sum_of_batch(map(path_of, members[first : first + BATCH]), layout)
             except LriError as error:
                 failure = error
         if comm is not None and owner and rank == owner:
@@ -159,20 +161,18 @@ class Averages:
             file.writelines(",".join(row.values()) + "\n" for row in self.rows())
 
 
-def _averages(paths: list[Path], k: np.ndarray | None, end: float, comm: Intracomm | None) -> Averages | None:
-    layout = on_root(comm, lambda: _layout(paths, k, end) if paths else None)
+def averages_of(file: Path, members: Sequence[int], case: Case, comm: Intracomm | None = None) -> Averages | None:
+    """For an ensemble's diagnostics.csv or spectra.csv, on rank 0. None if those members have written nothing."""
+    directory = RunDirectory(file.parent)
+    k = shells(case.grid) if file == directory.spectra else None
+
+    def path_of(number: int) -> Path:
+        return directory.member(number).path / file.name
+
+    layout = on_root(comm, lambda: _layout(map(path_of, members), k, case.time.end) if members else None)
     if layout is None or not layout.names:
         return None
-    return Averages(layout, _sum_of_all(paths, layout, comm))
-
-
-def mean_diagnostics(members: Sequence[RunDirectory], case: Case, comm: Intracomm | None = None) -> Averages | None:
-    """On rank 0. None if no member has written anything."""
-    return _averages([member.diagnostics for member in members], None, case.time.end, comm)
-
-
-def mean_spectra(members: Sequence[RunDirectory], case: Case, comm: Intracomm | None = None) -> Averages | None:
-    return _averages([member.spectra for member in members], shells(case.grid), case.time.end, comm)
+    return Averages(layout, _sum_of_all(members, path_of, layout, comm))
 
 
 def means_and_errors(columns: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:

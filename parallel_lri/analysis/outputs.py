@@ -22,7 +22,7 @@ from ..storage.checkpoint import read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory, step_of
 from ..storage.members import failures_in
-from .averages import COUNT, Averages, mean_diagnostics, mean_spectra
+from .averages import COUNT, Averages, averages_of
 
 
 def _read(path: Path, name: str) -> np.ndarray:
@@ -60,12 +60,11 @@ class Outputs:
     def _averages_so_far(self, path: Path) -> Averages | None:
         """An ensemble has no files of averages while its job runs, or after a kill."""
         failed = self.failures
-        members = [self._files.member(number) for number in self._files.member_numbers() if number not in failed]
-        files = [file for member in members if (file := member.path / path.name).exists()]
+        members = [number for number in self._files.member_numbers() if number not in failed]
+        files = filter(Path.exists, (self._files.member(number).path / path.name for number in members))
         versions = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
         if path not in self._averaged or self._averaged[path][0] != versions:
-            mean = mean_diagnostics if path == self._files.diagnostics else mean_spectra
-            self._averaged[path] = versions, mean(members, build(self.case))
+            self._averaged[path] = versions, averages_of(path, members, build(self.case))
         return self._averaged[path][1]
 
     @property

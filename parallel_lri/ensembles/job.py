@@ -10,7 +10,7 @@ from time import monotonic
 from typing import TYPE_CHECKING
 
 from .._version import __version__
-from ..analysis.averages import Averages, mean_diagnostics, mean_spectra
+from ..analysis.averages import Averages, averages_of
 from ..case.describe import describe
 from ..case.keys import Case
 from ..foundations.collective import on_root
@@ -159,12 +159,13 @@ class EnsembleJob:
         """Write the averages and the roster. Rank 0 gets those of the diagnostics."""
         comm, directory, standings = self._comm, self._directory, self.tally.standings
         numbers = comm.bcast([one.number for one in standings if one.stage not in (Stage.FAILED, Stage.NOT_STARTED)])
-        members = [directory.member(number) for number in numbers]
-        diagnostics, spectra = mean_diagnostics(members, self._case, comm), mean_spectra(members, self._case, comm)
+        files = {
+            path: averages_of(path, numbers, self._case, comm) for path in (directory.diagnostics, directory.spectra)
+        }
 
         def write() -> None:
             self._session.confirm()
-            for path, averages in (directory.diagnostics, diagnostics), (directory.spectra, spectra):
+            for path, averages in files.items():
                 if averages is None:
                     path.unlink(missing_ok=True)
                 else:
@@ -172,7 +173,7 @@ class EnsembleJob:
             write_roster(directory, standings)
 
         on_root(comm, write)
-        return diagnostics
+        return files[directory.diagnostics]
 
     def _conclude(self, averages: Averages | None, seconds: dict[str, float]) -> Outcome:
         comm, report, tally = self._comm, self._report, self.tally
