@@ -33,3 +33,15 @@ def test_the_mean_norm_of_gaussian_data_grows_as_perturbation_theory_says():
         theory = second_order_growth(means["time"][row], 6)
         assert errors[row] < 0.06 * theory
         assert squares[row] - squares[0] == pytest.approx(theory, abs=3 * errors[row])
+
+
+def test_a_condensate_grows_from_nothing_and_its_high_modes_share_the_energy():
+    results = run("thermal", {"ensemble.members": 4})
+    density = results.diagnostics["mass"] / 32
+    assert density[0] == 0 and density[-1] == pytest.approx(1, abs=0.1)
+    k = results.spectra[0][0]
+    late = np.mean([mass for time, (_, mass) in results.spectra.items() if time > 12], axis=0)
+    energy = (k**2 + 1) * late / 2  # a shell holds the modes k and −k
+    # Each band has about 1300 independent samples, so its standard error is 3%.
+    for band in (k > 4) & (k < 6), (k > 6) & (k < 8):
+        assert np.mean(energy[band]) == pytest.approx(0.02, rel=0.09)
