@@ -18,7 +18,8 @@ from ..foundations.communicators import attached
 from ..symbolic.evaluation import Numbers
 from ..symbolic.graph import MODES, POINTS, Node, walk
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import Symbol, node_of
+from ..symbolic.stacks import part, parts
+from ..symbolic.symbols import Field, Symbol, node_of
 from .decomposition import Decomposition
 from .precision import Precision
 from .user_code import is_user_code
@@ -45,9 +46,10 @@ class Formulas:
     results: Sequence[Node]
 
     @classmethod
-    def of(cls, *outputs: tuple[Symbol, Any], results: Sequence[Any] = ()) -> Formulas:
-        """From pairs of a field and its new value."""
-        return cls({target.node: node_of(value) for target, value in outputs}, [node_of(x) for x in results])
+    def of(cls, *outputs: tuple[Field, Field], results: Sequence[Any] = ()) -> Formulas:
+        """From pairs of a field and its new value. Either may be a stack."""
+        new = {one.node: node_of(part(value, j)) for target, value in outputs for j, one in enumerate(parts(target))}
+        return cls(new, [node_of(x) for x in results])
 
     @property
     def roots(self) -> list[Node]:

@@ -11,17 +11,23 @@ from .symbols import Field, Symbol, node_of
 
 _LINEAR = np.add, np.subtract, np.negative, np.conjugate, np.real, np.imag
 
+
+def _unless_flat(outer: Field, inner: Symbol) -> Field:
+    """The chain rule. Where the inner function is flat, as maximum(ρ − 1, 0) is, the outer slope may be infinite."""
+    return outer * inner if inner.node.op == "constant" else np.where(inner == 0, 0, outer * inner)
+
+
 # Each rule gets the operation's result z, its arguments, and then their derivatives.
 _RULES: dict[Any, Callable[..., Field]] = {
     np.multiply: lambda z, a, b, da, db: da * b + a * db,
     np.divide: lambda z, a, b, da, db: (da - z * db) / b,
-    np.power: lambda z, a, b, da, db: b * a ** (b - 1) * da + z * np.log(a) * db,
+    np.power: lambda z, a, b, da, db: _unless_flat(b * a ** (b - 1), da) + z * np.log(a) * db,
     graph.abs2: lambda z, a, da: 2 * (np.conj(a) * da).real,
     np.absolute: lambda z, a, da: np.where(z > 0, (np.conj(a) * da).real / z, 0),
     np.exp: lambda z, a, da: z * da,
     np.expm1: lambda z, a, da: (z + 1) * da,
     np.log: lambda z, a, da: da / a,
-    np.sqrt: lambda z, a, da: 0.5 * da / z,
+    np.sqrt: lambda z, a, da: _unless_flat(0.5 / z, da),
     np.sin: lambda z, a, da: np.cos(a) * da,
     np.cos: lambda z, a, da: -np.sin(a) * da,
     np.tanh: lambda z, a, da: (1 - z * z) * da,

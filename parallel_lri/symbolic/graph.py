@@ -112,6 +112,8 @@ def _simplified(op: Any, a: Node, b: Node | None = None, *_: Node) -> Node | Non
         if b.space is None and a.space is not None:
             return pointwise(np.multiply, a, pointwise(np.divide, constant(1), b))
         return a if _is(a, 0) else None
+    if op is np.subtract and a is b and not a.reads_solution:
+        return constant(0)
     if op in (np.add, np.subtract):
         return a if _is(b, 0) else None if not _is(a, 0) else b if op is np.add else pointwise(np.negative, b)
     return None

@@ -10,7 +10,8 @@ import numpy as np
 from ..foundations.grid import Grid
 from . import graph
 from .graph import MODES, POINTS
-from .symbols import Symbol, apply, node_of
+from .stacks import each, parts
+from .symbols import Field, Symbol, apply, node_of
 
 
 class SymbolicGrid:
@@ -35,27 +36,33 @@ class SymbolicGrid:
     def field(self, space: str, kind: str = graph.COMPLEX, reads_solution: bool = True) -> Symbol:
         return Symbol(graph.field(space, self.grid.ndim, kind, reads_solution))
 
-    def all_modes(self, u: Any) -> Symbol:
+    def all_modes(self, u: Any) -> Field:
         """û = fftn(u)/N."""
-        return Symbol(graph.transform("fft", node_of(u), self.grid.ndim)) * (1 / self.grid.size)
+        return each(lambda one: Symbol(graph.transform("fft", node_of(one), self.grid.ndim)), u) * (1 / self.grid.size)
 
-    def fft(self, u: Any) -> Symbol:
+    def fft(self, u: Any) -> Field:
         """The same, with just the modes that the grid keeps. A table keeps them all."""
-        return self.all_modes(u) * self.kept if node_of(u).reads_solution else self.all_modes(u)
+        return each(lambda one: self.all_modes(one) * (self.kept if node_of(one).reads_solution else 1), u)
 
-    def ifft(self, u_hat: Any) -> Symbol:
-        return Symbol(graph.transform("ifft", node_of(u_hat), self.grid.ndim))
+    def ifft(self, u_hat: Any) -> Field:
+        return each(lambda one: Symbol(graph.transform("ifft", node_of(one), self.grid.ndim)), u_hat)
 
-    def convolved(self, multiplier: Any, values: Any) -> Any:
+    def convolved(self, multiplier: Any, values: Any) -> Field:
         """F⁻¹[multiplier · F values], with every mode. It is 0 if the multiplier is, and then takes no transform."""
         return self.ifft(multiplier * self.all_modes(values))
 
-    def sum(self, values: Any) -> Symbol:
-        real, imaginary = (Symbol(graph.reduction("sum", node_of(part(values)))) for part in (np.real, np.imag))
+    # These three span the components as well as the grid.
+
+    def sum(self, values: Any) -> Field:
+        real, imaginary = (
+            reduce(add, (Symbol(graph.reduction("sum", node_of(take(one)))) for one in parts(values)))
+            for take in (np.real, np.imag)
+        )
         return real + 1j * imaginary
 
-    def mean(self, values: Any) -> Symbol:
+    def mean(self, values: Any) -> Field:
         return self.sum(values) / self.grid.size
 
-    def max(self, values: Any) -> Symbol:
-        return Symbol(graph.reduction("max", node_of(values)))
+    def max(self, values: Any) -> Field:
+        largest: list[Field] = [Symbol(graph.reduction("max", node_of(one))) for one in parts(values)]
+        return reduce(np.maximum, largest)

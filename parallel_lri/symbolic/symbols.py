@@ -13,8 +13,9 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from ..foundations.errors import InputError
 from . import graph
 from .graph import Node
+from .stacks import Stack, each
 
-Field: TypeAlias = Any  # a symbol, or a plain number where a term is absent
+Field: TypeAlias = Any  # a symbol; a plain number where a term is absent; or a stack of those, with components
 
 
 def node_of(value: Any) -> Node:
@@ -27,6 +28,11 @@ def node_of(value: Any) -> Node:
     raise InputError(f"uses {type(value).__name__} where a number or a field belongs")
 
 
+def is_zero(value: Any) -> bool:
+    """Whether it is the constant 0, as a term that is absent is."""
+    return node_of(value) is graph.constant(0)
+
+
 def apply(function: Callable[..., Any], *args: Any, kind: str | None = None) -> Symbol:
     return Symbol(graph.pointwise(function, *map(node_of, args), kind=kind))
 
@@ -36,6 +42,8 @@ def tabulated(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(function)
     def either(*args: Any) -> Any:
+        if any(isinstance(arg, Stack) for arg in args):
+            return each(either, *args)
         return apply(function, *args) if any(isinstance(arg, Symbol) for arg in args) else function(*args)
 
     return either
@@ -93,6 +101,8 @@ class Symbol(NDArrayOperatorsMixin):
         self.node = node
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
+        if any(isinstance(arg, Stack) for arg in args):
+            return NotImplemented
         if method != "__call__" or ufunc.signature or ufunc.nout != 1:
             raise _not_pointwise(ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}")
         if options:
@@ -100,6 +110,8 @@ class Symbol(NDArrayOperatorsMixin):
         return _REWRITTEN[ufunc](*args) if ufunc in _REWRITTEN else apply(ufunc, *args)
 
     def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, options: Any) -> Any:
+        if Stack in types:
+            return NotImplemented
         if function not in _POINTWISE or options:
             raise _not_pointwise(function.__name__)
         return apply(function, *args)
@@ -150,5 +162,10 @@ def number(name: str) -> Symbol:
     return Symbol(graph.parameter(name))
 
 
+def passing(name: str) -> Symbol:
+    """Such a number that is new in nearly every call, so that no table is made from it."""
+    return Symbol(graph.parameter(name, reads_time=True))
+
+
 TAU = number("tau")
-TIME = Symbol(graph.parameter("t", reads_time=True))
+TIME = passing("t")
