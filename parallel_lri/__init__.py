@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from .ensembles.dispatch import restart, run
     from .foundations.grid import Grid
     from .library.solver import Solver
-    from .schemes.phi import phi1, phi2
     from .studies.convergence import converge
+    from .symbolic.phi import phi1, phi2
 
 __all__ = [
     "Grid",
@@ -39,8 +39,8 @@ _HOMES = {
     "Solver": "library.solver",
     "converge": "studies.convergence",
     "open_run": "analysis.results",
-    "phi1": "schemes.phi",
-    "phi2": "schemes.phi",
+    "phi1": "symbolic.phi",
+    "phi2": "symbolic.phi",
     "restart": "ensembles.dispatch",
     "run": "ensembles.dispatch",
 }

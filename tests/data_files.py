@@ -9,7 +9,7 @@ import scipy.io
 from parallel_lri.case.casefile import load
 from parallel_lri.foundations.boxes import whole
 from parallel_lri.inputs.sources import assembled
-from parallel_lri.runs.initial_field import initial_source
+from parallel_lri.runs.initial_field import recipes_of
 from parallel_lri.runs.starting import equation_of
 
 
@@ -74,7 +74,11 @@ def taken(path, settings, key="initial.path"):
     settings = {name if "." in name else f"{prefix}.{name}": value for name, value in settings.items()}
     tables = {"initial": {"kind": "file" if prefix == "initial" else "rough"}, "time": {"step": 1, "end": 0}}
     case = load(tables, {f"{prefix}.path": str(path), **settings})
-    source = initial_source(case, None) if prefix == "initial" else equation_of(case, None).by_name["potential"].source
+    source = (
+        recipes_of(case, None)[""].source
+        if prefix == "initial"
+        else equation_of(case, None).by_name["potential"].source
+    )
     box = whole(case.grid.shape)
     values = assembled(source.pieces(box), box)
     return np.fft.ifftn(values, norm="forward") if source.fourier else values, list(source.warnings)

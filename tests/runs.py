@@ -98,8 +98,9 @@ def _arrays_and_attributes(path):
     with h5py.File(path, "r", locking=False) as file:
         arrays = {name: file[name][()] for name in file}
         attributes = {name: value for name, value in file.attrs.items() if name not in _ABOUT_THE_WRITER}
-    if "phase" in arrays:  # alone, it is ill-conditioned where the density is small, and jumps at π
-        arrays["u"] = np.sqrt(arrays["density"]) * np.exp(1j * arrays.pop("phase"))
+    # Alone, a phase is ill-conditioned where the density is small, and jumps at π.
+    for name in [name for name in arrays if name.startswith("phase")]:
+        arrays[name] = np.sqrt(arrays[name.replace("phase", "density")]) * np.exp(1j * arrays[name])
     return arrays, attributes
 
 
@@ -121,7 +122,7 @@ def assert_same_file(path, other, tolerance=0.0):
 def _sums_in(part):
     """The budget's totals, or the guards' baseline."""
     numbers = part.get("totals") or part.get("baseline") or {"nothing": 0}
-    return np.array([numbers[name] for name in sorted(numbers)])
+    return np.array([numbers[name] for name in sorted(numbers) if name != "masses"])
 
 
 class Interruption(Exception):

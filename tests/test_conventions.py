@@ -34,7 +34,7 @@ def test_a_kicked_condensate_in_a_centred_trap_everywhere():
     assert_close(abs(results.field()) ** 2, density, 1e-6)
     assert results.diagnostics["energy"] == pytest.approx(1.5 + 0.5, rel=1e-6)
     assert results.diagnostics["momentum_x"][-1] == pytest.approx(np.cos(0.75), rel=1e-6)
-    for cut in sections.of_checkpoint(checkpoints()[-1]), sections.of_snapshot(results.snapshots[-1]):
+    for cut in sections.of_checkpoint(checkpoints()[-1]) + sections.of_snapshot(results.snapshots[-1]):
         assert_close(cut.density, density, 1e-6)
         assert_close(cut.coordinates["y"], y[0])
     crash(TRAP, 230, overrides={"output.directory": "parts"})
@@ -53,7 +53,7 @@ def test_planes_are_placed_in_the_box():
     assert_close(results.snapshot(), results.field()[:, :, 1:2])
     with h5py.File(results.snapshots[0]) as file:
         assert (file["x"][0], file["y"][0], file["z"][0]) == (1, -2.5, -1)
-    assert_close(sections.of_checkpoint(checkpoints()[0], (1, -2.0)).density, abs(results.field()[:, 1]) ** 2)
+    assert_close(sections.of_checkpoint(checkpoints()[0], (1, -2.0))[0].density, abs(results.field()[:, 1]) ** 2)
     with pytest.raises(lri.InputError, match="from -2 to 7"):
         load(case(output__snapshot_plane="z = 8", **shifted))
 

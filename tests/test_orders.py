@@ -24,7 +24,7 @@ END = 0.2
 
 
 # An equation for each demand that a scheme may accept. Together they are the equation with everything.
-EXAMPLES = {name: {name: kind.example} for name, kind in TERMS.items()} | {
+EXAMPLES = {name: {name: kind.example} for name, kind in TERMS.items() if name != "coupling"} | {
     "varying nonlinearity": {"nonlinearity": "-1.5 + 0.5 * cos(x - 2*t)"},
     "nonlinear loss": {"response": "rho / (1 + rho) - 0.2 * rho^1.5 - 0.3j * rho^2"},
     "dispersion formula": {"dispersion": "0.5 * k^2 + 0.02 * kx^3 + 0.3 * kx + 1"},
@@ -47,7 +47,7 @@ def reference(grid, names):
 
 def combinations(scheme):
     """Each term with the nonlinearity, and then all at once. Noise differs with the step, and so has no order."""
-    names = tuple(name for name in scheme.accepts if name not in TERMS or not TERMS[name].random)
+    names = tuple(name for name in scheme.accepts if name in EXAMPLES and name != "forcing")
     return [tuple({"nonlinearity": 0, name: 0}) for name in names] + [names]
 
 
@@ -98,7 +98,7 @@ def test_the_reference_solves_the_widest_equation(grid):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_scheme_takes_just_the_terms_that_it_lists(scheme):
-    assert set(SCHEMES[scheme].accepts) <= set(EXAMPLES) == {*TERMS, *WIDER}
+    assert set(SCHEMES[scheme].accepts) <= {*EXAMPLES, "components"} == {*TERMS, *WIDER, "components"} - {"coupling"}
     for name in set(EXAMPLES) - set(SCHEMES[scheme].accepts):
         cause = TERMS[name].phrase if name in TERMS else "a (nonlinear|response|dispersion).*"
         with pytest.raises(lri.InputError, match=f"{scheme} cannot take {cause}; these can: lri2, lri2-merged, strang"):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from parallel_lri.schemes.phi import phi1, phi2, psi
+from parallel_lri.symbolic.phi import phi1, phi2, psi
 
 from oracle import table
 

@@ -48,8 +48,8 @@ def test_a_large_field_is_cut_without_being_loaded():
     results = lri.open_run("run")
     tracemalloc.start()
     cuts = [
-        sections.of_checkpoint(checkpoints()[0], (1, np.pi)),
-        sections.of_snapshot(results.snapshots[0], (1, np.pi)),
+        sections.of_checkpoint(checkpoints()[0], (1, np.pi))[0],
+        sections.of_snapshot(results.snapshots[0], (1, np.pi))[0],
     ]
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()

@@ -11,7 +11,7 @@ import xarray
 import parallel_lri as lri
 from parallel_lri.case.casefile import load, parse_assignments
 from parallel_lri.foundations.communicators import private
-from parallel_lri.runs.initial_field import initial_source
+from parallel_lri.runs.initial_field import recipes_of
 
 from data_files import table, taken
 from oracle import assert_close
@@ -315,7 +315,7 @@ def test_an_end_point_is_known_by_its_coordinate():
 def test_the_fingerprint_is_of_the_values_that_are_taken():
     def fingerprint(header, column):
         tables = {"initial": {"kind": "file", "path": table(header, x, column)}, "time": {"step": 1, "end": 0}}
-        return initial_source(load(tables, LINE), private(None)).fingerprint()
+        return recipes_of(load(tables, LINE), private(None))[""].source.fingerprint()
 
     whole_numbers = np.arange(64.0) % 7
     rooted = fingerprint("x,density", whole_numbers**2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
-from ..storage.formats import reading
+from ..storage.formats import components_of, reading
 from ..storage.snapshot import read_entry
 
 try:
@@ -19,38 +19,52 @@ except ImportError:
     raise InputError("to_xarray needs xarray, of the `notebook` extra: python -m pip install xarray") from None
 
 
-def of_field(u: np.ndarray, grid: Grid, time: float) -> xarray.Dataset:
-    axes = list(AXES[: grid.ndim])
-    points = {axis: x.ravel() for axis, x in zip(axes, grid.coordinates(), strict=True)}
+def of_field(u: np.ndarray, grid: Grid, time: float, components: Sequence[str]) -> xarray.Dataset:
+    points: dict[str, Any] = {"component": list(components)} if components else {}
+    points |= {axis: x.ravel() for axis, x in zip(AXES, grid.coordinates(), strict=False)}
+    axes = list(points)
     return xarray.Dataset(
         {"u": (axes, u), "density": (axes, abs(u) ** 2), "phase": (axes, np.angle(u))}, {**points, "time": time}
     )
 
 
 class _Frames(BackendArray):
-    """Snapshots along a first axis. Only what is indexed gets read."""
+    """Snapshots along a first axis, and their components along a second. Only what is indexed gets read."""
 
     def __init__(
-        self, paths: Sequence[Path], shape: tuple[int, ...], dtype: type, read: Callable[..., np.ndarray]
+        self,
+        paths: Sequence[Path],
+        components: Sequence[str],
+        shape: tuple[int, ...],
+        dtype: type,
+        read: Callable[..., np.ndarray],
     ) -> None:
-        self._paths, self._read, self.shape, self.dtype = paths, read, (len(paths), *shape), np.dtype(dtype)
+        self._paths, self._read, self.dtype = paths, read, np.dtype(dtype)
+        self._endings = np.array([f"_{name}" for name in components] or "")
+        self.shape = len(paths), *self._endings.shape, *shape
 
     def _part(self, key: tuple[Any, ...]) -> np.ndarray:
-        chosen = np.arange(len(self._paths))[key[0]]
-        out = np.empty(chosen.shape + np.broadcast_to(0, self.shape[1:])[key[1:]].shape, self.dtype)
-        for place in np.ndindex(chosen.shape):
-            with reading(self._paths[chosen[place]]) as file:
-                out[place] = np.transpose(self._read(file, key[:0:-1]))
+        first = 1 + self._endings.ndim  # of the axes of space
+        frames, endings = np.arange(len(self._paths))[key[0]], np.asarray(self._endings[key[1:first]])
+        out = np.empty(np.broadcast_to(0, self.shape)[key].shape, self.dtype)
+        for frame in np.ndindex(frames.shape):
+            with reading(self._paths[frames[frame]]) as file:
+                for place in np.ndindex(endings.shape):
+                    out[frame + place] = np.transpose(self._read(file, endings[place], key[first:][::-1]))
         return out
 
     def __getitem__(self, key: Any) -> np.ndarray:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._part)
 
 
+def _u(file: Any, ending: str, key: Any) -> np.ndarray:
+    return np.sqrt(file[f"density{ending}"][key]) * np.exp(1j * file[f"phase{ending}"][key])
+
+
 _VARIABLES: dict[str, tuple[type, Callable[..., np.ndarray]]] = {
-    "u": (complex, lambda file, key: np.sqrt(file["density"][key]) * np.exp(1j * file["phase"][key])),
-    "density": (float, lambda file, key: file["density"][key]),
-    "phase": (float, lambda file, key: file["phase"][key]),
+    "u": (complex, _u),
+    "density": (float, lambda file, ending, key: file[f"density{ending}"][key]),
+    "phase": (float, lambda file, ending, key: file[f"phase{ending}"][key]),
 }
 
 
@@ -63,8 +77,12 @@ def of_run(snapshots: Sequence[Path], diagnostics: dict[str, np.ndarray]) -> xar
     shape = entries[snapshots[-1]].shape
     paths, axes = [path for path, entry in entries.items() if entry.shape == shape], list(AXES[: len(shape)])
     with reading(paths[-1]) as file:
-        dataset = dataset.assign_coords(
-            {"time": [entries[path].time for path in paths], **{axis: file[axis][()] for axis in axes}}
-        )
-    lazy = {name: indexing.LazilyIndexedArray(_Frames(paths, shape[::-1], *how)) for name, how in _VARIABLES.items()}
-    return dataset.assign({name: xarray.Variable(["time", *axes], array) for name, array in lazy.items()})
+        components, points = components_of(file), {axis: file[axis][()] for axis in axes}
+    coordinates = {
+        "time": [entries[path].time for path in paths],
+        **({"component": list(components)} if components else {}),
+        **points,
+    }
+    frames = {name: _Frames(paths, components, shape[::-1], *how) for name, how in _VARIABLES.items()}
+    lazy = {name: xarray.Variable(list(coordinates), indexing.LazilyIndexedArray(one)) for name, one in frames.items()}
+    return dataset.assign_coords(coordinates).assign(lazy)

@@ -45,7 +45,8 @@ def _edges(x: np.ndarray) -> tuple[float, float]:
 def draw_fields(axes: Sequence[Axes], section: Section, densest: float | None = None) -> None:
     from matplotlib.cm import ScalarMappable
 
-    where = f" at t = {section.time:.4g}" + (f", {section.cut}" if section.cut else "")
+    where = f" of {section.component}" if section.component else ""
+    where += f" at t = {section.time:.4g}" + (f", {section.cut}" if section.cut else "")
     names, points = list(section.coordinates), list(section.coordinates.values())
     densest = densest or section.density.max() or 1
     visible = np.clip(np.log10(np.maximum(section.density / (FAINT * densest), 1e-9)) + 1, 0, 1)
@@ -75,6 +76,12 @@ def draw_fields(axes: Sequence[Axes], section: Section, densest: float | None = 
             image.set_alpha(alpha.T)
 
 
+def draw_sections(axes: Sequence[Axes], sections: Sequence[Section]) -> None:
+    """In two panels for each. Components are not zoomed, so that they can be compared."""
+    for index, section in enumerate(sections):
+        draw_fields(axes[2 * index : 2 * index + 2], section if section.component else zoomed(section))
+
+
 def draw_history(ax: Axes, sections: Sequence[Section]) -> None:
     ((name, x),) = sections[-1].coordinates.items()
     same = [one for one in sections if one.density.shape == x.shape]
@@ -87,5 +94,6 @@ def draw_history(ax: Axes, sections: Sequence[Section]) -> None:
         shading="nearest",
         rasterized=True,
     )
-    ax.set(title="density in time", xlabel=f"${name}$", ylabel="$t$")
+    of = f" of {sections[-1].component}" if sections[-1].component else ""
+    ax.set(title=f"density{of} in time", xlabel=f"${name}$", ylabel="$t$")
     ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="$|u|^2$")

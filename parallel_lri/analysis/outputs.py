@@ -21,14 +21,23 @@ from ..storage import series
 from ..storage.checkpoint import read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory, step_of
+from ..storage.formats import components_of, reading
 from ..storage.members import failures_in
 from .averages import COUNT, Averages, averages_of
 
 
-def _read(path: Path, name: str) -> np.ndarray:
+def _coefficients(path: Path) -> np.ndarray:
     verify(path)
-    stored = catalogue(path).arrays[name]
-    return (stored.transposed() if name == "u" else stored).values()
+    return catalogue(path).arrays["u_hat"].values()
+
+
+def _values(path: Path) -> np.ndarray:
+    verify(path)
+    with reading(path) as file:
+        components = components_of(file)
+    arrays = catalogue(path).arrays
+    found = [arrays[name].transposed().values() for name in [f"u_{name}" for name in components] or ["u"]]
+    return np.stack(found) if components else found[0]
 
 
 def _at(paths: list[Path], step: int | None, what: str) -> Path:
@@ -130,10 +139,11 @@ class Outputs:
     def field(self, step: int | None = None, *, fourier: bool = False) -> np.ndarray:
         """The whole of u, or û, from the checkpoint of `step`; by default the newest."""
         self._require_fields()
-        u_hat = _read(_at(self.checkpoints, step, "checkpoint"), "u_hat")
-        return u_hat if fourier else np.fft.ifftn(u_hat, norm="forward", out=u_hat)
+        u_hat = _coefficients(path := _at(self.checkpoints, step, "checkpoint"))
+        axes = range(-read_checkpoint(path).case.grid.ndim, 0)
+        return u_hat if fourier else np.fft.ifftn(u_hat, axes=axes, norm="forward", out=u_hat)
 
     def snapshot(self, step: int | None = None) -> np.ndarray:
         """u at the points of the snapshot of `step`, indexed [x, y, z]; by default the newest."""
         self._require_fields()
-        return _read(_at(self.snapshots, step, "snapshot"), "u")
+        return _values(_at(self.snapshots, step, "snapshot"))

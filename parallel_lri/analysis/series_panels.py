@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..model.diagnostics import ENERGIES
 from ..model.extras import KINETIC
 from .averages import COUNT, means_and_errors
 from .figures import draw_band, norm_name
@@ -34,8 +35,8 @@ def _starting(columns: Columns, prefix: str) -> dict[str, np.ndarray]:
 
 
 def _drifts(columns: Columns) -> dict[str, np.ndarray]:
-    """As the guards measure them."""
-    parts = sum(abs(columns[part]) for part in ("kinetic", "potential", "interaction"))
+    """Relative to the sizes of their parts, much as the guards measure them."""
+    parts = sum(abs(columns[part]) for part in (*ENERGIES, "coupling") if part in columns)
     sizes, drifts = {"mass": columns["mass"][0], "energy": np.max(parts)}, {}
     for name, size in sizes.items():
         exchanged = _starting(columns, f"{name}_by_").values()
@@ -65,7 +66,9 @@ def _budget(columns: Columns, name: str) -> Columns:
     return {name: columns[name], **causes}
 
 
-def series_panels(diagnostics: Columns, alpha: float | None, moving: bool) -> Iterator[Callable[[Axes], None]]:
+def series_panels(
+    diagnostics: Columns, alpha: float | None, moving: bool, components: Sequence[str] = ()
+) -> Iterator[Callable[[Axes], None]]:
     columns, errors = means_and_errors(diagnostics)
     if not len(t := columns.get("time", np.empty(0))):
         return
@@ -91,13 +94,17 @@ def series_panels(diagnostics: Columns, alpha: float | None, moving: bool) -> It
         label += ", relative to the start"
     yield panel(title="norm growth", label=label, lines=norms, errors=norm_errors)
     yield of_columns("peak amplitude", r"$\max|u|$", lambda table: {"": table["max_abs"]})
+    if components:
+        yield of_columns("masses", "mass", lambda table: {name: table[f"mass_{name}"] for name in components})
     for name in ("mass", "energy") if lossy else ("energy",) if moving else ():
         yield of_columns(f"{name} budget" if lossy else name, name, partial(_budget, name=name))
     if KINETIC[0] in columns:
         yield of_columns("kinetic energy", "energy", partial(_starting, prefix="kinetic_"))
-    for name in _starting(columns, "vortex_"):
-        label = {"count": "number"}.get(name, "length of the lines")
-        yield of_columns("vortices", label, partial(_starting, prefix=f"vortex_{name}"))
+    for column, label in ("vortex_count", "number"), ("vortex_length", "length of the lines"):
+        if column in columns:
+            yield of_columns("vortices", label, partial(_all_and_each, column=column))
+    if "angular_momentum" in columns:
+        yield of_columns("angular momentum", "$L_z$", partial(_all_and_each, column="angular_momentum"))
     widest = max((np.nanmax(column) for column in _starting(columns, "width_").values()), default=0)
     for name, title in ("centre", "centre of mass"), ("width", "root-mean-square widths"):
         lines = _starting(columns, f"{name}_")
@@ -107,5 +114,11 @@ def series_panels(diagnostics: Columns, alpha: float | None, moving: bool) -> It
         yield panel(title="members in the averages", label="number", lines={"": columns[COUNT]})
 
 
+def _all_and_each(columns: Columns, column: str) -> Columns:
+    return {"all": columns[column], **_starting(columns, f"{column}_")}
+
+
 def _by_axis(columns: Columns, prefix: str) -> Columns:
-    return {f"${axis}$": column for axis, column in _starting(columns, prefix).items()}
+    """A column's name ends with its axis, and then perhaps with its component."""
+    endings = {ending: ending.partition("_") for ending in _starting(columns, prefix)}
+    return {f"${axis}$ {name}".strip(): columns[prefix + ending] for ending, (axis, _, name) in endings.items()}

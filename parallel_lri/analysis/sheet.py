@@ -17,7 +17,7 @@ from ..model.extras import KINETIC
 from ..storage.directory import RunDirectory, step_of
 from ..storage.files import named
 from .averages import COUNT, ERROR
-from .field_panels import draw_fields, draw_history, zoomed
+from .field_panels import draw_fields, draw_history, draw_sections
 from .figures import new_figure, panels
 from .outputs import Outputs
 from .sections import Plane, Section, of_checkpoint, of_snapshot
@@ -38,7 +38,7 @@ def _spread(items: Sequence[T], most: int) -> list[T]:
     return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
 
 
-def _latest_section(results: Outputs, case: Case, plane: Plane | None) -> Section | None:
+def _latest_sections(results: Outputs, case: Case, plane: Plane | None) -> list[Section]:
     snapshots, checkpoints = results.snapshots, results.checkpoints
     stored = [(step_of(path), 1, path) for path in snapshots[-2:]]
     if not snapshots or case.grid.size <= QUICK_POINTS:
@@ -52,7 +52,7 @@ def _latest_section(results: Outputs, case: Case, plane: Plane | None) -> Sectio
             problem = problem or error
     if problem is not None and results.checkpoints == checkpoints:
         raise problem
-    return None if problem is None else _latest_section(results, case, plane)
+    return [] if problem is None else _latest_sections(results, case, plane)
 
 
 def _spectra(results: Outputs, column: str, times: Sequence[float]) -> Curves:
@@ -68,13 +68,13 @@ def _at_some_times(results: Outputs, column: str) -> tuple[Curves, Curves]:
     return {f"t = {time:.4g}": spectra[time] for time in times}, _spectra(results, column + ERROR, times)
 
 
-def _history_panels(results: Outputs, section: Section | None) -> list[Panel]:
+def _history_panels(results: Outputs, sections: Sequence[Section]) -> list[Panel]:
     history = []
-    if section and len(section.coordinates) == 1 and len(paths := results.snapshots) > 2:
+    if sections and len(sections[0].coordinates) == 1 and len(paths := results.snapshots) > 2:
         for path in _spread(paths, MOST_ROWS):
             with suppress(InputError):  # one damaged frame must not cost the picture
                 history.append(of_snapshot(path))
-    return [partial(draw_history, sections=history)] if history and len(history[-1].coordinates) == 1 else []
+    return [partial(draw_history, sections=one) for one in zip(*history, strict=True) if len(one[-1].coordinates) == 1]
 
 
 def _kinetic_panels(results: Outputs, case: Case) -> list[Panel]:
@@ -90,12 +90,25 @@ def _kinetic_panels(results: Outputs, case: Case) -> list[Panel]:
     return [partial(draw, curves=parts(""), errors=parts(ERROR))]
 
 
+def _component_panels(results: Outputs, case: Case) -> list[Panel]:
+    if not case.components or not (times := list(results.spectra)):
+        return []
+
+    def parts(ending: str) -> Curves:
+        found = {name: _spectra(results, f"mass_{name}{ending}", [max(times)]) for name in case.components}
+        return {name: curve for name, curves in found.items() for curve in curves.values()}
+
+    title = f"spectra at t = {max(times):.4g}"
+    return [partial(draw_spectra, curves=parts(""), errors=parts(ERROR), grid=case.grid, title=title, quantity="mass")]
+
+
 def _further_panels(results: Outputs, case: Case) -> list[Panel]:
     grid, equation = case.grid, case.terms()
     curves, errors = _at_some_times(results, "mass")
     found: list[Panel] = [
         partial(draw_spectra, curves=curves, errors=errors, grid=grid, title="spectrum", quantity="mass"),
-        *series_panels(results.diagnostics, equation.alpha, equation.moves),
+        *series_panels(results.diagnostics, equation.alpha, equation.moves, equation.components),
+        *_component_panels(results, case),
         *_kinetic_panels(results, case),
     ]
     if "mass_flux" in results._spectrum_columns:
@@ -130,16 +143,17 @@ def _title(results: Outputs, case: Case, shown: Outputs) -> str:
 
 def sheet(results: Outputs, plane: Plane | None) -> Figure:
     case, shown = build(results.case), _with_fields(results)
-    section = _latest_section(shown, case, plane)
-    further = _history_panels(shown, section) + _further_panels(results, case)
-    figure, axes = panels(count := 2 + len(further), 4 if count > 6 and -count % 4 <= -count % 3 else 3)
-    if section:
-        draw_fields(axes[:2], zoomed(section))
+    sections = _latest_sections(shown, case, plane)
+    further, first = _history_panels(shown, sections) + _further_panels(results, case), 2 * max(len(sections), 1)
+    count = first + len(further)
+    figure, axes = panels(count, 4 if first > 2 or (count > 6 and -count % 4 <= -count % 3) else 3)
+    if sections:
+        draw_sections(axes, sections)
     else:
         for ax in axes[:2]:
             ax.text(0.5, 0.5, "no snapshot or checkpoint yet", ha="center")
             ax.set_axis_off()
-    for draw, ax in zip(further, axes[2:], strict=True):
+    for draw, ax in zip(further, axes[first:], strict=True):
         draw(ax)
     figure.suptitle(_title(results, case, shown), parse_math=False)
     return figure
@@ -147,15 +161,18 @@ def sheet(results: Outputs, plane: Plane | None) -> Figure:
 
 def draw_animation(results: Outputs, path: Path, plane: Plane | None) -> None:
     """A GIF of the snapshots, on one colour scale. For an ensemble, they are those of the member on its sheet."""
-    figure, chosen = new_figure(10, 4.2), _spread(_with_fields(results).snapshots, MOST_FRAMES)
+    chosen = _spread(_with_fields(results).snapshots, MOST_FRAMES)
     if not chosen:
         raise InputError("an animation needs snapshots: set output.snapshot_every or output.snapshot_interval")
     from matplotlib.animation import PillowWriter
 
-    densest = max(of_snapshot(snapshot, plane).density.max() for snapshot in chosen)
+    densest = np.max([[one.density.max() for one in of_snapshot(snapshot, plane)] for snapshot in chosen], axis=0)
+    figure = new_figure(10, 4.2 * len(densest))
     writer = PillowWriter(fps=10)
     with named(path), writer.saving(figure, path, dpi=80):
         for snapshot in chosen:
             figure.clear()
-            draw_fields(figure.subplots(1, 2), of_snapshot(snapshot, plane), densest)
+            rows = figure.subplots(len(densest), 2, squeeze=False)
+            for axes, section, density in zip(rows, of_snapshot(snapshot, plane), densest, strict=True):
+                draw_fields(axes, section, density)
             writer.grab_frame()

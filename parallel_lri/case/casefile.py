@@ -15,7 +15,9 @@ from ..inputs.keys import keys_of
 from ..inputs.misspellings import unknown_key
 from ..inputs.parameters import names_in
 from ..terms import TERMS
-from .keys import KEYS, KINDS, SPECTRUM_KEYS, Case, build
+from .components import shared_key
+from .initial import SPECTRUM_KEYS
+from .keys import KEYS, KINDS, Case, build
 
 MOST_BYTES = 65536
 
@@ -32,7 +34,7 @@ def _lowered(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     for key, value in table.items():
         if (name := _name(key)) in result:
             raise InputError(f"{shown(prefix + name)} is given twice, in different spellings")
-        nested = isinstance(value, Mapping) and prefix.count(".") < 2
+        nested = isinstance(value, Mapping) and prefix.count(".") < 3
         result[name] = _lowered(value, f"{prefix}{name}.") if nested else value
     return result
 
@@ -52,6 +54,17 @@ def parse_tables(text: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}: {shown(line.strip())}. {hint}") from None
 
 
+def _sections(table: Any) -> dict[str, Any]:
+    return table if isinstance(table, dict) else {}
+
+
+def _tables_that_may_name_files(tables: Mapping[str, Any]) -> dict[str, Any]:
+    holders = {f"components.{name}": table for name, table in _sections(tables.get("components")).items()}
+    holders["equation"] = tables.get("equation")
+    within = {f"{prefix}.{name}": table for prefix, one in holders.items() for name, table in _sections(one).items()}
+    return {"initial": tables.get("initial"), **within}
+
+
 def read_tables(path: Path) -> dict[str, Any]:
     """The tables of a case file, with its data files' paths made absolute."""
     try:
@@ -62,9 +75,8 @@ def read_tables(path: Path) -> dict[str, Any]:
         if len(raw) > MOST_BYTES:
             raise InputError(f"a case file may have at most {MOST_BYTES} bytes")
         tables = parse_tables(decode(raw))
-        terms = tables["equation"] if isinstance(tables.get("equation"), dict) else {}
-        files = {f"equation.{name}.path": table for name, table in terms.items()}
-        for key, table in {"initial.path": tables.get("initial"), **files}.items():
+        for name, table in _tables_that_may_name_files(tables).items():
+            key = f"{name}.path"
             if isinstance(table, dict) and "path" in table:
                 table["path"] = values.parse(key, lambda name: values.path(name, path.parent), table["path"])
     except OSError as error:
@@ -82,7 +94,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         if not equals:
             raise InputError(f"--set expects KEY=VALUE, such as time.end=2, not {shown(assignment)}")
         overrides[_name(key)] = (
-            _value(text, KEYS.get(_name(key)) in (values.text, values.path, values.names)) if text else None
+            _value(text, KEYS.get(shared_key(_name(key))) in (values.text, values.path, values.names)) if text else None
         )
     return overrides
 
@@ -111,23 +123,32 @@ def _written_out(term: str, value: Any, key: str) -> dict[str, Any]:
     return {first: value} if key in others else {}
 
 
+def _drop_superseded(initial: dict[str, Any], changes: Overrides) -> None:
+    """Keys that a change supersedes leave with it."""
+    if any(f"initial.{key}" in changes for key in SPECTRUM_KEYS):
+        for key in SPECTRUM_KEYS:
+            initial.pop(key, None)
+    if (kept := KINDS.get(_name(changes.get("initial.kind")))) is not None:
+        noisy = changes.get("initial.noise", initial.get("noise")) is not None
+        for key in {key for keys in KINDS.values() for key in keys} - {*kept, *(["seed"] if noisy else [])}:
+            initial.pop(key, None)
+
+
 def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str, Any]:
     """The tables with some dotted keys changed. None restores a default."""
     result = _lowered(tables)
     changes = _lowered(overrides or {})
-    initial = result.get("initial")
-    if isinstance(initial, dict):
-        # Keys that a change supersedes leave with it.
-        if any(f"initial.{key}" in changes for key in SPECTRUM_KEYS):
-            for key in SPECTRUM_KEYS:
-                initial.pop(key, None)
-        if (kept := KINDS.get(_name(changes.get("initial.kind")))) is not None:
-            noisy = changes.get("initial.noise", initial.get("noise")) is not None
-            for key in {key for keys in KINDS.values() for key in keys} - {*kept, *(["seed"] if noisy else [])}:
-                initial.pop(key, None)
+    components = _sections(result.get("components"))
+    holders = {f"components.{name}.": _sections(table) for name, table in components.items()}
+    for prefix, holder in {"": result, **holders}.items():
+        if isinstance(initial := holder.get("initial"), dict):
+            _drop_superseded(
+                initial, {key.removeprefix(prefix): x for key, x in changes.items() if key.startswith(prefix)}
+            )
     for key, value in changes.items():
-        if key not in KEYS and not re.fullmatch(r"parameters\.[^.]+", key):
-            raise unknown_key(key, KEYS)
+        # Tables that are still empty are only being asked for one key, and cannot tell what components there are.
+        if shared_key(key, components if tables else None) not in KEYS and not re.fullmatch(r"parameters\.[^.]+", key):
+            raise unknown_key(shared_key(key), KEYS)
         *parents, last = key.split(".")
         table = result
         for parent in parents:

@@ -1,5 +1,8 @@
 """A case in a few lines of words."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from ..foundations.grid import Grid, shape_text
 from ..terms import TERMS
 from ..terms.term import formula_text
@@ -8,14 +11,16 @@ from .sections import Initial, Time
 
 
 def describe(case: Case) -> dict[str, str]:
-    terms = (kind.describe(case.equation[name]) for name, kind in TERMS.items())
-    return {
-        "grid": _grid(case.grid),
-        "equation": ", ".join(filter(None, terms)),
-        "that is": case.terms().notation,
-        "initial": _initial(case.initial, case.grid.ndim),
-        "time": _time(case.time),
-    }
+    rows = {"grid": _grid(case.grid), "equation": _terms(case.equation), "that is": case.terms().notation}
+    for name, initial in case.initials.items():
+        if name and (own := _terms(case.components[name].equation)):
+            rows[f"{name} has"] = own
+        rows[f"initial {name}".strip()] = _initial(initial, case.grid.ndim)
+    return rows | {"time": _time(case.time)}
+
+
+def _terms(values: Mapping[str, Any]) -> str:
+    return ", ".join(filter(None, (TERMS[name].describe(value) for name, value in values.items())))
 
 
 def _grid(grid: Grid) -> str:

@@ -1,10 +1,16 @@
 """The fields that [initial] describes, apart from those in files."""
 
+from dataclasses import asdict, replace
+
+from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..foundations.hashing import Purpose
 from ..inputs import fields
 from ..inputs.sources import Source
-from .sections import Initial
+from .sections import KINDS, Initial
+
+SPECTRUM_KEYS = "regularity", "decay", "amplitude"
+_NEEDED = {"formula": "expression", "file": "path", "ground_state": "mass"}  # by kind
 
 
 def generated(initial: Initial, grid: Grid) -> Source | None:
@@ -32,3 +38,28 @@ def noise_source(initial: Initial, grid: Grid) -> Source | None:
 
 def factor_source(initial: Initial, grid: Grid) -> Source | None:
     return None if initial.factor is None else fields.formula_source("initial.factor", initial.factor, grid)
+
+
+def keys_with_a_meaning(initial: Initial) -> set[str]:
+    is_random = initial.kind == "random" or initial.noise is not None
+    return {"kind", "mass", "factor", "noise", *KINDS.get(initial.kind or "", ()), *(["seed"] if is_random else [])}
+
+
+def completed(initial: Initial, name: str = "initial") -> Initial:
+    """Checked, and with the defaults of its kind."""
+    if initial.kind is None:
+        raise InputError(f"{name}.kind is missing")
+    meaningful, kind = keys_with_a_meaning(initial), f'{name}.kind = "{initial.kind}"'
+    for key, value in asdict(initial).items():
+        if value is not None and key not in meaningful:
+            raise InputError(f"{name}.{key} has no meaning for {kind}")
+    if needed := _NEEDED.get(initial.kind):
+        if getattr(initial, needed) is None:
+            raise InputError(f"{name}.{needed} is missing; {kind} needs it")
+    elif len(given := [f"{name}.{key}" for key in SPECTRUM_KEYS if getattr(initial, key) is not None]) > 1:
+        raise InputError(f"{' and '.join(given)} both set the spectrum; give one of them")
+    elif not given:
+        initial = replace(initial, regularity=4.0)
+    if initial.distribution == "phase":  # the default, which earlier cases could not name
+        initial = replace(initial, distribution=None)
+    return replace(initial, seed=initial.seed or 0) if "seed" in meaningful else initial

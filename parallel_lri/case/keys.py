@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from operator import getitem
 from typing import Any
 
@@ -22,8 +22,10 @@ from ..model.ground_state import require_minimiser
 from ..model.problem import Backend, GuardSwitches
 from ..terms import TERMS
 from ..terms.equation import Equation
-from ..terms.term import FileReader
-from .initial import factor_source, generated, noise_source
+from ..terms.mixture import JOINT, OWN, Mixture
+from ..terms.term import FileReader, Term
+from .components import Component, initials, read_components
+from .initial import completed, factor_source, generated, noise_source
 from .sections import KINDS, Checkpoints, Ensemble, GridKeys, Initial, Output, Parallel, Time
 
 __all__ = ["KEYS", "KINDS", "Case", "DataFile", "build"]
@@ -40,6 +42,7 @@ _KINDS_OF_SECTION: dict[str, type] = {
     "parallel": Parallel,
     "ensemble": Ensemble,
 }
+_NAMED_FREELY = "parameters", "components"  # the sections whose keys the user makes up
 SECTIONS: dict[str, dict[str, Key]] = {
     section: {name: term.key for name, term in TERMS.items()} if kind is dict else keys_of(kind)
     for section, kind in _KINDS_OF_SECTION.items()
@@ -84,6 +87,7 @@ class Case:
     checkpoint: Checkpoints
     parallel: Parallel
     ensemble: Ensemble
+    components: dict[str, Component] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)
     written: dict[str, Any] = field(default_factory=dict, compare=False)  # by key, where parameters are used
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that were not left to their defaults
@@ -94,14 +98,42 @@ class Case:
 
     def terms(self, read_file: FileReader = _unread) -> Equation:
         """Its equation. By default no file is opened, which is enough to tell what kinds of terms it has."""
-        return Equation.of(
-            {name: kind.from_case(self.equation[name], self.grid, read_file) for name, kind in TERMS.items()}
-        )
+        made: dict[str, Term | None] = {}
+
+        def term(name: str, value: Any) -> Term | None:
+            """Components with the same value get the same term."""
+            if (key := repr((name, value))) not in made:
+                made[key] = TERMS[name].from_case(value, self.grid, read_file)
+            return made[key]
+
+        if not self.components:
+            return Equation.of({name: term(name, value) for name, value in self.equation.items()})
+        own = {
+            component: {name: (one := term(name, values[name])) and one.for_component(index) for name in OWN}
+            for index, (component, values) in enumerate(self.term_values.items())
+        }
+        return Mixture.joining({name: term(name, self.equation[name]) for name in JOINT}, own)
+
+    @property
+    def term_values(self) -> dict[str, dict[str, Any]]:
+        """The keys of the equation as they hold for each component. A single field has the name ""."""
+        return {name: self.equation | one.equation for name, one in self.components.items()} or {"": self.equation}
+
+    @cached_property
+    def initials(self) -> dict[str, Initial]:
+        """Likewise the keys of [initial]."""
+        return initials(self.initial, self.components) if self.components else {"": self.initial}
+
+    def value_of(self, label: str) -> Any:
+        """The value of the term that `Equation.labelled_fields` has under that label."""
+        name, _, component = label.partition("_")
+        return self.term_values[component or next(iter(self.term_values))][name]
 
     @property
     def is_random(self) -> bool:
         """Whether another seed would give another run."""
-        return self.initial.seed is not None or any(term.random for term in self.terms())
+        has_seed = any(initial.seed is not None for initial in self.initials.values())
+        return has_seed or any(term.random for term in self.terms())
 
     def member(self, number: int) -> "Case":
         """The single run that has this number added to every seed."""
@@ -109,9 +141,15 @@ class Case:
         def reseeded(keys: Any) -> Any:
             return keys if getattr(keys, "seed", None) is None else replace(keys, seed=keys.seed + number)
 
+        def of_terms(equation: dict[str, Any]) -> dict[str, Any]:
+            return {name: reseeded(value) for name, value in equation.items()}
+
         return replace(
             self,
-            equation={name: reseeded(value) for name, value in self.equation.items()},
+            equation=of_terms(self.equation),
+            components={
+                name: Component(of_terms(one.equation), reseeded(one.initial)) for name, one in self.components.items()
+            },
             initial=reseeded(self.initial),
             ensemble=Ensemble(),
             written={
@@ -124,6 +162,8 @@ class Case:
     def tables(self, as_written: bool = False) -> dict[str, Any]:
         """With every parameter replaced by its value, or still named."""
         tables = {name: _as_table(getattr(self, name)) for name in SECTIONS}
+        if self.components:
+            tables["components"] = {name: _as_table(one.as_table()) for name, one in self.components.items()}
         if self.parameters:
             tables = {"parameters": dict(self.parameters), **tables}
         for key, value in self.written.items() if as_written else ():
@@ -159,35 +199,11 @@ def plane(key: str, text: str, grid: Grid) -> tuple[int, float]:
     return axis, position
 
 
-SPECTRUM_KEYS = "regularity", "decay", "amplitude"
-
-
-def completed(initial: Initial) -> Initial:
-    is_random = initial.kind == "random" or initial.noise is not None
-    allowed = {"kind", "mass", "factor", "noise", *KINDS[initial.kind], *(["seed"] if is_random else [])}
-    for key, value in asdict(initial).items():
-        if value is not None and key not in allowed:
-            raise InputError(f'initial.{key} has no meaning for initial.kind = "{initial.kind}"')
-    if initial.kind in ("formula", "file"):
-        if getattr(initial, needed := KINDS[initial.kind][0]) is None:
-            raise InputError(f'initial.{needed} is missing; initial.kind = "{initial.kind}" needs it')
-    elif initial.kind == "ground_state":
-        if initial.mass is None:
-            raise InputError('initial.mass is missing; initial.kind = "ground_state" needs it')
-    elif len(given := [f"initial.{key}" for key in SPECTRUM_KEYS if getattr(initial, key) is not None]) > 1:
-        raise InputError(f"{' and '.join(given)} both set the spectrum; give one of them")
-    elif not given:
-        initial = replace(initial, regularity=4.0)
-    if initial.distribution == "phase":  # the default, which earlier cases could not name
-        initial = replace(initial, distribution=None)
-    return replace(initial, seed=initial.seed or 0) if is_random else initial
-
-
 def _require_known(tables: Mapping[str, Any]) -> None:
     """Misspellings are named first, since they are the cause of whatever then seems to be missing."""
     for name, table in tables.items():
         if name not in SECTIONS and isinstance(table, Mapping):
-            raise InputError(f"unknown section {shown(name)}; {suggestion(name, [*SECTIONS, 'parameters'])}")
+            raise InputError(f"unknown section {shown(name)}; {suggestion(name, [*SECTIONS, *_NAMED_FREELY])}")
         if name not in SECTIONS:
             raise unknown_key(name, KEYS)
     for name, table in tables.items():
@@ -197,28 +213,37 @@ def _require_known(tables: Mapping[str, Any]) -> None:
 
 
 def _require_consistent(case: Case) -> None:
-    grid, initial = case.grid, case.initial
+    grid = case.grid
     for name, kind in TERMS.items():
         if case.equation[name] is not None:
             kind.require_free_variables(case.parameters)
     # Making the terms and the sources parses their formulas.
     equation = case.terms()
-    generated(initial, grid)
-    factor_source(initial, grid)
-    noise_source(initial, grid)
+    for initial, alone in zip(case.initials.values(), equation.singles, strict=True):
+        for source in generated, factor_source, noise_source:
+            source(initial, grid)
+        if initial.kind == "ground_state" and initial.mass is not None:
+            require_minimiser(alone, grid, initial.mass, initial.rotation or 0.0)
     if case.ensemble.ranks and not case.ensemble.members:
         raise InputError("ensemble.ranks needs ensemble.members")
-    if initial.kind == "ground_state" and initial.mass is not None:
-        require_minimiser(equation, grid, initial.mass, initial.rotation or 0.0)
     values.parse("output.extras", lambda names: require_possible(names, grid.ndim, equation), case.output.extras)
     case.snapshot_plane()
     values.parse("time.step", Clock(case.time.step).plan, case.time.end)
 
 
+def _with_a_seed(shared: Initial, components: Mapping[str, Component]) -> Initial:
+    """The seed of the components that have none of their own must be written out, for an ensemble to add to."""
+    found = initials(shared, components)
+    is_used = any(found[name].seed is not None and one.initial.seed is None for name, one in components.items())
+    if shared.seed is not None and not any(initial.seed is not None for initial in found.values()):
+        raise InputError("initial.seed has no meaning for the data of any component")
+    return replace(shared, seed=shared.seed or 0) if is_used else shared
+
+
 def build(tables: Mapping[str, Any]) -> Case:
     """Check a case's tables and fill in the defaults. No data file is opened."""
-    given = tables.get("parameters", {})
-    parameters, tables = resolved(given), {name: table for name, table in tables.items() if name != "parameters"}
+    given, own = tables.get("parameters", {}), tables.get("components")
+    parameters, tables = resolved(given), {name: table for name, table in tables.items() if name not in _NAMED_FREELY}
     _require_known(tables)
     written = {f"parameters.{name}": value for name, value in given.items() if isinstance(value, str)}
     reader = TableReader(parameters, KEYS, written)
@@ -228,8 +253,9 @@ def build(tables: Mapping[str, Any]) -> Case:
     }
     if "centre" in parts["grid"].origin:  # so that it follows a change of grid.length
         written.setdefault("grid.origin", parts["grid"].origin)
-    parts["grid"], parts["initial"] = Grid(**asdict(parts["grid"])), completed(parts["initial"])
+    parts["grid"], components = Grid(**asdict(parts["grid"])), {} if own is None else read_components(own, reader)
+    parts["initial"] = _with_a_seed(parts["initial"], components) if components else completed(parts["initial"])
     keys = frozenset(f"{name}.{key}" for name, table in tables.items() for key in table)
-    case = Case(**parts, parameters=parameters, written=written, given=keys)
+    case = Case(**parts, components=components, parameters=parameters, written=written, given=keys)
     _require_consistent(case)
     return case.in_directory(case.output.directory)

@@ -33,7 +33,7 @@ class GridKeys:
 class Initial:
     """[initial]: the field at t = 0."""
 
-    kind: str = key(values.choice(KINDS))
+    kind: str | None = key(values.choice(KINDS), None)  # with components, each may have its own
     regularity: float | None = key(values.number, None)
     decay: float | None = key(values.number, None)
     seed: int | None = key(values.count, None)

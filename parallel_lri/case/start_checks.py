@@ -10,6 +10,8 @@ from ..foundations.grid import Grid
 from ..inputs.sources import Source
 from ..model.evolution import Evolution
 from ..model.problem import Problem
+from ..model.solution import Solution
+from ..terms.equation import Equation
 from . import confinement, resolution
 from .edges import jump, product
 
@@ -39,16 +41,14 @@ def potential_warnings(problem: Problem, comm: Intracomm | None) -> list[str]:
     return list(filter(None, on_root(comm, check)))
 
 
-def field_warnings(evolution: Evolution, field: Source | None, factor: Source | None) -> list[str]:
-    """For an evolution that has just been set to that field, or to a ground state, and multiplied by the factor."""
-    if not evolution.problem.guards.resolution:
-        return []
-    grid, comm = evolution.grid, evolution.comm
+def field_warnings(solution: Solution, field: Source | None, factor: Source | None) -> list[str]:
+    """For one component that has just been set to that field, or to a ground state, and multiplied by the factor."""
+    grid, comm = solution.grid, solution.comm
     if field and field.anywhere:
         return on_root(comm, lambda: formula_warnings(grid, field, factor))
     if factor is None or (function := factor.anywhere) is None:
         return []
-    modulus = resolution.modulus_of(evolution.solution)
+    modulus = resolution.modulus_of(solution)
     warning = on_root(comm, lambda: resolution.factor_warning(factor.name, function, modulus, grid))
     return [warning] if warning else []
 
@@ -57,19 +57,21 @@ def ground_state_warnings(evolution: Evolution) -> list[str]:
     """For an evolution that holds a ground state, before any factor."""
     if not evolution.problem.guards.resolution:
         return []
-    grid, equation, now = evolution.grid, evolution.equation, evolution.measure()
-    found = [resolution.ground_state_warning(now.tail, grid)]
-    if traps := [term.source.anywhere for term in equation.field_terms if term.periodic and term.source.anywhere]:
-        modulus = resolution.modulus_of(evolution.solution)
+    now, equation = evolution.measure(), evolution.equation
+    repulsion = 0.0 if equation.attracts else now.rates.mean * evolution.grid.volume  # −λ times the mass, if cubic
+    singles = zip(evolution.solution.singles, equation.singles, strict=True)
+    found = [_box_warning(solution, alone, repulsion) for solution, alone in singles if solution.norm()]
+    return list(filter(None, [resolution.ground_state_warning(now.tail, evolution.grid), *found]))
 
-        # What α and −λ times the mass would be, if the equation were the cubic one.
-        alpha = equation.band(grid).slowest * (max(grid.length) / (2 * pi)) ** 2
-        repulsion = 0.0 if equation.attracts else now.rates.mean * grid.volume
 
-        def box_warning() -> str | None:
-            return confinement.ground_state_warning(
-                lambda x: sum(trap(x) for trap in traps), modulus, grid, alpha, repulsion
-            )
+def _box_warning(solution: Solution, equation: Equation, repulsion: float) -> str | None:
+    traps = [term.source.anywhere for term in equation.field_terms if term.periodic and term.source.anywhere]
+    if not traps:
+        return None
+    grid, modulus = solution.grid, resolution.modulus_of(solution)
+    alpha = equation.band(grid).slowest * (max(grid.length) / (2 * pi)) ** 2  # as it would be, if ω were a parabola
 
-        found.append(on_root(evolution.comm, box_warning))
-    return list(filter(None, found))
+    def check() -> str | None:
+        return confinement.ground_state_warning(lambda x: sum(V(x) for V in traps), modulus, grid, alpha, repulsion)
+
+    return on_root(solution.comm, check)

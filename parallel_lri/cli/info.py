@@ -15,7 +15,6 @@ from ..analysis.results import Results
 from ..case import casefile
 from ..case.describe import describe
 from ..case.edges import input_warnings
-from ..case.initial import factor_source
 from ..case.keys import Case, build
 from ..case.start_checks import formula_warnings, potential_warnings
 from ..engines.compiled.footprint import traffic
@@ -33,7 +32,7 @@ from ..model.costs import memory_for, transforms_a_step
 from ..model.problem import Problem
 from ..model.recording import order_warning
 from ..readers.listing import listing
-from ..runs.initial_field import initial_source
+from ..runs.initial_field import equation_warnings, recipes_of
 from ..runs.preview import step_check
 from ..runs.starting import equation_of, file_notes, problem_of
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
@@ -100,13 +99,13 @@ def _groupings(case: Case, ranks: tuple[int, ...]) -> list[Grouping]:
 
 def _case(case: Case, ranks: tuple[int, ...]) -> None:
     shape, output, chosen = case.grid.shape, case.output, case.parallel.process_grid
-    initial, equation = initial_source(case, None), equation_of(case, None)
+    recipes, equation = recipes_of(case, None), equation_of(case, None)
     groupings = _groupings(case, ranks)
     ranks = tuple(sorted({grouping.size for grouping in groupings})) or ranks
     if not ranks:
         ranks = (prod(chosen),) if chosen else tuple(4**n for n in range(8) if process_grids(shape, 4**n))
     decompositions = [decompose(shape, n, chosen if chosen and prod(chosen) == n else None) for n in ranks]
-    rows = describe(case) | file_notes(initial, equation)
+    rows = describe(case) | file_notes(recipes, equation)
     rows["step check"], problems = step_check(case)
     rows["checkpoint"] = (
         f"{bytes_text(checkpoint_bytes(case))} each; {case.checkpoint.keep} kept, and one more while writing"
@@ -121,12 +120,14 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
         rows |= {f"{one.ranks} rank(s)": f"{one}, if the nodes have the memory" for one in groupings}
     rows["this machine"] = f"{bytes_text(available_bytes())} of memory available"
     print(labelled(rows))
-    factor, problem = factor_source(case.initial, case.grid), problem_of(case, equation)
-    if case.guards.resolution and case.initial.kind == "formula":
-        problems += formula_warnings(case.grid, initial, factor)
+    problem, about_inputs = problem_of(case, equation), equation_warnings(case, equation)
+    for initial, recipe in zip(case.initials.values(), recipes.values(), strict=True):
+        about_inputs += input_warnings(case.grid, None, recipe.source, recipe.factor)
+        if case.guards.resolution and initial.kind == "formula":
+            problems += formula_warnings(case.grid, recipe.source, recipe.factor)
     problems += potential_warnings(problem, None)
     lost_order = order_warning(problem.scheme, equation, case.grid)
-    for text in filter(None, [*input_warnings(case.grid, equation, initial, factor), *problems, lost_order]):
+    for text in filter(None, dict.fromkeys([*about_inputs, *problems, lost_order])):
         print(labelled({"warning": text}))
     _costs(problem, decompositions)
 

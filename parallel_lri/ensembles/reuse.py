@@ -13,8 +13,9 @@ from ..model.clock import Clock
 from ..model.evolution import Evolution
 from ..model.extras import Extras
 from ..model.state import SOLUTION, Progress, State
+from ..runs.initial_field import recipes_of
 from ..runs.restoring import restore, restore_on
-from ..runs.starting import SetUp, start, start_on
+from ..runs.starting import SetUp, new_evolution, start_on
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint
 
@@ -50,34 +51,34 @@ class SharedEvolution:
         blank, equation = State({SOLUTION: _ZERO}, progress), evolution.equation
         evolution.restore(blank)
         if any(term.random for term in equation):
-            for term in (term for term in case.terms() if term.random):
-                equation = equation.with_term(term.name, term)
-            evolution.change(equation=equation)
+            evolution.change(equation=equation.with_random_terms_of(case.terms()))
             evolution.restore(blank)
         return evolution
 
     def start(self, case: Case, say: Callable[[str], None]) -> SetUp:
-        if case.initial.kind != "ground_state":
+        initials = case.initials.values()
+        if any(initial.kind != "ground_state" for initial in initials):
             return self._start(case, say)
         # Only the noise tells the members' ground states apart, so one search serves them all.
         if self._ground_state is None:
-            set_up = self._start(replace(case, initial=replace(case.initial, noise=None)), say)
+            set_up = self._start(case, say, with_noise=False)
             self._ground_state = set_up.evolution.save(lasting=True)
         else:
             set_up = SetUp(self._cleared_for(case), {}, [])
             set_up.evolution.restore(self._ground_state)
-        if noise := noise_source(case.initial, case.grid):
-            guards = set_up.evolution.progress.guards
-            misfits = dict(guards.alarms)  # which a change of the field would mark as out of date
-            set_up.evolution.overwritten().add(noise)
-            guards.alarms = misfits
+        for index, initial in enumerate(initials):
+            if noise := noise_source(initial, case.grid):
+                set_up.evolution.overwritten().singles[index].add(noise)
         return set_up
 
-    def _start(self, case: Case, say: Callable[[str], None]) -> SetUp:
+    def _start(self, case: Case, say: Callable[[str], None], with_noise: bool = True) -> SetUp:
+        recipes = recipes_of(case, self._comm)
+        if not with_noise:
+            recipes = {name: replace(recipe, noise=None) for name, recipe in recipes.items()}
         if self.evolution is not None and not self._restored:
-            return start_on(self._cleared_for(case), case, say, None, None)
+            return start_on(self._cleared_for(case), case, recipes, say)
         self.drop()
-        return self._keep(start(case, self._comm, self._own, say=say), restored=False)
+        return self._keep(start_on(new_evolution(case, self._comm, self._own), case, recipes, say), restored=False)
 
     def restore(self, checkpoint: Checkpoint, case: Case) -> SetUp:
         if self.evolution is not None:

@@ -16,7 +16,7 @@ from ..foundations.collective import on_root
 from ..foundations.errors import LriError, NumericalError
 from ..library.solver import Solver
 from ..model.watch import Watch
-from ..runs.initial_field import initial_source
+from ..runs.initial_field import recipes_of
 from ..runs.loop import AfterStep, take_steps
 from ..runs.recorder import Recorder
 from ..runs.report import Report
@@ -127,7 +127,7 @@ class Worker:
             self._prepared[number] = self._shared.start(case, say), None
             return self._prepared[number][0].notes
         if others_to_start:
-            initial_source(case, self._group)
+            recipes_of(case, self._group)
             equation_of(case, self._group)
         with suppress(Damaged):  # which is that member's failure alone, when its turn comes
             self._prepared[number] = self._set_up(case, self._directory.member(number), say)

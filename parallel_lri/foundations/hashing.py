@@ -18,6 +18,11 @@ class Purpose(IntEnum):
     NOISE = 4
 
 
+def component_seed(seed: int, component: int) -> int:
+    """So far apart that no ensemble's members reach the next component's seeds."""
+    return seed + 10**12 * component
+
+
 def mix(key: np.ndarray, counter: np.ndarray) -> np.ndarray:
     """Output number `counter` of SplitMix64 (Steele, Lea and Flood) seeded with `key`; one-to-one in each."""
     z = key + counter.astype(np.uint64) * _GOLDEN

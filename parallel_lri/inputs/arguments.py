@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..foundations.boxes import Box, pieces, relative, shape_of
 from ..foundations.errors import InputError
-from ..foundations.grid import Grid
+from ..foundations.grid import AXES, Grid
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import node_of
 from . import values
@@ -47,7 +48,20 @@ def _acts_pointwise(
         return False
 
 
+def _require_arguments(name: str, function: Callable[..., ArrayLike], arguments: Sequence[str]) -> None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # compiled functions may not tell theirs
+        return
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        raise InputError(f"{name}, as a function, must take the arguments ({', '.join(arguments)})") from None
+
+
 def _function_source(name: str, function: Callable[..., ArrayLike], grid: Grid, fourier: bool) -> Source:
+    _require_arguments(name, function, [f"k{axis}" if fourier else axis for axis in AXES[: grid.ndim]])
+
     def values_on(box: Box) -> np.ndarray:
         axes = grid.wavenumbers(box) if fourier else grid.coordinates(box)
         return np.broadcast_to(np.asarray(function(*axes), complex), shape_of(box))
@@ -99,16 +113,20 @@ def _source_of(name: str, data: Data, grid: Grid, fourier: bool = False, local: 
 
 @dataclass(frozen=True)
 class Arguments:
-    """Reads the arguments of a `Solver` with this grid, ranks, parameters, time and step."""
+    """Reads the arguments of a `Solver` with this grid, ranks, parameters, time, step and components."""
 
     grid: Grid
     comm: Intracomm
     parameters: Mapping[str, float] = field(default_factory=dict)
     time: float = 0.0
     step: float = 0.0
+    components: tuple[str, ...] = ()
 
     def number(self, name: str, value: Any, parser: Callable[[Any], float] = values.number) -> float:
         return values.parse(name, parser, substituted(value, self.parameters))
+
+    def matrix(self, name: str, value: Any) -> values.Rows:
+        return values.parse(name, values.matrix, substituted(value, self.parameters))
 
     def is_number(self, value: Any) -> bool:
         """Whether it is meant as one real number, and not as a field."""

@@ -73,6 +73,17 @@ def takes_time(function: Any, grid: Grid) -> bool:
     return sum(one.default is one.empty for one in _positional(function)) == grid.ndim + 1
 
 
+def misplaced_time(name: str, function: Any, grid: Grid) -> str | None:
+    """If an argument that gets a coordinate is named like a time."""
+    for axis, one in zip(AXES, _positional(function)[: grid.ndim], strict=False):
+        if one.name in ("t", "time"):
+            return (
+                f"{name} gets the coordinate {axis} as its argument {one.name}. To depend on the time, a function "
+                f"takes ({', '.join(AXES[: grid.ndim])}, t). If {axis} is meant, give the argument another name"
+            )
+    return None
+
+
 def still_warnings(name: str, function: Any, grid: Grid) -> tuple[str, ...]:
     """If the argument after the coordinates has a default, but is named like a time."""
     if any(one.name in ("t", "time") for one in _positional(function)[grid.ndim : grid.ndim + 1]):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..engines.base import Engine, Formulas
+from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..symbolic import graph
 from ..symbolic.graph import COMPLEX, POINTS, REAL
@@ -37,15 +38,18 @@ class Profile:
         return cls._stored(source, grid, np.iscomplexobj(function(*[np.zeros(1)] * (grid.ndim + 1))))
 
     @classmethod
-    def of_argument(cls, name: str, data: Any, arguments: Arguments) -> "Profile":
+    def of_argument(cls, name: str, data: Any, arguments: Arguments, may_be_real: bool = True) -> "Profile":
         """From a number, a formula, an array, or a function of the coordinates and perhaps of t."""
         grid, time = arguments.grid, arguments.time
         if isinstance(data, str):
             return cls.of_text(name, substituted(data, arguments.parameters), grid, time)
         first_point = grid.coordinates((slice(0, 1),) * grid.ndim)
         if moving.takes_time(data, grid):
-            formula = moving.from_function(name, data, arguments, real=not np.iscomplexobj(data(*first_point, time)))
+            is_real = may_be_real and not np.iscomplexobj(data(*first_point, time))
+            formula = moving.from_function(name, data, arguments, is_real)
             return cls(arguments.source(name, lambda *x: data(*x, time)), formula)
+        if misplaced := moving.misplaced_time(name, data, grid):
+            raise InputError(misplaced)
         source = replace(arguments.source(name, data), warnings=moving.still_warnings(name, data, grid))
         return cls._stored(source, grid, np.iscomplexobj(data(*first_point) if callable(data) else data))
 
@@ -89,10 +93,10 @@ class Profile:
     def loaded(self, engine: Engine) -> "Profile":
         """Its values at the start are checked, and kept if they never change."""
         field = self.formula.values
+        require_representable(engine, self.source)
         if not self.is_stored:
             load(engine, engine.borrowed, self.source)
             return replace(self, source=replace(self.source, pieces=lambda box: ()))
-        require_representable(engine, self.source)
         if self.is_real:
             load_real(engine, field, self.source)
         else:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..foundations.boxes import Box, pieces, relative, shape_of
+from ..symbolic.stacks import Stack
 
 Pieces = Iterable[tuple[Box, ArrayLike]]
 
@@ -30,6 +31,9 @@ class Source:
     description: str = ""  # which part of a file it is, in words
     warnings: tuple[str, ...] = ()
     fingerprint: Callable[[], str] | None = None  # of a file's values; every rank must call it
+
+
+Sources = Source | Stack  # with components, one for each; or one that serves them all
 
 
 def piecewise(name: str, values: Callable[[Box], ArrayLike], fourier: bool = False) -> Source:

@@ -16,6 +16,7 @@ from ..foundations.errors import InputError
 from .formula import Formula, shown, suggestion
 
 T = TypeVar("T")
+Rows = tuple[tuple[float | str, ...], ...]  # of a matrix. A complex entry is text, which TOML can hold
 
 
 def parse(key: str, parser: Callable[[Any], T], value: Any) -> T:
@@ -103,6 +104,23 @@ def number_or_formula(value: Any) -> float | str:
         if np.iscomplexobj(constant):
             return value
     return number(value)
+
+
+def _entry(value: Any) -> float | str:
+    result = Formula(value)() if isinstance(value, str) else value
+    if isinstance(result, complex | np.complexfloating):
+        return (
+            repr(complex(number(result.real), number(result.imag))).strip("()") if result.imag else number(result.real)
+        )
+    return number(value)
+
+
+def matrix(value: Any) -> Rows:
+    """A square one, of numbers that may be complex."""
+    is_table = isinstance(value, list | tuple | np.ndarray) and len(value)
+    if not is_table or not all(isinstance(row, list | tuple | np.ndarray) and len(row) == len(value) for row in value):
+        raise _expected("a square matrix, such as [[1, 0.5], [0.5, 1]]", value)
+    return tuple(tuple(map(_entry, row)) for row in value)
 
 
 def path(value: Any, base: Path = Path()) -> str:

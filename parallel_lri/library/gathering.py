@@ -12,6 +12,8 @@ MESSAGE_POINTS = 1 << 22  # 64 MiB: far below the 2 GiB at which MPI's counts ov
 
 def local(solution: Solution, fourier: bool) -> np.ndarray:
     """This rank's part of û, or of u."""
+    if solution.components:
+        return np.stack([local(single, fourier) for single in solution.singles])
     array = solution.coefficients() if fourier else solution.values()
     box = solution.engine.boxes[MODES if fourier else POINTS]
     part = np.empty(shape_of(box), complex)
@@ -22,6 +24,8 @@ def local(solution: Solution, fourier: bool) -> np.ndarray:
 
 def gathered(solution: Solution, fourier: bool) -> np.ndarray:
     """The whole of û, or of u, on every rank."""
+    if solution.components:
+        return np.stack([gathered(single, fourier) for single in solution.singles])
     comm, part = solution.comm, local(solution, fourier)
     if comm.size == 1:
         return part

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from ..analysis.field_panels import draw_fields, zoomed
+from ..analysis.field_panels import draw_sections
 from ..analysis.figures import panels
 from ..analysis.sections import of_solution
 from ..analysis.spectrum_panels import draw_spectra
@@ -19,8 +19,9 @@ from ..case import keys as case_keys
 from ..case import schemes
 from ..case.edges import input_warnings
 from ..case.keys import Case
+from ..case.recipes import make
 from ..case.schemes import SchemeLike
-from ..case.start_checks import field_warnings, ground_state_warnings, potential_warnings
+from ..case.start_checks import potential_warnings
 from ..engines.choice import ENGINES
 from ..engines.precision import PRECISIONS
 from ..foundations.boxes import Box
@@ -34,14 +35,12 @@ from ..inputs.arguments import Arguments, Data
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import TableReader
 from ..inputs.parameters import resolved
-from ..inputs.sources import Source
 from ..model import diagnostics
 from ..model.advancing import steps
 from ..model.control import Control
 from ..model.descent import GroundState
 from ..model.evolution import Evolution
-from ..model.extras import EXTRAS, SPECTRA, Extras, require_possible
-from ..model.ground_state import minimise
+from ..model.extras import EXTRAS, Extras, require_possible, spectrum_columns
 from ..model.problem import Backend, GuardSwitches, Problem
 from ..model.spectra import shells
 from ..model.watch import Warn, Watch
@@ -50,7 +49,8 @@ from ..terms import TERMS
 from ..terms.equation import Equation, default_warnings
 from ..terms.term import NumberTerm
 from . import gathering
-from .initial import noise_source, with_noise
+from .equations import DEFAULTS, Components, GivenTerms, own_terms
+from .initial import for_each_component, recipe_of_ground_state, recipe_to_set
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,9 +58,6 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-
-# The value of each term's argument if it is left out.
-_DEFAULTS = {name: kind.usual if issubclass(kind, NumberTerm) else None for name, kind in TERMS.items()}
 
 
 def _uninterrupted(method: Method) -> Method:
@@ -97,6 +94,7 @@ class Solver:
         *,
         step: float,
         scheme: SchemeLike = "lri2",
+        components: Components | None = None,
         adaptive: float | None = None,
         stop_at_max_abs: float | None = None,
         guards: Mapping[str, bool] | None = None,
@@ -112,12 +110,12 @@ class Solver:
             raise TypeError(
                 f"Solver() got an unexpected keyword argument {unknown[0]!r}; {suggestion(unknown[0], known)}"
             )
-        arguments = Arguments(grid, private(comm), resolved(parameters or {}))
+        given = GivenTerms(DEFAULTS | terms, own_terms(components))
+        arguments = Arguments(grid, private(comm), resolved(parameters or {}), components=tuple(given.own))
         arguments = replace(arguments, step=arguments.number("step", step, values.positive))
-        given = _DEFAULTS | terms
         problem = Problem(
             grid,
-            Equation.of({name: kind.from_argument(given[name], arguments) for name, kind in TERMS.items()}),
+            given.equation(arguments),
             values.parse("scheme", schemes.scheme, scheme),
             Control(_limit("adaptive", adaptive, arguments), _limit("stop_at_max_abs", stop_at_max_abs, arguments)),
             Backend(
@@ -131,9 +129,9 @@ class Solver:
         self._warn_of(self._evolution.warnings() + input_warnings(grid, problem.equation))
         self._warn_of(potential_warnings(problem, arguments.comm) + default_warnings(problem.equation, terms))
 
-    def _attach(self, evolution: Evolution, parameters: Mapping[str, float], given: Mapping[str, Any]) -> None:
+    def _attach(self, evolution: Evolution, parameters: Mapping[str, float], given: GivenTerms) -> None:
         self._evolution, self._extras, self._parameters = evolution, Extras(evolution), parameters
-        self._given = dict(given)  # each term as the user gave it, only ever to be handed back
+        self._given = given
         self._warn: Warn = partial(warn, evolution.comm)
         self._in_run = False
 
@@ -141,7 +139,12 @@ class Solver:
     def _around(cls, evolution: Evolution, case: Case, warn: Warn) -> Solver:
         """What the callback of a run gets."""
         solver = cls.__new__(cls)
-        solver._attach(evolution, case.parameters, _DEFAULTS | case.tables()["equation"])
+        tables = case.tables()
+        own = {
+            name: {key: table[key] for key in table if key in TERMS}
+            for name, table in tables.get("components", {}).items()
+        }
+        solver._attach(evolution, case.parameters, GivenTerms(DEFAULTS | tables["equation"], own))
         solver._warn, solver._in_run = warn, True
         return solver
 
@@ -151,7 +154,9 @@ class Solver:
 
     @property
     def _arguments(self) -> Arguments:
-        return Arguments(self.grid, self._evolution.comm, self._parameters, self.time, self.step)
+        return Arguments(
+            self.grid, self._evolution.comm, self._parameters, self.time, self.step, tuple(self._given.own)
+        )
 
     def __setattr__(self, name: str, value: Any) -> None:
         """A misspelt name would otherwise be accepted, and change nothing. A subclass may add what it likes."""
@@ -244,19 +249,33 @@ class Solver:
         self._require_changeable("guards")
         self._evolution.change(guards=_switches(guards))
 
+    @property
+    def components(self) -> Mapping[str, Mapping[str, Any]]:
+        """Each component's own terms, by its name. Assign a dictionary with those that are to change."""
+        return MappingProxyType({name: MappingProxyType(terms) for name, terms in self._given.own.items()})
+
+    @components.setter
+    @_uninterrupted
+    def components(self, components: Components) -> None:
+        self._require_changeable("components")
+        self._take_up(*self._given.with_own(components, self._evolution.equation, self._arguments))
+
     def _get_term(self, name: str) -> Any:
         term = self._evolution.equation.by_name.get(name)
-        return term.value if isinstance(term, NumberTerm) else self._given[name]
+        return term.value if isinstance(term, NumberTerm) and not self._given.own else self._given.shared[name]
 
     @_uninterrupted
     def _set_term(self, value: Any, name: str) -> None:
         self._require_changeable(name)
-        term = TERMS[name].from_argument(value, self._arguments)
-        warnings = self._change(equation=self._evolution.equation.with_term(name, term))
-        self._given[name] = value
-        alone = replace(self._evolution.problem, equation=Equation.of({name: term}))
-        self._warn_of(warnings + input_warnings(self.grid, alone.equation))
-        self._warn_of(potential_warnings(alone, self._evolution.comm))
+        self._take_up(*self._given.assigned(name, value, self._evolution.equation, self._arguments))
+
+    def _take_up(self, given: GivenTerms, equation: Equation) -> None:
+        old = list(self._evolution.equation)
+        warnings = self._change(equation=equation)
+        self._given = given
+        new = replace(self._evolution.problem, equation=Equation(tuple(term for term in equation if term not in old)))
+        self._warn_of(warnings + input_warnings(self.grid, new.equation))
+        self._warn_of(potential_warnings(new, self._evolution.comm))
 
     def local_box(self, *, fourier: bool = False) -> Box:
         """The slices of the global values, or coefficients, that this rank holds."""
@@ -269,9 +288,10 @@ class Solver:
         *,
         fourier: bool = False,
         local: bool = False,
-        mass: float | None = None,
+        mass: float | Sequence[float | None] | None = None,
         factor: Data | None = None,
         noise: Data | None = None,
+        component: str | None = None,
         **keys: Any,
     ) -> None:
         """Set u from f(x, y, z), a formula, a number or an array; with `fourier`, set û from f(kx, ky, kz).
@@ -280,33 +300,22 @@ class Solver:
         `factor` multiplies the values at the points, before `mass` scales them. Complex normal modes of the
         root-mean-square sizes `noise` are added last, and depend on the key `seed`.
         The words "rough" and "random" give those data, with the `keys` that a case has for them.
+        With components, `data`, `mass`, `factor` and `noise` serve each, unless they are lists with a part for each.
+        `component` names the only one to be set.
         """
-        evolution, arguments = self._evolution, self._arguments
-        if data is None:
-            raise InputError("the field must be numbers, not None")
-        mass = _limit("mass", mass, arguments)
-        built_in, added = with_noise(data, noise, keys, arguments)
-        source = built_in or arguments.source("the field", data, fourier, local)
-        multiplier = None if factor is None else arguments.source("the factor", factor)
-        with evolution.undone_on_failure():
-            warnings = self._finish_field(source, mass, multiplier, added)
-        self._warn_of(warnings)
-
-    def _finish_field(
-        self, source: Source | None, mass: float | None, factor: Source | None, noise: Source | None
-    ) -> list[str]:
-        """Set the field, and return the warnings about it as it is before the noise."""
-        evolution = self._evolution
-        evolution.set(source, mass, factor)
-        warnings = input_warnings(self.grid, None, source, factor, evolution.solution)
-        warnings += field_warnings(evolution, source, factor)
-        if noise:
-            evolution.overwritten().add(noise)
-        return warnings
+        arguments = self._arguments
+        for_each = for_each_component(arguments, component, data=data, mass=mass, factor=factor, noise=noise)
+        recipes = [
+            None if given is None else recipe_to_set(arguments, index, keys, fourier, local, **given)
+            for index, given in enumerate(for_each)
+        ]
+        with self._evolution.undone_on_failure():
+            made = make(self._evolution, recipes)
+        self._warn_of(made.warnings + made.misfits)
 
     def ground_state(
         self,
-        mass: float,
+        mass: float | Sequence[float],
         guess: Data | None = None,
         *,
         factor: Data | None = None,
@@ -319,18 +328,19 @@ class Solver:
         `factor` and `noise` then apply as in `set`.
         """
         evolution, arguments = self._evolution, self._arguments
-        mass = arguments.number("mass", mass, values.positive)
-        rotation = arguments.number("rotation", rotation)
-        first = None if guess is None else arguments.source("the guess", guess)
-        multiplier = None if factor is None else arguments.source("the factor", factor)
-        added = noise_source(noise, seed, arguments)
+        for_each = for_each_component(arguments, None, mass=mass, guess=guess, factor=factor, noise=noise)
+        recipes = [
+            recipe_of_ground_state(arguments, index, rotation, seed, **given or {})
+            for index, given in enumerate(for_each)
+        ]
+        if not any(recipe.is_ground_state for recipe in recipes):
+            raise InputError("a ground state needs a mass above 0 for some component")
         with HeldSignals(evolution.comm) as signals:
             with evolution.undone_on_failure():
-                found = minimise(evolution, mass, first, lambda _: signals.deliver(), rotation)
-                warnings = ground_state_warnings(evolution)
-                warnings += self._finish_field(None, mass, multiplier, added)
-            self._warn_of(warnings)
-        return found
+                made = make(evolution, recipes, lambda _: signals.deliver())
+            self._warn_of(made.warnings + made.misfits)
+        assert made.ground_state is not None
+        return made.ground_state
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
         """Step to the time `end`, exactly. `callback(solver)` is called after each step.
@@ -371,15 +381,16 @@ class Solver:
         now = self._evolution.measure()
         if now.finite:
             Watch(self._evolution, self.time, self._warn).look(now)
-        return now.row | self._extras.row(names, now.row["max_abs"])
+        return now.row | self._extras.row(names, now.row)
 
     @_uninterrupted
     def spectrum(self, column: str = "mass") -> tuple[np.ndarray, np.ndarray]:
         """The |k| of each shell of modes, and the mass in it, or another column of spectra.csv."""
-        if column not in SPECTRA:
-            raise InputError(f"there is no spectrum of {shown(column)}; {suggestion(column, SPECTRA)}")
-        require_possible(SPECTRA[column], self.grid.ndim, self._evolution.equation)
-        return shells(self.grid), self._extras.spectra(SPECTRA[column])[column]
+        needs = spectrum_columns(self._evolution.equation.components)
+        if column not in needs:
+            raise InputError(f"there is no spectrum of {shown(column)}; {suggestion(column, needs)}")
+        require_possible(needs[column], self.grid.ndim, self._evolution.equation)
+        return shells(self.grid), self._extras.spectra(needs[column])[column]
 
     @_uninterrupted
     def copy(self) -> Solver:
@@ -397,23 +408,27 @@ class Solver:
     def plot(self, plane: str | None = None) -> Figure:
         """Density, phase and spectrum. `plane`, such as "z = 0", says where to cut a 3D field."""
         cut = case_keys.plane("plane", plane, self.grid) if plane else None
-        section = of_solution(self._evolution.solution, self.time, cut)
-        figure, axes = panels(3)
-        draw_fields(axes[:2], zoomed(section))
-        draw_spectra(axes[2], {f"t = {self.time:.4g}": self.spectrum()}, self.grid, "spectrum", "mass")
+        sections = of_solution(self._evolution.solution, self.time, cut)
+        figure, axes = panels(2 * len(sections) + 1, 3 if len(sections) == 1 else 4)
+        draw_sections(axes, sections)
+        curves = {name: self.spectrum(f"mass_{name}") for name in self.components} or {
+            f"t = {self.time:.4g}": self.spectrum()
+        }
+        draw_spectra(axes[-1], curves, self.grid, "spectrum", "mass")
         return figure
 
     def to_xarray(self) -> Dataset:
         """The whole of u, with its density, phase and coordinates, on every rank."""
         from ..analysis.datasets import of_field
 
-        return of_field(self.gather(), self.grid, self.time)
+        return of_field(self.gather(), self.grid, self.time, list(self.components))
 
     def __repr__(self) -> str:
         """It does not communicate, so one rank may print it."""
         problem = self._evolution.problem
         numbers = [f"{term.name} {term.value:g}" for term in problem.equation if isinstance(term, NumberTerm)]
-        others = [term.name for term in problem.equation if not isinstance(term, NumberTerm)]
+        others = list(dict.fromkeys(term.name for term in problem.equation if not isinstance(term, NumberTerm)))
+        others += [f"components {' and '.join(self._given.own)}"] if self._given.own else []
         return (
             f"<Solver on {shape_text(self.grid.shape)} at t = {self.time:g} after {self.steps} steps: "
             f"{problem.scheme.name}, step {self.step:g}, {', '.join(numbers + others)}; "
@@ -427,9 +442,7 @@ def _add_terms_to_solver() -> None:
         getter, setter = partial(Solver._get_term, name=name), partial(Solver._set_term, name=name)
         setattr(Solver, name, property(getter, setter, doc=f"The {name}, as it was given."))
     *fixed, _ = inspect.signature(Solver.__init__).parameters.values()
-    terms = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value) for name, value in _DEFAULTS.items()
-    ]
+    terms = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value) for name, value in DEFAULTS.items()]
     Solver.__init__.__signature__ = inspect.Signature([*fixed, *terms])  # type: ignore[attr-defined]
 
 

@@ -7,12 +7,18 @@ from math import factorial, floor, inf, log, log10, pi
 
 from ..engines.precision import SMALLEST_IN_SINGLE
 from ..terms.kernel import Kernel
+from ..terms.matrices import MutualInteraction
 from ..terms.nonlinearity import LocalInteraction
+from ..terms.pump import Pump
 from .guards import Alarm, Guards
 from .problem import Problem
 
 _NONLINEAR_PHASE = 1  # radians a step; no scheme follows more
 _NOISE_GROWTH = 10  # e-foldings of round-off where |V| is largest
+_COARSE_BUDGET = (
+    "the solution is right, and only its budget is not: that needs step * dispersion and step * dissipation to be "
+    "small at the modes that the source drives"
+)
 _LEAST_ORDER = 1.25  # of a dispersion's growth with |k|, from which the filters gain
 
 
@@ -118,6 +124,8 @@ class Adviser:
                 "the solution collapses, as focusing ones can (max|u| then soars at the same time whatever the step)"
             )
             causes.insert(0 if self.collapses(guards) else 2, collapse)
+        if guard == "drift" and Pump.name in self.problem.equation.by_name:
+            causes.insert(1, _COARSE_BUDGET)
         for alarm in filter(None, (self.potential_alarm(), guards.alarms.get("precision"))):
             causes.insert(0, alarm.text)
         if guard and self.problem.scheme.accepts is None:
@@ -138,7 +146,7 @@ def poor_scheme_warning(problem: Problem) -> str | None:
 def _why_filters_lose(problem: Problem) -> str | None:
     terms, band = problem.equation.by_name, problem.equation.band(problem.grid)
     kernel, local = terms.get(Kernel.name), terms.get(LocalInteraction.name)
-    strength = abs(local.extremes).max() if isinstance(local, LocalInteraction) else inf
+    strength = abs(local.extremes).max() if isinstance(local, LocalInteraction | MutualInteraction) else inf
     if isinstance(kernel, Kernel) and kernel.smooths and strength <= kernel.strength_at_small_scales:
         return "under a kernel that smooths, as gravity does"
     if band.fastest_odd > 2 * band.fastest:

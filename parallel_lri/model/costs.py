@@ -26,7 +26,7 @@ class Memory:
 def memory_for(problem: Problem, decomposition: Decomposition) -> Memory:
     equation, extra, backend = problem.equation, problem.extra_memory, problem.backend
     symbolic = SymbolicGrid(problem.grid)
-    u_hat = symbolic.field(MODES)
+    u_hat = equation.field(symbolic)
     recording = record(problem, symbolic, u_hat)
     programs = recording.formulas
     unbooked = {}
@@ -37,8 +37,9 @@ def memory_for(problem: Problem, decomposition: Decomposition) -> Memory:
         programs.append(booked.formulas)
     programs.append(integrals(symbolic, equation, u_hat, extra.norms, unbooked).formulas)
     values = extra.values or any(term.space == POINTS for term in equation.field_terms) or equation.is_wider
+    spare = extra.fields * len(equation.singles)
     return Memory(
-        choice.bytes_a_rank(backend.engine, symbolic, decomposition, backend.precision, programs, extra.fields, values),
+        choice.bytes_a_rank(backend.engine, symbolic, decomposition, backend.precision, programs, spare, values),
         shared_arrays(backend.engine, problem.grid, decomposition, backend.precision, programs, values),
     )
 
@@ -46,7 +47,7 @@ def memory_for(problem: Problem, decomposition: Decomposition) -> Memory:
 def transforms_a_step(problem: Problem) -> int:
     """For an implicit scheme, those of one iteration."""
     symbolic = SymbolicGrid(problem.grid)
-    recording = record(problem, symbolic, symbolic.field(MODES))
+    recording = record(problem, symbolic, problem.equation.field(symbolic))
     return sum(
         node.reads_solution and node.op in TRANSFORMS for node in walk((recording.iterate or recording.step).roots)
     )

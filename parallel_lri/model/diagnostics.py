@@ -3,17 +3,24 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import isfinite, sqrt
+from typing import Any
 
 import numpy as np
 
 from ..foundations.grid import AXES, Grid
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
+from ..symbolic.stacks import Stack, each, parts, total
 from ..symbolic.symbols import TIME, Field, abs2, node_of
 from ..terms.equation import Equation
 from .programs import Sums
 
-ENERGIES = "kinetic", "potential", "interaction"  # every row has these columns, and each term adds to one
+_EMPTY = 1e-9  # of the whole mass
+ENERGIES = (
+    "kinetic",
+    "potential",
+    "interaction",
+)  # every row has these columns, and each term adds to one, or has its own
 # Each gives the square of the weight of H^s, from |k|².
 WEIGHTS = {"sobolev": lambda k2, s: (1 + k2) ** s, "paper": lambda k2, s: (1 + np.sqrt(k2)) ** (2 * s)}
 
@@ -29,36 +36,60 @@ def _mean(s: SymbolicGrid, density: Field) -> Field:
 
 
 def energies(s: SymbolicGrid, equation: Equation, u_hat: Field) -> dict[str, Field]:
-    """The parts of the energy, over the volume."""
-    rho, parts = abs2(s.ifft(u_hat)), dict.fromkeys(ENERGIES, 0)
-    for term in equation:
-        if term.energy_column:
-            parts[term.energy_column] += _mean(s, term.energy(s, u_hat, rho, TIME))
-    return parts
+    """The parts of the energy, over the volume, by column."""
+    rho, found = abs2(s.ifft(u_hat)), dict.fromkeys(ENERGIES, 0)
+    for name, term in equation.by_name.items():
+        if column := term.energy_column:
+            densities = parts(equation.only(name).energy(s, u_hat, rho, TIME))
+            found[column] = found.get(column, 0) + sum(_mean(s, density) for density in densities)
+    return found
 
 
 def integrals(
     s: SymbolicGrid, equation: Equation, u_hat: Field, norms: Sequence[float], unbooked: Mapping[str, Field]
 ) -> Sums:
-    """The sums from which `Measures.of` makes its numbers."""
-    grid, power, rho = s.grid, abs2(u_hat), abs2(s.ifft(u_hat))
+    """The sums from which `Measures.of` makes its numbers. Those that are stacks are for each component."""
+    grid, power, rho = s.grid, Stack(parts(abs2(u_hat))), abs2(s.ifft(u_hat))
     rate = equation.rate(s, rho, TIME)
     outer = s.lines(MODES, [3 * abs(m) > 2 * top for m, top in zip(grid.modes(), grid.highest_modes, strict=True)])
     return Sums(
         {
-            "mass": s.sum(power),
-            **energies(s, equation, u_hat),
-            "largest potential": s.max(abs(equation.potential(s, TIME))),
-            "largest density": s.max(rho),
+            "mass": each(s.sum, power),
+            **{f"energy {column}": part for column, part in energies(s, equation, u_hat).items()},
+            "highest potential": s.max(equation.potential(s, TIME)),
+            "deepest potential": s.max(-equation.potential(s, TIME)),
+            "largest density": s.max(total(rho)),
+            "largest densities": Stack(map(s.max, parts(rho))),
             "peak rate": s.max(rate),
             "bulk rate": s.mean(rate * rho),
             "mean rate": s.mean(equation.stiffness(s, rho, TIME)),
-            **{f"momentum_{axis}": s.sum(k * power) for axis, k in zip(AXES, s.k, strict=False)},
-            **{f"tail_{axis}": s.sum(third * power) for axis, third in zip(AXES, outer, strict=False)},
+            **{f"momentum_{axis}": each(s.sum, k * power) for axis, k in zip(AXES, s.k, strict=False)},
+            **{f"tail_{axis}": each(s.sum, third * power) for axis, third in zip(AXES, outer, strict=False)},
             **{f"norm {exponent!r}": squared_norm(s, u_hat, exponent) for exponent in norms},
             **unbooked,
         }
     )
+
+
+def _columns_of_components(sums: Mapping[str, Any], grid: Grid, components: Sequence[str]) -> dict[str, float]:
+    found = {name: grid.volume * sums[name] for name in ("mass", *(f"momentum_{axis}" for axis in AXES[: grid.ndim]))}
+    found["max_abs"] = np.sqrt(np.maximum(sums["largest densities"], 0))
+    return {f"{column}_{name}": float(x[j]) for column, x in found.items() for j, name in enumerate(components)}
+
+
+def _common_part(values: Sequence[float]) -> float:
+    """The number nearest to 0 within their range."""
+    return min(max(0.0, min(values)), max(values))
+
+
+def _tail(sums: Mapping[str, Any], grid: Grid) -> float:
+    """A component that is all but empty holds only round-off."""
+    masses, tails = (
+        sums["mass"].tolist(),
+        zip(*(sums[f"tail_{axis}"].tolist() for axis in AXES[: grid.ndim]), strict=True),
+    )
+    shares = (max(tail) / mass for mass, tail in zip(masses, tails, strict=True) if mass > _EMPTY * sum(masses))
+    return max(shares, default=0.0)
 
 
 @dataclass(frozen=True)
@@ -80,38 +111,51 @@ class Measures:
     largest_potential: float  # max|V|
     budget: dict[str, float]  # the columns of losses and forcing
     rates: Rates
+    offset: float  # a constant in ω or V. It only turns the phase, so `scale` and the drifts leave it out
 
     @classmethod
-    def of(cls, sums: Mapping[str, float], grid: Grid, norms: Sequence[float], budget: dict[str, float]) -> "Measures":
-        volume, axes = grid.volume, AXES[: grid.ndim]
-        budget = {column: total + volume * sums.get(column, 0.0) for column, total in budget.items()}
-        parts = {name: volume * sums[name] for name in ENERGIES}
+    def of(
+        cls,
+        sums: Mapping[str, Any],
+        grid: Grid,
+        norms: Sequence[float],
+        budget: dict[str, float],
+        equation: Equation,
+    ) -> "Measures":
+        volume, axes, power = grid.volume, AXES[: grid.ndim], sum(sums["mass"].tolist())
+        budget = {column: booked + volume * sums.get(column, 0.0) for column, booked in budget.items()}
+        energy = {name.removeprefix("energy "): volume * x for name, x in sums.items() if name.startswith("energy ")}
         row = {
-            "mass": volume * sums["mass"],
-            "energy": sum(parts.values()),
-            **parts,
-            **{f"momentum_{axis}": volume * sums[f"momentum_{axis}"] for axis in axes},
+            "mass": volume * power,
+            "energy": sum(energy.values()),
+            **energy,
+            **{f"momentum_{axis}": volume * sum(sums[f"momentum_{axis}"].tolist()) for axis in axes},
             "max_abs": sqrt(max(sums["largest density"], 0)),
             **{f"norm_h{exponent:g}": sqrt(volume * sums[f"norm {exponent!r}"]) for exponent in norms},
+            **(_columns_of_components(sums, grid, equation.components) if equation.components else {}),
             **budget,
         }
-        tail = max(sums[f"tail_{axis}"] for axis in axes) / sums["mass"] if sums["mass"] else 0.0
-        rates = Rates(sums["peak rate"], sums["bulk rate"] / (sums["mass"] or 1), sums["mean rate"])
-        # Local and long-range forces may cancel in the interaction energy.
-        scale = (
-            abs(parts["kinetic"])
-            + abs(parts["potential"])
-            + max(abs(parts["interaction"]), row["mass"] * rates.bulk / 2)
-        )
-        return cls(row, tail, scale, sums["largest potential"], budget, rates)
+        rates = Rates(sums["peak rate"], sums["bulk rate"] / (power or 1), sums["mean rate"])
+        potentials = -sums["deepest potential"], sums["highest potential"]
+        detuning, level = _common_part(parts(equation.rest_frequency())), _common_part(potentials)
+        sizes = {
+            **energy,
+            "kinetic": energy["kinetic"] - detuning * row["mass"],
+            "potential": energy["potential"] - level * row["mass"],
+            # Local and long-range forces may cancel in the interaction energy.
+            "interaction": max(abs(energy["interaction"]), row["mass"] * rates.bulk / 2),
+        }
+        scale = sum(map(abs, sizes.values()))
+        return cls(row, _tail(sums, grid), scale, max(map(abs, potentials)), budget, rates, detuning + level)
 
     @property
     def finite(self) -> bool:
-        return all(map(isfinite, self.row.values()))
+        return all(map(isfinite, self.row.values())) and isfinite(self.rates.peak)
 
     def exchanged(self, name: str) -> list[float]:
         """The mass or the energy that each loss and the forcing have put in."""
-        return [value for column, value in self.budget.items() if column.startswith(f"{name}_by_")]
+        causes = dict.fromkeys(column.partition("_by_")[2] for column in self.budget)
+        return [self.budget.get(f"{name}_by_{cause}", 0.0) for cause in causes]
 
     def unexplained(self, name: str) -> float:
         return self.row[name] - sum(self.exchanged(name))

@@ -6,8 +6,11 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from math import nan, sqrt
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from ..engines.base import Engine, Formulas, Program
 from ..engines.choice import usable
@@ -15,8 +18,9 @@ from ..engines.decomposition import decompose
 from ..foundations import memory
 from ..foundations.collective import together
 from ..inputs.loading import load, source_in
-from ..inputs.sources import Source
-from ..symbolic.symbols import TIME, Symbol, abs2
+from ..inputs.sources import Source, Sources
+from ..symbolic.stacks import Stack, each, parts, total
+from ..symbolic.symbols import TIME, Field, Symbol, abs2, passing
 from ..terms.equation import Equation
 from . import spectral_books
 from .advice import poor_scheme_warning
@@ -41,14 +45,14 @@ _ZERO = Source("the field", lambda box: (), fourier=True)
 class _Compiled:
     """All the programs that depend on the scheme or on the equation's leaves. They are replaced together."""
 
-    def __init__(self, engine: Engine, problem: Problem, u_hat: Symbol) -> None:
+    def __init__(self, engine: Engine, problem: Problem, u_hat: Field) -> None:
         recording = record(problem, engine.symbolic, u_hat)
         self.stepper = Stepper(engine, recording)
         self.books = _books(engine, problem, recording.fields)
         self.others = Recent()
 
 
-def _books(engine: Engine, problem: Problem, fields: list[Symbol]) -> Books | None:
+def _books(engine: Engine, problem: Problem, fields: list[Field]) -> Books | None:
     if spectral_books.suffice(problem, engine.symbolic):
         return spectral_books.SpectralBooks(engine, problem.equation, fields, problem.scheme.kicks_first)
     sums = exchanges(engine.symbolic, problem.equation, fields)
@@ -82,7 +86,7 @@ class Evolution:
         engine, self._engine_notice = usable(problem.backend.engine, comm)
         problem = replace(problem, backend=replace(problem.backend, engine=engine))
         self.require_room(problem)
-        self._solution = Solution.on(self.grid, comm, problem.backend)
+        self._solution = Solution.on(self.grid, comm, problem.backend, problem.equation.components)
         self.engine = self._solution.engine
         self.problem = replace(problem, equation=problem.equation.loaded(self.engine))
         self.progress = Progress(Clock(tau))
@@ -119,7 +123,7 @@ class Evolution:
 
     # Saving and restoring.
 
-    def _fields(self) -> dict[str, Symbol]:
+    def _fields(self) -> dict[str, Field]:
         inner = self.stepper.recording.inner
         fields = {SOLUTION: self.solution.u_hat}
         return fields | {INNER: inner} if inner is not None and self.progress.last_step else fields
@@ -135,13 +139,13 @@ class Evolution:
 
         progress = deepcopy(self.progress)
         progress.budget = replace(progress.budget, complete=self._complete_totals())
-        return State({name: source(field) for name, field in self._fields().items()}, progress)
+        return State({name: each(source, field) for name, field in self._fields().items()}, progress)
 
     def restore(self, state: State) -> None:
         """Take up a state that was saved on this grid and, if it has an inner state, with this scheme."""
         self.progress, self._observed, self.stepper.lags = deepcopy(state.progress), _Observed(), False
         for name, target in self._fields().items():
-            load(self.engine, target, state.fields[name], checked=False)
+            each(partial(load, self.engine, checked=False), target, state.fields[name])
 
     def copy(self) -> Evolution:
         new = Evolution(self.problem, self.comm, self.clock.tau)
@@ -213,7 +217,7 @@ class Evolution:
         self.progress.guards.rebase()
         return solution
 
-    def set(self, source: Source | None, mass: float | None = None, factor: Source | None = None) -> None:
+    def set(self, source: Sources | None, mass: float | Stack | None = None, factor: Sources | None = None) -> None:
         self.overwritten().set(source, mass, factor)
 
     # Stepping.
@@ -264,7 +268,8 @@ class Evolution:
         """Nothing that we foresee breaks off a step. If something has, half a step must not pass for a solution."""
         error.add_note("This broke off a step, so the field is lost, and has been filled with NaN.")
         self.stepper.lags, self.progress.last_step, self._observed = False, 0.0, _Observed()
-        self._solution.coefficients().fill(nan)
+        for component in self._solution.singles:
+            component.coefficients().fill(nan)
 
     # Measuring. None of it changes the state.
 
@@ -285,18 +290,18 @@ class Evolution:
             if books:
                 books.before_measuring(budget, self.parameters(), self.clock.step)
             sums = self._compiled.others.get(("integrals", norms), make)(self.parameters())
-            known[norms] = Measures.of(sums, self.grid, norms, budget.columns(self.equation))
+            known[norms] = Measures.of(sums, self.grid, norms, budget.columns(self.equation), self.equation)
         return known[norms]
 
-    def _largest(self, field: Symbol) -> _Peak:
+    def _largest(self, field: Field) -> _Peak:
         s, adapts = self.engine.symbolic, bool(self.problem.control.adaptive)
 
         def make() -> Program:
             rho = abs2(s.ifft(s.kept * field))
             rate = s.max(self.equation.rate(s, rho, TIME)) if adapts else 0
-            return self.engine.program(Formulas.of(results=[s.max(rho), rate]))
+            return self.engine.program(Formulas.of(results=[s.max(total(rho)), rate]))
 
-        density, rate = self._compiled.others.get(("peak", field.node, adapts), make)(self.parameters())
+        density, rate = self._compiled.others.get(("peak", parts(field)[0].node, adapts), make)(self.parameters())
         return _Peak(sqrt(max(density, 0)), float(rate))
 
     def peak(self) -> float:
@@ -306,6 +311,21 @@ class Evolution:
     def peak_rate(self) -> float:
         """Likewise the largest nonlinear rate, for steps that adapt."""
         return self._peak().rate
+
+    def rate_within(self, size: float) -> float:
+        """The largest that the nonlinear rate may become in a step of that size, as λ changes and a source acts."""
+        s, inner, equation = self.engine.symbolic, self.stepper.recording.inner, self.equation
+        field = inner if inner is not None and self.progress.last_step else self.solution.u_hat
+
+        def make() -> Program:
+            h = passing("ahead")
+            times = [TIME + h * n / 4 for n in range(5)]
+            gain = h * reduce(np.maximum, [abs(equation.drive(s, t)) for t in times])
+            rho = (abs(s.ifft(s.kept * field)) + gain) ** 2
+            return self.engine.program(Formulas.of(results=[s.max(equation.rate(s, rho, t)) for t in times]))
+
+        program = self._compiled.others.get(("rate within", parts(field)[0].node), make)
+        return float(max(program(self.parameters() | {"ahead": size})))
 
     def _peak(self) -> _Peak:
         if self._observed.peak is None:

@@ -8,10 +8,12 @@ import numpy as np
 from ..engines.base import Formulas
 from ..foundations.errors import InputError, NumericalError
 from ..foundations.grid import Grid
+from ..foundations.hashing import component_seed
 from ..inputs.fields import with_random_phases
 from ..inputs.loading import load
-from ..inputs.sources import Source, piecewise
+from ..inputs.sources import Sources, piecewise
 from ..symbolic.graph import MODES
+from ..symbolic.stacks import Stack, parts
 from ..symbolic.symbols import TIME, number
 from ..terms.equation import Equation
 from ..terms.kernel import Kernel
@@ -19,6 +21,7 @@ from ..terms.response import Response
 from .advice import SMALLEST_IN_SINGLE
 from .descent import Descent, GroundState, Landscape, Report
 from .evolution import Evolution
+from .fixed_masses import FixedMasses
 from .problem import Problem
 from .rotation import require_axis
 from .vortex_survey import VortexSurvey
@@ -54,9 +57,9 @@ def require_minimiser(equation: Equation, grid: Grid, mass: float, rotation: flo
         )
 
 
-def _require_confined(evolution: Evolution, rotation: float) -> None:
+def _require_confined(evolution: Evolution, equation: Equation, rotation: float) -> None:
     """The trap must outweigh the centrifugal potential, or the cloud would lie against the faces of the box."""
-    s, equation = evolution.engine.symbolic, evolution.equation
+    s = evolution.engine.symbolic
     x, y, *_ = s.x
     V, centrifugal = equation.potential(s, TIME), rotation**2 * (x * x + y * y) / (4 * (equation.alpha or 1))
     on_a_face = sum((line == line.node.value[0]) + (line == line.node.value[-1]) for line in (x, y))
@@ -65,13 +68,14 @@ def _require_confined(evolution: Evolution, rotation: float) -> None:
     if deepest - at_the_faces <= 1e-6 * size:
         raise InputError(
             f"there is no ground state at the rotation {rotation:g}: the potential does not outweigh the centrifugal "
-            "one, rotation^2 * (x^2 + y^2) / (4 * dispersion). A harmonic trap must be faster than the rotation"
+            "one, rotation^2 * (x^2 + y^2) / (4 * dispersion), out to the edge of the box. A harmonic trap must be "
+            "faster than the rotation, and must not be capped"
         )
 
 
-def _require_representable(problem: Problem, mass: float) -> None:
+def _require_representable(problem: Problem, equation: Equation, mass: float) -> None:
     """The search works with Hu, and for a nonlinear equation with |u|²."""
-    size, equation = sqrt(mass / problem.grid.volume), problem.equation
+    size = sqrt(mass / problem.grid.volume)
     smallest = size * equation.band(problem.grid).slowest
     if equation.is_wider or equation.parameters["lam"]:
         smallest = min(smallest, size * size)
@@ -82,7 +86,7 @@ def _require_representable(problem: Problem, mass: float) -> None:
         )
 
 
-def _set_own_guess(evolution: Evolution, landscape: Landscape, mass: float) -> None:
+def _set_own_guess(evolution: Evolution, landscape: Landscape, masses: FixedMasses) -> None:
     """A cloud where V is low. Without a trap, a focusing field needs a bump to leave the uniform state."""
     s, grid, depth = evolution.engine.symbolic, evolution.grid, landscape.mean - landscape.lowest
     if depth > 1e-9 * abs(landscape.lowest):
@@ -91,35 +95,43 @@ def _set_own_guess(evolution: Evolution, landscape: Landscape, mass: float) -> N
         waves = (np.cos(2 * pi * (x - a) / L) for x, a, L in zip(s.x, grid.origin, grid.length, strict=True))
         height, steepness = sum(1 + wave for wave in waves), 8.0 if evolution.equation.attracts else 0.0
     solution, numbers = evolution.overwritten(), {"lowest": landscape.lowest, "steepness": steepness}
-    cloud = Formulas.of((solution.u_hat, s.fft(np.exp(-number("steepness") * height))))
+    flat = s.x[0] != s.x[0]  # makes a field of the height, for a component that has no potential
+    cloud = Formulas.of((solution.u_hat, masses.present * s.fft(np.exp(-number("steepness") * (height + flat)))))
     evolution.engine.program(cloud)(evolution.parameters() | numbers)
-    solution.set(None, mass)
+
+
+def _require_possible(evolution: Evolution, masses: FixedMasses, rotation: float) -> None:
+    problem = evolution.problem
+    wanted = [pair for pair in zip(problem.equation.singles, parts(masses.given), strict=True) if pair[1] is not None]
+    for equation, mass in wanted:
+        require_minimiser(equation, problem.grid, mass, rotation)
+        _require_representable(problem, equation, mass)
+    fields = max(fields_for(problem.equation, rotation), problem.extra_memory.fields)
+    evolution.require_room(replace(problem, extra_memory=replace(problem.extra_memory, fields=fields)))
+    for equation, _ in wanted if rotation else ():
+        _require_confined(evolution, equation, rotation)
 
 
 def minimise(
-    evolution: Evolution, mass: float, guess: Source | None, report: Report = lambda _: None, rotation: float = 0.0
+    evolution: Evolution,
+    mass: float | Stack,
+    guess: Sources | None,
+    report: Report = lambda _: None,
+    rotation: float = 0.0,
 ) -> GroundState:
     """Leave the ground state of the equation, as it is at this time and without its losses, in the evolution.
 
     Each stationary state is disturbed, and counts as a minimum only if the search then finds nothing lower.
+    A component whose mass is None is left empty.
     """
-    problem = evolution.problem
-    require_minimiser(problem.equation, problem.grid, mass, rotation)
-    _require_representable(problem, mass)
-    extra = replace(
-        problem.extra_memory, fields=max(fields_for(problem.equation, rotation), problem.extra_memory.fields)
-    )
-    evolution.require_room(replace(problem, extra_memory=extra))
-    if rotation:
-        _require_confined(evolution, rotation)
+    masses = FixedMasses(evolution.equation, mass)
+    _require_possible(evolution, masses, rotation)
     landscape = Landscape.of(evolution)
-    if guess is None:
-        _set_own_guess(evolution, landscape, mass)
-    else:
-        evolution.set(guess, mass)
-    descent, iterations = Descent(evolution, landscape, mass, rotation), 0
-    if rotation and guess is None:
-        iterations = VortexSurvey(evolution, descent, mass, rotation, report).leave_the_lowest()
+    _set_own_guess(evolution, landscape, masses)
+    evolution.set(guess, mass)
+    descent, iterations = Descent(evolution, landscape, masses, rotation), 0
+    if rotation and not any(parts(guess)):
+        iterations = VortexSurvey(evolution, descent, masses, rotation, report).leave_the_lowest()
     for seed in range(_MOST_NUDGES):
         found, converged = descent.run(report, _TOLERANCE_IN_ROTATION if rotation else _TOLERANCE)
         found = replace(found, iterations=(iterations := iterations + found.iterations))
@@ -128,7 +140,7 @@ def minimise(
         stationary = solution.duplicate(solution.u_hat)
         _nudge(evolution, mass, seed)
         nearby, _ = descent.run(report, tolerance=1e-6)
-        if isfinite(nearby.energy) and not descent.is_lower(nearby, found, mass):
+        if isfinite(nearby.energy) and not descent.is_lower(nearby, found):
             evolution.overwritten().compute((solution.u_hat, stationary))
             return found
         iterations += nearby.iterations
@@ -136,7 +148,7 @@ def minimise(
     raise NumericalError(f"the search for a ground state met {_MOST_NUDGES} saddles in a row. Try another first guess")
 
 
-def _nudge(evolution: Evolution, mass: float, seed: int) -> None:
+def _nudge(evolution: Evolution, mass: float | Stack, seed: int) -> None:
     """Gradients keep every symmetry of the first guess, and so may end on a saddle. This breaks them all.
 
     The disturbance is a smooth random factor, which depends on the seed and not on the ranks.
@@ -146,8 +158,9 @@ def _nudge(evolution: Evolution, mass: float, seed: int) -> None:
     sizes = piecewise(
         "", lambda box: (1.0 + sum(m * m for m in grid.modes(box))) ** (-(grid.ndim + 1) / 4), fourier=True
     )
-    load(solution.engine, xi_hat, with_random_phases(sizes, grid, seed))
-    solution.compute((solution.u_hat, s.fft(s.ifft(solution.u_hat) * (1 + _NUDGE * s.ifft(xi_hat)))))
+    for index, single in enumerate(solution.singles):
+        load(solution.engine, xi_hat, with_random_phases(sizes, grid, component_seed(seed, index)))
+        single.compute((single.u_hat, s.fft(s.ifft(single.u_hat) * (1 + _NUDGE * s.ifft(xi_hat)))))
     solution.set(None, mass)
 
 

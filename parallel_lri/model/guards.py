@@ -18,20 +18,32 @@ class Baseline:
     tail: float
     scale: float = 0.0  # the size of the energy's parts, whose sum may be near 0
     peak: float = 0.0
+    masses: dict[str, float] = field(default_factory=dict)  # of the groups of components that each conserve theirs
 
     @classmethod
     def of(cls, time: float, now: Measures) -> "Baseline":
         return cls(time, now.unexplained("mass"), now.unexplained("energy"), now.tail, now.scale, now.row["max_abs"])
 
-    def completed(self, now: Measures) -> "Baseline":
-        return self if self.energy is not None else replace(self, energy=now.unexplained("energy"), scale=now.scale)
+    def completed(self, now: Measures, groups: dict[str, float]) -> "Baseline":
+        """`groups` has the present masses of the groups, which a new equation may have changed."""
+        if not self.mass and not self.tail and now.tail:  # a field that grows from nothing may be rough from the first
+            return replace(self, tail=now.tail).completed(now, groups)
+        if self.energy is not None and self.masses.keys() == groups.keys():
+            return self
+        energy, scale = (now.unexplained("energy"), now.scale) if self.energy is None else (self.energy, self.scale)
+        masses = {name: self.masses.get(name, mass) for name, mass in groups.items()}
+        return replace(self, energy=energy, scale=scale, masses=masses)
 
     def drifts(self, now: Measures) -> dict[str, float]:
         """What losses and forcing leave unexplained, relative to the largest amount involved."""
-        sizes = {"mass": abs(self.mass), "energy": max(self.scale, now.scale)}
+        mass, energy = (now.unexplained(name) - getattr(self, name) for name in ("mass", "energy"))
+        masses = now.exchanged("mass")
+        energies = [
+            some - now.offset * its_mass for some, its_mass in zip(now.exchanged("energy"), masses, strict=True)
+        ]
         return {
-            name: (now.unexplained(name) - getattr(self, name)) / (max([size, *map(abs, now.exchanged(name))]) or 1)
-            for name, size in sizes.items()
+            "mass": mass / (max(map(abs, [self.mass, *masses])) or 1),
+            "energy": (energy - now.offset * mass) / (max(map(abs, [self.scale, now.scale, *energies])) or 1),
         }
 
 

@@ -1,5 +1,6 @@
 """How far to go along a direction of descent, on the sphere of a fixed mass."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,14 @@ class Line:
     linear: np.ndarray
     quadratic: np.ndarray
 
+    @classmethod
+    def of(cls, sums: Mapping[str, np.ndarray], uHu: np.ndarray) -> "Line":
+        """From the sums of a descent, which hold the upper triangle of `quadratic`."""
+        n, quadratic = sums["n"], np.zeros((2 * len(uHu),) * 2)
+        rows, columns = np.triu_indices(len(quadratic))
+        quadratic[rows, columns] = quadratic[columns, rows] = sums["quadratic"]
+        return cls(n, np.ravel([2 * sums["r.d"], sums["d.Hd"] - n * uHu], "F"), quadratic)
+
     def _slope(self, epsilon: float) -> float:
         stretch = 1 + self.n * epsilon**2
         weights = np.ravel([epsilon / stretch, epsilon**2 / stretch], "F")
@@ -34,4 +43,4 @@ class Line:
         for _ in range(20):
             middle = (low + high) / 2
             low, high = (middle, high) if self._slope(middle) < 0 else (low, middle)
-        return high
+        return float(high)

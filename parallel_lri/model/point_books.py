@@ -1,4 +1,4 @@
-"""Books that look at u at the points, with two to four transforms a step. They serve any equation and scheme.
+"""Books that look at u at the points, with two to five transforms a step. They serve any equation and scheme.
 
 A loss over a step is the sum of a share from each of its ends. That is the trapezoidal rule, with tanh(τD) in place of
 τD, which makes it exact for a free decay however fast. So is what a drive adds. A kick is booked as it
@@ -14,12 +14,12 @@ from typing import NamedTuple
 from numpy import conj, sqrt, tanh, where
 
 from ..engines.base import Engine
-from ..schemes.phi import phi1
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import TAU, TIME, Field, Symbol, abs2, as_table, number
+from ..symbolic.phi import phi1
+from ..symbolic.stacks import parts
+from ..symbolic.symbols import TAU, TIME, Field, abs2, as_table, is_zero, number
 from ..terms.equation import Equation
-from ..terms.term import Term
-from .budget import INVARIANTS, Books, Budget, Parameters, added, columns_of
+from .budget import INVARIANTS, Books, Budget, Parameters, added, columns_of, exchanging
 from .programs import NamedProgram, Sums
 
 
@@ -30,76 +30,94 @@ class _Exchange(NamedTuple):
     energy: Field
 
 
-class _StepEnd:
-    """Formulas for the end of a step, where the kicks take û from `old_hat` to `new_hat`."""
+def _dot(a: Field, b: Field) -> Field:
+    return (conj(a) * b).real
 
-    def __init__(self, s: SymbolicGrid, equation: Equation, old_hat: Symbol) -> None:
+
+class _StepEnd:
+    """Formulas for the end of a step, where the kicks take û from `old_hat` to `new_hat`.
+
+    Each method books one kind of term, which it gets as an equation that has only that.
+    """
+
+    def __init__(self, s: SymbolicGrid, equation: Equation, old_hat: Field) -> None:
         self._s, self._equation = s, equation
-        # The number `kicks` is 0 when only the share of a step's start is wanted.
-        self._undamped = {term.name: number("kicks") * term.kick(s, TAU) for term in equation}
         self._surviving = phi1(-2 * TAU * equation.damping(s)).real
-        self.kicks = {name: sqrt(self._surviving) * kick for name, kick in self._undamped.items()}
-        self.old_hat, self.new_hat = old_hat, old_hat + sum(self.kicks.values())
+        self.kick = self._kick(equation)
+        self.old_hat, self.new_hat = old_hat, old_hat + self.kick
         self._u = s.ifft(self.new_hat)
         self._rho = abs2(self._u)
         self._omega, self._W = equation.frequency(s), equation.total_potential(s, self._rho, TIME)
 
-    def lost(self, term: Term) -> _Exchange:
-        s, share = self._s, tanh(TAU * term.loss(self._s, self._rho, TIME))
-        kinetic = (conj(self._u) * s.ifft(as_table(self._omega) * self.new_hat)).real
-        return _Exchange(-s.mean(share * self._rho), -s.mean(share * (self._W * self._rho + kinetic)))
+    def _undamped(self, term: Equation) -> Field:
+        """The number `kicks` is 0 when only the share of a step's start is wanted."""
+        return number("kicks") * term.kick(self._s, TAU)
 
-    def damped(self, term: Term, u_hat: Field) -> _Exchange:
+    def _kick(self, term: Equation) -> Field:
+        return sqrt(self._surviving) * self._undamped(term)
+
+    def _linear(self, u_hat: Field) -> Field:
+        """The part of Hu that acts on the modes."""
+        return self._omega * u_hat + self._equation.coupled(u_hat)
+
+    def lost(self, term: Equation, kicked: bool) -> _Exchange:
+        """At the state after the kicks, or before them."""
+        s, u_hat = self._s, self.new_hat if kicked else self.old_hat
+        u = self._u if kicked else self._u - s.ifft(self.kick)
+        share, W = tanh(TAU * term.loss(s, abs2(u), TIME)), self._equation.total_potential(s, abs2(u), TIME)
+        linear = s.ifft(as_table(self._omega) * u_hat + self._equation.coupled(u_hat))
+        return _Exchange(-s.mean(share * abs2(u)), -s.mean(share * (W * abs2(u) + _dot(u, linear))))
+
+    def damped(self, term: Equation, u_hat: Field) -> _Exchange:
         """The potential's part is taken after the kicks for both ends, which saves two transforms."""
         s, share = self._s, tanh(TAU * term.damping(self._s))
-        potential = s.sum(share * (conj(self.new_hat) * s.fft(self._W * self._u)).real)
-        return _Exchange(-s.sum(share * abs2(u_hat)), -s.sum(share * self._omega * abs2(u_hat)) - potential)
+        potential = s.sum(share * _dot(self.new_hat, s.fft(self._W * self._u)))
+        return _Exchange(-s.sum(share * abs2(u_hat)), -s.sum(share * _dot(u_hat, self._linear(u_hat))) - potential)
 
-    def driven(self, term: Term) -> _Exchange:
+    def driven(self, term: Equation) -> _Exchange:
         """A drive S adds 2 Re⟨u, S⟩ to the mass in unit time, and 2 Re⟨Hu, S⟩ to the energy."""
-        s, alone = self._s, Equation((term,))
-        drive_hat = alone.drive_at_modes(s, TIME)
-        drive = alone.drive(s, TIME) if s.grid.dealias == 1 else s.ifft(drive_hat)
-        power, at_points = TAU * (conj(self.new_hat) * drive_hat).real, TAU * (conj(self._u) * drive).real
-        return _Exchange(s.sum(power), s.sum(self._omega * power) + s.mean(self._W * at_points))
+        s, drive_hat = self._s, term.drive_at_modes(self._s, TIME)
+        drive = term.drive(s, TIME) if s.grid.dealias == 1 else s.ifft(drive_hat)
+        energy = s.sum(_dot(self._linear(self.new_hat), drive_hat)) + s.mean(self._W * _dot(self._u, drive))
+        return _Exchange(TAU * s.sum(_dot(self.new_hat, drive_hat)), TAU * energy)
 
-    def in_passing(self, term: Term) -> _Exchange:
+    def in_passing(self, term: Equation) -> _Exchange:
         """The noise that was damped within the step: a gain of the term that kicks, and a loss of that which damps."""
         s, own = self._s, term.damping(self._s)
-        vanished = (1 - self._surviving) * sum(map(abs2, self._undamped.values()))
+        vanished = (1 - self._surviving) * abs2(self._undamped(self._equation))
         damping = self._equation.damping(s)
-        gained = (1 - self._surviving) * abs2(self._undamped[term.name])
+        gained = (1 - self._surviving) * abs2(self._undamped(term))
         power = gained - vanished * own / where(damping == 0, 1, damping)
         return _Exchange(s.sum(power), s.sum(self._omega * power))
 
-    def kicked(self, term: Term) -> _Exchange:
+    def kicked(self, term: Equation) -> _Exchange:
         """Taking the potential at the mean of the two densities is exact if it is linear in the density.
 
         Otherwise the error is of third order in the kick.
         """
-        s, kick = self._s, self.kicks[term.name]
-        change = s.ifft(kick)
-        gain, gain_hat = (conj(change) * (2 * self._u - change)).real, (conj(kick) * (2 * self.old_hat + kick)).real
+        s, kick = self._s, self._kick(term)
+        change, both = s.ifft(kick), 2 * self.old_hat + kick
+        gain = _dot(change, 2 * self._u - change)
         W = self._equation.total_potential(s, self._rho - gain / 2, TIME)
-        return _Exchange(s.sum(gain_hat), s.sum(self._omega * gain_hat) + s.mean(W * gain))
+        return _Exchange(s.sum(_dot(kick, both)), s.sum(_dot(kick, self._linear(both))) + s.mean(W * gain))
 
 
-def exchanges(s: SymbolicGrid, equation: Equation, fields: Sequence[Symbol]) -> Sums | None:
+def exchanges(s: SymbolicGrid, equation: Equation, fields: Sequence[Field]) -> Sums | None:
     """Add the kicks to the `fields`, the first of which is û, and find each column's share of the two steps that meet
     here. None if there is nothing to book."""
     if not columns_of(equation):
         return None
     end, results = _StepEnd(s, equation, fields[0]), {}
-    for term in (term for term in equation if term.exchanges):
-        at_both_ends = [end.lost(term), end.driven(term)]
-        closing = [*at_both_ends, end.damped(term, end.old_hat), end.kicked(term), end.in_passing(term)]
-        opening = [*at_both_ends, end.damped(term, end.new_hat)]
+    for name in exchanging(equation):
+        term = equation.only(name)
+        closing = [end.lost(term, kicked=False), end.damped(term, end.old_hat), end.kicked(term), end.in_passing(term)]
+        opening = [end.lost(term, kicked=True), end.damped(term, end.new_hat)]
         for when, shares in ("closing", closing), ("opening", opening):
             for invariant in INVARIANTS:
-                total = sum(getattr(share, invariant) for share in shares)
-                results[f"{when} {invariant}_by_{term.name}"] = s.grid.volume * total
-    kick = sum(end.kicks.values())
-    return Sums(results, [(one, one + kick) for one in fields] if end.new_hat.node is not end.old_hat.node else [])
+                total = sum(getattr(share, invariant) for share in [*shares, end.driven(term)])
+                results[f"{when} {invariant}_by_{name}"] = s.grid.volume * total
+    kicked = (pair for field in fields for pair in zip(parts(field), parts(end.kick), strict=True))
+    return Sums(results, [(field, field + kick) for field, kick in kicked if not is_zero(kick)])
 
 
 class PointBooks(Books):
@@ -108,7 +126,7 @@ class PointBooks(Books):
     reads_solution = True
 
     def __init__(self, engine: Engine, equation: Equation, sums: Sums) -> None:
-        self._engine, self._terms, self._columns = engine, equation.terms, columns_of(equation)
+        self._engine, self._terms, self._columns = engine, list(equation), columns_of(equation)
         self._program = NamedProgram(engine, sums)
         self.kicks = bool(sums.outputs)
 

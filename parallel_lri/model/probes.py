@@ -6,14 +6,8 @@ import numpy as np
 
 from ..engines.base import Formulas
 from ..schemes import Scheme
-from ..symbolic.graph import parameter
-from ..symbolic.symbols import Symbol, abs2, number
+from ..symbolic.symbols import abs2, number, passing
 from .evolution import Evolution
-
-
-def _passing(name: str) -> Symbol:
-    """A number that is new at every look, so that no table is made from it."""
-    return Symbol(parameter(name, reads_time=True))
 
 
 class Probes:
@@ -61,10 +55,10 @@ class Probes:
         def formulas() -> Formulas:
             theta = abs(number("size") * self._evolution.equation.even_frequency(self._s))
             strength = abs(sum(weight * np.exp(2j * theta * time) for time, weight in scheme.quadrature))
-            resonates = (theta > pi / 2) * (abs(np.sin(theta)) <= _passing("width"))
+            resonates = (theta > pi / 2) * (abs(np.sin(theta)) <= passing("width"))
             damping = self._evolution.equation.damping(self._s)
-            net_rate = np.where(resonates, strength, 0) * _passing("rate") - np.maximum(damping, 0)
-            growth = _passing("duration") * net_rate
+            net_rate = np.where(resonates, strength, 0) * passing("rate") - np.maximum(damping, 0)
+            growth = passing("duration") * net_rate
             share = abs2(self._evolution.solution.u_hat) / number("power") + number("floor")
             # A mode that is large already, and will hardly grow, is no danger.
             return Formulas.of(results=[self._s.max(np.where(growth > 1, growth + np.log(share) / 2, -1e3))])

@@ -24,7 +24,7 @@ class Backend:
 class ExtraMemory:
     """What the caller will hold beside the steps' own arrays, for the memory estimate."""
 
-    fields: int = 0  # of its own
+    fields: int = 0  # of its own, for each component
     values: bool = True  # whether it ever sets or reads the values at the points
     norms: Sequence[float] = ()  # whose weights the diagnostics tabulate
 

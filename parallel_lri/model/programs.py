@@ -4,33 +4,41 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..engines.base import Engine, Formulas
-from ..symbolic.symbols import Field, Symbol
+import numpy as np
 
-_MOST_KEPT = 12
+from ..engines.base import Engine, Formulas
+from ..symbolic.stacks import Stack, parts
+from ..symbolic.symbols import Field
+
+_MOST_KEPT = 32
 
 
 @dataclass(frozen=True)
 class Sums:
-    """Sums or maxima over the grid by name, and new values for some fields."""
+    """Sums or maxima over the grid by name, and new values for some fields. A result may be a stack of them."""
 
     results: Mapping[str, Field]
-    outputs: Sequence[tuple[Symbol, Field]] = ()
+    outputs: Sequence[tuple[Field, Field]] = ()
 
     @property
     def formulas(self) -> Formulas:
-        return Formulas.of(*self.outputs, results=list(self.results.values()))
+        return Formulas.of(*self.outputs, results=[one for result in self.results.values() for one in parts(result)])
 
 
 class NamedProgram:
     """`Sums`, compiled."""
 
     def __init__(self, engine: Engine, sums: Sums) -> None:
-        self._names, self._program = list(sums.results), engine.program(sums.formulas)
+        self._results, self._program = sums.results, engine.program(sums.formulas)
         self.prepare = self._program.prepare
 
-    def __call__(self, parameters: Mapping[str, float]) -> dict[str, float]:
-        return dict(zip(self._names, map(float, self._program(parameters)), strict=True))
+    def __call__(self, parameters: Mapping[str, float]) -> dict[str, Any]:
+        """A stack of results comes as an array."""
+        found = map(float, self._program(parameters))
+        return {
+            name: np.array([next(found) for _ in result]) if isinstance(result, Stack) else next(found)
+            for name, result in self._results.items()
+        }
 
 
 class Recent:

@@ -13,8 +13,10 @@ from ..schemes.step import Step
 from ..symbolic.graph import MODES, Node, walk
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.increments import as_increments
-from ..symbolic.symbols import TAU, Symbol, abs2, node_of, number
+from ..symbolic.stacks import each
+from ..symbolic.symbols import TAU, Field, Symbol, abs2, node_of, number
 from ..terms.equation import Equation
+from ..terms.nonlinearity import LOSSY
 from ..terms.term import Term
 from . import spectral_books
 from .problem import Problem
@@ -31,11 +33,11 @@ class Recording:
     """
 
     scheme: Scheme
-    u_hat: Symbol
+    u_hat: Field
     step: Formulas
     guess: Formulas | None = None
     iterate: Formulas | None = None
-    inner: Symbol | None = None
+    inner: Field | None = None
     solution: Formulas | None = None
 
     @property
@@ -43,7 +45,7 @@ class Recording:
         return [one for one in (self.step, self.guess, self.iterate, self.solution) if one is not None]
 
     @property
-    def fields(self) -> list[Symbol]:
+    def fields(self) -> list[Field]:
         return [field for field in (self.u_hat, self.inner) if field is not None]
 
     @cached_property
@@ -55,7 +57,7 @@ class Recording:
         return [term for term in equation if term.must_be_used and term.leaves.isdisjoint(self._nodes)]
 
 
-def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Symbol) -> Recording:
+def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Field) -> Recording:
     scheme, equation = problem.scheme, problem.equation
     require_accepted(scheme, equation, symbolic.grid)
     scheme, s = scheme.taking(equation).on(symbolic.grid), Step(symbolic, equation)
@@ -63,6 +65,8 @@ def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Symbol) -> Recording
         recording = _merged(scheme, s, symbolic, u_hat) if scheme.merged else _plain(scheme, s, u_hat)
     except InputError as error:
         raise InputError(f"the scheme {scheme.name} {error}") from None
+    if s._asked == {"potential"} and LOSSY in equation.demands:
+        raise InputError(f"the scheme {scheme.name} cannot take a nonlinear loss: its formula never uses s.total_loss")
     require_complete(recording, equation)
     if spectral_books.suffice(problem, symbolic):
         recording = _with_books(recording, symbolic, equation)
@@ -116,6 +120,8 @@ def order_warning(scheme: Scheme, equation: Equation, grid: Grid) -> str | None:
 def require_accepted(scheme: Scheme, equation: Equation, grid: Grid) -> None:
     if scheme.one_dimensional and (grid.ndim > 1 or equation.alpha == 0):
         raise InputError(f"the scheme {scheme.name} is for one dimension, and a dispersion other than 0")
+    if scheme.accepts is None and equation.components:
+        raise InputError("a scheme of your own is not supported with components")
     if refused := _refused(scheme, equation):
         able = ", ".join(other.name for other in schemes_for(equation))
         raise InputError(f"the scheme {scheme.name} cannot take {refused[0]}; these can: {able}")
@@ -137,8 +143,8 @@ def _coefficients(value: Any) -> Symbol:
     return value
 
 
-def _plain(scheme: Scheme, s: Step, u_hat: Symbol) -> Recording:
-    new = _coefficients(scheme.formula(u_hat, s))
+def _plain(scheme: Scheme, s: Step, u_hat: Field) -> Recording:
+    new = each(_coefficients, scheme.formula(u_hat, s))
     recording = Recording(scheme, u_hat, Formulas.of((u_hat, new), results=[s.sum(abs2(new))]))
     if s._iteration is None:
         return recording
@@ -147,8 +153,8 @@ def _plain(scheme: Scheme, s: Step, u_hat: Symbol) -> Recording:
     return replace(recording, guess=Formulas.of((m, guess)), iterate=iterate)
 
 
-def _merged(scheme: Scheme, s: Step, symbolic: SymbolicGrid, u_hat: Symbol) -> Recording:
-    y_hat, before = symbolic.field(MODES), number("before")
+def _merged(scheme: Scheme, s: Step, symbolic: SymbolicGrid, u_hat: Field) -> Recording:
+    y_hat, before = each(lambda _: symbolic.field(MODES), u_hat), number("before")
     new = scheme.formula(y_hat, s, before, s.tau)
     step = Formulas.of((y_hat, new), results=[s.sum(s.kept * abs2(new))])
     solution = Formulas.of((u_hat, scheme.formula(y_hat, s, before, 0)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..foundations.grid import Grid
 from ..inputs.loading import source_in
 from ..inputs.sources import Pieces, Source, assembled, common_modes, piecewise
 from ..symbolic.graph import MODES
+from ..symbolic.stacks import Stack
 from .problem import Backend
 from .solution import Solution
 
@@ -44,8 +45,10 @@ def resampled(source: Source, old: tuple[int, ...], grid: Grid, comm: Intracomm 
     return replace(source, pieces=carried(coarse, grid, backend).pieces, fourier=True, real_part=True)
 
 
-def carried(solution: Solution, grid: Grid, backend: Backend) -> Source:
-    """A solution's coefficients, sent to the ranks that hold them on another grid."""
+def carried(solution: Solution, grid: Grid, backend: Backend) -> Any:
+    """A solution's coefficients, sent to the ranks that hold them on another grid: a source, or a stack of them."""
+    if solution.components:
+        return Stack(carried(single, grid, backend) for single in solution.singles)
     comm, old, here = solution.comm, solution.grid.shape, source_in(solution.engine, solution.u_hat).pieces
     decomposition, mine = decompose(grid.shape, comm.size, backend.process_grid), []
     for shift in range(comm.size):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from math import isfinite, sqrt
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +16,11 @@ from ..engines.precision import PRECISIONS
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..inputs.loading import load
-from ..inputs.sources import Source
+from ..inputs.sources import Source, Sources
 from ..symbolic.graph import MODES, POINTS
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import Field, Symbol, number
+from ..symbolic.stacks import Stack, each, part
+from ..symbolic.symbols import Field, Symbol, abs2, number
 from .diagnostics import squared_norm
 from .problem import Backend
 from .programs import Recent
@@ -28,21 +30,31 @@ if TYPE_CHECKING:
 
 
 class Solution:
-    """The coefficients û, which start as 0. It knows nothing of an equation or a time."""
+    """The coefficients û, which start as 0. It knows nothing of an equation or a time.
 
-    def __init__(self, engine: Engine) -> None:
+    With components, û is a stack. The methods that read arrays are then for its `singles`.
+    """
+
+    def __init__(self, engine: Engine, u_hat: Field, components: Sequence[str] = ()) -> None:
         self.engine, self.grid, self.comm, self.symbolic = engine, engine.grid, engine.comm, engine.symbolic
-        self.u_hat = self.symbolic.field(MODES)
+        self.u_hat, self.components = u_hat, tuple(components)
         self._programs = Recent()
+        self._singles = [Solution(engine, one) for one in u_hat] if components else []
 
     @classmethod
-    def on(cls, grid: Grid, comm: Intracomm, backend: Backend) -> Solution:
+    def on(cls, grid: Grid, comm: Intracomm, backend: Backend, components: Sequence[str] = ()) -> Solution:
         """On an engine of its own."""
         name, _ = usable(backend.engine, comm)
-        decomposition = decompose(grid.shape, comm.size, backend.process_grid)
-        return cls(ENGINES[name](SymbolicGrid(grid), comm, decomposition, PRECISIONS[backend.precision]))
+        s, decomposition = SymbolicGrid(grid), decompose(grid.shape, comm.size, backend.process_grid)
+        u_hat = Stack(s.field(MODES) for _ in components) if components else s.field(MODES)
+        return cls(ENGINES[name](s, comm, decomposition, PRECISIONS[backend.precision]), u_hat, components)
 
-    def compute(self, *outputs: tuple[Symbol, Field], results: Sequence[Field] = (), **numbers: float) -> list[Any]:
+    @property
+    def singles(self) -> list[Solution]:
+        """Each component by itself, in the same memory."""
+        return self._singles or [self]
+
+    def compute(self, *outputs: tuple[Field, Field], results: Sequence[Field] = (), **numbers: float) -> list[Any]:
         """Run some formulas once."""
         return self.engine.program(Formulas.of(*outputs, results=results))(numbers)
 
@@ -50,9 +62,9 @@ class Solution:
         """Run formulas that are likely to be wanted again."""
         return self._programs.get(key, lambda: self.engine.program(formulas()))(numbers)
 
-    def duplicate(self, field: Symbol) -> Symbol:
+    def duplicate(self, field: Field) -> Field:
         """A new field with the same coefficients."""
-        new = self.symbolic.field(MODES)
+        new = each(lambda _: self.symbolic.field(MODES), field)
         self.compute((new, field))
         return new
 
@@ -60,11 +72,16 @@ class Solution:
         (size,) = self.compute(results=[self.symbolic.sum(abs(field.real) + abs(field.imag))])
         return size == 0
 
-    def set(self, source: Source | None, mass: float | None = None, factor: Source | None = None) -> None:
+    def set(self, source: Sources | None, mass: float | Stack | None = None, factor: Sources | None = None) -> None:
         """Load a source, multiply it by a factor at the points, and scale it to a mass.
 
         Without a source, the other two apply to the field as it is. Modes that the grid does not keep become 0.
+        With components, each is set in this way.
         """
+        for j, single in enumerate(self.singles):
+            single._set(part(source, j), part(mass, j), part(factor, j))
+
+    def _set(self, source: Source | None, mass: float | None, factor: Source | None) -> None:
         name, new = source.name if source else "the field", self._loaded(source, factor)
         (power,) = self.compute((self.u_hat, new), results=[squared_norm(self.symbolic, new)])
         size = sqrt(self.grid.volume * power)
@@ -102,6 +119,14 @@ class Solution:
         """u at this rank's points, until the next step."""
         self.repeat("values", lambda: Formulas.of((self.engine.borrowed, self.symbolic.ifft(self.u_hat))))
         return self.engine.array(self.engine.borrowed)
+
+    def density(self) -> LocalArray:
+        """The total |u|² at this rank's points, in the same array. One component at a time keeps that array free."""
+        borrowed = self.engine.borrowed
+        for index, single in enumerate(self.singles):
+            so_far = borrowed if index else 0
+            single.repeat("density", partial(Formulas.of, (borrowed, so_far + abs2(self.symbolic.ifft(single.u_hat)))))
+        return self.engine.array(borrowed)
 
     def values_at(self, picks: Sequence[np.ndarray]) -> np.ndarray:
         """u on every rank, at the product of some indices along each axis."""

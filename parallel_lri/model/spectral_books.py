@@ -14,34 +14,30 @@ import numpy as np
 
 from ..engines.base import Engine
 from ..engines.precision import DOUBLE, PRECISIONS
-from ..schemes.phi import phi1
 from ..symbolic.evaluation import Numbers, evaluate
 from ..symbolic.graph import MODES, Node
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import TAU, TIME, Field, Symbol, abs2, node_of, number
+from ..symbolic.phi import phi1
+from ..symbolic.symbols import TAU, TIME, Field, Symbol, abs2, is_zero, node_of, number
 from ..terms.equation import Equation
 from ..terms.term import Term
 from .budget import INVARIANTS, Books, Budget, Parameters, added
 from .problem import Problem
 
 
-def _is_zero(value: Field) -> bool:
-    return node_of(value).op == "constant" and node_of(value).value == 0
-
-
 def _damper(s: SymbolicGrid, equation: Equation) -> Term | None:
-    return next((term for term in equation if not _is_zero(term.damping(s))), None)
+    return next((term for term in equation if not is_zero(term.damping(s))), None)
 
 
 def _kicker(s: SymbolicGrid, equation: Equation) -> Term | None:
-    return next((term for term in equation if not _is_zero(term.kick(s, TAU))), None)
+    return next((term for term in equation if not is_zero(term.kick(s, TAU))), None)
 
 
 def suffice(problem: Problem, s: SymbolicGrid) -> bool:
     """N can be read off a step only if nothing else acts in it, and if û holds an increment's digits."""
     scheme, exchanging = problem.scheme, [term for term in problem.equation if term.exchanges]
     spectral = _damper(s, problem.equation), _kicker(s, problem.equation)
-    if not exchanging or any(term not in spectral for term in exchanging):
+    if not exchanging or problem.equation.components or any(term not in spectral for term in exchanging):
         return False
     ours = scheme.accepts is not None and not scheme.one_dimensional
     return ours and PRECISIONS[problem.backend.precision].modes == DOUBLE

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 
-from ..inputs.sources import Source
+from ..inputs.sources import Sources
 from .budget import Budget
 from .clock import Clock
 from .guards import Guards
@@ -45,7 +45,7 @@ class Progress:
 class State:
     """With its `Problem`, this decides every later step, row and warning of a run."""
 
-    fields: Mapping[str, Source]
+    fields: Mapping[str, Sources]
     progress: Progress
 
     def afresh(self) -> State:

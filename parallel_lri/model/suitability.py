@@ -35,7 +35,11 @@ class Suitability:
 
     @cached_property
     def _spread(self) -> float:
-        """The frequency of the dispersion, in the frame that moves with the mass."""
+        """The frequency of the linear terms that do not commute with the nonlinear ones."""
+        return self._dispersion() + self._evolution.equation.band(self._evolution.grid).mixing
+
+    def _dispersion(self) -> float:
+        """Its frequency, in the frame that moves with the mass."""
         row, alpha = self._now.row, self._evolution.equation.alpha
         if not (mass := row["mass"]):
             return 0.0

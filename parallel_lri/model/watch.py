@@ -14,6 +14,7 @@ from .suitability import LONGEST_PHASE, Suitability
 DRIFT = 1e-2
 DRIFT_IN_PHASE = 3e-2  # radians: a drift changes the frequencies in proportion, so in a long run a smaller one tells
 ENERGY_ERROR = 1e-7  # relative, of the integral that gives a response its energy
+_INTEGRAL = "energy's integral"  # the kind of alarm that it gives
 TAIL = 1e-4
 # Rough data have a heavy tail from the start, and the peak of data with aligned phases feeds it up to 40-fold.
 TAIL_GROWTH = 50
@@ -70,7 +71,9 @@ class Watch:
     def not_finite(self) -> NumericalError:
         """The state is lost, so a formula that may have been the cause can only be named."""
         equation, density = self.evolution.equation, (2 * self._guards.highest_peak) ** 2
-        suspects = [f"the moving {term.name}" for term in equation if term.depends_on_time]
+        suspects = [
+            f"the moving {name}" for name in dict.fromkeys(term.name for term in equation if term.depends_on_time)
+        ]
         suspects += [f"the {term.name} at its density" for term in equation if density and term.fault_up_to(density)]
         others = "".join(f", or {suspect}" for suspect in suspects)
         return self.failure(f"the solution{others}{',' if others else ''} is not finite at")
@@ -125,7 +128,8 @@ class Watch:
         """Compare the measures of the present state with the baseline."""
         self.require_finite(now)
         guards = self._guards
-        start = guards.baseline = (guards.baseline or Baseline.of(self.evolution.clock.time, now)).completed(now)
+        start = guards.baseline or Baseline.of(self.evolution.clock.time, now)
+        start = guards.baseline = start.completed(now, self._group_masses(now))
         guards.highest_peak = max(guards.highest_peak, now.row["max_abs"])
         guards.mean_rate = now.rates.mean
         if guards.checked_at is not None and now.largest_potential != guards.largest_potential:
@@ -134,6 +138,10 @@ class Watch:
             self._check_tail(start, now)
         if self._switches.drift:
             self._check_drifts(start, now)
+
+    def _group_masses(self, now: Measures) -> dict[str, float]:
+        groups = self.evolution.equation.conserved_groups
+        return {f"mass of {' and '.join(names)}": sum(now.row[f"mass_{name}"] for name in names) for names in groups}
 
     def look_closely(self, now: Measures) -> None:
         """At the spectrum as well."""
@@ -168,7 +176,7 @@ class Watch:
                     f"the interaction energy has a relative error of about {error:.0e}, since the {term.name} has a "
                     f"kink, a jump or a pole below rho = {density:.4g}, or varies too quickly to be integrated"
                 )
-                self._tell("energy's integral", Alarm(text, error))
+                self._tell(_INTEGRAL, Alarm(text, error))
 
     def _check_potential(self, largest: float) -> None:
         self._guards.largest_potential = largest
@@ -193,9 +201,16 @@ class Watch:
         phase = min(now.rates.bulk * (self.evolution.clock.time - start.time), LONGEST_PHASE)
         # What losses leave unexplained includes the error of their bookkeeping, which changes no frequency.
         allowed = DRIFT if now.budget or DRIFT * phase <= DRIFT_IN_PHASE else DRIFT_IN_PHASE / phase
-        for name, drift in start.drifts(now).items():
+        masses = self._group_masses(now)
+        of_groups = {name: masses[name] / mass - 1 for name, mass in start.masses.items() if mass}
+        for name, drift in (start.drifts(now) | of_groups).items():
             # A term that moves does work, so the energy then proves nothing.
-            conserved = name == "mass" or not self.evolution.equation.moves
-            if conserved and abs(drift) > allowed and self._guards.is_news(name, abs(drift)):
+            conserved = name != "energy" or not self.evolution.equation.moves
+            inexact = self._guards.alarms.get(_INTEGRAL) if name == "energy" else None
+            if (
+                conserved
+                and abs(drift) > allowed + (10 * inexact.size if inexact else 0)
+                and self._guards.is_news(name, abs(drift))
+            ):
                 text = f"by t = {self.evolution.clock.time:.6g} the {name} has drifted by {drift:+.2e}. "
                 self._tell(name, Alarm(text + self._adviser().causes(self._guards, "drift"), abs(drift)))

@@ -118,11 +118,23 @@ def _examined(
     return period, list(filter(None, warnings))
 
 
+def _with_its_component(key: str, data: DataFile, found: Catalogue) -> DataFile:
+    """From one of our files with components, a component takes the one with its own name."""
+    prefix = "u_hat_" if found.kind == "checkpoint" else "u_"
+    stored = [name for name in found.arrays if found.kind and name.startswith(prefix)]
+    if not stored or data.dataset or key.endswith("potential"):
+        return data
+    if key.startswith("components.") and (name := prefix + key.split(".")[1]) in stored:
+        return replace(data, dataset=name)
+    raise InputError(f"has several components; choose one with `dataset`, from {', '.join(stored)}")
+
+
 def file_source(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> Source:
     """Without a communicator, checksums are not verified."""
     path, grid, name = Path(data.path), case.grid, f"{key}: {data.path}"
     with together(comm), explained(name):
         found = as_meant(catalogue(path), data, grid)
+        data = _with_its_component(key, data, found)
         selection = select(found, data, grid, is_potential=key.endswith("potential"))
         is_fourier = selection.array.fourier
         space = data.space or ("fourier" if is_fourier else "physical")

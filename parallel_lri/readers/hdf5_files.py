@@ -12,7 +12,7 @@ import numpy as np
 
 from ..foundations.boxes import Box
 from ..foundations.errors import InputError
-from ..storage.formats import reading
+from ..storage.formats import components_of, reading
 from .arrays import StoredArray, sliced, unit_in, unpacked
 
 _PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"))
@@ -113,12 +113,21 @@ def hdf5_arrays(path: Path, kind: str | None) -> dict[str, StoredArray]:
                 octave = "OCTAVE_NEW_FORMAT" in item.parent.attrs
                 name = name.replace("/value", "") if octave else name
                 arrays[name] = array.transposed() if by_columns or octave or "MATLAB_class" in item.attrs else array
-        snapshot = "parallel_lri snapshot" in str(file.attrs.get("format"))
-    if snapshot and {"density", "phase"} <= set(arrays):
-        parts = [arrays[name] for name in ("density", "phase")]
-        arrays |= {
-            "u": parts[0].transformed(np.sqrt).with_phase(parts[1].transformed(np.asarray)),
-            "density": replace(parts[0], role="part"),
-            "phase": replace(parts[1], role="part"),
-        }
-    return {name: replace(array, fourier=name == "u_hat") if kind else array for name, array in arrays.items()}
+        written_by = str(file.attrs.get("format"))
+        components = components_of(file) if "parallel_lri " in written_by else ()
+    for ending in [f"_{name}" for name in components] or [""] if "parallel_lri snapshot" in written_by else ():
+        arrays |= _field_of_snapshot(arrays, ending)
+    if kind == "checkpoint" and "u_hat" in arrays:
+        axes = range(1, len(arrays["u_hat"].shape))
+        arrays |= {f"u_hat_{name}": arrays["u_hat"].view(axes, {0: index}) for index, name in enumerate(components)}
+    return {name: replace(array, fourier=name.startswith("u_hat")) if kind else array for name, array in arrays.items()}
+
+
+def _field_of_snapshot(arrays: dict[str, StoredArray], ending: str) -> dict[str, StoredArray]:
+    """u, or a component of it, from its density and its phase."""
+    parts = {name: arrays[name] for name in (f"density{ending}", f"phase{ending}") if name in arrays}
+    if len(parts) < 2:
+        return {}
+    density, phase = parts.values()
+    u = density.transformed(np.sqrt).with_phase(phase.transformed(np.asarray))
+    return {f"u{ending}": u, **{name: replace(array, role="part") for name, array in parts.items()}}

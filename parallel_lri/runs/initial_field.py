@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..case.edges import input_warnings
 from ..case.initial import factor_source, generated, noise_source
 from ..case.keys import KINDS, Case
-from ..case.start_checks import field_warnings, ground_state_warnings
+from ..case.recipes import Recipe, make
+from ..case.sections import Initial
 from ..inputs.keys import DataFile
-from ..inputs.sources import Source
-from ..model import ground_state
 from ..model.descent import GroundState
 from ..model.evolution import Evolution
 from ..readers.datafile import file_source
@@ -28,47 +27,52 @@ class Remarks:
     """What there is to say about an initial field."""
 
     notes: dict[str, str]  # rows for the table that a run prints first
-    warnings: list[str]  # about its formulas and files, and about those of the equation
+    warnings: list[str]  # about its formulas and files
     misfits: list[str]  # where the grid or the box cannot hold it
+
+
+def _file_of(initial: Initial) -> DataFile | None:
+    return DataFile(**{key: getattr(initial, key) for key in KINDS["file"]}) if initial.path else None
+
+
+def _key(component: str, last: str) -> str:
+    """The dotted key of `last`, which is a key of [initial] or the name of a term."""
+    return f"components.{component}.{last}" if component else last if "." in last else f"equation.{last}"
 
 
 def data_files(case: Case) -> dict[str, DataFile]:
     """By the dotted key that names each."""
-    initial = case.initial.path and DataFile(**{key: getattr(case.initial, key) for key in KINDS["file"]})
-    named = {"initial.path": initial, **{f"equation.{name}": value for name, value in case.equation.items()}}
+    named: dict[str, Any] = {_key(name, "initial.path"): _file_of(initial) for name, initial in case.initials.items()}
+    named |= {_key(one, name): value for one, values in case.term_values.items() for name, value in values.items()}
     return {key: file for key, file in named.items() if isinstance(file, DataFile)}
 
 
-def initial_source(case: Case, comm: Intracomm | None) -> Source | None:
-    """For a ground state, its first guess, if there is one."""
-    file = data_files(case).get("initial.path")
-    return file_source("initial.path", file, case, comm) if file else generated(case.initial, case.grid)
+def recipes_of(case: Case, comm: Intracomm | None) -> dict[str, Recipe]:
+    """For each component, by its name. Their files are opened and examined."""
+
+    def recipe(name: str, initial: Initial) -> Recipe:
+        file, grid = _file_of(initial), case.grid
+        source = file_source(_key(name, "initial.path"), file, case, comm) if file else generated(initial, grid)
+        is_ground_state, rotation = initial.kind == "ground_state", initial.rotation or 0.0
+        factor, noise = factor_source(initial, grid), noise_source(initial, grid)
+        return Recipe(source, initial.mass, factor, noise, is_ground_state, rotation)
+
+    return {name: recipe(name, initial) for name, initial in case.initials.items()}
 
 
-def set_initial(
-    evolution: Evolution,
-    case: Case,
-    say: Callable[[str], None] = lambda _: None,
-    source: Source | None = None,
-    equation: Equation | None = None,
-) -> Remarks:
-    """`source` is the case's `initial_source`, if that has been made already. An `equation` is warned about too."""
+def equation_warnings(case: Case, equation: Equation) -> list[str]:
+    given = [name for name in TERMS if f"equation.{name}" in case.given]
+    return input_warnings(case.grid, equation) + default_warnings(equation, given)
 
+
+def set_initial(evolution: Evolution, recipes: Mapping[str, Recipe], say: Callable[[str], None]) -> Remarks:
     def report(found: GroundState) -> None:
         if found.iterations % (10 if found.iterations < 100 else 100) == 0:
             say(f"ground state, iteration {found.iterations}: {found}")
 
-    initial, notes, misfits = case.initial, {}, []
-    source, factor = source or initial_source(case, evolution.comm), factor_source(initial, case.grid)
-    if initial.kind == "ground_state" and initial.mass is not None:
-        found, source = ground_state.minimise(evolution, initial.mass, source, report, initial.rotation or 0.0), None
-        notes["ground state"] = f"{found}, in {found.iterations} iterations"
-        misfits += ground_state_warnings(evolution)
-    evolution.set(source, initial.mass, factor)
-    misfits += field_warnings(evolution, source, factor)
-    warnings = input_warnings(case.grid, equation, source, factor, evolution.solution)
-    if equation:
-        warnings += default_warnings(equation, [name for name in TERMS if f"equation.{name}" in case.given])
-    if noise := noise_source(initial, case.grid):
-        evolution.overwritten().add(noise)
-    return Remarks(notes, warnings, misfits)
+    made, notes = make(evolution, list(recipes.values()), report), {}
+    if found := made.ground_state:
+        empty = [name for name, recipe in recipes.items() if not recipe.is_ground_state]
+        without = f", without {' and '.join(empty)}" if empty else ""
+        notes["ground state"] = f"{found}, in {found.iterations} iterations{without}"
+    return Remarks(notes, made.warnings, made.misfits)

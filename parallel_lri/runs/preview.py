@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import sqrt
+from math import nan, sqrt
 from typing import Any
 
 import numpy as np
 
-from ..case.initial import factor_source, noise_source
 from ..case.keys import Case
+from ..case.recipes import Recipe
 from ..foundations.boxes import whole
 from ..foundations.grid import Grid, shape_text
 from ..inputs.sources import Source, assembled
@@ -16,9 +16,10 @@ from ..model.advice import Adviser, poor_scheme_warning
 from ..symbolic.evaluation import Numbers, evaluate, on_box
 from ..symbolic.graph import MODES, POINTS, REAL, TRANSFORMS, Node
 from ..symbolic.grid import SymbolicGrid
+from ..symbolic.stacks import each, parts
 from ..symbolic.symbols import TIME, Field, node_of
 from ..terms.equation import Equation
-from .initial_field import data_files, initial_source
+from .initial_field import data_files, recipes_of
 from .starting import equation_of, problem_of
 
 MOST_POINTS = 1 << 21
@@ -50,20 +51,31 @@ def _largest(formula: Field, equation: Equation, grid: Grid, fields: Mapping[Nod
     return float(np.max(abs(evaluate(node_of(formula), numbers.values, leaf))))
 
 
-def _density(case: Case) -> np.ndarray | None:
+def _density(recipe: Recipe, grid: Grid) -> np.ndarray | None:
     """|u|² at the start, or None if a ground state must be found first."""
-    grid, initial = case.grid, initial_source(case, None)
-    if initial is None or case.initial.kind == "ground_state":
+    if recipe.source is None or recipe.is_ground_state:
         return None
-    u = _values(initial, grid)
+    u = _values(recipe.source, grid)
     with np.errstate(all="ignore"):
-        if factor := factor_source(case.initial, grid):
-            u = u * _values(factor, grid)
-        if case.initial.mass and (mass := grid.volume * float(np.mean(abs(u) ** 2))):
-            u *= sqrt(case.initial.mass / mass)
-        if noise := noise_source(case.initial, grid):
-            u += _values(noise, grid)
+        if recipe.factor:
+            u = u * _values(recipe.factor, grid)
+        if recipe.mass and (mass := grid.volume * float(np.mean(abs(u) ** 2))):
+            u *= sqrt(recipe.mass / mass)
+        if recipe.noise:
+            u += _values(recipe.noise, grid)
         return abs(u) ** 2
+
+
+def _rate(case: Case, equation: Equation, s: SymbolicGrid) -> float | None:
+    """The largest nonlinear rate at the start, which is NaN if the field is not finite."""
+    densities = [_density(recipe, case.grid) for recipe in recipes_of(case, None).values()]
+    if any(density is None for density in densities):
+        return None
+    if not all(np.isfinite(np.asarray(density)).all() for density in densities):
+        return nan
+    rho = each(lambda _: s.field(POINTS, REAL), equation.field(s))
+    fields = {one.node: density for one, density in zip(parts(rho), densities, strict=True)}
+    return float(np.max([_largest(rate, equation, case.grid, fields) for rate in parts(equation.rate(s, rho, TIME))]))
 
 
 def step_check(case: Case) -> tuple[str, list[str]]:
@@ -75,19 +87,20 @@ def step_check(case: Case) -> tuple[str, list[str]]:
     if coarser and data_files(case):
         return "made when the run starts, since its data files are large", []
     case = replace(case, grid=replace(case.grid, shape=tuple(shape)))
-    equation, density, tau = equation_of(case, None), _density(case), case.time.step
-    s = SymbolicGrid(case.grid)
-    rho, largest_potential = s.field(POINTS, REAL), _largest(equation.potential(s, TIME), equation, case.grid, {})
-    rate = 0.0 if density is None else _largest(equation.rate(s, rho, TIME), equation, case.grid, {rho.node: density})
-    if not np.isfinite(rate + largest_potential) or (density is not None and not np.isfinite(density).all()):
+    equation, s, tau = equation_of(case, None), SymbolicGrid(case.grid), case.time.step
+    largest_potential = float(
+        np.max([_largest(V, equation, case.grid, {}) for V in parts(equation.potential(s, TIME))])
+    )
+    rate = _rate(case, equation, s)
+    if not np.isfinite((rate or 0) + largest_potential):
         return "the initial field or a term of the equation is not finite, which a run would refuse", []
     text = f"step * max|V| = {tau * largest_potential:.3g}"
-    if density is not None:
+    if rate is not None:
         text += f", step * {equation.rate_in_words} = {tau * rate:.3g}"
     if coarser:
         text += f", estimated on {shape_text(shape)}"
     if not case.guards.step:
         return text, []
     adviser = Adviser(problem_of(case, equation), tau, case.time.end, largest_potential)
-    alarms = [alarm.text for alarm in (adviser.potential_alarm(), adviser.amplitude_alarm(rate)) if alarm]
+    alarms = [alarm.text for alarm in (adviser.potential_alarm(), adviser.amplitude_alarm(rate or 0)) if alarm]
     return text, [*alarms, *filter(None, [poor_scheme_warning(adviser.problem)])]

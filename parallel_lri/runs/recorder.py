@@ -13,7 +13,7 @@ from time import perf_counter
 from ..case.keys import Case, Output
 from ..foundations.collective import on_root, together
 from ..foundations.grid import Grid
-from ..model.extras import SPECTRA, Extras
+from ..model.extras import Extras, spectrum_columns
 from ..model.spectra import shells
 from ..model.watch import Watch
 from ..storage import series
@@ -77,7 +77,7 @@ class Recorder:
         self.measures = e.measure(self._case.output.norms)
         self._watch.require_finite(self.measures)
         names = self._case.output.extras
-        extras = self._extras.row(names, self.measures.row["max_abs"]) if names else {}
+        extras = self._extras.row(names, self.measures.row) if names else {}
         self.row = {"step": e.clock.step, "time": e.clock.time, **self.measures.row, **extras}
 
     def begin(self) -> None:
@@ -131,14 +131,10 @@ class Recorder:
             source.diagnostics if source else None,
             lambda row: kept(row, old.diagnostics_every),
         )
+        columns, extras = spectrum_columns(self._evolution.equation.components), self._case.output.extras
         self._spectra = Series(
             directory.spectra,
-            [
-                "step",
-                "time",
-                "k",
-                *(name for name, needs in SPECTRA.items() if set(needs) <= set(self._case.output.extras)),
-            ],
+            ["step", "time", "k", *(name for name, needs in columns.items() if set(needs) <= set(extras))],
             source.spectra if source else None,
             lambda row: kept(row, old.spectrum_every),
         )

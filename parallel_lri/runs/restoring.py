@@ -19,6 +19,7 @@ from ..storage.checkpoint import Checkpoint, read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
 from ..storage.formats import Damaged
+from ..symbolic.stacks import each
 from ..terms.equation import Equation
 from .report import Report
 from .starting import SetUp, problem_of
@@ -70,7 +71,7 @@ def restore_on(evolution: Evolution, checkpoint: Checkpoint, case: Case) -> SetU
         evolution.restore(state.afresh() if other_books or case.time.scheme != old.time.scheme else state)
     else:
         evolution.progress = state.afresh().progress
-        evolution.set(_on_grid(state.fields[SOLUTION], old, case, comm))
+        evolution.set(each(lambda source: _on_grid(source, old, case, comm), state.fields[SOLUTION]))
     evolution.change_step(case.time.step)
     guards = evolution.progress.guards
     if (case.time.scheme, case.time.adaptive) != (old.time.scheme, old.time.adaptive) or case.guards != old.guards:
@@ -89,8 +90,7 @@ def _equation(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> Equation:
     """No data file is read again. A formula is evaluated anew only if the stored values would not do."""
     old, equation, stored = checkpoint.case, case.terms(), checkpoint.term_sources
     exact = case.grid.shape == old.grid.shape and case.time.precision == old.time.precision
-    for term in equation.field_terms:
-        if term.name in stored and (exact or isinstance(case.equation[term.name], DataFile)):
-            source = _on_grid(stored[term.name], old, case, comm)
-            equation = equation.with_term(term.name, replace(term, source=source))
+    for label, source in stored.items():
+        if exact or isinstance(case.value_of(label), DataFile):
+            equation = equation.with_source(label, _on_grid(source, old, case, comm))
     return equation

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..case.keys import Case
+from ..case.sections import Initial
 from ..foundations.boxes import pieces, relative
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
@@ -21,25 +22,35 @@ from ..readers.datafile import file_source
 from ..storage.checkpoint import Checkpoint
 from ..symbolic.graph import POINTS, REAL
 from ..terms import TERMS
+from ..terms.mixture import JOINT
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
+def _of_initial(initial: Initial, ndim: int) -> dict[str, Any]:
+    keys = asdict(initial)
+    if initial.kind in ("rough", "random") and not initial.amplitude:  # two spellings of one exponent
+        del keys["regularity"], keys["decay"]
+        keys["regularity (or initial.decay)"] = initial.exponent(ndim)
+    return {f"initial.{key}": value for key, value in keys.items()}
+
+
 def _physics(case: Case, with_grid: bool) -> dict[str, Any]:
-    grid, initial = case.grid, asdict(case.initial)
-    if case.initial.kind in ("rough", "random") and not case.initial.amplitude:  # two spellings of one exponent
-        del initial["regularity"], initial["decay"]
-        initial["regularity (or initial.decay)"] = case.initial.exponent(grid.ndim)
+    grid = case.grid
     found = {
         "grid.shape": grid.shape if with_grid else f"{grid.ndim} axes",
         "grid.length": grid.length,
         "grid.origin": grid.origin,
         "grid.dealias": grid.dealias if with_grid else None,
     }
-    for name, kind in TERMS.items():
-        found |= kind.physics(case.equation[name])
-    return found | {f"initial.{key}": value for key, value in initial.items()}
+    for component, values in case.term_values.items():
+        of = f"for {component}, " if component else ""
+        for name, kind in TERMS.items():
+            prefix = "" if name in JOINT else of
+            found |= {prefix + key: value for key, value in kind.physics(values[name]).items()}
+        found |= {of + key: value for key, value in _of_initial(case.initials[component], grid.ndim).items()}
+    return found
 
 
 def _same(key: str, old: Any, new: Any) -> bool:
@@ -54,6 +65,9 @@ def _same(key: str, old: Any, new: Any) -> bool:
 
 
 def require_same_physics(stored: Case, case: Case, with_grid: bool) -> None:
+    if list(stored.components) != list(case.components):
+        before, now = (", ".join(one.components) or "none" for one in (stored, case))
+        raise InputError(f"the case differs from the run it would continue: its components were {before}, now {now}")
     old, new = _physics(stored, with_grid), _physics(case, with_grid)
     changed = [key for key in old | new if not _same(key, old.get(key), new.get(key))]
     if changed:
@@ -66,7 +80,8 @@ def require_same_physics(stored: Case, case: Case, with_grid: bool) -> None:
 
 def require_same_files(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> None:
     """Refuse a term whose file has been rewritten since. If the file is gone, the stored values serve."""
-    for name, file in case.equation.items():
+    for name in checkpoint.term_sources:
+        file = case.value_of(name)
         if not isinstance(file, DataFile) or not on_root(comm, Path(file.path).exists):
             continue
         try:
@@ -82,11 +97,12 @@ def require_same_files(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> N
 
 def _is_unchanged(checkpoint: Checkpoint, name: str, file: DataFile, comm: Intracomm) -> bool:
     case = replace(checkpoint.case, parallel=replace(checkpoint.case.parallel, process_grid=None))
+    key = name.partition("_")[0]  # without a component's name
     if (then := checkpoint.progress.fingerprints.get(name)) is None:
         # A run that began in format 1 or 2 has only the values, and may have moved to another grid since.
-        source = file_source(name, replace(file, resample=True), case, comm)
+        source = file_source(key, replace(file, resample=True), case, comm)
         return _agree(source, checkpoint.term_sources[name], case, comm)
-    source = file_source(name, file, replace(case, grid=replace(case.grid, shape=then.shape)), comm)
+    source = file_source(key, file, replace(case, grid=replace(case.grid, shape=then.shape)), comm)
     return source.fingerprint is not None and source.fingerprint() == then.text
 
 

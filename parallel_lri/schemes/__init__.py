@@ -1,8 +1,11 @@
 """The time integrators: one formula each, by name."""
 
+from functools import partial
+
 from ..terms import WIDER
+from ..terms.mixture import COMPONENTS
 from ..terms.nonlinearity import LOSSY
-from . import truncated, wider
+from . import mixture, truncated, wider
 from .lri1 import lri1
 from .lri2 import lri2
 from .lri2_merged import lri2_merged, merged_kick
@@ -15,7 +18,7 @@ from .splitting import KICK_TIMES, KICKS, lie, splitting4, strang
 _CUBIC = "nonlinearity", "dispersion", "forcing"
 _REVERSIBLE = *_CUBIC, "potential"
 _LOSSY = *_REVERSIBLE, "absorption", "dissipation"
-_ALL = *_LOSSY, *WIDER
+_ALL = *_LOSSY, *WIDER, COMPONENTS
 
 _SIMPSON = (0, 1 / 6), (0.5, 2 / 3), (1, 1 / 6)
 
@@ -32,6 +35,7 @@ SCHEMES = {
             filters=True,
             truncated=Truncated(truncated.lri2),
             wider=Form(wider.lri2, truncated.wider_lri2),
+            mixture=Form(partial(wider.lri2, row=mixture.row), partial(truncated.wider_lri2, row=mixture.row)),
         ),
         Scheme(
             "lri2-merged",
@@ -43,6 +47,7 @@ SCHEMES = {
             filters=True,
             truncated=Truncated(truncated.merged(merged_kick)),
             wider=Form(wider.lri2_merged, truncated.merged(wider.merged_kick)),
+            mixture=Form(partial(wider.lri2_merged, kick=mixture.merged_kick), truncated.merged(mixture.merged_kick)),
         ),
         Scheme("lri2-symmetric", lri2_symmetric, 2, (*_REVERSIBLE, "absorption"), largest_phase=1.4, filters=True),
         Scheme("lri1", lri1, 1, _LOSSY, taylor=1, largest_phase=1, filters=True),
@@ -53,7 +58,7 @@ SCHEMES = {
             "splitting4",
             splitting4,
             4,
-            (*_REVERSIBLE, *(name for name in WIDER if name != LOSSY)),
+            (*_REVERSIBLE, COMPONENTS, *(name for name in WIDER if name != LOSSY)),
             quadrature=tuple(zip(KICK_TIMES, KICKS, strict=True)),
             truncated=Truncated(order=1),
         ),

@@ -2,7 +2,7 @@
 
 from numpy import conj
 
-from .phi import phi1
+from ..symbolic.phi import phi1
 from .step import Field, Step
 
 

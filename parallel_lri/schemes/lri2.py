@@ -2,7 +2,7 @@
 
 from numpy import conj
 
-from .phi import phi2
+from ..symbolic.phi import phi2
 from .step import Field, Step
 
 

@@ -5,7 +5,7 @@ Derived for this project. Its order is measured, not proved.
 
 from numpy import conj, cos, exp, pi, sinc, where
 
-from .phi import phi2
+from ..symbolic.phi import phi2
 from .step import Field, Step
 
 

@@ -43,6 +43,7 @@ class Scheme:
     one_dimensional: bool = False
     truncated: Truncated = Truncated()
     wider: Form | None = None
+    mixture: Form | None = None
     # Whether it filters the nonlinear term by about sinc²θ, and so cannot follow mass at modes where θ is not small.
     filters: bool = False
     # If it samples that term instead: the times within a step at which it does, each with its weight.
@@ -50,7 +51,8 @@ class Scheme:
 
     def taking(self, equation: Equation) -> "Scheme":
         """With the formulas that it has for that equation."""
-        if (form := self.wider if equation.is_wider else None) is None:
+        form = self.mixture if equation.components else self.wider
+        if form is None or not (equation.components or equation.is_wider):
             return self
         return replace(self, formula=form.formula, truncated=replace(self.truncated, formula=form.truncated))
 

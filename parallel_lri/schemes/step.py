@@ -7,18 +7,19 @@ from functools import cached_property
 from ..foundations.errors import InputError
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
+from ..symbolic.stacks import each
 from ..symbolic.symbols import TAU, TIME, Field, Symbol, node_of
 from ..terms import TERMS
 from ..terms.equation import Equation
 from ..terms.kernel import Kernel
 from ..terms.nonlinearity import LocalInteraction
 from ..terms.response import Linear, Response
-from .phi import phi1, phi2
 
 __all__ = ["Field", "Step"]
 
 
 _GAUSS = 0.5 - 3**0.5 / 6, 0.5 + 3**0.5 / 6  # the times within a step at which a source is sampled
+_SPAN = _GAUSS[1] - _GAUSS[0]
 
 
 class Step:
@@ -41,12 +42,12 @@ class Step:
         self.x, self.k, self.k2 = symbolic.x, symbolic.k, symbolic.k2
         self.fft, self.ifft = symbolic.fft, symbolic.ifft
         self.sum, self.mean, self.max = symbolic.sum, symbolic.mean, symbolic.max
-        for name, kind in TERMS.items():
-            term = equation.by_name.get(name)
-            if kind.member and (member := kind.absent if term is None else term.as_member(symbolic)) is not None:
+        for kind in TERMS.values():
+            if kind.member and (member := equation.member(kind, symbolic)) is not None:
                 setattr(self, kind.member, member)
         self.kept = symbolic.kept
         self._symbolic, self._equation = symbolic, equation
+        self._asked: set[str] = set()  # which of the two totals the formula has used
         self._iteration: tuple[Symbol, Field, Field] | None = None
 
     @cached_property
@@ -64,10 +65,12 @@ class Step:
 
     def total_potential(self, rho: Field, t: Field) -> Field:
         """V − Re λf(ρ) − K∗ρ."""
+        self._asked.add("potential")
         return self._equation.total_potential(self._symbolic, rho, t)
 
     def total_loss(self, rho: Field, t: Field) -> Field:
         """Γ + Im λf(ρ)."""
+        self._asked.add("loss")
         return self._equation.loss(self._symbolic, rho, t)
 
     # The terms one by one.
@@ -113,10 +116,10 @@ class Step:
         It is exact for the straight line through the source's values at the step's two Gauss points. That has order 4.
         """
         first, second = (self._equation.drive_at_modes(self._symbolic, self.t + c * self.tau) for c in _GAUSS)
-        slope = 0 if node_of(first) is node_of(second) else (second - first) / ((_GAUSS[1] - _GAUSS[0]) * self.tau)
-        at_start = first + (t - self.t - _GAUSS[0] * self.tau) * slope
-        z = -1j * self.theta(h) - h * self.D
-        return self.flow(h) * u_hat + h * phi1(z) * at_start + h * h * phi2(z) * slope
+        # Its change over the whole step. A slope in time might be too small for single precision.
+        change = each(lambda a, b: 0 if node_of(a) is node_of(b) else (b - a) / _SPAN, first, second)
+        at_start = first + ((t - self.t) / self.tau - _GAUSS[0]) * change
+        return self.flow(h) * u_hat + self._equation.driven(self._symbolic, h, at_start, h / self.tau * change)
 
     def fixed_point(self, function: Callable[[Field], Field], guess: Field) -> Field:
         """The coefficients m with m = function(m), found by iteration from the guess."""

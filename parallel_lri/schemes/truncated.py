@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 from numpy import conj, where
 
+from ..symbolic.phi import phi2
 from . import wider
-from .phi import phi2
 from .splitting import kick
 from .step import Field, Step
 
@@ -32,11 +32,11 @@ def lri2(u_hat: Field, s: Step) -> Field:
     return E * (u_hat + A_hat) + B_hat
 
 
-def wider_lri2(u_hat: Field, s: Step) -> Field:
+def wider_lri2(u_hat: Field, s: Step, row: wider.Row = wider.row) -> Field:
     tau = s.tau
-    u, filtered, _ = wider.row(u_hat, s, s.t, 1)
+    u, filtered, _ = row(u_hat, s, s.t, 1)
     A_hat = s.fft(tau / 2 * filtered * u)
-    w, filtered, _ = wider.row(s.drift(u_hat + 2 * A_hat, s.t, tau), s, s.t + tau, -1)
+    w, filtered, _ = row(s.drift(u_hat + 2 * A_hat, s.t, tau), s, s.t + tau, -1)
     return s.drift(u_hat + A_hat, s.t, tau) + s.fft(tau / 2 * filtered * w)
 
 
@@ -66,7 +66,7 @@ def strang(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
     )
 
 
-def merged(merged_kick: Callable[[Field, Step, Field, Field], Field]) -> Callable[..., Field]:
+def merged(merged_kick: wider.Kick) -> Callable[..., Field]:
     """The step of a form of lri2-merged, from its kick."""
 
     def step(y_hat: Field, s: Step, before: Field, after: Field) -> Field:

@@ -4,11 +4,16 @@ The rule is the same: the trapezoidal rule, with each factor filtered by its own
 these formulas are those of `lri2.py` and `lri2_merged.py`. Their orders are measured, not proved.
 """
 
-from numpy import conj, exp
+from collections.abc import Callable
 
+from numpy import conj, exp, sqrt
+
+from ..symbolic.phi import phi2
 from .lri2_merged import bogoliubov
-from .phi import phi2
 from .step import Field, Step
+
+Row = Callable[..., tuple[Field, Field, Field]]
+Kick = Callable[[Field, Step, Field, Field], Field]
 
 
 def row(u_hat: Field, s: Step, t: Field, side: int, ahead: Field = 0) -> tuple[Field, Field, Field]:
@@ -25,7 +30,7 @@ def row(u_hat: Field, s: Step, t: Field, side: int, ahead: Field = 0) -> tuple[F
     return u, filtered, 1j * (s.lam_at(t) * s.f(rho) + Phi.real - s.V(t)) - s.Gamma
 
 
-def lri2(u_hat: Field, s: Step) -> Field:
+def lri2(u_hat: Field, s: Step, row: Row = row) -> Field:
     tau = s.tau
     u, filtered, rate = row(u_hat, s, s.t, 1, ahead=tau)
     A = (tau / 2 * filtered + tau**2 / 2 * rate**2) * u
@@ -42,10 +47,6 @@ def kick_filter(before: Field, after: Field, phase_before: Field, phase_after: F
     return (before * phi2(-1j * phase_before) + after * phi2(1j * phase_after)) / ((before + after) / 2)
 
 
-def lri2_merged(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
-    return s.drift(merged_kick(y_hat, s, before, after), s.t, after)
-
-
 def merged_kick(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
     h, t, K = (before + after) / 2, s.t, s.K
     S = kick_filter(before, after, -2 * s.even_theta(before), -2 * s.even_theta(after))
@@ -56,12 +57,16 @@ def merged_kick(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
     u, v = s.ifft(y_hat), s.ifft(S * y_hat)
     decay = exp(-h * s.total_loss(abs(u) ** 2, t))  # of the density, by the middle of the kick
     rho, sigma = abs(u) ** 2 * decay, u * conj(v) * decay
-    seen = sigma + 2 * s.sum(hidden)
-    G = s.lam_at(t, m) * s.f.tangent(rho, seen) + s.convolve(sigma) + s.sum((K + s.K0) * hidden) - s.V(t, m)
-    q = h * s.lam_at(t, m) * s.f.slope(rho, seen) * sigma
+    local = s.f.tangent(rho, sigma) + 2 * s.sum(hidden) * s.f.slope_for_mean(rho, s.sum(abs(y_hat) ** 2))
+    G = s.lam_at(t, m) * local + s.convolve(sigma) + s.sum((K + s.K0) * hidden) - s.V(t, m)
+    q = h * s.lam_at(t, m) * s.f.slope(rho, sigma) * sigma
     z_hat = s.fft(exp(1j * h * G - h * s.Gamma) * (u - q * q / 2 * (u - v)))
 
     # What the kernel adds to mean|q|² at each mode. It also stands in for the kernel's share of the term in q².
-    added = h * K * (2 * s.mean((q * conj(sigma)).real) + h * K * s.mean(abs(sigma) ** 2))
+    added = 2 * h * K * s.mean((q * conj(sigma)).real) + (h * K * sqrt(s.mean(abs(sigma) ** 2))) ** 2
     C = (before * after > 0) * bogoliubov(s.even_theta(after))
     return (1 + C * (s.mean(abs(q) ** 2) + added) - added * hides / 2) * z_hat
+
+
+def lri2_merged(y_hat: Field, s: Step, before: Field, after: Field, kick: Kick = merged_kick) -> Field:
+    return s.drift(kick(y_hat, s, before, after), s.t, after)

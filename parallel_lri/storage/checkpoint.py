@@ -17,12 +17,13 @@ from ..case.casefile import parse_tables
 from ..case.keys import Case, build
 from ..foundations.boxes import Box, pieces
 from ..foundations.errors import InputError
-from ..inputs.sources import Pieces, Source, assembled
+from ..inputs.sources import Pieces, Source, Sources, assembled
 from ..model.clock import Clock
 from ..model.evolution import Evolution
 from ..model.state import INNER, SOLUTION, Progress, State
 from ..schemes import SCHEMES
 from ..symbolic.graph import MODES, POINTS
+from ..symbolic.stacks import Stack
 from ..terms.equation import Equation
 from ..terms.term import FieldTerm
 from .formats import Damaged, check_version, kind_of, reading, set_attributes, stamp
@@ -44,18 +45,20 @@ def _libraries() -> str:
     return ", ".join(f"{name} {number}" for name, number in found.items())
 
 
-def _stored_terms(equation: Equation) -> list[FieldTerm]:
-    """The others are formulas, which the case holds."""
-    return [term for term in equation.field_terms if term.checkpointed]
+def _stored_terms(equation: Equation) -> dict[str, FieldTerm]:
+    """By the name of each one's dataset. The others are formulas, which the case holds."""
+    return {label: term for label, term in equation.labelled_fields.items() if term.checkpointed}
 
 
 def checkpoint_bytes(case: Case) -> int:
     merged = case.time.scheme in SCHEMES and SCHEMES[case.time.scheme].on(case.grid).merged
-    complex_fields = 2 if merged else 1
+    complex_fields = (2 if merged else 1) * len(case.initials)
     return case.grid.size * (16 * complex_fields + 8 * len(_stored_terms(case.terms())))
 
 
-def _part(name: str, dtype: type, source: Source, evolution: Evolution) -> DatasetPart:
+def _part(name: str, dtype: type, source: Sources, evolution: Evolution) -> DatasetPart:
+    if isinstance(source, Stack):
+        return _stacked([_part(name, dtype, one, evolution) for one in source])
     box = evolution.engine.boxes[MODES if source.fourier else POINTS]
 
     def values(local: Box) -> np.ndarray:
@@ -66,14 +69,24 @@ def _part(name: str, dtype: type, source: Source, evolution: Evolution) -> Datas
     return DatasetPart(name, evolution.grid.shape, dtype, box, values)
 
 
+def _stacked(parts: list[DatasetPart]) -> DatasetPart:
+    """With the components along a new first axis."""
+    first, count = parts[0], len(parts)
+
+    def values(local: Box) -> np.ndarray:
+        return np.stack([part.values(local[1:]) for part in parts[local[0]]])
+
+    return DatasetPart(first.name, (count, *first.shape), first.dtype, (slice(0, count), *first.box), values)
+
+
 def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Case) -> None:
     final_peak = evolution.peak() if evolution.peaked else 0.0
     state = evolution.save()
     parts = [_part(name, complex, source, evolution) for name, source in state.fields.items()]
-    parts += [_part(term.name, float, term.source, evolution) for term in _stored_terms(evolution.equation)]
+    parts += [_part(name, float, term.source, evolution) for name, term in _stored_terms(evolution.equation).items()]
 
     def describe(file: h5py.File) -> None:
-        stamp(file, "checkpoint")
+        stamp(file, "checkpoint", evolution.equation.components)
         set_attributes(
             file,
             {
@@ -110,18 +123,23 @@ class Checkpoint:
     @property
     def state(self) -> State:
         names = [SOLUTION, INNER] if self.progress.last_step else [SOLUTION]
-        return State({name: self._source(name, fourier=True) for name in names}, self.progress)
+        return State({name: self._field(name) for name in names}, self.progress)
+
+    def _field(self, name: str) -> Sources:
+        if not self.case.components:
+            return self._source(name, fourier=True)
+        return Stack(self._source(name, True, (index,)) for index in range(len(self.case.components)))
 
     @property
     def term_sources(self) -> dict[str, Source]:
-        """Of the terms whose values it holds, by name."""
+        """Of the terms whose values it holds, by their labels."""
         terms = _stored_terms(self.case.terms())
-        return {term.name: self._source(term.name, fourier=term.space == MODES) for term in terms}
+        return {label: self._source(label, fourier=term.space == MODES) for label, term in terms.items()}
 
-    def _source(self, name: str, fourier: bool) -> Source:
+    def _source(self, name: str, fourier: bool, component: tuple[int, ...] = ()) -> Source:
         def read(box: Box) -> Pieces:
             with reading(self.path) as file:
-                yield from ((piece, file[name][piece]) for piece in pieces(box))
+                yield from ((piece, file[name][(*component, *piece)]) for piece in pieces(box))
 
         return Source(str(self.path), read, fourier)
 
@@ -147,7 +165,12 @@ def read_checkpoint(path: Path) -> Checkpoint:
             f"parallel_lri {attributes['version'].decode()}, {attributes['libraries'].decode()}",
             float(attributes.get("final_peak", 0.0)),
         )
-        for name in *checkpoint.state.fields, *checkpoint.term_sources:
-            if file[name].shape != checkpoint.case.grid.shape or "checksum" not in file[name].attrs:
+        case = checkpoint.case
+        of_fields = (len(case.components), *case.grid.shape) if case.components else case.grid.shape
+        shapes = dict.fromkeys(checkpoint.state.fields, of_fields) | dict.fromkeys(
+            checkpoint.term_sources, case.grid.shape
+        )
+        for name, shape in shapes.items():
+            if file[name].shape != shape or "checksum" not in file[name].attrs:
                 raise Damaged(f"{path} is damaged: {name} is not the dataset that was written")
         return checkpoint

@@ -3,7 +3,7 @@
 import io
 import os
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -87,8 +87,16 @@ def set_attributes(item: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
         item.attrs[name] = value
 
 
-def stamp(file: h5py.File, kind: str) -> None:
+def stamp(file: h5py.File, kind: str, components: Sequence[str] = ()) -> None:
     set_attributes(file, {"format": f"parallel_lri {kind}", "format_version": FORMAT_VERSION, "version": __version__})
+    if components:
+        set_attributes(file, {"components": ",".join(components)})
+
+
+def components_of(file: h5py.File) -> tuple[str, ...]:
+    """Their names, in one of our files. xarray may have saved it again, with text of another type."""
+    names = file.attrs.get("components", "")
+    return tuple(filter(None, (names.decode() if isinstance(names, bytes) else str(names)).split(",")))
 
 
 def kind_of(file: h5py.File) -> str | None:

@@ -4,21 +4,23 @@ Axes are stored in the order z, y, x, which both netCDF and XDMF expect.
 """
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from ..case.keys import Case
+from ..engines.base import LocalArray
 from ..foundations.boxes import Box, whole
 from ..foundations.grid import AXES
 from ..model.evolution import Evolution
 from ..symbolic.graph import POINTS, abs2
 from .checksum import checksum
 from .files import aside, named
-from .formats import LIBVER, check_version, reading, set_attributes, stamp
+from .formats import LIBVER, check_version, components_of, reading, set_attributes, stamp
 from .writer import DatasetPart, Writer, lay_out
 
 MOST_QUICK_POINTS = 1 << 16  # in a file that is small enough to be synced later than it is written
@@ -31,6 +33,13 @@ class SnapshotEntry:
     name: str
     time: float
     shape: tuple[int, ...]  # as stored
+    fields: tuple[str, ...] = ("density", "phase")
+
+
+def field_names(components: Sequence[str]) -> tuple[str, ...]:
+    """The datasets of a snapshot. With components, `density` is their total, and has no phase."""
+    own = (f"{quantity}_{name}" for name in components for quantity in ("density", "phase"))
+    return ("density", *own) if components else ("density", "phase")
 
 
 def _selection(case: Case) -> list[range]:
@@ -45,34 +54,57 @@ def snapshot_shape(case: Case) -> tuple[int, ...]:
     return tuple(map(len, _selection(case)))
 
 
+class _Selected:
+    """This rank's part of the points that a snapshot keeps, with the axes reversed."""
+
+    def __init__(self, evolution: Evolution, case: Case) -> None:
+        self._solution, self._shape = evolution.solution, snapshot_shape(case)[::-1]
+        self._box: list[slice] = []
+        self._picks: list[range] = []
+        for points, local in zip(_selection(case), evolution.engine.boxes[POINTS], strict=True):
+            first, stop = (
+                len(range(points.start, min(i, points.stop), points.step)) for i in (local.start, local.stop)
+            )
+            self._box.append(slice(first, stop))
+            self._picks.append(range(points.start - local.start, points.stop - local.start, points.step)[first:stop])
+
+    def parts(self) -> list[DatasetPart]:
+        """In the order of `field_names`. The components take turns in one array, so each has its turn prepared."""
+        solution = self._solution
+        found: list[tuple[Any, Any]] = [(np.real, solution.density)] if solution.components else []
+        for single in solution.singles:
+            found += [(abs2, single.values), (np.angle, None)]
+        return [self._part(name, *how) for name, how in zip(field_names(solution.components), found, strict=True)]
+
+    def _part(self, name: str, quantity: Callable[..., Any], compute: Callable[[], LocalArray] | None) -> DatasetPart:
+        def prepare() -> None:
+            if compute:
+                self._array = compute()
+
+        def values(piece: Box) -> np.ndarray:
+            ranges = (pick[part] for pick, part in zip(self._picks, piece[::-1], strict=True))
+            return quantity(np.asarray(self._array[tuple(slice(r.start, r.stop, r.step) for r in ranges)], complex).T)
+
+        return DatasetPart(name, self._shape, float, tuple(self._box[::-1]), values, prepare)
+
+
 def _contents(evolution: Evolution, case: Case) -> tuple[list[DatasetPart], Callable[[h5py.File], None]]:
-    clock, grid, chosen, values = evolution.clock, evolution.grid, _selection(case), evolution.solution.values()
-    box, picks = [], []
-    for points, local in zip(chosen, evolution.engine.boxes[POINTS], strict=True):
-        first, stop = (len(range(points.start, min(i, points.stop), points.step)) for i in (local.start, local.stop))
-        box.append(slice(first, stop))
-        picks.append(range(points.start - local.start, points.stop - local.start, points.step)[first:stop])
-
-    def u(piece: Box) -> np.ndarray:
-        ranges = (pick[part] for pick, part in zip(picks, piece[::-1], strict=True))
-        return np.asarray(values[tuple(slice(r.start, r.stop, r.step) for r in ranges)], complex).T
-
-    shape = snapshot_shape(case)[::-1]
+    clock, grid, chosen, components = evolution.clock, evolution.grid, _selection(case), evolution.equation.components
 
     def describe(file: h5py.File) -> None:
-        stamp(file, "snapshot")
+        stamp(file, "snapshot", components)
         set_attributes(file, {"time": clock.time, "step": clock.step, "length": grid.length, "origin": grid.origin})
         file["time"] = clock.time
         for axis, (points, x) in enumerate(zip(chosen, grid.coordinates(), strict=True)):
             scale = file.create_dataset(AXES[axis], data=x.ravel()[points])
             scale.make_scale(AXES[axis])
-            for name in "density", "phase":
+            for name in field_names(components):
                 file[name].dims[grid.ndim - 1 - axis].attach_scale(scale)
-        set_attributes(file["density"], {"long_name": "|u|^2", "coordinates": "time"})
-        set_attributes(file["phase"], {"long_name": "arg u", "units": "radian", "coordinates": "time"})
+        for name in field_names(components):
+            about = {"long_name": "|u|^2"} if name.startswith("density") else {"long_name": "arg u", "units": "radian"}
+            set_attributes(file[name], {**about, "coordinates": "time"})
 
-    density = DatasetPart("density", shape, float, tuple(box[::-1]), lambda piece: abs2(u(piece)))
-    return [density, DatasetPart("phase", shape, float, tuple(box[::-1]), lambda piece: np.angle(u(piece)))], describe
+    return _Selected(evolution, case).parts(), describe
 
 
 class SnapshotWriter:
@@ -90,7 +122,7 @@ class SnapshotWriter:
             self._writer.write(path, parts, describe)
         else:
             self._write_small(path, parts, describe)
-        return SnapshotEntry(path.name, self._evolution.clock.time, parts[0].shape)
+        return SnapshotEntry(path.name, self._evolution.clock.time, parts[0].shape, tuple(part.name for part in parts))
 
     def _write_small(self, path: Path, parts: list[DatasetPart], describe: Callable[[h5py.File], None]) -> None:
         clock, box = self._evolution.clock, whole(parts[0].shape)
@@ -98,7 +130,10 @@ class SnapshotWriter:
             with h5py.File(self._image, "w", libver=LIBVER) as file:
                 lay_out(file, parts, describe)
                 self._offsets = [file[name].id.get_offset() for name in ("time", *(part.name for part in parts))]
-        arrays = [np.ascontiguousarray(part.values(box), "<f8") for part in parts]
+        arrays = []
+        for part in parts:
+            part.prepare()
+            arrays.append(np.array(part.values(box), "<f8", order="C"))
         numbers = {(b"/", b"time"): np.array(clock.time), (b"/", b"step"): np.array(clock.step)}
         for part, values in zip(parts, arrays, strict=True):
             numbers[part.name.encode(), b"checksum"] = np.array(checksum(values, box, part.shape), np.uint64)
@@ -119,4 +154,6 @@ class SnapshotWriter:
 def read_entry(path: Path) -> SnapshotEntry:
     with reading(path) as file:
         check_version(file, path)
-        return SnapshotEntry(path.name, float(file.attrs["time"]), file["density"].shape)
+        return SnapshotEntry(
+            path.name, float(file.attrs["time"]), file["density"].shape, field_names(components_of(file))
+        )

@@ -34,13 +34,17 @@ STRIPE, MOST_STRIPES = 1 << 30, 32  # a file gets a storage target for each so m
 
 @dataclass(frozen=True)
 class DatasetPart:
-    """This rank's `box` of a dataset. `values` gives any piece of it, indexed from the box's corner."""
+    """This rank's `box` of a dataset. `values` gives any piece of it, indexed from the box's corner.
+
+    Every rank calls `prepare` before it asks for any of those, and after it is done with the dataset before.
+    """
 
     name: str
     shape: tuple[int, ...]
     dtype: type
     box: Box
     values: Callable[[Box], np.ndarray]
+    prepare: Callable[[], None] = lambda: None
 
 
 def _boxes(box: Box) -> list[Box]:
@@ -62,7 +66,12 @@ class _Pieces:
         return data
 
     def __iter__(self) -> Iterator[tuple[Box, np.ndarray]]:
+        self.part.prepare()
         return ((box, self.take(box)) for box in _boxes(self.part.box))
+
+    def runs(self, comm: Intracomm) -> Iterator[tuple[Box, np.ndarray]]:
+        self.part.prepare()
+        return runs_of(comm, self.part.shape, self.part.box, self.take)
 
 
 @contextmanager
@@ -77,7 +86,7 @@ def _noting(errors: list[OSError]) -> Iterator[None]:
 def _write_with_mpi(comm: Intracomm, path: Path, streams: list[_Pieces], errors: list[OSError]) -> None:
     """Each rank writes long runs by itself: in a collective write, one rank's failure can leave the rest waiting."""
     plain = comm.Split(0, comm.rank)  # MPI-IO has corrupted files given a Cartesian communicator
-    runs = ((s.part.name, run) for s in streams for run in runs_of(comm, s.part.shape, s.part.box, s.take))
+    runs = ((s.part.name, run) for s in streams for run in s.runs(comm))
     with _noting(errors), h5py.File(path, "r+", driver="mpio", comm=plain, libver=LIBVER) as file:
         for name, (box, data) in runs:
             with _noting(errors):

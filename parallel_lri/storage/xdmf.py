@@ -59,7 +59,7 @@ def _mesh_and_fields(entry: SnapshotEntry) -> list[str]:
         '<Geometry GeometryType="VXVYVZ">',
         *_indented(axes),
         "</Geometry>",
-        *(f'<Attribute Name="{name}" Center="Node">{_field(entry, name)}</Attribute>' for name in ("density", "phase")),
+        *(f'<Attribute Name="{name}" Center="Node">{_field(entry, name)}</Attribute>' for name in entry.fields),
     ]
 
 
@@ -89,17 +89,17 @@ def write_series(path: Path, entries: Sequence[SnapshotEntry]) -> None:
         file.write(_END)
 
 
-def _entries_of(path: Path) -> list[SnapshotEntry]:
+def _entries_of(path: Path, fields: tuple[str, ...]) -> list[SnapshotEntry]:
     """Those of a plain series."""
     try:
         series = ElementTree.parse(path)
     except ElementTree.ParseError as error:
         raise StorageError(f"{path} was changed during the run ({error}). A restart makes it anew") from None
     entries = []
-    fields = series.iterfind(".//Attribute[@Name='density']//DataItem[@Format='HDF']")
-    for time, field in zip(series.iterfind(".//Time"), fields, strict=True):
+    densities = series.iterfind(".//Attribute[@Name='density']//DataItem[@Format='HDF']")
+    for time, field in zip(series.iterfind(".//Time"), densities, strict=True):
         name, shape = str(field.text).partition(":")[0], tuple(map(int, field.attrib["Dimensions"].split()))
-        entries.append(SnapshotEntry(name, float(time.attrib["Value"]), shape))
+        entries.append(SnapshotEntry(name, float(time.attrib["Value"]), shape, fields))
     return entries
 
 
@@ -117,4 +117,4 @@ def append_entry(path: Path, entry: SnapshotEntry) -> None:
                 file.seek(-len(_END), os.SEEK_END)
                 file.write((_step(entry, shapes_differ) + _END).encode())
         else:
-            write_series(path, [*_entries_of(path), entry])
+            write_series(path, [*_entries_of(path, entry.fields), entry])

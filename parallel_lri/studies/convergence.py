@@ -49,6 +49,8 @@ def _for_each_seed(case: Case, seeds: Any) -> list[Case]:
         return [case]
     if case.initial.seed is None:
         raise InputError('seeds: only initial.kind = "random" has a seed, or data with initial.noise')
+    if own := [name for name, one in case.components.items() if one.initial.seed is not None]:
+        raise InputError(f"seeds: they replace initial.seed, but the component {own[0]} has a seed of its own")
     if not (numbers := dict.fromkeys(values.parse("seeds", values.several(values.count), seeds))):
         raise InputError("seeds: give at least one")
     return [replace(case, initial=replace(case.initial, seed=seed)) for seed in numbers]
@@ -115,6 +117,8 @@ def converge(
                 f"equation.{term.name} draws other noise for another step, so its runs have no common limit to measure"
             )
     if exact is not None:
+        if loaded.components:
+            raise InputError("an exact solution is not supported with components")
         formula_source(
             "exact",
             exact := substituted(values.parse("exact", values.formula, exact), loaded.parameters),

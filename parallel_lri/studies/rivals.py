@@ -22,7 +22,7 @@ from ..model.advancing import steps
 from ..model.evolution import Evolution
 from ..model.problem import ExtraMemory
 from ..model.watch import Watch
-from ..schemes.phi import phi1, phi2, psi
+from ..symbolic.phi import phi1, phi2, psi
 from .padded_fftw import PaddedFFTW
 
 Step = Callable[[], object]

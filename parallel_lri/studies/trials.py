@@ -16,7 +16,7 @@ from ..model.problem import ExtraMemory, GuardSwitches
 from ..model.state import SOLUTION
 from ..model.watch import Watch
 from ..schemes import Scheme
-from ..symbolic.symbols import Symbol
+from ..symbolic.symbols import Field, Symbol
 
 Errors = dict[float, float]  # by the exponent γ of H^γ
 _UNTIMED = 2  # the first steps may still make tables, so they are counted at the rate of the others
@@ -64,7 +64,7 @@ class Trials:
     def norms(self) -> Errors:
         return {gamma: self.evolution.solution.norm(gamma, self._weight) for gamma in self._gammas}
 
-    def kept(self, source: Source | None = None) -> Symbol:
+    def kept(self, source: Source | None = None) -> Field:
         """A copy of the solution, or of a source."""
         if source is not None:
             self.evolution.set(source)

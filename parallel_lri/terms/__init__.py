@@ -5,6 +5,7 @@ from .dispersion import GENERAL, Dispersion
 from .dissipation import Dissipation
 from .forcing import Forcing
 from .kernel import Kernel
+from .matrices import Coupling
 from .nonlinearity import LOSSY, VARYING, Nonlinearity
 from .potential import Potential
 from .pump import Pump
@@ -14,7 +15,18 @@ from .term import Term
 # In the order in which runs print them.
 TERMS: dict[str, type[Term]] = {
     kind.name: kind
-    for kind in (Nonlinearity, Response, Kernel, Potential, Absorption, Dissipation, Pump, Forcing, Dispersion)
+    for kind in (
+        Nonlinearity,
+        Response,
+        Kernel,
+        Coupling,
+        Potential,
+        Absorption,
+        Dissipation,
+        Pump,
+        Forcing,
+        Dispersion,
+    )
 }
 
 # What a scheme must accept, beyond the paper's equation with a potential, linear losses and forcing.

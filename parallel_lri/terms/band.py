@@ -1,5 +1,6 @@
 """What the guards and the search for a ground state need to know of a dispersion."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import log2, pi
 
@@ -20,6 +21,21 @@ class Band:
     has_minimum: bool  # whether ω is least well inside the grid, so that a finer grid would find the same
     order: float = 2.0  # the power of |k| that the even part grows like
     fastest_odd: float = 0.0  # the greatest size of the odd part
+    mixing: float = 0.0  # the fastest rate at which a coupling mixes components
+
+    @classmethod
+    def spanning(cls, bands: Sequence["Band"], mixing: float) -> "Band":
+        """Of several components together."""
+        return cls(
+            lowest=min(band.lowest for band in bands),
+            highest=max(band.highest for band in bands),
+            slowest=min(band.slowest for band in bands),
+            fastest=max(band.fastest for band in bands),
+            has_minimum=all(band.has_minimum for band in bands),
+            order=max(band.order for band in bands),
+            fastest_odd=max(band.fastest_odd for band in bands),
+            mixing=mixing,
+        )
 
     @classmethod
     def of_parabola(cls, alpha: float, grid: Grid) -> "Band":

@@ -1,20 +1,27 @@
 """An equation is its terms. Its physics is the sum of theirs."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
+from typing import Any
 
 from ..engines.base import Engine
+from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..symbolic.graph import Node
+from ..inputs.sources import Source
+from ..symbolic.graph import MODES, Node
 from ..symbolic.grid import SymbolicGrid
+from ..symbolic.phi import phi1, phi2
+from ..symbolic.stacks import each
 from ..symbolic.symbols import Field, node_of
 from . import TERMS, WIDER
 from .band import Band
 from .dispersion import Dispersion
 from .kernel import Kernel
+from .matrices import MatrixTerm
 from .nonlinearity import Nonlinearity
+from .pump import Pump
 from .response import Response
 from .term import FieldTerm, Term
 
@@ -28,6 +35,9 @@ class Equation:
     @classmethod
     def of(cls, terms: Mapping[str, Term | None]) -> "Equation":
         """From the terms by name, where None stands for one that is absent."""
+        for term in terms.values():
+            if isinstance(term, MatrixTerm):
+                raise InputError(f"a matrix for the {term.name} needs components, one for each of its rows")
         return cls(tuple(term.within(terms) for name in TERMS if (term := terms.get(name)) is not None))
 
     @classmethod
@@ -45,19 +55,71 @@ class Equation:
     def with_term(self, name: str, term: Term | None) -> "Equation":
         return Equation.of({**self.by_name, name: term})
 
+    def _mapped(self, change: Callable[[Term], Term | None]) -> "Equation":
+        """With each term changed, or left out."""
+        return Equation(tuple(found for term in self if (found := change(term)) is not None))
+
     def loaded(self, engine: Engine, already: "Equation | None" = None) -> "Equation":
         """With each term loaded, apart from those of an equation that is `already` on this engine."""
-        kept = already.terms if already else ()
-        return Equation(tuple(term if term in kept else term.loaded(engine) for term in self))
+        kept = list(already or ())
+        return self._mapped(lambda term: term if term in kept else term.loaded(engine))
+
+    def only(self, name: str) -> "Equation":
+        return self._mapped(lambda term: term if term.name == name else None)
 
     @property
     def conservative(self) -> "Equation":
         """Without its losses and kicks."""
-        return Equation(tuple(term for term in self if not term.exchanges))
+        return self._mapped(lambda term: None if term.exchanges else term)
+
+    def with_random_terms_of(self, other: "Equation") -> "Equation":
+        """For an equation that differs from this one only in its seeds."""
+        theirs = (term for term in other if term.random)
+        return self._mapped(lambda term: next(theirs) if term.random else term)
 
     @property
     def field_terms(self) -> list[FieldTerm]:
         return [term for term in self if isinstance(term, FieldTerm)]
+
+    @property
+    def labelled_fields(self) -> dict[str, FieldTerm]:
+        """Those terms by their names in files, which end in a component's name unless all share the term."""
+        return {term.name: term for term in self.field_terms}
+
+    def with_source(self, label: str, source: Source) -> "Equation":
+        old = self.labelled_fields[label]
+        return self._mapped(lambda term: replace(old, source=source) if term is old else term)
+
+    # One field, as `Mixture` has several.
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def singles(self) -> list["Equation"]:
+        """Each component's equation, as if it were alone."""
+        return [self]
+
+    def groups(self, among: Sequence[int]) -> list[tuple[int, ...]]:
+        """Those components, in the sets that exchange mass with one another."""
+        return [(j,) for j in among]
+
+    @property
+    def conserved_groups(self) -> list[tuple[str, ...]]:
+        """The sets of components, short of them all, whose mass nothing changes."""
+        return []
+
+    def field(self, s: SymbolicGrid) -> Field:
+        """New coefficients, of the solution's form."""
+        return s.field(MODES)
+
+    def member(self, kind: type[Term], s: SymbolicGrid) -> Any:
+        """A kind of term, as a scheme's formula sees it."""
+        term = self.by_name.get(kind.name)
+        return kind.absent if term is None else term.as_member(s)
+
+    # Its properties.
 
     @property
     def leaves(self) -> dict[str, frozenset[Node]]:
@@ -71,7 +133,7 @@ class Equation:
     @property
     def alpha(self) -> float | None:
         """None if ω is not α|k|²."""
-        return self.parameters.get("alpha")
+        return next((term.value for term in self if isinstance(term, Dispersion)), None)
 
     @property
     def brief(self) -> list[str]:
@@ -107,6 +169,11 @@ class Equation:
         return any(term.moves for term in self)
 
     @cached_property
+    def rate_may_rise(self) -> bool:
+        """Whether the nonlinear rate can grow within a step, however small it is at the start."""
+        return any(term.name == Pump.name or (term.name == Nonlinearity.name and term.moves) for term in self)
+
+    @cached_property
     def calls_python(self) -> bool:
         return any(term.calls_python for term in self)
 
@@ -127,55 +194,76 @@ class Equation:
     def band(self, grid: Grid) -> Band:
         return next(band for term in self if (band := term.band(grid)))
 
-    def rate(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
-        return sum(term.rate(s, rho, t) for term in self)
-
-    def stiffness(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
-        return sum(term.stiffness(s, rho, t) for term in self)
-
     @property
     def rate_in_words(self) -> str:
         return "the largest nonlinear rate" if self.is_wider else "|lambda| * max|u|^2"
 
-    def even_frequency(self, s: SymbolicGrid) -> Field:
-        return sum(term.even_frequency(s) for term in self)
+    # Its physics, as formulas. `term.py` says what each is.
 
-    def rest_frequency(self) -> Field:
-        return sum(term.rest_frequency() for term in self)
+    def _sum(self, of_term: Callable[..., Field], *fields: Field) -> Field:
+        """`of_term` gets a term, and the parts of the `fields` that it acts on."""
+        return sum(of_term(term, *fields) for term in self.terms)
 
     def frequency(self, s: SymbolicGrid) -> Field:
-        return sum(term.frequency(s) for term in self)
+        return self._sum(lambda term: term.frequency(s))
+
+    def even_frequency(self, s: SymbolicGrid) -> Field:
+        return self._sum(lambda term: term.even_frequency(s))
+
+    def rest_frequency(self) -> Field:
+        return self._sum(lambda term: term.rest_frequency())
+
+    def coupled(self, u_hat: Field) -> Field:
+        return self._sum(lambda term, u_hat: term.coupled(u_hat), u_hat)
 
     def potential(self, s: SymbolicGrid, t: Field) -> Field:
-        return sum(term.potential(s, t) for term in self)
+        return self._sum(lambda term: term.potential(s, t))
 
     def self_potential(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
-        return sum(term.self_potential(s, rho, t) for term in self)
+        return self._sum(lambda term, rho: term.self_potential(s, rho, t), rho)
 
     def total_potential(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
         """V + U."""
         return self.potential(s, t) + self.self_potential(s, rho, t)
 
     def self_potential_change(self, s: SymbolicGrid, rho: Field, change: Field, t: Field) -> Field:
-        return sum(term.self_potential_change(s, rho, change, t) for term in self)
+        return self._sum(lambda term, rho, change: term.self_potential_change(s, rho, change, t), rho, change)
 
     def loss(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
-        return sum(term.loss(s, rho, t) for term in self)
+        return self._sum(lambda term, rho: term.loss(s, rho, t), rho)
 
     def drive(self, s: SymbolicGrid, t: Field) -> Field:
-        return sum(term.drive(s, t) for term in self)
+        return self._sum(lambda term: term.drive(s, t))
 
     def drive_at_modes(self, s: SymbolicGrid, t: Field) -> Field:
         """At those that the grid keeps. A drive that is the same at all points takes no transform."""
-        drive = self.drive(s, t)
-        return s.kept * s.all_modes(drive) if node_of(drive).space else drive * (s.k2 == 0)
+        return each(lambda S: s.kept * s.all_modes(S) if node_of(S).space else S * (s.k2 == 0), self.drive(s, t))
 
     def damping(self, s: SymbolicGrid) -> Field:
-        return sum(term.damping(s) for term in self)
+        return self._sum(lambda term: term.damping(s))
+
+    def kick(self, s: SymbolicGrid, h: Field) -> Field:
+        return self._sum(lambda term: term.kick(s, h))
 
     def flow(self, s: SymbolicGrid, h: Field) -> Field:
         """exp(−ihω − h · damping)."""
         return prod(term.flow(s, h) for term in self)
+
+    def driven(self, s: SymbolicGrid, h: Field, at_start: Field, change: Field) -> Field:
+        """What the linear flow makes, within a time h, of a drive at the modes that changes evenly by `change`."""
+        z = -h * (1j * self.frequency(s) + self.damping(s))
+        return h * phi1(z) * at_start + h * phi2(z) * change
+
+    def energy(self, s: SymbolicGrid, u_hat: Field, rho: Field, t: Field) -> Field:
+        """Of an equation with one kind of term: a density over the modes, or over the points."""
+        return self._sum(lambda term, u_hat, rho: term.energy(s, u_hat, rho, t), u_hat, rho)
+
+    def rate(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
+        return self._sum(lambda term, rho: term.rate(s, rho, t), rho)
+
+    def stiffness(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
+        """It is one for all the components."""
+        return sum(term.stiffness(s, rho, t) for term in self.terms)
 
 
 def default_warnings(equation: Equation, given: Collection[str]) -> list[str]:

@@ -10,7 +10,7 @@ from ..engines.base import Engine
 from ..foundations.collective import together
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..foundations.hashing import Purpose, complex_normal, mode_keys
+from ..foundations.hashing import Purpose, complex_normal, component_seed, mode_keys
 from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.fields import mode_source
@@ -95,6 +95,10 @@ class Forcing(Term):
         if table["amplitude"] is None:
             return None
         return cls.of(arguments.source("the forcing", table["amplitude"], fourier=True), seed, arguments.grid)
+
+    def for_component(self, index: int) -> Self:
+        noise = Symbol(graph.field(MODES, len(self.noise.node.axes)))
+        return replace(self, seed=component_seed(self.seed, index), noise=noise)
 
     def loaded(self, engine: Engine) -> Self:
         if isinstance(self.amplitude, _ForcedModes):

@@ -1,6 +1,7 @@
 """A long-range force, (K∗|u|²)u: gravity, dipoles, or a nonlocal medium."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..inputs.sources import Pieces, Source
 from ..symbolic import graph
 from ..symbolic.graph import MODES, REAL
 from ..symbolic.grid import SymbolicGrid
+from ..symbolic.stacks import total
 from ..symbolic.symbols import Field, Symbol
 from .term import Attraction, FieldTerm, FileReader
 
@@ -29,7 +31,7 @@ _SMOOTHING = (
 
 @dataclass(frozen=True, eq=False)
 class Kernel(FieldTerm):
-    """U = −K∗ρ, from a real and even K̂. Where that is positive, it attracts."""
+    """U = −K∗ρ, from a real and even K̂. Where that is positive, it attracts. ρ is the total density."""
 
     at_zero: float
     largest: float  # max|K̂|
@@ -77,7 +79,7 @@ class Kernel(FieldTerm):
         return max(map(abs, self.at_small_scales))
 
     def self_potential(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
-        return -s.convolved(self.field, rho).real
+        return -s.convolved(self.field, total(rho)).real
 
     def self_potential_change(self, s: SymbolicGrid, rho: Field, change: Field, t: Field) -> Field:
         return self.self_potential(s, change, t)
@@ -89,7 +91,7 @@ class Kernel(FieldTerm):
         return abs(self.self_potential(s, rho, t))
 
     def stiffness(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
-        return self.strength_at_small_scales * rho
+        return self.strength_at_small_scales * total(rho)
 
     @property
     def attraction(self) -> Attraction:
@@ -123,12 +125,9 @@ def _singular_warning(function: ModeFunction) -> str:
 
 
 def _limit_at_zero(function: ModeFunction) -> float | None:
-    """If there is one that is the same along all the axes, and is not 0."""
-    near = [
-        np.ix_(*([fraction * x] for x in direction))
-        for direction in np.eye(function.grid.ndim)
-        for fraction in (1e-3, 1e-4)
-    ]
+    """If there is one that is the same along the axes and the diagonals, and is not 0."""
+    directions = filter(any, product((-1, 0, 1), repeat=function.grid.ndim))
+    near = [np.ix_(*([size * x] for x in direction)) for direction in directions for size in (1e-3, 1e-4)]
     try:
         found = np.array([function.at(modes).real.item() for modes in near])
     except IndexError:  # an array has no values between the modes

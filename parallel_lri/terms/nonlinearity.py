@@ -15,13 +15,19 @@ from ..inputs.arguments import Arguments
 from ..inputs.keys import Key
 from ..inputs.profiles import Profile
 from ..inputs.sources import Source
+from ..inputs.values import Rows
 from ..symbolic.graph import REAL, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import TIME, Field, node_of
+from .matrices import MutualInteraction, matrix_text
 from .response import Linear, Response, response_in
 from .term import Attraction, FileReader, MarkedTerm, NumberTerm, Term, formula_text
 
 VARYING, LOSSY = "varying nonlinearity", "nonlinear loss"  # what a scheme must accept, beside the term's name
+
+
+def _number_formula_or_matrix(value: Any) -> float | str | Rows:
+    return values.matrix(value) if isinstance(value, list | tuple) else values.number_or_formula(value)
 
 
 class LocalInteraction(Term, ABC):
@@ -66,7 +72,7 @@ class LocalInteraction(Term, ABC):
         return (-self.strength(t) * self.response(rho)).real
 
     def self_potential_change(self, s: SymbolicGrid, rho: Field, change: Field, t: Field) -> Field:
-        return (-self.strength(t) * self.response.slope(rho)).real * change
+        return (-self.strength(t) * self.response.slope(rho, change)).real * change
 
     def loss(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
         return (self.strength(t) * self.response(rho)).imag
@@ -97,18 +103,23 @@ class Nonlinearity(LocalInteraction, NumberTerm):
 
     response: Response | Linear = Response.absent
 
-    key = Key(values.number_or_formula, NumberTerm.usual)
+    key = Key(_number_formula_or_matrix, NumberTerm.usual)
     example = -1.5
     may_be_ignored = True  # people write schemes that have a nonlinearity of their own
 
     @classmethod
-    def from_case(cls, value: float | str | None, grid: Grid, read_file: FileReader) -> Term | None:
+    def from_case(cls, value: float | str | Rows | None, grid: Grid, read_file: FileReader) -> Term | None:
+        if isinstance(value, tuple):
+            return MutualInteraction.of("equation.nonlinearity", value)
         if isinstance(value, str):
             return _from_profile(Profile.of_text("equation.nonlinearity", value, grid), grid)
         return super().from_case(value, grid, read_file)
 
     @classmethod
     def from_argument(cls, value: Any, arguments: Arguments) -> Term | None:
+        is_field = isinstance(value, np.ndarray) and value.shape in ((), arguments.grid.shape)
+        if arguments.components and isinstance(value, list | tuple | np.ndarray) and not is_field:
+            return MutualInteraction.of("the nonlinearity", arguments.matrix("nonlinearity", value))
         if isinstance(value, Complex) and value.imag:
             value = repr(complex(value))
         if arguments.is_number(value):
@@ -116,7 +127,9 @@ class Nonlinearity(LocalInteraction, NumberTerm):
         return _from_profile(Profile.of_argument("the nonlinearity", value, arguments), arguments.grid)
 
     @classmethod
-    def describe(cls, value: float | str | None) -> str:
+    def describe(cls, value: float | str | Rows | None) -> str:
+        if isinstance(value, tuple):
+            return f"lambda = {matrix_text(value)}"
         return f"lambda = {formula_text(value) if isinstance(value, str) else format(value, 'g')}"
 
     @property

@@ -72,7 +72,8 @@ class Potential(FieldTerm):
             return _from_function(name, value, arguments)
         if value is None:
             return None
-        warnings = moving.still_warnings(name, value, arguments.grid)
+        misplaced = moving.misplaced_time(name, value, arguments.grid)
+        warnings = (misplaced,) if misplaced else moving.still_warnings(name, value, arguments.grid)
         return Potential.of(replace(arguments.source(name, value), warnings=warnings), arguments.grid)
 
     @classmethod

@@ -39,7 +39,7 @@ class Pump(MarkedTerm):
         if value is None:
             return None
         text = repr(complex(value)) if isinstance(value, int | float | complex) else value
-        return cls(Profile.of_argument("the source", text, arguments))
+        return cls(Profile.of_argument("the source", text, arguments, may_be_real=False))
 
     def loaded(self, engine: Engine) -> Self:
         return replace(self, profile=self.profile.loaded(engine))

@@ -42,6 +42,9 @@ class Linear:
     def slope(self, rho: Field, sigma: Field | None = None) -> Field:
         return 1
 
+    def slope_for_mean(self, rho: Field, mean: Field) -> Field:
+        return 1
+
     def tangent(self, rho: Field, sigma: Field) -> Field:
         return sigma
 
@@ -114,12 +117,16 @@ class Response(MarkedTerm):
         return response
 
     def _require_regular_at_zero(self) -> None:
-        """u f(|u|²) must vanish with u, as it does for log ρ and does not for 1/ρ."""
-        small, smaller = abs(_at(self.formula, np.array([1e-60, 1e-120]))) * [1e-30, 1e-60]
-        if not np.isfinite(small) or not smaller <= 1e-3 * small:
+        """It may grow like log ρ. A negative power would let the round-off in an empty region set the step."""
+        small, smaller = abs(_at(self.formula, np.array([1e-60, 1e-120])))
+        if not np.isfinite(small) or not smaller <= 10 * small:
             raise InputError(
                 f"{self.label} is not finite near rho = 0, where the field's zeros and the energy's integral need it"
             )
+
+    @classmethod
+    def physics(cls, value: str | None) -> dict[str, Any]:
+        return super().physics(value or "rho")
 
     # As formulas see it.
 
@@ -142,6 +149,11 @@ class Response(MarkedTerm):
     def tangent(self, rho: Field, sigma: Field) -> Field:
         """Stands in for f(σ), where σ is a filtered density: near ρ, but complex."""
         return self(rho) + self.slope(rho, sigma) * (sigma - rho)
+
+    def slope_for_mean(self, rho: Field, mean: Field) -> Field:
+        """f′ as it acts on mass that is spread over the box, of which an empty region with a huge f′ has none."""
+        is_polynomial = self._rule[1] == 1
+        return self.slope(rho if is_polynomial else np.maximum(rho, mean / 10))
 
     def integral(self, rho: Field) -> Field:
         """Of f, from 0 to ρ."""
@@ -196,9 +208,10 @@ class Response(MarkedTerm):
 
     def fault_up_to(self, density: float) -> str | None:
         densities = density * np.linspace(0, 1, 1025)[1:]
-        if (finite := np.isfinite(_at(self.formula, densities))).all():
-            return None
-        return f"{self.label} is not finite at rho = {densities[~finite][0]:.4g}, and |u|^2 reaches {density:.4g}"
+        for what, formula in (self.label, self.formula), (f"the slope of {self.label}", self._slope):
+            if len(faults := densities[~np.isfinite(_at(formula, densities))]):
+                return f"{what} is not finite at rho = {faults[0]:.4g}, and |u|^2 reaches {density:.4g}"
+        return None
 
     @np.errstate(all="ignore")
     def energy_error(self, density: float) -> float:

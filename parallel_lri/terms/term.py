@@ -79,6 +79,10 @@ class Term:
         """As it is beside those other terms."""
         return self
 
+    def for_component(self, index: int) -> Self:
+        """As that component has it. Only a random term differs, and it must not be loaded yet."""
+        return self
+
     def loaded(self, engine: Engine) -> Self:
         """Evaluate the user's array, file or function, and return a term that owns the result."""
         return self
@@ -161,6 +165,10 @@ class Term:
 
     def rest_frequency(self) -> Field:
         """Its part of ω(0)."""
+        return 0
+
+    def coupled(self, u_hat: Field) -> Field:
+        """What it adds to i û_t by mixing the components."""
         return 0
 
     def potential(self, s: SymbolicGrid, t: Field) -> Field:
@@ -256,6 +264,7 @@ class NumberTerm(Term):
     """A term that is one real number, which can change without anything being compiled again."""
 
     value: float
+    suffix: str = field(default="", kw_only=True)  # of its number's name, where components have other values
     usual: ClassVar[float | None] = 1.0  # if none is given; None if the equation then lacks the term
 
     @classmethod
@@ -277,7 +286,7 @@ class NumberTerm(Term):
 
     @property
     def symbol(self) -> Symbol:
-        return number(str(self.member))
+        return number(f"{self.member}{self.suffix}")
 
     def as_member(self, s: SymbolicGrid) -> Symbol:
         return self.symbol

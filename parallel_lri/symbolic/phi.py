@@ -5,7 +5,7 @@ from math import factorial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..symbolic.symbols import tabulated
+from .symbols import tabulated
 
 # For |z| < 1 the closed forms cancel, and 18 terms of the series reach round-off.
 _PHI2_SERIES = [1 / factorial(n + 2) for n in reversed(range(18))]

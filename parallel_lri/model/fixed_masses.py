@@ -1,0 +1,47 @@
+"""The masses that a search for a ground state holds fixed."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..symbolic.stacks import Stack, part, parts
+from ..symbolic.symbols import Field, number
+from ..terms.equation import Equation
+
+
+class FixedMasses:
+    """One for each group of components that exchange mass. A single field is one such group.
+
+    `given` has each component's mass, or None for one that is left empty.
+    """
+
+    def __init__(self, equation: Equation, given: float | Stack) -> None:
+        self.given, self._has_components = given, bool(equation.components)
+        self._groups = equation.groups([j for j, mass in enumerate(parts(given)) if mass is not None])
+        self.values = np.array([sum(part(given, j) for j in group) for group in self._groups])
+
+    def for_components(self, of_groups: Sequence[Field], otherwise: Field = 0) -> Field:
+        """Each gets the value of its group."""
+        found = {j: value for group, value in zip(self._groups, of_groups, strict=True) for j in group}
+        values = [found.get(j, otherwise) for j in range(len(parts(self.given)))]
+        return Stack(values) if self._has_components else values[0]
+
+    @property
+    def present(self) -> Field:
+        """1 for each component that has a mass, and 0 for the others."""
+        return self.for_components([1] * len(self._groups))
+
+    def within_each_group(self, values: Field) -> list[Field]:
+        """The values, with those of all the other components set to 0."""
+        return [self.for_components(list(row)) * values for row in np.eye(len(self._groups))]
+
+    def sums(self, reduced: Callable[[Field], Field], values: Field) -> Stack:
+        """A sum or a mean for each group."""
+        return Stack(map(reduced, self.within_each_group(values)))
+
+    def symbol(self, name: str) -> Field:
+        """A number that has its own value for each group, which `numbers` gives."""
+        return self.for_components([number(f"{name} {g}") for g in range(len(self._groups))])
+
+    def numbers(self, name: str, values: np.ndarray | float) -> dict[str, float]:
+        return {f"{name} {g}": float(x) for g, x in enumerate(np.broadcast_to(values, len(self._groups)))}
