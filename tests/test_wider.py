@@ -69,7 +69,16 @@ def test_exact_solutions_at_the_declared_order(name, scheme):
 
 @pytest.mark.parametrize("scheme", MAIN)
 def test_the_gausson_of_a_response_that_is_unbounded_at_zero(scheme):
-    assert error("logarithmic", scheme, 1000) < 1e-5
+    coarse, fine = (error("logarithmic", scheme, steps) for steps in (500, 1000))
+    assert fine < 1e-5 and (np.log2(coarse / fine) > 1.85 or fine < 1e-9)
+
+
+@pytest.mark.parametrize("scheme", MAIN[:3])
+@pytest.mark.parametrize(
+    "response", ["maximum(rho - 90, 0)^1.5", "sqrt(maximum(rho - 90, 0))", "maximum(rho - 90, 0)^1.3"]
+)
+def test_a_response_has_no_slope_below_its_threshold(response, scheme):
+    assert_close(stepped(scheme, response=response, adaptive=0.1).gather(), stepped(scheme, nonlinearity=0).gather())
 
 
 @pytest.mark.parametrize("scheme", MAIN)
@@ -266,6 +275,12 @@ def test_an_own_scheme_gets_the_terms_or_is_refused():
         u = s.ifft(u_hat)
         return np.exp(-1j * s.tau * s.alpha * s.k2) * s.fft(u * np.exp(1j * s.tau * s.lam * abs(u) ** 2))
 
+    def lossless(u_hat, s):
+        u = s.ifft(u_hat)
+        return s.flow(s.tau) * s.fft(u * np.exp(-1j * s.tau * s.total_potential(abs(u) ** 2, s.t)))
+
+    with pytest.raises(lri.InputError, match=r"never uses s\.total_loss"):
+        stepped(lossless, nonlinearity=1 + 1j)
     terms = {"response": "rho^2", "kernel": "exp(-k)", "source": "cos(x - t)", "dispersion": "k^3"}
     both = [stepped(scheme, nonlinearity="cos(x + t)", **terms).gather() for scheme in (midpoint, "strang")]
     assert_close(*both)

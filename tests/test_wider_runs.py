@@ -87,6 +87,15 @@ def test_forcing_and_dissipation_are_booked_beside_conservative_wider_terms():
         assert abs(end[name] - start[name] - sum(booked)) < 1e-3 * max(map(abs, booked))
 
 
+def test_a_loss_is_booked_before_the_kick_that_follows_it():
+    """White noise from nothing, which is rough from the first step on and is no sign of a coarse grid."""
+    solver = solver_with(0, lri.Grid(64), 0.01, scheme="strang", nonlinearity=0, absorption=2, forcing=0.1)
+    solver.advance(3)
+    row = solver.diagnostics()
+    for name in "mass", "energy":
+        assert row[name] == pytest.approx(row[f"{name}_by_forcing"] + row[f"{name}_by_absorption"], rel=1e-10)
+
+
 def test_a_steady_pump_is_exact_however_stiff_the_mode():
     terms = {"nonlinearity": 0, "dissipation": "1 + k^4", "dispersion": "k^2 + 30", "source": "1 + cos(5*x)"}
     for scheme in "lri2", "lri2-merged", "strang":
@@ -190,6 +199,7 @@ def test_what_may_surprise_is_told(terms, told):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
+        ({"equation__response": "rho^-0.25"}, "is not finite near rho = 0"),
         ({"equation__response": "1/rho"}, "response '1/rho' is not finite near rho = 0"),
         ({"equation__response": "sqrt(1e-3 - rho)"}, "is not finite at rho = 0.00"),
         ({"equation__response": "rho * x"}, "unknown name 'x'"),
@@ -236,7 +246,70 @@ def test_converge_finds_a_step_for_a_tolerance():
     assert lri.converge(tables, tolerance=1e-5).cheapest.scheme in ("rk4ip", "strang", "lri2-merged", "lri2")
 
 
+@pytest.mark.parametrize(
+    ("terms", "data"),
+    [({"nonlinearity": "-200*t"}, "1 + 0.3*cos(x)"), ({"nonlinearity": -1, "source": "10 + cos(x)"}, 0)],
+    ids=str,
+)
+def test_adaptive_steps_see_a_rate_that_rises_within_the_step(terms, data):
+    ours = solver_with(
+        data, lri.Grid(32), step=0.1, scheme="strang", adaptive=0.01, guards={"step": False, "drift": False}, **terms
+    )
+    exact = solver_with(data, lri.Grid(32), step=1e-4, scheme="rk4ip", **terms)
+    for solver in ours, exact:
+        solver.advance(0.3)
+    assert_close(ours.gather(), exact.gather(), 3e-3)
+
+
+@pytest.mark.parametrize("scheme", ["lri2-merged", "strang"])
+def test_single_precision_in_astronomical_units(scheme):
+    def solved(length, time, size, precision):
+        terms = {"dispersion": "l^2/s", "nonlinearity": 0, "source": "a/s * cos(x/l - 3*t/s)"}
+        terms |= {"kernel": "exp(-(k*l)^2/9) / (a^2 * s)", "parameters": {"l": length, "s": time, "a": size}}
+        solver = solver_with(
+            size,
+            lri.Grid(32, 2 * np.pi * length),
+            time / 100,
+            scheme=scheme,
+            precision=precision,
+            guards={"step": False},
+            **terms,
+        )
+        solver.advance(0.3 * time)
+        return solver.gather() / size
+
+    for units in (1e19, 1e15, 1e-11), (1, 1, 1e10):
+        assert_close(solved(*units, "single"), solved(1, 1, 1, "double"), 1e-5)
+
+
+@pytest.mark.parametrize("constant", [{"dispersion": "k^2 + 100"}, {"potential": -100}], ids=str)
+def test_a_constant_does_not_hide_a_drift_of_the_energy(constant):
+    with pytest.warns(RuntimeWarning, match="the energy has drifted"):
+        options = {"nonlinearity": "-5*cos(10*x)", "scheme": "strang", "guards": {"step": False, "resolution": False}}
+        solver_with(1, lri.Grid(32), 0.01, **options, **constant).advance(2)
+
+
+@pytest.mark.parametrize(
+    ("terms", "cause"),
+    [
+        ({"source": lambda x, t: x - t}, "gets the coordinate y as its argument t"),
+        ({"nonlinearity": lambda t: 1 + t}, r"a function takes \(x, y, t\)"),
+        ({"kernel": lambda k: k}, r"must take the arguments \(kx, ky\)"),
+        ({"potential": lambda x: x}, r"must take the arguments \(x, y\)"),
+    ],
+)
+def test_a_function_with_the_wrong_arguments_is_refused(terms, cause):
+    with pytest.raises(lri.InputError, match=cause):
+        lri.Solver(GRID, step=1, **terms)
+
+
 class TestGroundStates:
+    def test_a_response_with_a_kink(self):
+        solver = lri.Solver(lri.Grid(256, 40), step=1, response="minimum(rho, 1)", guards={"resolution": False})
+        found, u, (k,) = solver.ground_state(5), solver.gather(), oracle.wavenumbers((256,), 40)
+        assert abs(u).max() > 1
+        assert_close(apply(k**2, u) - np.minimum(abs(u) ** 2, 1) * u, found.mu * u, 1e-8)
+
     def test_the_soliton_of_gravity(self):
         terms = {"nonlinearity": 0, "dispersion": 0.5, "kernel": "2*pi * 28^2 * sinc(14*k)^2"}
         found = lri.Solver(lri.Grid((48,) * 3, 56), step=1, scheme="strang", **terms).ground_state(1)
