@@ -54,10 +54,15 @@ def test_links_lead_somewhere():
                 assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles], (path, anchor)
 
 
-@pytest.mark.parametrize("path", ["README.md", "docs/cases.md"])
+@pytest.mark.parametrize("path", ["README.md", "docs/cases.md", "docs/components.md"])
 def test_the_case_shown_runs(path):
     Path("case.toml").write_text(re.search(r"```toml\n(.*?)```", (PROJECT / path).read_text(), re.DOTALL)[1])
     assert lri.run("case.toml", {"time.end": 0.002}).finished
+
+
+def test_the_components_shown_run():
+    Path("shown.py").write_text(re.search(r"```python\n(.*?)```", page("components"), re.DOTALL)[1])
+    assert runpy.run_path("shown.py")["b"].shape == (256,)
 
 
 def test_the_scheme_shown_runs():
@@ -82,7 +87,7 @@ def test_the_term_shown_needs_only_its_file_and_two_lists():
     (package / "terms" / "lattice.py").write_text(header + shown)
     for file, old, new in (
         ("terms/__init__.py", "TERMS: ", "from .lattice import Lattice\nTERMS: "),
-        ("terms/__init__.py", "Dispersion)", "Dispersion, Lattice)"),
+        ("terms/__init__.py", "Dispersion,\n", "Dispersion, Lattice,\n"),
         ("schemes/__init__.py", "strang, 2, _ALL", 'strang, 2, (*_ALL, "lattice")'),
     ):
         (package / file).write_text((package / file).read_text().replace(old, new))

@@ -1,6 +1,7 @@
 """Each example, run small."""
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -30,7 +31,11 @@ def test_rough_and_turbulent_cases_keep_their_mass(name):
 
 def test_every_example_has_a_test():
     tests = [text for path in Path(__file__).parent.glob("test_*.py") if "EXAMPLES" in (text := path.read_text())]
-    assert [path.stem for path in EXAMPLES.glob("*.toml") if not any(f'"{path.stem}"' in text for text in tests)] == []
+    assert [
+        path.stem
+        for path in EXAMPLES.glob("*.toml")
+        if not any(re.search(rf'"{path.stem}(\.toml)?"', text) for text in tests)
+    ] == []
 
 
 def frequency(t, values, near):

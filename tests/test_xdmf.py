@@ -125,3 +125,10 @@ def test_a_series_that_somebody_has_emptied_is_named():
     (path := Path("series.xmf")).touch()
     with pytest.raises(lri.StorageError, match=r"series\.xmf was changed during the run"):
         append_entry(path, SnapshotEntry("step_000000001.h5", 0.1, (4,)))
+
+
+def test_each_component_is_shown(monkeypatch):
+    monkeypatch.setitem(globals(), "FIELDS", ("density", "density_a", "phase_a", "density_b", "phase_b"))
+    lri.run(case(time__end=0.01, output__snapshot_every=1) | {"components": {"a": {}, "b": {}}})
+    lri.restart("run", {"time.end": 0.02, "output.snapshot_stride": 2})
+    assert_every_frame_is_read(3)

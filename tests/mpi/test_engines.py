@@ -19,9 +19,9 @@ from parallel_lri.engines.compiled.ir import Vectors
 from parallel_lri.engines.decomposition import decompose, process_grids
 from parallel_lri.engines.precision import PRECISIONS
 from parallel_lri.foundations.boxes import shape_of, whole
-from parallel_lri.schemes.phi import phi1
 from parallel_lri.symbolic.graph import MODES, REAL, parameter
 from parallel_lri.symbolic.grid import SymbolicGrid
+from parallel_lri.symbolic.phi import phi1
 from parallel_lri.symbolic.symbols import Symbol, abs2, apply
 
 from formulas import MOVES, Eager, formula_of, moves
