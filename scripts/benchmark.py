@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import tracemalloc
 from collections.abc import Sequence
 from importlib.util import find_spec
 from itertools import product
@@ -112,7 +113,7 @@ def _costs(shape: tuple[int, ...], variants: dict[str, dict]) -> None:
         solvers.append(lri.Solver(lri.Grid(shape, 16, origin="centre"), step=2**-13, **{"nonlinearity": -1} | options))
         solvers[-1].set("rough", mass=1)
     runs = [stepping(solver._evolution) for solver in solvers]
-    turns = np.array([[timeit(step, number=steps) for step in runs] for _ in range(21)])[1:]
+    turns = np.array([[timeit(step, number=steps) for step in runs] for _ in range(12)])[1:]
     print(
         shape,
         *(f"{name} {cost:.2f};" for name, cost in zip(variants, np.median(turns / turns[:, :1], 0), strict=True)),
@@ -151,6 +152,25 @@ def wider(_: Path) -> None:
         _costs((128,) * 3, {name: {"scheme": scheme, **terms} for name, terms in variants.items()})
 
 
+def components(_: Path) -> None:
+    pair = {"components": ["a", "b"], "nonlinearity": [[-1, -0.6], [-0.6, -0.8]]}
+    for scheme in "lri2", "lri2-merged", "strang":
+        variants = {scheme: {}, "two": pair, "coupled": pair | {"coupling": [[0, 1], [1, 0]]}}
+        _costs((128,) * 3, {name: {"scheme": scheme, **terms} for name, terms in variants.items()})
+        one, two = (_peak_of_arrays(scheme=scheme, **terms) for terms in ({}, pair))
+        print(f"  memory: {two / one:.2f}")
+
+
+def _peak_of_arrays(**options: object) -> int:
+    tracemalloc.start()
+    solver = lri.Solver(lri.Grid((128,) * 3), step=2**-13, **options)
+    solver.set("rough", mass=1)
+    solver.advance(3 * solver.step)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def growth(_: Path) -> None:
     for n in 128, 256, 512:
         seconds = bench(2, f"{n}x{n}x{n}", "none", "--repeats", "5")["seconds"]["step"]
@@ -187,6 +207,7 @@ PARTS = {
     "precision": precision,
     "terms": terms,
     "wider": wider,
+    "components": components,
 }
 
 if __name__ == "__main__":
