@@ -167,6 +167,7 @@ class Pointer:
 
     def prefetch(self) -> None:
         """Start bringing this address into the second-level cache. Any address is safe."""
+        # Locality 2 selects that cache. Prefetching into the first-level cache makes a step slower.
         self.code.intrinsic("prefetch.p0", "void", f"ptr {self.name}", "i32 0", "i32 2", "i32 1")
 
     def slot(self) -> tuple[Real, Real]:

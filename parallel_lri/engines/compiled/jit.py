@@ -43,6 +43,7 @@ def vector_bytes() -> int:
 
 
 def _native_vector_bits() -> int:
+    # The widest vectors are taken: with AVX-512 on Zen 4, 256-bit vectors make a 3D step slower.
     _, features = processor()
     if "+avx512f" in features.split(","):
         return 512

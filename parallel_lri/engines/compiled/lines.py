@@ -50,6 +50,7 @@ def _radices(n: int, largest: int) -> tuple[int, ...] | None:
 
 
 def _largest_radix(vectors: Vectors) -> int:
+    # Radix 16 would need fewer stages, but it is slower, because its values do not fit in the registers.
     return 12 if vectors.bytes == 64 else 8  # the widest vectors come with twice the registers
 
 

@@ -52,6 +52,7 @@ class Prefetch(NamedTuple):
     first_slot: int = 0
 
 
+# Without these fetches a large step waits for memory, and is much slower. One tile ahead is far enough.
 def prefetcher(code: Routine) -> Callable[[], None]:
     """Read a `Prefetch` from a routine's arguments. Returns what writes one iteration's fetches."""
     start = code.next_pointer()
