@@ -17,7 +17,7 @@ from timeit import timeit
 import numpy as np
 
 import parallel_lri as lri
-from parallel_lri.analysis.figures import new_figure, save
+from parallel_lri.analysis.figures import legend_below, new_figure, save
 from parallel_lri.engines.precision import PRECISIONS
 from parallel_lri.studies.rivals import stepping
 
@@ -58,7 +58,7 @@ def yardstick(folder: Path) -> None:
     ax.axhline(1, color="black", linestyle="--", linewidth=1, label="six bare transforms")
     ax.set_xticks(range(len(GRIDS)), list(GRIDS))
     ax.set(xlabel="grid", ylabel="time of an lri2 step / yardstick", ylim=(0, 1.2))
-    ax.legend(ncols=3, loc="upper center")
+    legend_below(ax)
     save(figure, folder / "performance.png")
 
 

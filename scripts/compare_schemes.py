@@ -1,4 +1,4 @@
-"""Measures the figures of docs/schemes.md and docs/method.md. It needs an idle core and ten minutes."""
+"""Measures the figures of docs/schemes.md, method.md and physics.md. It needs an idle core and ten minutes."""
 
 import re
 import shutil
@@ -12,7 +12,7 @@ from time import perf_counter
 import numpy as np
 
 import parallel_lri as lri
-from parallel_lri.analysis.figures import log_x, norm_name, panels, save
+from parallel_lri.analysis.figures import legend_below, log_x, norm_name, panels, save
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.studies.figures import draw_errors
 from parallel_lri.studies.study import Study
@@ -54,7 +54,7 @@ def error_in(study: Study, scheme: str, gamma: float, seconds: float) -> float:
 
 
 def error_against_time(folder: Path) -> None:
-    figures = {gamma: panels(len(CASES), height=4) for gamma in (1, 0)}
+    figures = {gamma: panels(len(CASES)) for gamma in (1, 0)}
     for n, (name, sections) in enumerate(CASES.items()):
         steps = [END / 2**level for level in range(3, 11)]
         reference = {"reference_scheme": "splitting4", "reference_step": END / 2**12}
@@ -128,7 +128,7 @@ def resolved(folder: Path) -> None:
     ax.set(title="64³, random $H^2$ data", xlabel="wall time in seconds", ylabel="relative error in $H^1$")
     log_x(ax)
     ax.grid(alpha=0.3)
-    ax.legend()
+    legend_below(ax)
     save(figure, folder / "schemes-resolved.png")
 
 
@@ -186,6 +186,38 @@ def rough_potential(_: Path) -> None:
             print(f"V in H^{regularity}: lri2 has order {study.order('lri2', 1):.2f} in H^1")
 
 
+def dealiased(_: Path) -> None:
+    def solved(scheme: str, step: float, end: float) -> lri.Solver:
+        solver = lri.Solver(lri.Grid((32, 32), dealias=2 / 3), step=step, scheme=scheme, nonlinearity=-10)
+        solver.set("random", amplitude="(1 + k^2)^-0.5", mass=4 * np.pi**2)
+        solver.advance(end)
+        return solver
+
+    exact = solved("rk4ip", 0.2 / 3200, 0.2).gather()
+    for scheme in RACED[:4]:
+        coarse, fine = (np.linalg.norm(solved(scheme, 0.2 / n, 0.2).gather() - exact) for n in (800, 1600))
+        change = solved(scheme, 5e-4, 10).diagnostics()["mass"] / (4 * np.pi**2) - 1
+        print(f"| `{scheme}` | {fine / np.linalg.norm(exact):.1e} | {np.log2(coarse / fine):.2f} | {change:.0e} |")
+
+
+def budgets(_: Path) -> None:
+    def unexplained(scheme: str, forcing: str | None) -> list[float]:
+        terms = {"nonlinearity": -5, "potential": "2 * cos(x)", "dissipation": "0.2 + (k/8)^4", "forcing": forcing}
+        solver = lri.Solver(lri.Grid((32, 32)), step=1e-3, scheme=scheme, **terms)
+        solver.set("random", regularity=3, mass=4 * np.pi**2)
+        start = solver.diagnostics()
+        solver.advance(1)
+        end = solver.diagnostics()
+        booked = {
+            name: [end[column] for column in end if column.startswith(f"{name}_by")] for name in ("mass", "energy")
+        }
+        return [abs(end[name] - start[name] - sum(some)) / max(map(abs, some)) for name, some in booked.items()]
+
+    for scheme in "strang", "lri2-merged", "lri2":
+        shares = unexplained(scheme, None) + unexplained(scheme, "0.2 * (abs(k - 3) < 1)")
+        print(f"| `{scheme}` |", " | ".join(f"{share:.0e}" for share in shares), "|")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RuntimeWarning)  # many of these runs are meant to be poor
     main(
@@ -196,5 +228,7 @@ if __name__ == "__main__":
             "long": long_runs,
             "collapse": collapse,
             "potential": rough_potential,
+            "dealiased": dealiased,
+            "budgets": budgets,
         },
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import parallel_lri as lri
-from parallel_lri.analysis.figures import new_figure, save
+from parallel_lri.analysis.figures import legend_below, new_figure, save
 from parallel_lri.studies.figures import draw_errors, draw_slope
 from parallel_lri.studies.study import Study
 
@@ -44,7 +44,7 @@ def draw_gammas(studies: dict[float, Study], title: str, path: Path) -> None:
     draw_slope(ax, 2, LADDER, LADDER[-1], min(result.points[-1].errors[g] for g, result in studies.items()))
     ax.set(title=title, xlabel=r"step $\tau$", ylabel=r"error in $H^\gamma$")
     ax.grid(alpha=0.3)
-    ax.legend()
+    legend_below(ax)
     if ROOT:
         save(figure, path)
 
@@ -90,7 +90,7 @@ def collapse(folder: Path) -> None:
             say(f"gamma = {gamma:g}, {n} x {n}: max|u| = {history[-1][1]:.1f} at t = {history[-1][0]:.3f}")
             ax.plot(*zip(*history, strict=True), f"C{colour}", label=rf"$\gamma$ = {gamma:g}, {n}²", **style)
     ax.set(title=r"the paper's data with $\lambda = +1$", xlabel="$t$", ylabel=r"$\max|u|$", xlim=(0, 1))
-    ax.legend(loc="upper left")
+    legend_below(ax)
     if ROOT:
         save(figure, folder / "paper-collapse.png")
 

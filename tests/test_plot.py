@@ -64,7 +64,7 @@ def test_the_command_needs_no_mpi_or_display():
     without_mpi = program_after("sys.modules['mpi4py'] = None")
     cli("plot", "a $x^$ b", "--animate", "--plane", "x=pi", program=without_mpi, env={"DISPLAY": ""})
     with Image.open("a $x^$ b/summary.png") as picture, Image.open("a $x^$ b/summary.gif") as animation:
-        assert (picture.size, animation.n_frames) == ((1500, 850), 3)
+        assert (picture.size, animation.n_frames) == ((1500, 920), 3)
 
 
 def test_without_matplotlib_there_is_a_message():
@@ -104,3 +104,20 @@ def test_a_one_dimensional_run_has_its_history_and_the_extras_have_panels():
     assert {"mass budget", "energy budget", "kinetic energy", "flux of mass to higher modes", "centre of mass"} < set(
         axes
     )
+
+
+@pytest.mark.parametrize(
+    ("shape", "amplitude", "slopes"),
+    [
+        ([128, 128], "(k + 1e-9)^-2 * (k > 0)", ["$k^{-3.0}$"]),
+        ([128, 128], "exp(-k/3)", []),
+        ([10, 10], "exp(-k^2/9)", []),
+    ],
+)
+def test_a_power_law_is_drawn_only_where_there_is_one_and_no_legend_covers_data(shape, amplitude, slopes):
+    solver = lri.Solver(lri.Grid(shape), step=1)
+    solver.set("random", amplitude=amplitude)
+    (figure := solver.plot()).draw_without_rendering()
+    legend = figure.axes[-1].get_legend()
+    assert [text.get_text().partition(",")[0] for text in legend.texts if "fitted" in text.get_text()] == slopes
+    assert 0 <= legend.get_window_extent().y0 < legend.get_window_extent().y1 < figure.axes[-1].bbox.y0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def new_figure(width: float, height: float) -> Figure:
     return _figure_class()((width, height), dpi=100, layout="constrained")
 
 
-def panels(count: int, columns: int = 3, width: float = 5, height: float = 4.25) -> tuple[Figure, list[Axes]]:
+def panels(count: int, columns: int = 3, width: float = 5, height: float = 4.6) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     figure = new_figure(width * columns, height * (rows := -(-count // columns)))
     return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
@@ -63,6 +63,23 @@ def draw_band(ax: Axes, line: Line2D, errors: np.ndarray) -> None:
     """One standard error on each side of a line of means."""
     x, means = map(np.asarray, line.get_data())
     ax.fill_between(x, means - errors, means + errors, color=line.get_color(), alpha=0.25, linewidth=0)
+
+
+def legend_below(ax: Axes) -> None:
+    """Inside the axes, it would cover some of the data."""
+    from matplotlib.transforms import offset_copy
+
+    labels = ax.get_legend_handles_labels()[1]
+    under_the_labels = offset_copy(ax.transAxes, y=-32, units="points", fig=cast("Figure", ax.figure))
+    columns = 2 if max(map(len, labels), default=0) > 18 else 3
+    ax.legend(
+        fontsize="small",
+        frameon=False,
+        ncols=columns,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=under_the_labels,
+    )
 
 
 def norm_name(s: float) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from ..model.diagnostics import ENERGIES
 from ..model.extras import KINETIC
 from .averages import COUNT, means_and_errors
-from .figures import draw_band, norm_name
+from .figures import draw_band, legend_below, norm_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ def _draw(ax: Axes, t: np.ndarray, title: str, label: str, lines: Columns, error
             draw_band(ax, line, errors[name])
     ax.ticklabel_format(axis="y", scilimits=(-3, 4), useOffset=False)
     if len(lines) > 1:
-        ax.legend(fontsize="small")
+        legend_below(ax)
 
 
 def _starting(columns: Columns, prefix: str) -> dict[str, np.ndarray]:

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..foundations.grid import Grid
-from .figures import draw_band, log_x
+from .figures import draw_band, legend_below, log_x
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Curves = Mapping[str, tuple[np.ndarray, np.ndarray]]  # by label: the shells' |k|, and a value for each
 DECADES = 10
+_LEAST_SHELLS, _LEAST_RANGE = 8, 3  # for a power law: so many shells, over such a factor in |k|
 
 
 def _mark_cut(ax: Axes, grid: Grid) -> float:
@@ -26,27 +27,29 @@ def _mark_cut(ax: Axes, grid: Grid) -> float:
     return cut
 
 
+def _is_straight(x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether logarithms lie on a falling line. Any curve looks straight over a few shells, or with enough scatter
+    allowed, so both halves must also have the same slope."""
+    if len(x) < _LEAST_SHELLS or min(np.sum(lower := x < (x[0] + x[-1]) / 2), np.sum(~lower)) < 3:
+        return False
+    line, low, high = (np.polyfit(x[part], y[part], 1) for part in (slice(None), lower, ~lower))
+    bend = abs(high[0] - low[0])
+    return bool(line[0] < 0 and abs(np.polyval(line, x) - y).max() < 0.5 and bend < max(0.3, 0.15 * abs(line[0])))
+
+
 def _guide(ax: Axes, k: np.ndarray, values: np.ndarray, cut: float) -> None:
-    """The fitted slope over the widest octaves where the spectrum is close to a power law, if there are any."""
+    """The fitted slope over the widest range where the spectrum is close to a power law, if there is one."""
     usable = (k > 0) & (k <= cut) & (values > 10.0**-DECADES * values[1:].max())
     x, y = np.log(k[usable]), np.log(values[usable])
-    if len(x) < 4:
+    if len(x) < _LEAST_SHELLS or x[-1] - x[0] < np.log(_LEAST_RANGE):
         return
-    starts = np.linspace(x[0], x[-1], 12)
-    for width in np.linspace(x[-1] - x[0], min(x[-1] - x[0], np.log(3)), 12):
-        for inside in ((x >= start) & (x <= start + width + 1e-9) for start in starts[starts + width <= x[-1] + 1e-9]):
-            if inside.sum() >= 4:
-                line = np.polyfit(x[inside], y[inside], 1)
-                if abs(np.polyval(line, x[inside]) - y[inside]).max() < 0.5 and line[0] < 0:
-                    ends = x[inside][[0, -1]]
-                    ax.plot(
-                        np.exp(ends),
-                        4 * np.exp(np.polyval(line, ends)),
-                        "k--",
-                        linewidth=1,
-                        label=f"$k^{{{line[0]:.1f}}}$, fitted",
-                    )
-                    return
+    for width in np.linspace(x[-1] - x[0], np.log(_LEAST_RANGE), 12):
+        for start in np.linspace(x[0], x[-1] - width, 12):
+            if _is_straight(x[inside := (x >= start - 1e-9) & (x <= start + width + 1e-9)], y[inside]):
+                line, ends = np.polyfit(x[inside], y[inside], 1), x[inside][[0, -1]]
+                label = f"$k^{{{line[0]:.1f}}}$, fitted"
+                ax.plot(np.exp(ends), 4 * np.exp(np.polyval(line, ends)), "k--", linewidth=1, label=label)
+                return
 
 
 def draw_spectra(
@@ -65,7 +68,7 @@ def draw_spectra(
     peak = max(values[1:].max() for _, values in curves.values())
     least = min(values[1:][values[1:] > 0].min() for _, values in curves.values())
     ax.set_ylim(max(least / 3, 10.0**-DECADES * peak), 10 * peak)
-    ax.legend(fontsize="small", loc="lower left")
+    legend_below(ax)
 
 
 def draw_flux(ax: Axes, curves: Curves, grid: Grid, errors: Curves | None = None) -> None:
@@ -76,4 +79,4 @@ def draw_flux(ax: Axes, curves: Curves, grid: Grid, errors: Curves | None = None
         if errors and label in errors:
             draw_band(ax, line, errors[label][1][1:])
     _mark_cut(ax, grid)
-    ax.legend(fontsize="small")
+    legend_below(ax)

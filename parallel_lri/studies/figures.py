@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..analysis.figures import log_x, norm_name, panels, save
+from ..analysis.figures import legend_below, log_x, norm_name, panels, save
 from ..schemes import SCHEMES
-from .orders import MeasuredErrors
+from .orders import MeasuredErrors, Point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,18 +37,25 @@ def _draw_guides(ax: Axes, study: MeasuredErrors, gamma: float) -> None:
     ax.set_ylim(limits[0] / 2, limits[1])
 
 
+def _seconds(points: Sequence[Point]) -> list[float]:
+    """Each run is timed once. On one grid its steps all cost the same, so their median cost gives a steadier time."""
+    if not points or points[0].shape:
+        return [point.seconds for point in points]
+    cost = float(np.median([point.seconds * point.step for point in points]))
+    return [cost / point.step for point in points]
+
+
 def draw_errors(ax: Axes, study: MeasuredErrors, gamma: float, against_time: bool, relative: bool = False) -> None:
     names, in_space = list(dict.fromkeys([*SCHEMES, *study._schemes()])), study.reference_shape is not None
     unit, drawn = study.reference_norms[gamma] if relative else 1, False
     for scheme in study._schemes():
         points, colour = study._usable(scheme, gamma), f"C{names.index(scheme)}"
-        x = [point.seconds if against_time else max(point.shape) if point.shape else point.step for point in points]
+        x = _seconds(points) if against_time else [max(point.shape) if point.shape else point.step for point in points]
         y, spread = (
             np.array([getattr(point, part)[gamma] for point in points]) / unit for part in ("errors", "spread")
         )
-        label = scheme + f", order {study.order(scheme, gamma):.2f}" * (
-            study.is_power_law(scheme, gamma) and not against_time
-        )
+        has_order = study.is_power_law(scheme, gamma) and not against_time
+        label = f"{scheme}, order {study.order(scheme, gamma):.2f}" if has_order else scheme
         ax.plot(x, y, marker="os^vD"[names.index(scheme) % 5], markersize=5, color=colour, label=label)
         if study.seeds > 1:
             ax.fill_between(x, np.maximum(y - spread, y / 10), y + spread, color=colour, alpha=0.25, linewidth=0)
@@ -75,11 +82,11 @@ def draw_errors(ax: Axes, study: MeasuredErrors, gamma: float, against_time: boo
     across = "wall time in seconds" if against_time else "points on the longest axis" if in_space else r"step $\tau$"
     ax.set(xlabel=across, ylabel=f"{'relative ' * relative}{'mean ' * (study.seeds > 1)}error in {norm_name(gamma)}")
     ax.grid(alpha=0.3)
-    ax.legend(fontsize="small")
+    legend_below(ax)
 
 
 def figure_of(study: MeasuredErrors, against_time: bool) -> Figure:
-    figure, axes = panels(len(study.reference_norms), width=5.5, height=4.5)
+    figure, axes = panels(len(study.reference_norms), width=5.5, height=5)
     for ax, gamma in zip(axes, study.reference_norms, strict=True):
         draw_errors(ax, study, gamma, against_time)
     return figure
