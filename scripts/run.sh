@@ -8,7 +8,7 @@ scripts=$(dirname "${BASH_SOURCE[0]}")
 source "$scripts/env.sh"
 
 case ${1:-} in
-info | plot | doctor | -*) exec python -m parallel_lri "$@" ;;
+example | info | plot | doctor | -*) exec python -m parallel_lri "$@" ;;
 esac
 launch=(mpiexec -n "${RANKS:-2}") # Intel's mpirun is a shell script, which a signal would kill
 if mpiexec --version 2>&1 | grep -qE 'Open ?(MPI|RTE)'; then launch+=(--oversubscribe); fi

@@ -91,7 +91,7 @@ def assert_same_run(directory, unbroken, tolerance=0.0):
 
 
 # These tell who wrote a file, and where. The case names its directory.
-_ABOUT_THE_WRITER = "case", "format_version", "libraries", "process_grid", "version"
+_ABOUT_THE_WRITER = "case", "commit", "format_version", "libraries", "process_grid", "version"
 
 
 def _arrays_and_attributes(path):

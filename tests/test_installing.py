@@ -1,9 +1,12 @@
 import shutil
 import sys
 import sysconfig
+from functools import partial
 from pathlib import Path
 
 import pytest
+
+import parallel_lri as lri
 
 from launch import PROJECT, call, cli, message
 from runs import assert_same_run, case_file, final
@@ -13,10 +16,12 @@ OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout_it_runs_the_demo(source):
+def test_installed_outside_the_checkout_it_runs_the_demo_and_an_example(source):
     shutil.copytree(PROJECT / "parallel_lri", "source/parallel_lri", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in "pyproject.toml", "README.md":
+    shutil.copytree(PROJECT / "examples", "source/examples")
+    for name in "pyproject.toml", "setup.py", "README.md":
         shutil.copy(PROJECT / name, "source")
+    release = f"parallel_lri {lri.__version__}"
     if source == "wheel":
         call([*PIP, "wheel", *OFFLINE, "./source"])
         (package,) = Path().glob("*.whl")
@@ -25,6 +30,7 @@ def test_installed_outside_the_checkout_it_runs_the_demo(source):
         for command in ["init"], ["add", "."], ["commit", "-m", "test"]:
             call([*git, *command])
         package = f"parallel-lri @ git+file://localhost{Path('source').resolve()}"  # as docs/installing.md has it
+        release += f", commit {call([*git, 'rev-parse', '--short=12', 'HEAD']).stdout.strip()}"
     # A path file lends the dependencies, but not the editable install that points to the checkout.
     call([sys.executable, "-m", "venv", "--without-pip", "venv"])
     (packages,) = Path("venv").glob("lib/*/site-packages")
@@ -35,6 +41,12 @@ def test_installed_outside_the_checkout_it_runs_the_demo(source):
     assert "Finished at t = 0.25" in cli(ranks=2, program=["venv/bin/parallel-lri"]).stdout
     assert final(*Path().glob("demo-*")).shape == (64, 64, 64)
     assert (packages / "parallel_lri" / "py.typed").exists()
+    installed = partial(cli, program=["venv/bin/parallel-lri"])
+    assert installed("--version").stdout == f"{release}\n"
+    assert installed("example").stdout == cli("example").stdout
+    installed("example", "solitons")
+    assert "Finished at t = 0.01" in installed("run", "solitons.toml", "--set", "time.end=0.01").stdout
+    assert f"{release};" in installed("info", next(Path().glob("runs/solitons/checkpoints/*"))).stdout
 
 
 def test_pypis_serial_h5py_writes_and_reads_the_same_files():

@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: Namespace, process: Process) -> int:
-    if arguments.command in ("info", "plot") and not process.speaks:
+    if arguments.command in ("example", "info", "plot") and not process.speaks:
         return 0
     module = "run" if arguments.command in (None, "restart") else arguments.command
     return import_module(f".{module}", __package__).execute(arguments, process)

@@ -4,10 +4,10 @@ from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
 from typing import Any
 
-from .._version import __version__
+from .._version import this_release
 
 _DESCRIPTION = """\
-Solve i u_t + Laplace(u) + lambda |u|^2 u - V u = 0 on a periodic box, under MPI:
+Solve nonlinear Schrodinger equations, such as i u_t + Laplace(u) + |u|^2 u = 0, on a periodic box under MPI:
   mpirun -n 64 python -m parallel_lri run case.toml
 With no command, a small 3D demo runs in a fresh directory."""
 
@@ -40,7 +40,7 @@ def _parser() -> ArgumentParser:
         formatter_class=RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"parallel_lri {__version__}")
+    parser.add_argument("--version", action="version", version=this_release())
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, summary: str, overrides: bool = False) -> ArgumentParser:
@@ -55,6 +55,10 @@ def _parser() -> ArgumentParser:
                 help="change keys of the case, as in time.end=2; KEY= restores the default",
             )
         return sub
+
+    example = command("example", "list the examples, or write one out")
+    example.add_argument("name", nargs="?", metavar="NAME")
+    example.add_argument("--output", metavar="FILE", help="default: the example's own name, in this directory")
 
     run = command("run", "run a case", overrides=True)
     run.add_argument("case", metavar="CASE.toml")

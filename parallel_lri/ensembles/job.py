@@ -9,7 +9,7 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING
 
-from .._version import __version__
+from .._version import this_release
 from ..analysis.averages import Averages, averages_of
 from ..case.describe import describe
 from ..case.keys import Case
@@ -149,7 +149,7 @@ class EnsembleJob:
         rows["ensemble"] = f"{case.ensemble.members} members, {grouping}"
         if (asked := case.ensemble.ranks) and asked > grouping.size:
             rows["ensemble"] += f", since the job has fewer than ensemble.ranks = {asked}"
-        self._report.say(f"parallel_lri {__version__}")
+        self._report.say(this_release())
         self._report.table(rows | {"output": case.output.directory})
         self._report.say(opening)
 

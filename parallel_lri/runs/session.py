@@ -10,7 +10,7 @@ from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._version import __version__
+from .._version import this_release
 from ..case import casefile
 from ..case.casefile import Overrides
 from ..case.describe import describe
@@ -215,7 +215,7 @@ class Session:
         rows["parallel"] = f"{evolution.engine.decomposition}, up to {bytes_text(evolution.bytes_a_rank)} a rank"
         rows["engine"] = str(evolution.engine)
         rows["output"] = case.output.directory + (", through MPI-IO" if writer.mpi_io else "")
-        self.report.say(f"parallel_lri {__version__}")
+        self.report.say(this_release())
         self.report.table(rows)
         for warning in set_up.warnings:
             self.report.warn(warning)

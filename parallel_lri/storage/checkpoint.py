@@ -13,6 +13,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from .._version import release_text
 from ..case.casefile import parse_tables
 from ..case.keys import Case, build
 from ..foundations.boxes import Box, pieces
@@ -156,13 +157,14 @@ def read_checkpoint(path: Path) -> Checkpoint:
         if kind != "checkpoint":
             raise Damaged(f"{path} is damaged, or is not a checkpoint of parallel_lri")
         attributes = dict(file.attrs)
+        release = release_text(attributes["version"].decode(), attributes.get("commit", b"").decode())
         checkpoint = Checkpoint(
             path,
             build(parse_tables(attributes["case"].decode())),
             progress_of(attributes),
             tuple(attributes["process_grid"].tolist()),
             int(attributes["format_version"]),
-            f"parallel_lri {attributes['version'].decode()}, {attributes['libraries'].decode()}",
+            f"{release}; {attributes['libraries'].decode()}",
             float(attributes.get("final_peak", 0.0)),
         )
         case = checkpoint.case

@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._version import __version__
+from .._version import __version__, commit
 from ..foundations.errors import InputError, LriError
 from .files import read_failure, unreadable
 
@@ -89,6 +89,8 @@ def set_attributes(item: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
 
 def stamp(file: h5py.File, kind: str, components: Sequence[str] = ()) -> None:
     set_attributes(file, {"format": f"parallel_lri {kind}", "format_version": FORMAT_VERSION, "version": __version__})
+    if known := commit():
+        set_attributes(file, {"commit": known})
     if components:
         set_attributes(file, {"components": ",".join(components)})
 
