@@ -1,4 +1,7 @@
-"""Low-regularity integrators for the cubic nonlinear Schrödinger equation on periodic grids, under MPI.
+"""Low-regularity integrators for nonlinear Schrödinger equations on periodic grids, under MPI.
+
+`Solver` steps a field in memory. `run` and `restart` work through a case and write its results, which `open_run` reads.
+`converge` measures errors and orders.
 
 The names in `__all__` are the public interface. Submodules are internal.
 """

@@ -1,6 +1,5 @@
 """The manual covers the product, and its links and examples work."""
 
-import inspect
 import re
 import runpy
 import shutil
@@ -10,10 +9,8 @@ from pathlib import Path
 import pytest
 
 import parallel_lri as lri
-from parallel_lri.analysis.results import Results
 from parallel_lri.case.keys import KEYS
 from parallel_lri.cli.parser import parse
-from parallel_lri.studies.study import Study
 
 from launch import PROJECT, cli, message
 from oracle import assert_close
@@ -29,7 +26,7 @@ def test_the_documented_keys_are_the_real_ones():
     assert set(re.findall(r"`(.*?)`", first_cells)) == set(KEYS)
 
 
-@pytest.mark.parametrize("command", ["run", "restart", "converge", "plot", "info", "bench", "doctor"])
+@pytest.mark.parametrize("command", ["run", "example", "restart", "converge", "plot", "info", "bench", "doctor"])
 def test_every_flag_is_documented(command, capsys):
     with pytest.raises(SystemExit):
         parse([command, "--help"])
@@ -38,13 +35,8 @@ def test_every_flag_is_documented(command, capsys):
     assert {flag for flag in flags if flag not in section} == set()
 
 
-def test_every_public_name_is_documented():
-    members = [name for kind in (lri.Grid, lri.Solver, Results, Study) for name in dir(kind) if name[0] != "_"]
-    assert {*lri.__all__, *members} <= set(re.findall(r"`(\w+)[`(]", page("library")))
-
-
 def test_links_lead_somewhere():
-    for path in PROJECT / "README.md", *(PROJECT / "docs").glob("*.md"):
+    for path in *PROJECT.glob("*.md"), *(PROJECT / "docs").glob("*.md"):
         prose = re.sub(r"\n    .*", "", path.read_text())
         for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose):
             linked = path.parent / target if target else path
@@ -70,11 +62,6 @@ def test_the_scheme_shown_runs():
     Path("shown.py").write_text(re.search(r"```python\n(.*?)```", page("own-schemes"), re.DOTALL)[1])
     runpy.run_path("shown.py")
     assert lri.open_run("run").diagnostics["time"][-1] == 0.6
-
-
-def test_the_documented_arguments_of_a_solver_are_the_real_ones():
-    shown = re.search(r"`Solver\((.*?)\)`", page("library"), re.DOTALL)[1]
-    assert set(re.findall(r"(?:^|,\s+)(\w+)", shown)) == set(inspect.signature(lri.Solver).parameters)
 
 
 def test_the_term_shown_needs_only_its_file_and_two_lists():

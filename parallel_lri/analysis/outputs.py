@@ -110,7 +110,11 @@ class Outputs:
         return self.spectra_of("mass")
 
     def spectra_of(self, column: str) -> dict[float, tuple[np.ndarray, np.ndarray]]:
-        """The same for any column of spectra.csv."""
+        """For each time, the shells' |k| and a column of spectra.csv.
+
+        Args:
+            column: Its name, such as "mass_flux".
+        """
         names, rows = self._table(self._files.spectra)
         if (known := names[3:]) and column not in known:
             raise InputError(f"the run has no spectrum of {shown(column)}; {suggestion(column, known)}")
@@ -126,10 +130,12 @@ class Outputs:
 
     @property
     def checkpoints(self) -> list[Path]:
+        """The paths of the checkpoints, oldest first."""
         return self._files.checkpoints()
 
     @property
     def snapshots(self) -> list[Path]:
+        """The paths of the snapshots, oldest first."""
         return self._files.snapshots()
 
     def _require_fields(self) -> None:
@@ -137,13 +143,23 @@ class Outputs:
             raise InputError(f"{self.directory} is an ensemble, which has no field of its own. Open one of its members")
 
     def field(self, step: int | None = None, *, fourier: bool = False) -> np.ndarray:
-        """The whole of u, or û, from the checkpoint of `step`; by default the newest."""
+        """The whole field of a checkpoint, indexed [x, y, z], after the component if there are any.
+
+        Args:
+            step: The number of its step. By default it is the newest, and −2 is the one before that.
+            fourier: Give the coefficients û, in FFT order, and not the values at the points.
+        """
         self._require_fields()
         u_hat = _coefficients(path := _at(self.checkpoints, step, "checkpoint"))
-        axes = range(-read_checkpoint(path).case.grid.ndim, 0)
+        with reading(path) as file:
+            axes = range(1 if components_of(file) else 0, u_hat.ndim)
         return u_hat if fourier else np.fft.ifftn(u_hat, axes=axes, norm="forward", out=u_hat)
 
     def snapshot(self, step: int | None = None) -> np.ndarray:
-        """u at the points of the snapshot of `step`, indexed [x, y, z]; by default the newest."""
+        """The complex field at the points of a snapshot, indexed as `field` is.
+
+        Args:
+            step: The number of its step. By default it is the newest, and −2 is the one before that.
+        """
         self._require_fields()
         return _values(_at(self.snapshots, step, "snapshot"))

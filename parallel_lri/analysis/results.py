@@ -22,7 +22,11 @@ class Results(Outputs):
     """What a run has written so far, as arrays, a figure or a dataset. The run may still be going."""
 
     def plot(self, plane: str | None = None) -> Figure:
-        """The summary sheet. `plane`, such as "z = 0", says where to cut a 3D field."""
+        """The summary sheet that the command `plot` draws, as a matplotlib figure.
+
+        Args:
+            plane: Where to cut a 3D field, such as "z = 0". By default it is the middle of z.
+        """
         return sheet(self, keys.plane("plane", plane, keys.build(self.case).grid) if plane else None)
 
     def to_xarray(self) -> Dataset:
@@ -43,5 +47,12 @@ class Results(Outputs):
 
 
 def open_run(directory: str | os.PathLike[str]) -> Results:
-    """Open a run directory for analysis."""
+    """Open a run or an ensemble for analysis, finished or not. It needs no MPI.
+
+    Args:
+        directory: The one that the run wrote its results to.
+
+    Returns:
+        An object with its `diagnostics`, `spectra`, `field`, `snapshot`, `plot` and `to_xarray`.
+    """
     return Results(directory)

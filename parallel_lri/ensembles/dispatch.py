@@ -39,10 +39,20 @@ def run(
     comm: Intracomm | None = None,
     verbose: bool = False,
 ) -> Outcome:
-    """Run a case, from a file or nested dictionaries, as the command `run` does.
+    """Run a case and write its results, as the command `run` does.
 
-    `overrides` maps dotted keys to values. `callback(solver)` is called on every rank after each step.
-    `scheme` replaces the case's, and may be a function of your own.
+    Args:
+        case: The path of a case file, or its sections as nested dictionaries.
+        overrides: New values by dotted key, such as {"time.end": 2}. None restores a default.
+        resume: Continue from the newest checkpoint in the case's directory, if there is one.
+        overwrite: Remove earlier results from that directory.
+        callback: A function that gets a `Solver` after each step, on every rank. It may read and set the field.
+        scheme: Replaces the case's. It may be a function of your own.
+        comm: The MPI communicator, by default all ranks. Each of its ranks must make the same calls.
+        verbose: Print what the command prints. Otherwise there are only warnings.
+
+    Returns:
+        An object with the `directory`, the `step` and the `time` reached, and whether the run is `finished`.
     """
     with _in_a_program(comm, verbose, callback, scheme) as session:
         return run_case(session, case, overrides, resume, overwrite)
@@ -58,7 +68,20 @@ def restart(
     comm: Intracomm | None = None,
     verbose: bool = False,
 ) -> Outcome:
-    """Continue from a run directory or a checkpoint, as the command `restart` does."""
+    """Continue a run with the case that it has stored, as the command `restart` does.
+
+    Args:
+        source: A run directory or a checkpoint.
+        overrides: New values by dotted key, such as {"time.end": 2}. None restores a default.
+        overwrite: Remove the results that this restart replaces.
+        callback: A function that gets a `Solver` after each step, on every rank. It may read and set the field.
+        scheme: Replaces the case's. It may be a function of your own.
+        comm: The MPI communicator, by default all ranks. Each of its ranks must make the same calls.
+        verbose: Print what the command prints. Otherwise there are only warnings.
+
+    Returns:
+        An object with the `directory`, the `step` and the `time` reached, and whether the run is `finished`.
+    """
     with _in_a_program(comm, verbose, callback, scheme) as session:
         return restart_from(session, source, overrides, overwrite)
 

@@ -28,9 +28,13 @@ def _start(origin: Any, side: float) -> float:
 
 @dataclass(frozen=True, init=False)
 class Grid:
-    """`shape` points on a periodic box with sides `length`; `dealias` is the share of modes kept on each axis.
+    """A periodic box with its points, x_j = origin + jL/N, and its Fourier modes, which are in FFT order.
 
-    Points are x_j = origin + jL/N, and the origin "centre" is −L/2. Coefficients are û = fftn(u)/N, in FFT order.
+    Args:
+        shape: The number of points on each of one to three axes.
+        length: The side L of the box: one for all axes, or one for each.
+        dealias: The share of each axis's modes that is kept, such as 2/3.
+        origin: The first point: one number for all axes, or one for each. "centre" is −L/2.
     """
 
     shape: tuple[int, ...]
@@ -63,14 +67,17 @@ class Grid:
 
     @property
     def ndim(self) -> int:
+        """The number of axes."""
         return len(self.shape)
 
     @property
     def size(self) -> int:
+        """The number of points."""
         return prod(self.shape)
 
     @property
     def volume(self) -> float:
+        """The product of the sides."""
         return prod(self.length)
 
     @property
@@ -82,17 +89,29 @@ class Grid:
         return tuple(max(0, ceil(self.dealias * n / 2 - 1e-9) - 1) for n in self.shape)
 
     def coordinates(self, box: Box | None = None) -> tuple[np.ndarray, ...]:
-        """The points along each axis, shaped to broadcast; of the whole grid, or of a box of it."""
+        """The points along each axis, as arrays that are shaped to broadcast.
+
+        Args:
+            box: A slice for each axis, as `Solver.local_box` gives. By default it is the whole grid.
+        """
         return tuple(
             a + j * L / n for j, n, L, a in zip(self._indices(box), self.shape, self.length, self.origin, strict=True)
         )
 
     def modes(self, box: Box | None = None) -> tuple[np.ndarray, ...]:
-        """Signed mode numbers, like `coordinates`. An even axis holds its Nyquist mode at −N/2."""
+        """The signed mode numbers along each axis, shaped to broadcast. A Nyquist mode is at −N/2.
+
+        Args:
+            box: A slice for each axis, as `Solver.local_box` gives. By default it is the whole grid.
+        """
         return tuple((j + n // 2) % n - n // 2 for j, n in zip(self._indices(box), self.shape, strict=True))
 
     def wavenumbers(self, box: Box | None = None) -> tuple[np.ndarray, ...]:
-        """2π/L times `modes`."""
+        """The wavenumbers along each axis, 2π/L times the `modes`, shaped to broadcast.
+
+        Args:
+            box: A slice for each axis, as `Solver.local_box` gives. By default it is the whole grid.
+        """
         return tuple(m * (2 * pi / L) for m, L in zip(self.modes(box), self.length, strict=True))
 
     def _indices(self, box: Box | None) -> tuple[np.ndarray, ...]:

@@ -80,12 +80,39 @@ def _switches(guards: Mapping[str, bool] | None) -> GuardSwitches:
 
 
 class Solver:
-    """Integrates u_t = −i[ω + V − λ f(|u|²) − K∗|u|²] u − (Γ + D) u + source + forcing from t = 0.
+    """A solution of the equation below on a periodic grid. It starts at t = 0 with u = 0, and writes no file.
 
-    Each key of a case's [equation] is an argument, and an attribute that can be assigned. By default the equation is
-    i u_t + Δu + |u|²u = 0.
+        u_t = −i[ω(k) + V − λ f(ρ) − K∗ρ] u − (Γ + D) u + source + forcing,      ρ = |u|²
 
-    Every rank of `comm` (by default, all) must make the same calls.
+    By default that is i u_t + Δu + |u|²u = 0. Give it data with `set` or `ground_state`, and step with `advance`.
+
+    Below, a field is a number, a formula such as "cos(x - t)", a function of the coordinates, or a global array. A
+    function with one more argument gets the time too. A multiplier is the same in the wavenumbers, such as "k^2".
+    The terms, `step`, `scheme`, `adaptive`, `stop_at_max_abs` and `guards` can be assigned between steps.
+
+    Args:
+        grid: A `Grid`.
+        step: The time step τ. With `adaptive`, it is the largest.
+        scheme: A name such as "lri2", "lri2-merged", "strang", "splitting4" or "rk4ip", or your own function.
+        nonlinearity: λ, which focuses if it is positive: a field, or with components a symmetric matrix.
+        dispersion: A number α, for ω = α|k|²; or ω itself, as a multiplier.
+        response: f, as a formula in `rho` or a function of the density. None is f = ρ.
+        kernel: The transform of K, as a real and even multiplier.
+        potential: V, a real field; or a dictionary with an `expression`, and `oversample` or `space`.
+        absorption: Γ, a field that is not negative and does not move.
+        dissipation: D, a real multiplier. Where it is negative, it drives.
+        source: A complex field that is added to u_t.
+        forcing: The amplitude of white noise, as a multiplier; or a dictionary with an `amplitude` and a `seed`.
+        components: For several fields, a list of their names, or a dictionary with each one's own terms.
+        coupling: A Hermitian matrix R, which adds Σ R_jl u_l to i ∂u_j/∂t.
+        adaptive: Shorten the steps, so that τ times the largest nonlinear rate, |λ|max|u|², stays below this.
+        stop_at_max_abs: End `advance` early once max|u| has reached this.
+        guards: Switches such as {"drift": False}. The others are "growth", "resolution" and "step".
+        parameters: Names and their values, for use in any formula or number.
+        precision: "double", "mixed" or "single".
+        engine: "compiled", or "pfft" for NumPy on mpi4py-fft.
+        comm: The MPI communicator, by default all ranks. Each of its ranks must make the same calls.
+        process_grid: The ranks along each of two axes, as (p, q). By default it is chosen.
     """
 
     def __init__(
@@ -167,10 +194,12 @@ class Solver:
 
     @property
     def grid(self) -> Grid:
+        """The `Grid`."""
         return self._evolution.grid
 
     @property
     def time(self) -> float:
+        """The present time."""
         return self._evolution.clock.time
 
     @property
@@ -193,7 +222,7 @@ class Solver:
 
     @property
     def step(self) -> float:
-        """τ."""
+        """The time step τ."""
         return self._evolution.clock.tau
 
     @step.setter
@@ -204,7 +233,7 @@ class Solver:
 
     @property
     def scheme(self) -> SchemeLike:
-        """Its name, or your own function."""
+        """The scheme's name, or your own function."""
         scheme = self._evolution.problem.scheme
         return scheme.formula if scheme.name.startswith(schemes.OWN) else scheme.name
 
@@ -278,7 +307,11 @@ class Solver:
         self._warn_of(potential_warnings(new, self._evolution.comm))
 
     def local_box(self, *, fourier: bool = False) -> Box:
-        """The slices of the global values, or coefficients, that this rank holds."""
+        """The slices of the global array that this rank holds, one for each axis of the grid.
+
+        Args:
+            fourier: Give those of the coefficients, and not of the values at the points.
+        """
         return self._evolution.engine.boxes[MODES if fourier else POINTS]
 
     @_uninterrupted
@@ -294,14 +327,21 @@ class Solver:
         component: str | None = None,
         **keys: Any,
     ) -> None:
-        """Set u from f(x, y, z), a formula, a number or an array; with `fourier`, set û from f(kx, ky, kz).
+        """Replace the field, and keep the time. If the data are refused, the field stays as it was.
 
-        An array is the global one (a memory map will do), or with `local` just this rank's box.
-        `factor` multiplies the values at the points, before `mass` scales them. Complex normal modes of the
-        root-mean-square sizes `noise` are added last, and depend on the key `seed`.
-        The words "rough" and "random" give those data, with the `keys` that a case has for them.
-        With components, `data`, `mass`, `factor` and `noise` serve each, unless they are lists with a part for each.
-        `component` names the only one to be set.
+        With components, `data`, `mass`, `factor` and `noise` serve each one, unless they are lists with a part for
+        each.
+
+        Args:
+            data: A number, a formula, a function of the coordinates, or an array; or the word "rough" or "random".
+            fourier: The data are the coefficients û = fftn(u)/N, and a formula or a function takes the wavenumbers.
+            local: An array holds only this rank's `local_box`.
+            mass: Scale the field so that ∫|u|² is this, after the factor.
+            factor: Multiply the values at the points by this, which is given as the data are.
+            noise: Last of all, add complex normal modes of this root-mean-square size, such as "1e-3 * (k < 5)".
+            component: The name of the only component to be set.
+            keys: For "rough" and "random" data, the keys of a case: regularity, decay, amplitude, distribution and
+                seed. The noise uses that seed too.
         """
         arguments = self._arguments
         for_each = for_each_component(arguments, component, data=data, mass=mass, factor=factor, noise=noise)
@@ -323,9 +363,18 @@ class Solver:
         noise: Data | None = None,
         seed: int = 0,
     ) -> GroundState:
-        """Set u to the field of least energy with that mass, in a frame that turns about z at the rate `rotation`.
+        """Set the field to the one of least energy for its mass, at the present time.
 
-        `factor` and `noise` then apply as in `set`.
+        Args:
+            mass: ∫|u|². With components it is that of each, or a list in which 0 leaves a component empty.
+            guess: A first guess, given as for `set`. It decides which local minimum is found.
+            factor: Multiply the ground state by this afterwards, as in `set`.
+            rotation: The rate Ω of a frame that turns about the z axis. Then E − ΩL_z is minimised.
+            noise: Add noise afterwards, as in `set`.
+            seed: The seed of that noise.
+
+        Returns:
+            An object with the `energy`, the chemical potential `mu`, the `residual` and the number of `iterations`.
         """
         evolution, arguments = self._evolution, self._arguments
         for_each = for_each_component(arguments, None, mass=mass, guess=guess, factor=factor, noise=noise)
@@ -343,9 +392,13 @@ class Solver:
         return made.ground_state
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
-        """Step to the time `end`, exactly. `callback(solver)` is called after each step.
+        """Take steps, while the guards watch them.
 
         Ctrl-C takes effect after the step in progress and its callback, so the solver can go on from there.
+
+        Args:
+            end: The time to reach. It is met exactly, with a shorter last step if need be.
+            callback: A function that gets this solver after each step.
         """
         self._require_changeable("the time")
         watch = Watch(self._evolution, self._arguments.number("end", end), self._warn)
@@ -359,23 +412,40 @@ class Solver:
 
     @_uninterrupted
     def local(self, *, fourier: bool = False) -> np.ndarray:
-        """A copy of this rank's part of u, or of û."""
+        """A copy of this rank's part of the field, whose place `local_box` gives.
+
+        Args:
+            fourier: Give the coefficients û, and not the values at the points.
+        """
         return gathering.local(self._evolution.solution, fourier)
 
     @_uninterrupted
     def gather(self, *, fourier: bool = False) -> np.ndarray:
-        """The whole of u, or of û, on every rank."""
+        """A copy of the whole field, on every rank. It is indexed [x, y, z], after the component if there are any.
+
+        Args:
+            fourier: Give the coefficients û, in FFT order, and not the values at the points.
+        """
         return gathering.gathered(self._evolution.solution, fourier)
 
     @_uninterrupted
     def norm(self, s: float = 0, weight: str = "sobolev") -> float:
-        """The H^s norm, with the weight (1 + |k|²)^½ ("sobolev") or 1 + |k| ("paper")."""
+        """The H^s norm of the field.
+
+        Args:
+            s: The exponent. 0 gives the L² norm.
+            weight: "sobolev" for (1 + |k|²)^½, or "paper" for 1 + |k|.
+        """
         weight = values.parse("weight", values.choice(diagnostics.WEIGHTS), weight)
         return self._evolution.solution.norm(s, weight)
 
     @_uninterrupted
     def diagnostics(self, extras: Sequence[str] = ()) -> dict[str, float]:
-        """Mass, energy and its parts, momentum and max|u|, named as in diagnostics.csv."""
+        """A dictionary of the mass, the energy and its parts, the momentum and max|u|, named as in diagnostics.csv.
+
+        Args:
+            extras: Further diagnostics, from "angular_momentum", "energies", "vortices" and "widths".
+        """
         names = values.parse("extras", values.choices(EXTRAS), extras)
         require_possible(names, self.grid.ndim, self._evolution.equation)
         now = self._evolution.measure()
@@ -385,7 +455,11 @@ class Solver:
 
     @_uninterrupted
     def spectrum(self, column: str = "mass") -> tuple[np.ndarray, np.ndarray]:
-        """The |k| of each shell of modes, and the mass in it, or another column of spectra.csv."""
+        """Two arrays: the |k| of each shell of modes, and a sum over each shell.
+
+        Args:
+            column: What to sum, as in spectra.csv: "mass", "mass_flux", "kinetic_incompressible" and so on.
+        """
         needs = spectrum_columns(self._evolution.equation.components)
         if column not in needs:
             raise InputError(f"there is no spectrum of {shown(column)}; {suggestion(column, needs)}")
@@ -406,14 +480,17 @@ class Solver:
 
     @_uninterrupted
     def plot(self, plane: str | None = None) -> Figure:
-        """Density, phase and spectrum. `plane`, such as "z = 0", says where to cut a 3D field."""
+        """A matplotlib figure of the density, the phase and the spectrum.
+
+        Args:
+            plane: Where to cut a 3D field, such as "z = 0". By default it is the middle of z.
+        """
         cut = case_keys.plane("plane", plane, self.grid) if plane else None
         sections = of_solution(self._evolution.solution, self.time, cut)
         figure, axes = panels(2 * len(sections) + 1, 3 if len(sections) == 1 else 4)
         draw_sections(axes, sections)
-        curves = {name: self.spectrum(f"mass_{name}") for name in self.components} or {
-            f"t = {self.time:.4g}": self.spectrum()
-        }
+        columns = {name: f"mass_{name}" for name in self.components} or {f"t = {self.time:.4g}": "mass"}
+        curves = {label: self.spectrum(column) for label, column in columns.items()}
         draw_spectra(axes[-1], curves, self.grid, "spectrum", "mass")
         return figure
 
@@ -440,7 +517,7 @@ def _add_terms_to_solver() -> None:
     """Give it an attribute for each term, and show them among its arguments in help() and in notebooks."""
     for name in TERMS:
         getter, setter = partial(Solver._get_term, name=name), partial(Solver._set_term, name=name)
-        setattr(Solver, name, property(getter, setter, doc=f"The {name}, as it was given."))
+        setattr(Solver, name, property(getter, setter, doc=f"The {name}, as it was given. Assign to change it."))
     *fixed, _ = inspect.signature(Solver.__init__).parameters.values()
     terms = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value) for name, value in DEFAULTS.items()]
     Solver.__init__.__signature__ = inspect.Signature([*fixed, *terms])  # type: ignore[attr-defined]

@@ -93,10 +93,29 @@ def converge(
     comm: Intracomm | None = None,
     verbose: bool = False,
 ) -> Study:
-    """Measure the errors at the case's end time in the H^γ norms, for each γ in `norms`.
+    """Measure the errors at a case's end time, over a ladder of steps or grids; or find a step for a tolerance.
 
-    By default the case's scheme takes its step and four halvings of it, and the reference's step is a
-    sixteenth of the smallest. Files are written only if a `directory` is given.
+    Args:
+        case: The path of a case file, or its sections as nested dictionaries.
+        overrides: New values by dotted key, such as {"time.end": 2}. None restores a default.
+        schemes: Names or functions of your own. By default it is the case's scheme.
+        steps: The time steps. By default they are the case's step and four halvings of it.
+        norms: The exponents γ of the H^γ norms in which errors are measured. 0 is L².
+        weight: Of those norms: "paper" for 1 + |k|, or "sobolev" for (1 + |k|²)^½.
+        reference_step: The step of the run that the others are compared with. By default it is a sixteenth of the
+            smallest.
+        reference_scheme: The scheme of that run.
+        shapes: Refine space instead of time, over these grids.
+        seeds: Average over these seeds of the random data.
+        exact: The solution, as a formula in x, y, z and t, in place of a reference run.
+        tolerance: Find the quickest scheme and step whose relative error is below this.
+        directory: Where to write tables and figures. By default nothing is written.
+        overwrite: Replace an earlier study in that directory.
+        comm: The MPI communicator, by default all ranks. Each of its ranks must make the same calls.
+        verbose: Print what the command prints.
+
+    Returns:
+        A study, which prints as a table. Its `points` are the runs, and `order` and `plot` sum them up.
     """
     comm = private(comm)
     report, loaded = Report(comm, verbose), on_root(comm, lambda: casefile.load(case, overrides))

@@ -73,19 +73,34 @@ class MeasuredErrors:
         return [point for point in self._of(scheme) if point.errors[gamma] > 0]
 
     def order(self, scheme: str, gamma: float) -> float:
-        """The least-squares slope of log error against log step or spacing, over the points that did not diverge."""
+        """The fitted slope of log error against log step or spacing, over the runs that did not diverge.
+
+        Args:
+            scheme: Its name.
+            gamma: The exponent of the norm.
+        """
         logs = np.log([(point._size, point.errors[gamma]) for point in self._usable(scheme, gamma)])
         return float(np.polyfit(logs[:, 0], logs[:, 1], 1)[0]) if len(logs) > 1 and np.ptp(logs[:, 0]) else nan
 
     def local_order(self, point: Point, gamma: float) -> float:
-        """The slope from the next larger step that did not diverge."""
+        """The slope from the next larger step that did not diverge.
+
+        Args:
+            point: One of the study's `points`.
+            gamma: The exponent of the norm.
+        """
         larger = [other for other in self._usable(point.scheme, gamma) if other._size > point._size]
         if not larger or not point.errors[gamma] > 0:
             return nan
         return log(larger[-1].errors[gamma] / point.errors[gamma]) / log(larger[-1]._size / point._size)
 
     def is_power_law(self, scheme: str, gamma: float) -> bool:
-        """Whether every local order is near the fitted one, which otherwise means nothing."""
+        """Whether every local order is near the fitted one, which otherwise means nothing.
+
+        Args:
+            scheme: Its name.
+            gamma: The exponent of the norm.
+        """
         fitted, points = self.order(scheme, gamma), self._usable(scheme, gamma)[1:]
         return isfinite(fitted) and all(abs(self.local_order(point, gamma) - fitted) <= POWER_LAW for point in points)
 

@@ -55,6 +55,7 @@ class Study(MeasuredErrors):
         return lines
 
     def table(self) -> str:
+        """The errors and orders, as the text of convergence.txt."""
         exact = self.reference_scheme == "exact"
         against = "the exact solution" if exact else f"{self.reference_scheme} at step {self.reference_step:g}"
         against += f" on {shape_text(self.reference_shape)}" if self.reference_shape else ""
@@ -85,7 +86,11 @@ class Study(MeasuredErrors):
         return self.table()
 
     def plot(self, against: str = "step") -> Figure:
-        """The errors against the "step", which in a study in space is the grid, or against the "time" taken."""
+        """A matplotlib figure of the errors.
+
+        Args:
+            against: "step", which in a study in space is the grid; or "time", for the time that each run took.
+        """
         return figure_of(self, values.parse("against", values.choice(("step", "time")), against) == "time")
 
 

@@ -13,14 +13,22 @@ _PHI2_SERIES = [1 / factorial(n + 2) for n in reversed(range(18))]
 
 @tabulated
 def phi1(z: ArrayLike) -> np.ndarray:
-    """φ(z) = (e^z − 1)/z."""
+    """φ₁(z) = (e^z − 1)/z, to full precision even near 0.
+
+    Args:
+        z: A number, an array, or a table in the formula of a scheme.
+    """
     z = np.asarray(z, complex)
     return np.piecewise(z, [abs(z) < 1], [lambda z: 1 + z * phi2(z), lambda z: np.expm1(z) / z])
 
 
 @tabulated
 def phi2(z: ArrayLike) -> np.ndarray:
-    """φ₂(z) = (e^z − 1 − z)/z² = φ(z) + ψ(z)."""
+    """φ₂(z) = (e^z − 1 − z)/z², to full precision even near 0.
+
+    Args:
+        z: A number, an array, or a table in the formula of a scheme.
+    """
     z = np.asarray(z, complex)
     return np.piecewise(z, [abs(z) < 1], [lambda z: np.polyval(_PHI2_SERIES, z), lambda z: (np.expm1(z) - z) / z**2])
 
