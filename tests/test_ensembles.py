@@ -167,6 +167,7 @@ def test_a_failed_member_is_counted_left_out_and_tried_again_only_with_other_ste
     with heard() as texts:
         lri.restart("run", {"time.step": 0.0025})
     assert any("mix runs with different steps" in text for text in texts)
+    assert lri.open_run(member(1)).diagnostics["step"][-1] == 40  # from t = 0
     assert results.failures == {} and (results.diagnostics["members"] == 4).all()
 
 
@@ -175,7 +176,9 @@ def test_damaged_checkpoints_cost_only_their_member():
     lri.run(ensemble())
     for path in checkpoints(member(0)):
         flip_bit(path, path.read_bytes().index(stored(path).tobytes()))
-    with pytest.raises(lri.InputError, match=r"leave out member 0\..*is damaged"):
+    with pytest.raises(
+        lri.InputError, match=r"leave out member 0\..*is damaged.*remove \S*0000 to run that member again"
+    ):
         lri.restart("run", {"time.end": 0.15})
     assert lri.open_run("run").diagnostics["members"][-1] == 2 and len(checkpoints(member(0))) == 2
 
@@ -206,7 +209,8 @@ def test_a_warning_comes_once_for_all_members(capsys):
         lri.run(ensemble(time__step=0.05, equation__nonlinearity=-20, time__scheme="strang"))
     assert len([text for text in texts if "too large for these data" in text]) == 1
     lri.restart("run", verbose=True)
-    assert "in 3 of 3 members, as in member 0: the step is too large for these data" in capsys.readouterr().out
+    worst = np.argmax([lri.open_run(member(n)).diagnostics["max_abs"][0] for n in range(3)])
+    assert f"in 3 of 3 members, at worst in member {worst}: the step is too large for these" in capsys.readouterr().out
 
 
 def test_what_would_lose_or_spoil_results_is_refused_and_changes_nothing():
@@ -264,7 +268,8 @@ def test_a_member_can_be_restarted_alone_but_not_while_its_ensemble_runs():
             lri.restart(other, {"time.end": 0.15})
         held.release()
     assert lri.restart(member(0), {"time.end": 0.15}).time == 0.15
-    lri.restart("run")
+    with pytest.warns(RuntimeWarning, match=r"interpolated linearly in spectra\.csv"):  # it has lost the one at the end
+        lri.restart("run")
     np.testing.assert_equal(lri.open_run("run").diagnostics, before)
 
 
@@ -282,9 +287,48 @@ def test_a_rank_that_was_suspended_finds_out_that_its_lock_is_lost(monkeypatch):
 
 def test_a_column_that_some_members_lack_is_left_blank():
     lri.run(ensemble(2))
-    lri.restart("run", {"ensemble.members": 3, "time.end": 0.15, "output.norms": 1})
+    with pytest.warns(RuntimeWarning, match="averaged only where every member has it"):
+        lri.restart("run", {"ensemble.members": 3, "time.end": 0.15, "output.norms": 1})
     means = lri.open_run("run").diagnostics
     assert (np.isnan(means["norm_h1"]) == (means["time"] <= 0.1)).all() and (means["members"] == 3).all()
+
+
+def test_rows_that_are_missing_or_at_other_times_do_not_pass_in_silence():
+    lri.run(ensemble(2))
+    with heard() as texts:
+        lri.restart("run", {"ensemble.members": 3, "output.diagnostics_every": 0})
+        lri.restart("run", {"time.step": 0.0025, "time.end": 0.11})
+    assert "interpolated linearly in diagnostics.csv" in texts[0]
+    with heard() as texts:
+        lri.restart("run")
+    assert any("time.step was changed at t = 0.1" in text for text in texts)
+    (rows := member(1) / "diagnostics.csv").write_text("".join(rows.read_text().splitlines(keepends=True)[:3]))
+    with pytest.raises(lri.InputError, match=r"0001/diagnostics.csv lacks rows .* remove \S*0001 to run that member"):
+        lri.restart("run", {"time.end": 0.2})
+
+
+def test_every_member_starts_from_the_same_file():
+    def rewrite(solver):
+        np.save("u.npy", np.full(32, 2 + 0j))
+
+    np.save("u.npy", np.full(32, 1 + 0j))
+    tables = ensemble(2, initial__kind="file", initial__path="u.npy", initial__noise="0.01 * (k < 2)")
+    with pytest.raises(lri.InputError, match=r"leave out member 1.*initial data now holds other values"), heard():
+        lri.run(tables, callback=rewrite)
+    with pytest.raises(lri.InputError, match=r"^the file of the initial data now holds other values"):
+        lri.restart("run")
+    np.save("u.npy", np.full(32, 1 + 0j))
+    assert lri.restart("run").finished
+
+
+def test_a_foreign_run_among_the_members_is_not_averaged_after_a_kill():
+    lri.run(ensemble(2))
+    lri.run(case(**LINE, equation__nonlinearity=-3, initial__seed=4, output__directory="other"))
+    shutil.rmtree(member(1))
+    shutil.move("other", member(1))
+    Path("run/diagnostics.csv").unlink()
+    with pytest.raises(lri.InputError, match=r"0001 is not member 1 of this ensemble: equation.nonlinearity was -3"):
+        lri.open_run("run").to_xarray()
 
 
 def test_an_own_scheme_steps_every_member():

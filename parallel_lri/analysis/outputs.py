@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..case import casefile
-from ..case.keys import build
+from ..case.keys import Case, build
+from ..case.sameness import require_same_physics
 from ..foundations.errors import InputError
 from ..inputs import values
 from ..inputs.formula import shown, suggestion
@@ -73,8 +74,18 @@ class Outputs:
         files = filter(Path.exists, (self._files.member(number).path / path.name for number in members))
         versions = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
         if path not in self._averaged or self._averaged[path][0] != versions:
-            self._averaged[path] = versions, averages_of(path, members, build(self.case))
+            self._require_members(members, case := build(self.case))
+            self._averaged[path] = versions, averages_of(path, members, case)
         return self._averaged[path][1]
+
+    def _require_members(self, numbers: list[int], case: Case) -> None:
+        for number in numbers:
+            if (stored := self._files.member(number).case).is_file():
+                try:
+                    require_same_physics(casefile.load(stored), case.member(number), with_grid=True)
+                except InputError as error:
+                    cause = str(error).partition(": ")[2].rpartition(". ")[0]
+                    raise InputError(f"{stored.parent} is not member {number} of this ensemble: {cause}") from None
 
     @property
     def members(self) -> list[Path]:

@@ -199,6 +199,7 @@ def _ensemble(results: Results) -> None:
     if problems:
         raise InputError(f"{len(problems)} checkpoint(s) are unusable: {'; '.join(problems[:MOST_LISTED])}")
     state = "not finished; it can continue" if any(one.has_steps_left for one in standings) else "finished"
+    state += f", but {len(failures)} member(s) failed" if failures else ""
     print(labelled({"checkpoints": "verified", "state": state}))
 
 

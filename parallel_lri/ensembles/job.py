@@ -173,7 +173,21 @@ class EnsembleJob:
             write_roster(directory, standings)
 
         on_root(comm, write)
+        for path, averages in files.items():
+            if averages is not None:
+                self._check_rows(path.name, averages)
         return files[directory.diagnostics]
+
+    def _check_rows(self, name: str, averages: Averages) -> None:
+        """Only adaptive steps and members that are not finished explain why members' rows should differ."""
+        sound = [one for one in self.tally.standings if one.stage is not Stage.FAILED]
+        if averages.interpolated and not self._case.time.adaptive:
+            self.tally.warn(
+                f"{averages.interpolated} member(s) have rows at other times than the rest, as after a change of the "
+                f"step or the outputs. They are interpolated linearly in {name}, which its errors do not include"
+            )
+        if all(one.stage is Stage.FINISHED for one in sound) and averages.counts.min(initial=len(sound)) < len(sound):
+            self.tally.warn(f"some members lack rows of {name}. Its column `members` says how many each mean has")
 
     def _conclude(self, averages: Averages | None, seconds: dict[str, float]) -> Outcome:
         comm, report, tally = self._comm, self._report, self.tally
@@ -194,9 +208,10 @@ class EnsembleJob:
                 "results": str(self._directory.path),
             }
         )
-        for text in tally.closing_warnings():
+        closing = tally.closing_warnings()
+        for text in closing.values():
             report.table({"warning": text})
-        for text in comm.bcast(list(tally.told.values())):
+        for text in comm.bcast(list((tally.told | closing).values())):
             report.issue_warning(text)
         if failure and outcome.finished:
             raise failure

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..case.initial import noise_source
 from ..case.keys import Case
+from ..case.recipes import Recipe
+from ..foundations.errors import InputError
 from ..inputs.sources import Source
 from ..model.clock import Clock
 from ..model.evolution import Evolution
 from ..model.extras import Extras
-from ..model.state import SOLUTION, Progress, State
+from ..model.state import SOLUTION, Fingerprint, Progress, State
 from ..runs.initial_field import recipes_of
 from ..runs.restoring import restore, restore_on
 from ..runs.starting import SetUp, new_evolution, start_on
@@ -25,11 +27,30 @@ if TYPE_CHECKING:
 _ZERO = Source("the field", lambda box: (), fourier=True)
 
 
+def fingerprints_of(recipes: Mapping[str, Recipe], case: Case) -> dict[str, Fingerprint]:
+    """Of the files of initial data, by their names in messages."""
+    sources = {name: recipe.source for name, recipe in recipes.items() if recipe.source}
+    return {
+        f"initial data of {name}" if name else "initial data": Fingerprint(case.grid.shape, source.fingerprint())
+        for name, source in sources.items()
+        if source.fingerprint
+    }
+
+
+def require_same_data(then: Mapping[str, Fingerprint], now: Mapping[str, Fingerprint]) -> None:
+    for name in (name for name in now if then.get(name, now[name]) != now[name]):
+        raise InputError(
+            f"the file of the {name} now holds other values than earlier members have read. "
+            "The members that have yet to start need the file as it was"
+        )
+
+
 class SharedEvolution:
     """Gives each member the very state and equation that its single run would have."""
 
     def __init__(self, comm: Intracomm, own: Scheme | None) -> None:
         self._comm, self._own = comm, own
+        self._data: dict[str, Fingerprint] = {}  # as this group has first read them
         self.drop()
 
     def drop(self) -> None:
@@ -66,19 +87,29 @@ class SharedEvolution:
         else:
             set_up = SetUp(self._cleared_for(case), {}, [])
             set_up.evolution.restore(self._ground_state)
+        guards = set_up.evolution.progress.guards
+        about_the_start = dict(guards.alarms)  # which the noise does not outdate
         for index, initial in enumerate(initials):
             if noise := noise_source(initial, case.grid):
                 set_up.evolution.overwritten().singles[index].add(noise)
+        guards.alarms = about_the_start
         return set_up
 
     def _start(self, case: Case, say: Callable[[str], None], with_noise: bool = True) -> SetUp:
         recipes = recipes_of(case, self._comm)
+        require_same_data(self._data, found := fingerprints_of(recipes, case))
+        self._data = found
         if not with_noise:
             recipes = {name: replace(recipe, noise=None) for name, recipe in recipes.items()}
         if self.evolution is not None and not self._restored:
-            return start_on(self._cleared_for(case), case, recipes, say)
-        self.drop()
-        return self._keep(start_on(new_evolution(case, self._comm, self._own), case, recipes, say), restored=False)
+            set_up = start_on(self._cleared_for(case), case, recipes, say)
+        else:
+            self.drop()
+            set_up = self._keep(
+                start_on(new_evolution(case, self._comm, self._own), case, recipes, say), restored=False
+            )
+        set_up.evolution.progress.fingerprints |= found
+        return set_up
 
     def restore(self, checkpoint: Checkpoint, case: Case) -> SetUp:
         if self.evolution is not None:

@@ -8,18 +8,21 @@ from pathlib import Path
 from ..case import casefile
 from ..case.casefile import Overrides
 from ..case.keys import Case
+from ..case.sameness import require_same_physics
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
+from ..runs.initial_field import recipes_of
 from ..runs.loop import Outcome
-from ..runs.sameness import require_same_files, require_same_physics
+from ..runs.same_files import require_same_files
 from ..runs.session import Session, require_never_saved, require_replaceable
+from ..storage import series
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory
-from ..storage.members import Standing, counts_text, newest_readable, standing_of
+from ..storage.files import unreadable
+from ..storage.members import STEPPING, Standing, counts_text, newest_readable, standing_of, with_advice_for
 from .job import EnsembleJob
+from .reuse import fingerprints_of, require_same_data
 from .tally import listed
-
-_STEPPING = "scheme", "step", "adaptive", "precision"  # the keys of [time] that change a member's error
 
 
 def require_randomness(case: Case) -> None:
@@ -58,12 +61,6 @@ def _size(case: Case) -> int:
 
 
 def _require_free(directory: RunDirectory, case: Case, resume: bool, overwrite: bool) -> None:
-    if resume and directory.results():
-        raise InputError(
-            f"{directory.path} holds a single run, which cannot be resumed as an ensemble. "
-            "Choose another output.directory, or replace it with `run --overwrite`"
-        )
-    require_replaceable(directory, case, overwrite or resume)
     is_ours = directory.is_ensemble()
     for member in map(directory.member, directory.member_numbers()):
         member.refuse_foreign_files()
@@ -72,6 +69,12 @@ def _require_free(directory: RunDirectory, case: Case, resume: bool, overwrite: 
                 f"{member.path} holds results, but {directory.case} is not the case of an ensemble. "
                 "Put that file back, move them, or choose another output.directory"
             )
+    if resume and directory.results():
+        raise InputError(
+            f"{directory.path} holds a single run, which cannot be resumed as an ensemble. "
+            "Choose another output.directory, or replace it with `run --overwrite`"
+        )
+    require_replaceable(directory, case, overwrite or resume)
 
 
 def _changed(stored: Case, overrides: Overrides, ranks: int) -> Case:
@@ -120,6 +123,7 @@ def _require_same_files(checkpoint: Checkpoint | None, case: Case) -> None:
     except InputError as error:
         cause = str(error).rpartition(". ")[0]
         raise InputError(f"{cause}. The members that have yet to start need the file as it was") from None
+    require_same_data(checkpoint.progress.fingerprints, fingerprints_of(recipes_of(case, MPI.COMM_SELF), case))
 
 
 def _carry_on(session: Session, stored: Case, case: Case) -> Outcome:
@@ -140,17 +144,35 @@ def _carry_on(session: Session, stored: Case, case: Case) -> Outcome:
     job = EnsembleJob(session, case, standings)
     if stepped_otherwise := sorted(number for part in surveys for number in part.stepped_otherwise):
         job.tally.warn(
-            "the averages mix runs with different steps: time.scheme, step, adaptive or precision "
+            "the averages mix runs with different steps: time.scheme, step, adaptive, precision or stop_at_max_abs "
             f"has been different so far in {listed(stepped_otherwise)}"
         )
+    if (stored.output.norms, stored.output.extras) != (case.output.norms, case.output.extras):
+        job.tally.warn(
+            "output.norms or output.extras has changed, but rows that are written already keep their columns. "
+            "A column is averaged only where every member has it"
+        )
     return job.run(f"Resuming: {counts_text(standings)}.", afresh=False)
+
+
+def _require_rows(directory: RunDirectory, checkpoint: Checkpoint) -> None:
+    """Otherwise the member would drop out of the averages, or be interpolated across the gap."""
+    needed = checkpoint.clock.time if checkpoint.finishes(checkpoint.case) else 0.0
+    for path in directory.diagnostics, directory.spectra:
+        with unreadable(path):
+            is_whole = path.exists() and series.last_time(path) >= needed
+        if not is_whole:
+            raise InputError(
+                f"{path} lacks rows up to its checkpoint's t = {checkpoint.clock.time:g}. "
+                f"Put the file back, or remove {directory.path} to run that member again"
+            )
 
 
 class _Survey:
     """One rank's look at some of the members. It changes nothing, and refuses what would lose a result."""
 
     def __init__(self, directory: RunDirectory, stored: Case, case: Case) -> None:
-        self._directory, self._case, self._ends_earlier = directory, case, case.time.end < stored.time.end
+        self._directory, self._case, self._end_is_new = directory, case, case.time.end != stored.time.end
         self.standings: list[Standing] = []
         self.stepped_otherwise: list[int] = []
         self.sample: Checkpoint | None = None
@@ -159,19 +181,24 @@ class _Survey:
         directory, case = self._directory.member(number), self._case.member(number)
         directory.refuse_foreign_files()
         checkpoint = newest_readable(directory)
-        if checkpoint is not None:
+        standing = standing_of(number, directory, case, checkpoint)
+        if checkpoint is not None and (standing.step or not standing.has_steps_left):
             self._compare(number, checkpoint, case)
+            _require_rows(directory, checkpoint)
         elif not directory.checkpoints() and not directory.damaged():
-            require_never_saved(directory, case)
-        self.standings.append(standing_of(number, directory, case, checkpoint))
+            try:
+                require_never_saved(directory, case)
+            except InputError as error:
+                raise with_advice_for(directory, error) from None
+        self.standings.append(standing)
 
     def _compare(self, number: int, checkpoint: Checkpoint, case: Case) -> None:
         try:
             _require_same_ensemble(checkpoint.case, case)
         except InputError as error:
             raise InputError(f"{checkpoint.path} is not of member {number} of this ensemble: {error}") from None
-        if self._ends_earlier and checkpoint.clock.time > case.time.end:
+        if self._end_is_new and checkpoint.clock.time > case.time.end:
             raise InputError(f"time.end = {case.time.end:g} is before member {number}'s t = {checkpoint.clock.time:g}")
-        if any(getattr(checkpoint.case.time, key) != getattr(case.time, key) for key in _STEPPING):
+        if any(getattr(checkpoint.case.time, key) != getattr(case.time, key) for key in STEPPING):
             self.stepped_otherwise.append(number)
         self.sample = self.sample or checkpoint

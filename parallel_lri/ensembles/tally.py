@@ -30,7 +30,9 @@ class Tally:
         self._end, self._report = end, report
         self.standings: list[Standing] = []
         self._alarmed: Counter[str] = Counter()  # by kind, the members that have no steps left
-        self._examples: dict[str, tuple[int, str]] = {}  # by kind, the lowest such member and its text
+        self._examples: dict[
+            str, tuple[float, int, str]
+        ] = {}  # by kind, the worst: minus its size, its member, its text
         self.told: dict[str, str] = {}  # the warnings of this job, by their gist
         for standing in standings:
             self.standings.append(self._counted(standing))
@@ -50,9 +52,9 @@ class Tally:
         return replace(standing, alarms={})
 
     def _count_alarms(self, standing: Standing) -> None:
-        for kind, text in standing.alarms.items():
+        for kind, alarm in standing.alarms.items():
             self._alarmed[kind] += 1
-            example = standing.number, text
+            example = -alarm.size, standing.number, alarm.text
             self._examples[kind] = min(self._examples.get(kind, example), example)
 
     def warn(self, text: str, member: int | None = None) -> None:
@@ -84,15 +86,16 @@ class Tally:
     def numbers(self, stage: Stage) -> list[int]:
         return [one.number for one in self.standings if one.stage is stage]
 
-    def closing_warnings(self) -> list[str]:
-        """A line for each kind of alarm, those of earlier jobs included. Call it once, when the job's work is over."""
+    def closing_warnings(self) -> dict[str, str]:
+        """A line for each kind of alarm, those of earlier jobs included, by its gist. Call it once, when the job's
+        work is over."""
         for standing in self.standings:
             self._count_alarms(standing)
         members = len(self.standings)
-        return [
-            f"in {self._alarmed[kind]} of {members} members, as in member {number}: {text}"
-            for kind, (number, text) in sorted(self._examples.items())
-        ]
+        return {
+            gist(text): f"in {self._alarmed[kind]} of {members} members, at worst in member {number}: {text}"
+            for kind, (_, number, text) in sorted(self._examples.items())
+        }
 
     def failure(self, roster: str) -> LriError | None:
         """One error for all the members that failed. A fault that another try might get past comes first."""

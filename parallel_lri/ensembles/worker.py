@@ -15,6 +15,7 @@ from ..case.keys import Case
 from ..foundations.collective import on_root
 from ..foundations.errors import LriError, NumericalError
 from ..library.solver import Solver
+from ..model.guards import Alarm
 from ..model.watch import Watch
 from ..runs.initial_field import recipes_of
 from ..runs.loop import AfterStep, take_steps
@@ -28,7 +29,7 @@ from ..storage.background import Background
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory
 from ..storage.formats import Damaged
-from ..storage.members import Stage, Standing, note_failure
+from ..storage.members import STEPPING, Stage, Standing, note_failure, with_advice_for
 from ..storage.snapshot import MOST_QUICK_POINTS
 from ..storage.writer import Writer
 from .dealing import Contact, News, Reached, Stop, Warned
@@ -136,8 +137,14 @@ class Worker:
     def _set_up(
         self, case: Case, directory: RunDirectory, say: Callable[[str], None]
     ) -> tuple[SetUp, Checkpoint | None]:
-        checkpoint = newest_sound(directory, self._group, self.report)
-        return self._shared.restore(checkpoint, case) if checkpoint else self._shared.start(case, say), checkpoint
+        has_failed = on_root(self._group, directory.failure.exists)
+        if (checkpoint := None if has_failed else newest_sound(directory, self._group, self.report)) is None:
+            return self._shared.start(case, say), None
+        set_up = self._shared.restore(checkpoint, case)
+        if changed := [key for key in STEPPING if getattr(checkpoint.case.time, key) != getattr(case.time, key)]:
+            text = f"time.{changed[0]} was changed at t = {checkpoint.clock.time:g}, so the averages mix both values"
+            set_up.evolution.progress.guards.alarms["changed steps"] = Alarm(text, 1.0)
+        return set_up, checkpoint
 
     def work(self, members_begun: int) -> None:
         """Until no member is left, or the job must stop. Earlier jobs have begun so many members."""
@@ -225,4 +232,4 @@ class Worker:
         if isinstance(error, NumericalError):
             on_root(self._group, self._writer.confirm)
             on_root(self._group, lambda: note_failure(self._directory.member(number), self._case_of(number), error))
-        return standing.failed(error)
+        return standing.failed(with_advice_for(self._directory.member(number), error))

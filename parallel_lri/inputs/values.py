@@ -63,8 +63,10 @@ def exponent(value: Any) -> float:
 
 def count(value: Any, least: int = 0) -> int:
     result = number(value)
-    if result != int(result) or not least <= result < 2**63:
+    if result != int(result) or result < least:
         raise _expected(f"a whole number, {least} or more", value)
+    if result >= 2**63:
+        raise _expected("a whole number below 9e18", value)
     return int(value) if isinstance(value, Integral) else int(result)
 
 

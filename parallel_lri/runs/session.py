@@ -15,6 +15,7 @@ from ..case import casefile
 from ..case.casefile import Overrides
 from ..case.describe import describe
 from ..case.keys import Case
+from ..case.sameness import require_same_physics
 from ..foundations.collective import on_root
 from ..foundations.errors import InputError
 from ..foundations.units import bytes_text
@@ -33,7 +34,7 @@ from .loop import Callback, Outcome, integrate
 from .recorder import Recorder
 from .report import Report
 from .restoring import newest_sound, restore, verified
-from .sameness import require_same_files, require_same_physics
+from .same_files import require_same_files
 from .starting import SetUp, start
 from .stopping import Job
 

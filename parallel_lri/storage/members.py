@@ -9,11 +9,15 @@ from enum import StrEnum
 from ..case import casefile
 from ..case.keys import Case
 from ..foundations.errors import LriError, NumericalError
+from ..model.guards import Alarm
 from ..model.state import Progress
 from .checkpoint import Checkpoint, read_checkpoint
 from .directory import ROSTER_COLUMNS, RunDirectory
 from .files import replacing, unreadable
 from .formats import Damaged
+
+# The keys of [time] that change what a member adds to the averages.
+STEPPING = "scheme", "step", "adaptive", "precision", "stop_at_max_abs"
 
 
 class Stage(StrEnum):
@@ -35,12 +39,11 @@ class Standing:
     step: int = 0
     time: float = 0.0
     error: LriError | None = None
-    alarms: dict[str, str] = field(default_factory=dict)  # the guards' warnings, by kind
+    alarms: dict[str, Alarm] = field(default_factory=dict)  # the guards' warnings, by kind
 
     @classmethod
     def of(cls, number: int, stage: Stage, progress: Progress) -> "Standing":
-        alarms = {kind: alarm.text for kind, alarm in progress.guards.alarms.items()}
-        return cls(number, stage, progress.clock.step, progress.clock.time, alarms=alarms)
+        return cls(number, stage, progress.clock.step, progress.clock.time, alarms=dict(progress.guards.alarms))
 
     def failed(self, error: LriError) -> "Standing":
         # A copy, since the error's traceback holds the member's fields.
@@ -69,7 +72,8 @@ def standing_of(number: int, directory: RunDirectory, case: Case, checkpoint: Ch
         found = Standing.of(number, _stage_at(checkpoint, case), checkpoint.progress)
     if (cause := failure_of(directory)) is not None and _would_fail_again(casefile.load(directory.case), case):
         return found.failed(NumericalError(cause))
-    return replace(found, stage=Stage.UNFINISHED) if cause is not None else found
+    # The checkpoints on the way to a blow-up may be far off already, so another try starts from t = 0.
+    return found if cause is None else Standing(number, Stage.UNFINISHED)
 
 
 def _stage_at(checkpoint: Checkpoint, case: Case) -> Stage:
@@ -94,6 +98,14 @@ def note_failure(directory: RunDirectory, case: Case, error: NumericalError) -> 
     directory.write_case(case)
     with replacing(directory.failure) as file:
         file.write(f"{error}\n")
+
+
+def with_advice_for(member: RunDirectory, error: LriError) -> LriError:
+    """A single run is told to overwrite its directory, which here would erase every member."""
+    cause, _, advice = str(error).rpartition(". ")
+    if "--overwrite" not in advice:
+        return error
+    return type(error)(f"{cause}. Put a checkpoint back, or remove {member.path} to run that member again")
 
 
 def counts_text(standings: Iterable[Standing]) -> str:
