@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli_w
 import xarray
 
 import parallel_lri as lri
+from parallel_lri.case.casefile import load
 
 from launch import PROJECT, cli, message
 from oracle import assert_close, noise
@@ -22,8 +24,6 @@ def mixture(a=None, b=None, **changes):
 
 
 def written(tables):
-    import tomli_w
-
     Path("case.toml").write_text(tomli_w.dumps(tables))
     return "case.toml"
 
@@ -50,7 +50,7 @@ def test_a_restart_is_bit_for_bit_with_all_that_a_component_may_have(keys):
     lri.run(name, {"output.directory": "unbroken"})
     crash(name, 7)
     np.save("v.npy", noise((12, 10), 1).real)
-    with pytest.raises(lri.InputError, match=r"potential_a, .*v\.npy, now holds other values"):
+    with pytest.raises(lri.InputError, match=r"components.a.potential, .*v\.npy, now holds other values"):
         lri.run(name, resume=True)
     for key, value in {"components.b.dispersion": 1, "components.a.initial.mass": 1, "parameters.g": 1}.items():
         with pytest.raises(lri.InputError, match="the case differs"):
@@ -99,6 +99,33 @@ def test_a_new_run_starts_from_the_components_with_the_same_names(kind):
     dataset = "u_hat_b" if kind == "checkpoints" else "u_b"
     lri.run(case(**start, grid__shape=[12, 10], initial__dataset=dataset), overwrite=True)
     assert_close(lri.open_run("new").field(), old.field()[1])
+
+
+def test_files_that_may_be_misread_are_warned_of():
+    snapshot = lri.open_run(lri.run(mixture(output__snapshot_every=20)).directory).snapshots[-1]
+    start = {"initial__kind": "file", "time__end": 0, "output__directory": "new"}
+    with pytest.warns(RuntimeWarning, match='density_a is .* For u, set dataset = "u_a"'):
+        lri.run(case(**start, grid__shape=[12, 10], initial__path=str(snapshot), initial__dataset="density_a"))
+    np.save("two.npy", two := np.stack([noise((12, 10)).real, noise((12, 10)).imag], axis=-1))
+    with pytest.warns(RuntimeWarning, match="taken for real and imaginary parts, and not for the components"):
+        lri.run(mixture(**start, initial__path="two.npy"), overwrite=True)
+    a, b = ({"initial": {"frame": frame}} for frame in (0, 1))
+    lri.run(mixture(a, b, **start, initial__path="two.npy", initial__axes="xyt"), overwrite=True)
+    assert_close(lri.open_run("new").field(), np.moveaxis(two, -1, 0))
+
+
+def test_a_rabi_oscillation_from_a_shared_ground_state():
+    start = {"initial__kind": "ground_state", "initial__mass": 2, "equation__potential": "cos(x)"}
+    terms = {"equation__nonlinearity": -1, "equation__coupling": [[0, 3], [3, 0]], "time__scheme": "strang"}
+    rows = lri.open_run(lri.run(mixture(b={"initial": {"mass": 0}}, **start, **terms)).directory).diagnostics
+    assert rows["mass_b"] == pytest.approx(2 * np.sin(3 * rows["time"]) ** 2, abs=1e-12)
+
+
+def test_a_components_own_forcing_takes_the_shared_seed():
+    tables = mixture(
+        {"forcing": "k < 3"}, {"forcing": {"amplitude": 1, "seed": 9}}, equation__forcing={"amplitude": 2, "seed": 3}
+    )
+    assert [values["forcing"].seed for values in load(tables).term_values.values()] == [3, 9]
 
 
 def test_a_restart_on_a_finer_grid_keeps_every_component():

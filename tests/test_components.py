@@ -14,6 +14,7 @@ from parallel_lri.schemes import SCHEMES
 
 import oracle
 from oracle import apply, assert_close, noise
+from runs import heard
 
 MAIN = "lri2", "lri2-merged", "strang", "splitting4", "rk4ip"
 QUIET = {"step": False, "drift": False, "resolution": False}
@@ -250,6 +251,41 @@ def test_the_guards_watch_the_masses_that_the_coupling_conserves():
     assert [
         re.findall("the (mass.*) has drifted", str(one.message)) for one in caught if "mass" in str(one.message)
     ] == [["mass of up and down"]]
+
+
+@pytest.mark.parametrize(
+    ("data", "terms", "told"),
+    [
+        ([1, 0], {"coupling": [[0, 314], [314, 0]], "nonlinearity": [[-0.3, 0], [0, -0.3]]}, "for this coupling"),
+        ([1, 0], {"coupling": [[0, 314], [314, 0]], "nonlinearity": -0.3}, None),
+        (
+            [1, 0],
+            {"coupling": [[0, 1], [1, 0]], "components": {"a": {"potential": "628 + t"}, "b": {}}},
+            "for this coupling",
+        ),
+        (
+            [1, "0.03 * exp(9j*x)"],
+            {"nonlinearity": [[-0.1, -0.1], [-0.1, -1e3]], "scheme": "lri2"},
+            "to follow these data",
+        ),
+    ],
+    ids=["rabi", "manakov", "detuned", "minority"],
+)
+def test_the_step_is_judged_for_the_coupling_and_for_each_component(data, terms, told):
+    with heard() as texts:
+        solved(data, 0.5, 50, lri.Grid(32), guards={"drift": False}, **{"scheme": "strang"} | terms)
+    assert [told in text for text in texts] == ([True] if told else [])
+
+
+def test_data_in_the_wrong_form_are_explained():
+    solver = lri.Solver(lri.Grid(8), step=1, components=["a", "b"])
+    for data, cause in (
+        (lambda x: [x, x], "give a list of functions"),
+        ({"a": 1}, "as a list"),
+        ([1, 2, 3], "has 3 parts"),
+    ):
+        with pytest.raises(lri.InputError, match=cause):
+            solver.set(data)
 
 
 class TestGroundStates:

@@ -92,7 +92,8 @@ def series_panels(
     label = f"{next(iter(norms)) if len(norms) == 1 else ''} norm".strip()
     if columns["mass"][0]:
         label += ", relative to the start"
-    yield panel(title="norm growth", label=label, lines=norms, errors=norm_errors)
+    if norms:
+        yield panel(title="norm growth", label=label, lines=norms, errors=norm_errors)
     yield of_columns("peak amplitude", r"$\max|u|$", lambda table: {"": table["max_abs"]})
     if components:
         yield of_columns("masses", "mass", lambda table: {name: table[f"mass_{name}"] for name in components})

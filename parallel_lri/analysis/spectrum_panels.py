@@ -56,7 +56,8 @@ def draw_spectra(
     ax: Axes, curves: Curves, grid: Grid, title: str, quantity: str, guided: int = -1, errors: Curves | None = None
 ) -> None:
     ax.set(title=title, xlabel="$|k|$", ylabel=f"{quantity} in the shell")
-    if curves and quantity == "mass" and (mass := list(curves.values())[-1][1]).any():
+    is_history = all(label.startswith("t = ") for label in curves)  # whose last curve is the whole field
+    if curves and is_history and (mass := list(curves.values())[-1][1]).any():
         ax.set_title(f"{title}; k = 0 holds {100 * mass[0] / mass.sum():.3g}%")
     if not (curves := {label: pair for label, pair in curves.items() if (pair[1][1:] > 0).any()}):
         return

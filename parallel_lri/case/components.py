@@ -26,19 +26,22 @@ class Component:
         return {**self.equation, "initial": self.initial}
 
 
-def read_components(table: Any, reader: TableReader) -> dict[str, Component]:
+def read_components(table: Any, shared: Mapping[str, Any], reader: TableReader) -> dict[str, Component]:
     if not isinstance(table, Mapping) or not all(isinstance(one, Mapping) for one in table.values()):
         raise InputError("each component is a section of its own, such as [components.a]")
     require_names(list(table))
-    return {name: _read(f"components.{name}", keys, reader) for name, keys in table.items()}
+    return {name: _read(f"components.{name}", keys, shared, reader) for name, keys in table.items()}
 
 
-def _read(name: str, table: Mapping[str, Any], reader: TableReader) -> Component:
+def _read(name: str, table: Mapping[str, Any], shared: Mapping[str, Any], reader: TableReader) -> Component:
     for last in table:
         shared_key(f"{name}.{last}")
     terms = {last: value for last, value in table.items() if last != "initial"}
     reader = replace(reader, known=())
     equation = reader.read({last: TERMS[last].key for last in terms}, name, terms)
+    for last, value in terms.items():  # otherwise a new shared seed would leave this component's noise as it was
+        if hasattr(shared[last], "seed") and not (isinstance(value, Mapping) and "seed" in value):
+            equation[last] = replace(equation[last], seed=shared[last].seed)
     return Component(equation, reader.section(Initial, f"{name}.initial", table.get("initial", {})))
 
 
@@ -66,7 +69,12 @@ def initials(shared: Initial, components: Mapping[str, Component]) -> dict[str, 
         meaningful = keys_with_a_meaning(replace(shared, **own))
         unused -= meaningful
         taken = meaningful - set(SPECTRUM_KEYS if own.keys() & SPECTRUM_KEYS else ())
-        initial = completed(Initial(**{key: getattr(shared, key) for key in taken} | own), f"components.{name}.initial")
+        initial = Initial(**{key: getattr(shared, key) for key in taken} | own)
+        if initial.mass == 0:
+            initial = Initial(
+                "formula", expression="0", noise=initial.noise, seed=initial.seed if initial.noise else None
+            )
+        initial = completed(initial, f"components.{name}.initial")
         found[name] = initial if initial.seed is None else replace(initial, seed=component_seed(initial.seed, index))
     if unused:
         raise InputError(f"initial.{min(unused)} has no meaning for the data of any component")

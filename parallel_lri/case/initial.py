@@ -49,6 +49,8 @@ def completed(initial: Initial, name: str = "initial") -> Initial:
     """Checked, and with the defaults of its kind."""
     if initial.kind is None:
         raise InputError(f"{name}.kind is missing")
+    if initial.mass == 0:
+        raise InputError(f"{name}.mass: expected a number above 0, not 0")
     meaningful, kind = keys_with_a_meaning(initial), f'{name}.kind = "{initial.kind}"'
     for key, value in asdict(initial).items():
         if value is not None and key not in meaningful:

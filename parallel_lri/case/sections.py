@@ -47,7 +47,7 @@ class Initial:
     axes: str | None = key(values.axes, None)
     resample: bool | None = key(values.switch, None)
     factor: str | None = key(values.formula, None)
-    mass: float | None = key(values.positive, None)
+    mass: float | None = key(values.non_negative, None)  # 0 leaves a component empty
     rotation: float | None = key(values.number, None)
     noise: str | None = key(values.formula, None)
 

@@ -64,7 +64,14 @@ def _function_source(name: str, function: Callable[..., ArrayLike], grid: Grid, 
 
     def values_on(box: Box) -> np.ndarray:
         axes = grid.wavenumbers(box) if fourier else grid.coordinates(box)
-        return np.broadcast_to(np.asarray(function(*axes), complex), shape_of(box))
+        found = function(*axes)
+        try:
+            return np.broadcast_to(np.asarray(found, complex), shape_of(box))
+        except ValueError:
+            raise InputError(
+                f"{name} comes from a function that does not give one number for each point. It is called on small "
+                "pieces of the grid. For several components, give a list of functions"
+            ) from None
 
     def read(box: Box) -> Pieces:
         for piece in pieces(box):

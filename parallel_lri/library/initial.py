@@ -50,6 +50,10 @@ def recipe_to_set(
     """`keys` are those of "rough" and "random" data. The noise shares their `seed`."""
     if data is None:
         raise InputError("the field must be numbers, not None")
+    if isinstance(data, Mapping) and not data.keys().isdisjoint(arguments.components):
+        raise InputError("give the components' data as a list, or set one at a time with component=")
+    if _is_left_empty(arguments, rest["mass"]):
+        return _empty(arguments, index, keys.get("seed", 0), rest["noise"])
     table = _as_table(data, keys)
     recipe = _finishing(arguments, index, (table or keys).get("seed", 0), **rest)
     if recipe.noise and str((table or {}).get("kind")).strip().lower() != "random":
@@ -64,15 +68,22 @@ def recipe_to_set(
 def recipe_of_ground_state(
     arguments: Arguments, index: int, rotation: Any, seed: Any, mass: Any, guess: Data | None, **rest: Any
 ) -> Recipe:
-    """With components, a mass of 0 leaves that one empty."""
-    if arguments.components and arguments.number("mass", mass, values.non_negative) == 0:
-        return replace(_finishing(arguments, index, seed, None, **rest), source=arguments.source("the field", 0))
+    if _is_left_empty(arguments, mass):
+        return _empty(arguments, index, seed, rest["noise"])
     return replace(
         _finishing(arguments, index, seed, arguments.number("mass", mass, values.positive), **rest),
         source=None if guess is None else arguments.source("the guess", guess),
         is_ground_state=True,
         rotation=arguments.number("rotation", rotation),
     )
+
+
+def _is_left_empty(arguments: Arguments, mass: Any) -> bool:
+    return bool(arguments.components) and mass is not None and arguments.number("mass", mass, values.non_negative) == 0
+
+
+def _empty(arguments: Arguments, index: int, seed: Any, noise: Data | None) -> Recipe:
+    return replace(_finishing(arguments, index, seed, None, None, noise), source=arguments.source("the field", 0))
 
 
 def _finishing(

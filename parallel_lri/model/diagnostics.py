@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from math import isfinite, sqrt
 from typing import Any
 
@@ -10,12 +11,12 @@ import numpy as np
 from ..foundations.grid import AXES, Grid
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.stacks import Stack, each, parts, total
+from ..symbolic.stacks import Stack, each, part, parts, total
 from ..symbolic.symbols import TIME, Field, abs2, node_of
 from ..terms.equation import Equation
 from .programs import Sums
 
-_EMPTY = 1e-9  # of the whole mass
+EMPTY = 1e-9  # of the whole mass
 ENERGIES = (
     "kinetic",
     "potential",
@@ -45,6 +46,15 @@ def energies(s: SymbolicGrid, equation: Equation, u_hat: Field) -> dict[str, Fie
     return found
 
 
+def _mismatch(s: SymbolicGrid, equation: Equation, rho: Field) -> Field:
+    """The most by which the terms at the points differ between two components that a coupling joins."""
+    groups = equation.groups(range(len(equation.components)))
+    if not (pairs := [pair for group in groups for pair in combinations(group, 2)]):
+        return 0
+    W = equation.total_potential(s, rho, TIME) - 1j * equation.loss(s, rho, TIME)
+    return s.max(Stack(abs(part(W, j) - part(W, m)) for j, m in pairs))
+
+
 def integrals(
     s: SymbolicGrid, equation: Equation, u_hat: Field, norms: Sequence[float], unbooked: Mapping[str, Field]
 ) -> Sums:
@@ -55,13 +65,14 @@ def integrals(
     return Sums(
         {
             "mass": each(s.sum, power),
-            **{f"energy {column}": part for column, part in energies(s, equation, u_hat).items()},
+            **{f"energy {column}": energy for column, energy in energies(s, equation, u_hat).items()},
             "highest potential": s.max(equation.potential(s, TIME)),
             "deepest potential": s.max(-equation.potential(s, TIME)),
             "largest density": s.max(total(rho)),
             "largest densities": Stack(map(s.max, parts(rho))),
             "peak rate": s.max(rate),
-            "bulk rate": s.mean(rate * rho),
+            "bulk rate": Stack(map(s.mean, parts(rate * rho))),
+            "mismatch": _mismatch(s, equation, rho),
             "mean rate": s.mean(equation.stiffness(s, rho, TIME)),
             **{f"momentum_{axis}": each(s.sum, k * power) for axis, k in zip(AXES, s.k, strict=False)},
             **{f"tail_{axis}": each(s.sum, third * power) for axis, third in zip(AXES, outer, strict=False)},
@@ -82,14 +93,12 @@ def _common_part(values: Sequence[float]) -> float:
     return min(max(0.0, min(values)), max(values))
 
 
-def _tail(sums: Mapping[str, Any], grid: Grid) -> float:
-    """A component that is all but empty holds only round-off."""
-    masses, tails = (
-        sums["mass"].tolist(),
-        zip(*(sums[f"tail_{axis}"].tolist() for axis in AXES[: grid.ndim]), strict=True),
+def _largest_share(amounts: np.ndarray, masses: np.ndarray) -> float:
+    """Of an amount against the mass, among the components. One that is all but empty holds only round-off."""
+    least = EMPTY * sum(masses.tolist())
+    return max(
+        (x / mass for x, mass in zip(amounts.tolist(), masses.tolist(), strict=True) if mass > least), default=0.0
     )
-    shares = (max(tail) / mass for mass, tail in zip(masses, tails, strict=True) if mass > _EMPTY * sum(masses))
-    return max(shares, default=0.0)
 
 
 @dataclass(frozen=True)
@@ -97,8 +106,9 @@ class Rates:
     """How fast the nonlinear terms act. For the cubic term, each is |λ| times a density."""
 
     peak: float  # where they are fastest
-    bulk: float  # on average over the mass
+    bulk: float  # on average over the mass, in the component where that is fastest
     mean: float  # on a short ripple, on average over the box
+    mismatch: float  # between coupled components, of all the terms at the points
 
 
 @dataclass(frozen=True)
@@ -135,7 +145,9 @@ class Measures:
             **(_columns_of_components(sums, grid, equation.components) if equation.components else {}),
             **budget,
         }
-        rates = Rates(sums["peak rate"], sums["bulk rate"] / (power or 1), sums["mean rate"])
+        rates = Rates(
+            sums["peak rate"], _largest_share(sums["bulk rate"], sums["mass"]), sums["mean rate"], sums["mismatch"]
+        )
         potentials = -sums["deepest potential"], sums["highest potential"]
         detuning, level = _common_part(parts(equation.rest_frequency())), _common_part(potentials)
         sizes = {
@@ -143,10 +155,11 @@ class Measures:
             "kinetic": energy["kinetic"] - detuning * row["mass"],
             "potential": energy["potential"] - level * row["mass"],
             # Local and long-range forces may cancel in the interaction energy.
-            "interaction": max(abs(energy["interaction"]), row["mass"] * rates.bulk / 2),
+            "interaction": max(abs(energy["interaction"]), volume * sum(sums["bulk rate"].tolist()) / 2),
         }
         scale = sum(map(abs, sizes.values()))
-        return cls(row, _tail(sums, grid), scale, max(map(abs, potentials)), budget, rates, detuning + level)
+        tail = max(_largest_share(sums[f"tail_{axis}"], sums["mass"]) for axis in axes)
+        return cls(row, tail, scale, max(map(abs, potentials)), budget, rates, detuning + level)
 
     @property
     def finite(self) -> bool:

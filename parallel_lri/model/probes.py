@@ -6,7 +6,9 @@ import numpy as np
 
 from ..engines.base import Formulas
 from ..schemes import Scheme
+from ..symbolic.stacks import each, parts
 from ..symbolic.symbols import abs2, number, passing
+from .diagnostics import EMPTY
 from .evolution import Evolution
 
 
@@ -32,7 +34,7 @@ class Probes:
         """The mean of 1 − sinc²θ, which the low-regularity filter hides from the nonlinear term. It is weighted first
         by |û|², and then by |û|⁴, which picks out the spectrum's peaks.
 
-        θ²/(3 + θ²) stands in for it, with the same limits and no table.
+        θ²/(3 + θ²) stands in for it, with the same limits and no table. Each is that of the worst component.
         """
 
         def formulas() -> Formulas:
@@ -40,10 +42,15 @@ class Probes:
             theta = number("size") * self._evolution.equation.even_frequency(s)
             share = abs2(self._evolution.solution.u_hat) / number("power")
             hidden = share * theta * theta / (3 + theta * theta)
-            return Formulas.of(results=[s.sum(hidden), s.sum(hidden * share) / s.sum(share * share)])
+            sums = [each(s.sum, terms) for terms in (share, hidden, share * share, hidden * share)]
+            return Formulas.of(results=[one for some in sums for one in parts(some)])
 
-        of_all, of_peaks = self._evolution.repeat("hidden", formulas, size=tau, power=self._power)
-        return float(of_all), float(of_peaks)
+        found = self._evolution.repeat("hidden", formulas, size=tau, power=self._power)
+        masses, of_all, squares, of_peaks = np.reshape(found, (4, -1))
+        present = masses > EMPTY
+        return float(max(of_all[present] / masses[present], default=0)), float(
+            max(of_peaks[present] / squares[present], default=0)
+        )
 
     def resonant_size(self, scheme: Scheme, tau: float, width: float, rate: float, duration: float) -> float:
         """The size against the whole solution, at most 1, that the most dangerous resonant mode would reach.

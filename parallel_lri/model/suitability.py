@@ -19,6 +19,7 @@ HIDDEN, HIDDEN_IN_PEAKS = 1e-2, 5e-4
 FILTER_ERROR, PHASE_ERROR = 1e-2, 2e-2
 # Beyond this many radians of nonlinear phase, a run is taken to be for statistics, in which phases do not matter.
 LONGEST_PHASE = 30
+COUPLING_PHASE = 1  # radians in a step
 RESONANT_SIZE = 3e-2  # against the whole solution, that a resonant mode must reach within the run
 
 
@@ -54,10 +55,25 @@ class Suitability:
         scheme = self._adviser.problem.scheme
         if self._phase_error(scheme, 2 * tau) > PHASE_ERROR or (scheme.filters and self._hidden(2 * tau)):
             return False
-        return not self._resonates(scheme, tau, self._time_left)
+        return not self._resonates(scheme, tau, self._time_left) and self._coupling_phase(2 * tau) <= COUPLING_PHASE
 
     def amplitude_alarm(self) -> Alarm | None:
         return self._adviser.amplitude_alarm(self._peak_rate)
+
+    def _coupling_phase(self, tau: float) -> float:
+        """By which coupled components turn against each other in a step, unless the terms at the points treat them
+        alike. Every scheme takes those terms and the coupling in turns, and resonates once that nears π."""
+        mismatch, mixing = self._now.rates.mismatch, self._evolution.equation.band(self._evolution.grid).mixing
+        return tau * (mixing + mismatch) if mismatch * self._adviser.duration > FILTER_ERROR else 0.0
+
+    def coupling_alarm(self) -> Alarm | None:
+        if (phase := self._coupling_phase(self._adviser.tau)) <= COUPLING_PHASE:
+            return None
+        text = (
+            f"the step is too large for this coupling: it and the potentials turn the components against each other by "
+            f"{phase:.3g} radians in a step, which should be well below 1. Use {self._adviser.suitable_step()}"
+        )
+        return Alarm(text, phase, about_step=True)
 
     def _phase_error(self, scheme: Scheme, tau: float) -> float:
         """The relative error of a frequency, times the phase.

@@ -162,7 +162,12 @@ class Watch:
         if not self._switches.step or self._adviser().collapses(guards):
             return
         judge = self.suitability(now)
-        finders = {"filter": judge.filter_alarm, "resonance": judge.resonance_alarm, "phase": judge.phase_alarm}
+        finders = {
+            "coupling": judge.coupling_alarm,
+            "filter": judge.filter_alarm,
+            "resonance": judge.resonance_alarm,
+            "phase": judge.phase_alarm,
+        }
         for kind, find in finders.items():
             others = (alarm for other, alarm in guards.alarms.items() if other != kind)
             if guards.is_news(kind, inf) and not any(alarm.about_step for alarm in others):

@@ -253,13 +253,21 @@ def likeliest(
     return [one for one in options if not any(_repeats(found, one, other) for other in options if other != one)]
 
 
+def _is_density_of_snapshot(name: str, found: Catalogue) -> bool:
+    return name.partition("_")[0] == "density" and "u" + name.removeprefix("density") in found.arrays
+
+
+def _instead(density: str) -> str:
+    return "leave `dataset` out" if density == "density" else f'set dataset = "{density.replace("density", "u", 1)}"'
+
+
 def choose(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> tuple[Recipe, list[str]]:
     """The recipe, and what the user should be told about the choice."""
     if data.dataset:
         recipe = _named(found, data.dataset, is_potential)
-        if recipe == Recipe(("density",)) and not is_potential and "u" in found.arrays:
-            return recipe, ["a snapshot's density is |u|^2, and is taken as it is. For u, leave `dataset` out"]
         name = recipe.names[0]
+        if recipe == Recipe((name,)) and not is_potential and _is_density_of_snapshot(name, found):
+            return recipe, [f"a snapshot's {name} is |u|^2, and is taken as it is. For u, {_instead(name)}"]
         is_phase = found.label(name).quantity is Quantity.PHASE and not found.arrays[name].is_complex
         if recipe.is_plain and is_phase and not is_potential:
             return recipe, [f"{shown(name)} is named like a phase, but is taken as u. If it is u, rename it to u"]

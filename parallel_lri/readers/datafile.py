@@ -107,6 +107,11 @@ def _examined(
     grid, fourier = case.grid, space != "physical"
     warnings: list[str | None] = [*selection.notices, *(() if fourier else step_warnings(selection.coordinates))]
     period = selection.array.shape if fourier else _period(selection, grid, bool(data.resample))
+    if len(case.components) == 2 and data.axes is None and selection.joins_parts:
+        warnings.append(
+            "its axis of length 2 is taken for real and imaginary parts, and not for the components. To confirm that, "
+            'set `axes` with a "c". Otherwise give each component its own `frame`, and `axes` with a "t"'
+        )
     if period != grid.shape and not data.resample:
         raise _other_resolution(selection, grid, fourier)
     if found.kind:

@@ -26,6 +26,7 @@ class Selection:
     coordinates: list[Coordinate | None]  # the file's own, for each axis of the grid
     description: str  # in words
     notices: list[str]
+    joins_parts: bool  # whether an axis of length 2 was taken for the real and the imaginary part
 
 
 def _starts_with_a_coordinate(array: StoredArray, place: dict[str, int]) -> bool:
@@ -115,4 +116,5 @@ def select(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> 
         _coordinates(found, layout, place, grid),
         f"{description}, with the axes ({words})",
         notices + conversions + doubts + _doubts_about_the_first_column(found, recipe),
+        "c" in place,
     )

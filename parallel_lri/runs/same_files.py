@@ -36,9 +36,11 @@ def require_same_files(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> N
         except InputError:  # it could be read at the start
             unchanged = False
         if not unchanged:
+            term, _, component = name.partition("_")
+            key = f"components.{component}.{term}" if component else f"equation.{term}"
             raise InputError(
-                f"the case differs from the run it would continue: equation.{name}, {file.path}, now holds "
-                f"other values. Use `restart` to go on with the stored {name}"
+                f"the case differs from the run it would continue: {key}, {file.path}, now holds "
+                f"other values. Use `restart` to go on with the stored {term}"
             )
 
 
