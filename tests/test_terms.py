@@ -155,6 +155,17 @@ def test_the_energy_of_a_kick_is_booked_exactly():
     assert kicked["energy"] - quiet["energy"] == pytest.approx(kicked["energy_by_forcing"], rel=1e-10)
 
 
+def test_a_constant_potential_gets_its_share_of_the_noise_in_a_merged_step():
+    terms = {"potential": 20, "nonlinearity": 0, "dispersion": 0, "forcing": "2 * (k < 3)", "end": 1e-2}
+    row = solved("lri2-merged", 10, guards={"drift": False}, **terms).diagnostics()
+    assert row["energy_by_forcing"] == pytest.approx(20 * row["mass_by_forcing"], rel=1e-3)
+
+
+def test_an_energy_that_is_all_a_constants_raises_no_alarm():
+    row = solved("strang", 100, potential=20.1, nonlinearity=0, dispersion=0).diagnostics()
+    assert row["energy"] == pytest.approx(20.1 * row["mass"], rel=1e-14)
+
+
 def test_the_guards_watch_what_is_left_unexplained():
     def leaky(u_hat, s):
         return 0.999 * SCHEMES["strang"].formula(u_hat, s)

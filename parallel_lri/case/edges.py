@@ -1,5 +1,7 @@
 """Noticing a formula that was written for another box than the one it is sampled on."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from ..engines.base import Formulas
@@ -12,6 +14,7 @@ from ..terms.equation import Equation
 from .sampling import Function, real_axes, sample_lines
 
 JUMP = 1e-3  # of the largest size
+_OPENING = "a formula jumps at the edge of the periodic box: "
 
 
 def jump(name: str, function: Function, grid: Grid) -> str | None:
@@ -68,8 +71,21 @@ def input_warnings(
     found = list(dict.fromkeys(text for source in sources if source for text in source.warnings))
     jumps = [jump(source.name, source.anywhere, grid) for source in periodic if source.is_text and source.anywhere]
     jumps.append(_jump_of_field(grid, field, factor, solution))
-    if any(jumps):
-        advice = 'If it was written for a box around 0, set grid.origin = "centre"'
-        advice = "Check grid.origin and grid.length" if any(grid.origin) else advice
-        found.append(f"a formula jumps at the edge of the periodic box: {'; '.join(filter(None, jumps))}. {advice}")
-    return found
+    return [*found, _jump_warning(filter(None, jumps), grid)] if any(jumps) else found
+
+
+def _advice(grid: Grid) -> str:
+    if any(grid.origin):
+        return ". Check grid.origin and grid.length"
+    return '. If it was written for a box around 0, set grid.origin = "centre"'
+
+
+def _jump_warning(jumps: Iterable[str], grid: Grid) -> str:
+    return _OPENING + "; ".join(dict.fromkeys(jumps)) + _advice(grid)
+
+
+def with_jumps_joined(warnings: Sequence[str], grid: Grid) -> list[str]:
+    """The jumps of an equation and of its fields have one cause, and so share one warning."""
+    jumps = [text.removeprefix(_OPENING).removesuffix(_advice(grid)) for text in warnings if text.startswith(_OPENING)]
+    others = [text for text in warnings if not text.startswith(_OPENING)]
+    return [*others, _jump_warning(jumps, grid)] if jumps else others

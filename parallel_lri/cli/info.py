@@ -14,7 +14,7 @@ from ..analysis.averages import COUNT
 from ..analysis.results import Results
 from ..case import casefile
 from ..case.describe import describe
-from ..case.edges import input_warnings
+from ..case.edges import input_warnings, with_jumps_joined
 from ..case.keys import Case, build
 from ..case.start_checks import formula_warnings, potential_warnings
 from ..engines.compiled.footprint import traffic
@@ -127,7 +127,7 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
             problems += formula_warnings(case.grid, recipe.source, recipe.factor)
     problems += potential_warnings(problem, None)
     lost_order = order_warning(problem.scheme, equation, case.grid)
-    for text in filter(None, dict.fromkeys([*about_inputs, *problems, lost_order])):
+    for text in filter(None, dict.fromkeys([*with_jumps_joined(about_inputs, case.grid), *problems, lost_order])):
         print(labelled({"warning": text}))
     _costs(problem, decompositions)
 

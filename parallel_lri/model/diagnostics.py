@@ -17,6 +17,7 @@ from ..terms.equation import Equation
 from .programs import Sums
 
 EMPTY = 1e-9  # of the whole mass
+_ROUND_OFF = 1e-4  # of the energy of a constant: a drift of 1% of this is still round-off in single precision
 ENERGIES = (
     "kinetic",
     "potential",
@@ -157,7 +158,7 @@ class Measures:
             # Local and long-range forces may cancel in the interaction energy.
             "interaction": max(abs(energy["interaction"]), volume * sum(sums["bulk rate"].tolist()) / 2),
         }
-        scale = sum(map(abs, sizes.values()))
+        scale = max(sum(map(abs, sizes.values())), _ROUND_OFF * (abs(detuning) + abs(level)) * row["mass"])
         tail = max(_largest_share(sums[f"tail_{axis}"], sums["mass"]) for axis in axes)
         return cls(row, tail, scale, max(map(abs, potentials)), budget, rates, detuning + level)
 

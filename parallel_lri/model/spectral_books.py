@@ -179,6 +179,8 @@ def unbooked(
     found = {}
     if term := _kicker(s, equation):
         u, change = s.ifft(u_hat), s.ifft(kick)
+        if inner is not None:  # the noise went into the inner state, and has since been turned along with it
+            change = change * np.exp(-0.5j * number("before") * equation.total_potential(s, abs2(u), TIME))
         gain = (np.conj(change) * (2 * u - change)).real
         found[f"energy_by_{term.name}"] = s.mean(equation.total_potential(s, abs2(u) - gain / 2, TIME) * gain)
     if (term := _damper(s, equation)) and inner is not None:

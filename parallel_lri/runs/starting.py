@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..case import schemes
+from ..case.edges import with_jumps_joined
 from ..case.keys import Case
 from ..case.recipes import Recipe
 from ..case.start_checks import potential_warnings
@@ -94,5 +95,6 @@ def start_on(evolution: Evolution, case: Case, recipes: Mapping[str, Recipe], sa
     misfits += remarks.misfits
     # A start that does not fit spoils the whole run, so every summary of it says so.
     evolution.progress.guards.alarms |= {f"start {n}": Alarm(text, 1.0) for n, text in enumerate(misfits)}
-    warnings = evolution.warnings() + equation_warnings(case, evolution.equation) + remarks.warnings + misfits
+    about_inputs = with_jumps_joined(equation_warnings(case, evolution.equation) + remarks.warnings, case.grid)
+    warnings = evolution.warnings() + about_inputs + misfits
     return SetUp(evolution, file_notes(recipes, evolution.equation) | remarks.notes, warnings)
