@@ -72,13 +72,29 @@ def test_a_run_of_a_later_format_opens_whole_and_continues(version):
         plain.take_step(0.01)
     assert_close(results.field(), plain.u)
     assert steps_in_index("old") == [0, 2, 4]
-    # Format 2's kicks were a little larger, which the budget explains.
-    lri.run("old/case.toml", {"output.directory": "new", "time.end": 0.04})
+    # Format 2 made and booked its kicks a little differently, so only the steps since the restart are compared.
+    lri.run("old/case.toml", {"output.directory": "new", "time.end": 0.04, "output.diagnostics_every": 2})
     ours, fresh = results.diagnostics, lri.open_run("new").diagnostics
     for name in "mass", "energy":
-        assert unexplained(ours, name)[-1] == pytest.approx(unexplained(fresh, name)[-1], rel=1e-7)
+        since = np.diff(unexplained(fresh, name))[-1]
+        assert unexplained(ours, name)[-1] == pytest.approx(unexplained(before, name)[-1] + since, rel=1e-7)
         assert ours[f"{name}_by_absorption"][-1] / before[f"{name}_by_absorption"][-1] == pytest.approx(2, rel=0.02)
     assert read_checkpoint(checkpoints("old")[-1]).progress.guards.baseline.mass == pytest.approx(before["mass"][0])
+
+
+def test_a_stored_ensemble_of_mixtures_opens_whole_and_continues():
+    results = lri.open_run(shutil.copytree(FORMAT_1.with_name("format-3-ensemble"), "old"))
+    (x,) = oracle.points((6,), (2 * np.pi,))
+
+    def exact(t):  # a Rabi oscillation of one plane wave, which Manakov's nonlinearity only turns
+        return np.exp(1j * x - 2j * t) * np.array([[np.cos(3 * t)], [-1j * np.sin(3 * t)]])
+
+    assert len(results.members) == 2 and results.diagnostics["members"].tolist() == [2, 2]
+    assert results.diagnostics["mass_b"][-1] == pytest.approx(2 * np.pi * np.sin(0.06) ** 2)
+    assert_close(lri.open_run(results.members[1]).snapshot(), exact(0.02), 1e-7)
+    lri.restart("old", {"time.end": 0.04})
+    assert_close(lri.open_run(results.members[1]).field(), exact(0.04), 1e-7)
+    assert results.diagnostics["mass_b"][-1] == pytest.approx(2 * np.pi * np.sin(0.12) ** 2)
 
 
 def test_plain_h5py_reads_a_checkpoint_and_the_documented_checksum_holds():
