@@ -35,6 +35,14 @@ def test_every_flag_is_documented(command, capsys):
     assert {flag for flag in flags if flag not in section} == set()
 
 
+def test_the_quick_tests_exist_and_name_every_layer():
+    quick = (PROJECT / "tests" / "quick.txt").read_text()
+    layers = re.findall(r"^\| `(\w+)/` \|", page("architecture"), re.MULTILINE)
+    assert re.findall(r"^# (\w+)\ntests/", quick, re.MULTILINE) == layers
+    for path, name in re.findall(r"^(tests/\S+?\.py)(?:::(\w+))?$", quick, re.MULTILINE):
+        assert re.search(f"^def {name}\\(" if name else "def test_", (PROJECT / path).read_text(), re.MULTILINE), path
+
+
 def test_links_lead_somewhere():
     for path in *PROJECT.glob("*.md"), *(PROJECT / "docs").glob("*.md"):
         prose = re.sub(r"\n    .*", "", path.read_text())
