@@ -41,10 +41,8 @@ def solved(solver: lri.Solver, regularity: int, steps: int) -> np.ndarray:
 def gains(grid: lri.Grid, terms: dict, regularity: int) -> list[float]:
     """Strang's error over those of lri2 and lri2-merged, as a geometric mean over the numbers of transforms."""
     options = {"nonlinearity": -1, "step": 1, "guards": {"drift": False, "resolution": False, "step": False}} | terms
-    exact, errors = (
-        solved(lri.Solver(grid, scheme="rk4ip", **options), regularity, 2000 if grid.ndim > 1 else 40000),
-        [],
-    )
+    exact = solved(lri.Solver(grid, scheme="rk4ip", **options), regularity, 2000 if grid.ndim > 1 else 40000)
+    errors = []
     for scheme in "strang", "lri2", "lri2-merged":
         solver = lri.Solver(grid, scheme=scheme, **options)
         cost = transforms_a_step(solver._evolution.problem)

@@ -268,8 +268,13 @@ def test_the_guards_watch_the_masses_that_the_coupling_conserves():
             {"nonlinearity": [[-0.1, -0.1], [-0.1, -1e3]], "scheme": "lri2"},
             "to follow these data",
         ),
+        (
+            ["exp(6*(cos(x) - 1))", 0],
+            {"coupling": [[0, 1], [1, 0]], "components": {"a": {"potential": "72*(1 - cos(x))"}, "b": {}}},
+            None,
+        ),
     ],
-    ids=["rabi", "manakov", "detuned", "minority"],
+    ids=["rabi", "manakov", "detuned", "minority", "empty corners"],
 )
 def test_the_step_is_judged_for_the_coupling_and_for_each_component(data, terms, told):
     with heard() as texts:

@@ -253,10 +253,8 @@ def build(tables: Mapping[str, Any]) -> Case:
     }
     if "centre" in parts["grid"].origin:  # so that it follows a change of grid.length
         written.setdefault("grid.origin", parts["grid"].origin)
-    parts["grid"], components = (
-        Grid(**asdict(parts["grid"])),
-        {} if own is None else read_components(own, parts["equation"], reader),
-    )
+    parts["grid"] = Grid(**asdict(parts["grid"]))
+    components = {} if own is None else read_components(own, parts["equation"], reader)
     parts["initial"] = _with_a_seed(parts["initial"], components) if components else completed(parts["initial"])
     keys = frozenset(f"{name}.{key}" for name, table in tables.items() for key in table)
     case = Case(**parts, components=components, parameters=parameters, written=written, given=keys)

@@ -60,10 +60,8 @@ def _find_ground_state(
     evolution: Evolution, recipes: Sequence[Recipe | None], report: Report, made: Made
 ) -> list[Recipe | None]:
     """The other components are empty meanwhile. Returns the recipes for what is still to be done."""
-    wanted, names = (
-        [recipe if recipe and recipe.is_ground_state else None for recipe in recipes],
-        evolution.equation.components,
-    )
+    wanted = [recipe if recipe and recipe.is_ground_state else None for recipe in recipes]
+    names = evolution.equation.components
     rotation, *others = {recipe.rotation for recipe in wanted if recipe}
     if others:
         raise InputError("the components of a ground state must have the same rotation")

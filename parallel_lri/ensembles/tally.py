@@ -30,9 +30,8 @@ class Tally:
         self._end, self._report = end, report
         self.standings: list[Standing] = []
         self._alarmed: Counter[str] = Counter()  # by kind, the members that have no steps left
-        self._examples: dict[
-            str, tuple[float, int, str]
-        ] = {}  # by kind, the worst: minus its size, its member, its text
+        # By kind, the worst alarm: minus its size, its member and its text.
+        self._examples: dict[str, tuple[float, int, str]] = {}
         self.told: dict[str, str] = {}  # the warnings of this job, by their gist
         for standing in standings:
             self.standings.append(self._counted(standing))

@@ -18,9 +18,8 @@ def _next_step(watch: Watch) -> tuple[float, Clock]:
     if not isfinite(evolution.peak_rate()):
         raise watch.not_finite()
     size, time = control.next_step(clock.tau, evolution.peak_rate(), clock.time, end)
-    while evolution.equation.rate_may_rise and size * (ahead := evolution.rate_within(size)) > control.adaptive * (
-        1 + 1e-6
-    ):
+    allowed = control.adaptive * (1 + 1e-6)
+    while evolution.equation.rate_may_rise and size * (ahead := evolution.rate_within(size)) > allowed:
         # A shorter step may meet a lower rate, so it is at most halved before the next look.
         size, time = control.next_step(clock.tau, min(ahead, 2 * control.adaptive / size), clock.time, end)
     if not time > clock.time:

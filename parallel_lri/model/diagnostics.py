@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations
 from math import isfinite, sqrt
 from typing import Any
@@ -18,11 +19,8 @@ from .programs import Sums
 
 EMPTY = 1e-9  # of the whole mass
 _ROUND_OFF = 1e-4  # of the energy of a constant: a drift of 1% of this is still round-off in single precision
-ENERGIES = (
-    "kinetic",
-    "potential",
-    "interaction",
-)  # every row has these columns, and each term adds to one, or has its own
+# Every row has these columns. Each term adds to one of them, or has its own.
+ENERGIES = "kinetic", "potential", "interaction"
 # Each gives the square of the weight of H^s, from |k|².
 WEIGHTS = {"sobolev": lambda k2, s: (1 + k2) ** s, "paper": lambda k2, s: (1 + np.sqrt(k2)) ** (2 * s)}
 
@@ -48,12 +46,13 @@ def energies(s: SymbolicGrid, equation: Equation, u_hat: Field) -> dict[str, Fie
 
 
 def _mismatch(s: SymbolicGrid, equation: Equation, rho: Field) -> Field:
-    """The most by which the terms at the points differ between two components that a coupling joins."""
+    """The most by which the terms at the points differ between two coupled components, weighted by their density."""
     groups = equation.groups(range(len(equation.components)))
     if not (pairs := [pair for group in groups for pair in combinations(group, 2)]):
         return 0
     W = equation.total_potential(s, rho, TIME) - 1j * equation.loss(s, rho, TIME)
-    return s.max(Stack(abs(part(W, j) - part(W, m)) for j, m in pairs))
+    means = [s.mean(abs(part(W, j) - part(W, m)) * (part(rho, j) + part(rho, m))) for j, m in pairs]
+    return reduce(np.maximum, means)
 
 
 def integrals(
@@ -97,9 +96,8 @@ def _common_part(values: Sequence[float]) -> float:
 def _largest_share(amounts: np.ndarray, masses: np.ndarray) -> float:
     """Of an amount against the mass, among the components. One that is all but empty holds only round-off."""
     least = EMPTY * sum(masses.tolist())
-    return max(
-        (x / mass for x, mass in zip(amounts.tolist(), masses.tolist(), strict=True) if mass > least), default=0.0
-    )
+    shares = (x / mass for x, mass in zip(amounts.tolist(), masses.tolist(), strict=True) if mass > least)
+    return max(shares, default=0.0)
 
 
 @dataclass(frozen=True)
@@ -109,7 +107,7 @@ class Rates:
     peak: float  # where they are fastest
     bulk: float  # on average over the mass, in the component where that is fastest
     mean: float  # on a short ripple, on average over the box
-    mismatch: float  # between coupled components, of all the terms at the points
+    mismatch: float  # between coupled components, of all the terms at the points, on average over the mass
 
 
 @dataclass(frozen=True)
@@ -146,9 +144,8 @@ class Measures:
             **(_columns_of_components(sums, grid, equation.components) if equation.components else {}),
             **budget,
         }
-        rates = Rates(
-            sums["peak rate"], _largest_share(sums["bulk rate"], sums["mass"]), sums["mean rate"], sums["mismatch"]
-        )
+        bulk, mismatch = _largest_share(sums["bulk rate"], sums["mass"]), sums["mismatch"] / (power or 1)
+        rates = Rates(sums["peak rate"], bulk, sums["mean rate"], mismatch)
         potentials = -sums["deepest potential"], sums["highest potential"]
         detuning, level = _common_part(parts(equation.rest_frequency())), _common_part(potentials)
         sizes = {

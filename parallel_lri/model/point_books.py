@@ -1,8 +1,7 @@
 """Books that look at u at the points, with two to five transforms a step. They serve any equation and scheme.
 
 A loss over a step is the sum of a share from each of its ends. That is the trapezoidal rule, with tanh(τD) in place of
-τD, which makes it exact for a free decay however fast. So is what a drive adds. A kick is booked as it
-is.
+τD, which makes it exact for a free decay however fast. So is what a drive adds. Kicks are booked exactly.
 
 Noise that comes in during a step is damped for the rest of it. So a kick's variance is scaled by φ₁(−2τD), which makes
 the balance of noise and damping exact at any τD. The part that never arrives is booked both as a gain and as a loss.

@@ -48,9 +48,8 @@ class Probes:
         found = self._evolution.repeat("hidden", formulas, size=tau, power=self._power)
         masses, of_all, squares, of_peaks = np.reshape(found, (4, -1))
         present = masses > EMPTY
-        return float(max(of_all[present] / masses[present], default=0)), float(
-            max(of_peaks[present] / squares[present], default=0)
-        )
+        shares = of_all[present] / masses[present], of_peaks[present] / squares[present]
+        return float(shares[0].max(initial=0)), float(shares[1].max(initial=0))
 
     def resonant_size(self, scheme: Scheme, tau: float, width: float, rate: float, duration: float) -> float:
         """The size against the whole solution, at most 1, that the most dangerous resonant mode would reach.

@@ -169,9 +169,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
         )
         case = checkpoint.case
         of_fields = (len(case.components), *case.grid.shape) if case.components else case.grid.shape
-        shapes = dict.fromkeys(checkpoint.state.fields, of_fields) | dict.fromkeys(
-            checkpoint.term_sources, case.grid.shape
-        )
+        shapes = dict.fromkeys(checkpoint.state.fields, of_fields)
+        shapes |= dict.fromkeys(checkpoint.term_sources, case.grid.shape)
         for name, shape in shapes.items():
             if file[name].shape != shape or "checksum" not in file[name].attrs:
                 raise Damaged(f"{path} is damaged: {name} is not the dataset that was written")

@@ -202,7 +202,6 @@ def _by_table(terms: dict[Node, float], s: SymbolicGrid) -> list[Symbol]:
     sums: dict[Hashable, Field] = defaultdict(int)
     for node, factor in terms.items():
         for part in [k * k for k in s.k] if node is s.k2.node else [Symbol(node)]:
-            sums["radial" if part.node.radial else part.node.axes if len(part.node.axes) < 2 else "rest"] += (
-                factor * part
-            )
+            table = "radial" if part.node.radial else part.node.axes if len(part.node.axes) < 2 else "rest"
+            sums[table] += factor * part
     return list(sums.values())

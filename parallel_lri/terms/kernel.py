@@ -24,9 +24,8 @@ from ..symbolic.symbols import Field, Symbol
 from .term import Attraction, FieldTerm, FileReader
 
 _SMALL_SCALES = 0.25  # of the way out to the highest modes
-_SMOOTHING = (
-    0.1  # a kernel smooths if, in the outer third of the modes, it has fallen to this share of its largest value
-)
+# A kernel smooths if, in the outer third of the modes, it has fallen to this share of its largest value.
+_SMOOTHING = 0.1
 
 
 @dataclass(frozen=True, eq=False)

@@ -148,9 +148,8 @@ class Mixture(Equation):
     @property
     def notation(self) -> str:
         own = Equation(tuple({term.name: term for term in self if term.name != Dispersion.name}.values())).notation
-        return re.sub(r"\bu\b(?!\|)", "u_j", f"i d/dt u = dispersion(k) u + {own.partition('= ')[2]}").replace(
-            "+ -", "-"
-        )
+        whole = f"i d/dt u = dispersion(k) u + {own.partition('= ')[2]}".replace("+ -", "-")
+        return re.sub(r"\bu\b(?!\|)", "u_j", whole)
 
     @property
     def rate_in_words(self) -> str:
