@@ -167,6 +167,7 @@ def _checkpoint(checkpoint: Checkpoint) -> None:
         "state": f"t = {checkpoint.clock.time:g}, step {checkpoint.clock.step}",
         "format": f"version {checkpoint.format_version}, {bytes_text(checkpoint.path.stat().st_size)}",
         "written by": f"{checkpoint.written_by}; on {prod(checkpoint.process_grid)} rank(s)",
+        **checkpoint.history,
         "checksums": "verified",
     }
     print(f"{checkpoint.path}\n{labelled(rows)}")
@@ -208,7 +209,7 @@ def _run(results: Results) -> None:
     rows = describe(case) | _last_row(results)
     rows["snapshots"] = str(len(results.snapshots))
     print(f"{results.directory}\n{labelled(rows)}")
-    state, problems = "no checkpoint yet", []
+    state, problems, origin = "no checkpoint yet", [], {}
     for path in results.checkpoints:
         try:
             clock = (checkpoint := _verified(path)).clock
@@ -218,10 +219,11 @@ def _run(results: Results) -> None:
                 print(labelled({"checkpoint": f"{path.name}, UNUSABLE"}))
             continue
         print(labelled({"checkpoint": f"{path.name}, t = {clock.time:g}, verified"}))
+        origin = {"written by": checkpoint.release, **checkpoint.history}
         done = checkpoint.finishes(case)
         state = "finished" if done else f"not finished; it can continue from t = {clock.time:g}"
     for path in RunDirectory(results.directory).damaged():
         print(labelled({"set aside": path.name}))
     if problems:
         raise InputError("; ".join(problems))
-    print(labelled({"state": state}))
+    print(labelled(origin | {"state": state}))

@@ -78,7 +78,7 @@ def restore_on(evolution: Evolution, checkpoint: Checkpoint, case: Case) -> SetU
         guards.recheck(bolder=case.time.scheme != old.time.scheme)
     if guards != state.progress.guards:
         guards.file_outdated_alarms(evolution.clock.step)
-    return SetUp(evolution, {}, evolution.warnings())
+    return SetUp(evolution, checkpoint.history, evolution.warnings())
 
 
 def _on_grid(source: Source, old: Case, case: Case, comm: Intracomm) -> Source:

@@ -13,7 +13,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from .._version import release_text
+from .._version import __version__, release_text
 from ..case.casefile import parse_tables
 from ..case.keys import Case, build
 from ..foundations.boxes import Box, pieces
@@ -122,6 +122,19 @@ class Checkpoint:
         return self.progress.clock
 
     @property
+    def release(self) -> str:
+        return self.written_by.partition(";")[0]
+
+    @property
+    def history(self) -> dict[str, str]:
+        """A row for a table, if other versions have taken some of its steps."""
+        versions = self.progress.earlier_versions
+        text = ", ".join(f"up to step {step} by version {name}" for name, step in versions.items())
+        if "0.1.0" in versions:
+            text += "; some results of 0.1.0 were wrong, so check this run against docs/corrections.md"
+        return {"stepped": text} if versions else {}
+
+    @property
     def state(self) -> State:
         names = [SOLUTION, INNER] if self.progress.last_step else [SOLUTION]
         return State({name: self._field(name) for name in names}, self.progress)
@@ -157,11 +170,14 @@ def read_checkpoint(path: Path) -> Checkpoint:
         if kind != "checkpoint":
             raise Damaged(f"{path} is damaged, or is not a checkpoint of parallel_lri")
         attributes = dict(file.attrs)
-        release = release_text(attributes["version"].decode(), attributes.get("commit", b"").decode())
+        its_version, progress = attributes["version"].decode(), progress_of(attributes)
+        release = release_text(its_version, attributes.get("commit", b"").decode())
+        if its_version != __version__:
+            progress.earlier_versions[its_version] = progress.clock.step
         checkpoint = Checkpoint(
             path,
             build(parse_tables(attributes["case"].decode())),
-            progress_of(attributes),
+            progress,
             tuple(attributes["process_grid"].tolist()),
             int(attributes["format_version"]),
             f"{release}; {attributes['libraries'].decode()}",
