@@ -20,6 +20,7 @@ class BuildWithExamples(build_py):
         package, version = Path(self.build_lib, "parallel_lri"), runpy.run_path(ROOT / "parallel_lri" / "_version.py")
         shutil.rmtree(package / "examples", ignore_errors=True)  # of an earlier build
         shutil.copytree(ROOT / "examples", package / "examples", ignore=shutil.ignore_patterns(".*", "_*", "run*"))
+        shutil.copy(ROOT / "slurm" / "chain.sbatch", package / "examples")
         (package / version["COMMIT_FILE"]).write_text(version["commit_of_checkout"](ROOT) or "")
 
 

@@ -27,13 +27,18 @@ def commit_of_checkout(root: Path) -> str | None:
     return None
 
 
+def is_in_a_checkout() -> bool:
+    """A copy of the package inside somebody else's project must not claim that one's commit or examples."""
+    root = Path(__file__).parents[1]
+    return (root / "CITATION.cff").exists() and (root / "slurm" / "chain.sbatch").exists()
+
+
 @cache
 def commit() -> str | None:
     package = Path(__file__).parent
     if (package / COMMIT_FILE).exists():
         return (package / COMMIT_FILE).read_text().strip() or None
-    # A copy of the package inside somebody else's repository must not claim that one's commit.
-    return commit_of_checkout(package.parent) if (package.parent / "CITATION.cff").exists() else None
+    return commit_of_checkout(package.parent) if is_in_a_checkout() else None
 
 
 def release_text(version: str, its_commit: str | None) -> str:

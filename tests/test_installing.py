@@ -18,7 +18,8 @@ OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout_it_runs_the_demo_and_an_example(source):
     shutil.copytree(PROJECT / "parallel_lri", "source/parallel_lri", ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copytree(PROJECT / "examples", "source/examples")
+    for name in "examples", "slurm":
+        shutil.copytree(PROJECT / name, Path("source", name))
     for name in "pyproject.toml", "setup.py", "README.md":
         shutil.copy(PROJECT / name, "source")
     release = f"parallel_lri {lri.__version__}"
@@ -44,6 +45,8 @@ def test_installed_outside_the_checkout_it_runs_the_demo_and_an_example(source):
     installed = partial(cli, program=["venv/bin/parallel-lri"])
     assert installed("--version").stdout == f"{release}\n"
     assert installed("example").stdout == cli("example").stdout
+    installed("example", "chain")
+    assert "scontrol requeue" in Path("chain.sbatch").read_text()
     installed("example", "solitons")
     assert "Finished at t = 0.01" in installed("run", "solitons.toml", "--set", "time.end=0.01").stdout
     assert f"{release};" in installed("info", next(Path().glob("runs/solitons/checkpoints/*"))).stdout

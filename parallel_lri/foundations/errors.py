@@ -10,8 +10,8 @@ class InputError(LriError, ValueError):
 
 
 class NumericalError(LriError, ArithmeticError):
-    """The solution is no longer finite, or an implicit step did not converge."""
+    """The norm has grown tenfold or is not finite, or an implicit step or a ground state did not converge."""
 
 
 class StorageError(LriError, OSError):
-    """Results cannot be written, or stored ones are damaged."""
+    """Results cannot be written, or a file cannot be read. A damaged checkpoint raises `InputError` instead."""

@@ -87,7 +87,8 @@ class Solver:
     By default that is i u_t + Δu + |u|²u = 0. Give it data with `set` or `ground_state`, and step with `advance`.
 
     Below, a field is a number, a formula such as "cos(x - t)", a function of the coordinates, or a global array. A
-    function with one more argument gets the time too. A multiplier is the same in the wavenumbers, such as "k^2".
+    function with one more argument gets the time too. A multiplier is given likewise in the wavenumbers, such
+    as "k^2", but cannot depend on the time.
     The terms, `step`, `scheme`, `adaptive`, `stop_at_max_abs` and `guards` can be assigned between steps.
 
     Args:
@@ -105,7 +106,8 @@ class Solver:
         forcing: The amplitude of white noise, as a multiplier; or a dictionary with an `amplitude` and a `seed`.
         components: For several fields, a list of their names, or a dictionary with each one's own terms.
         coupling: A Hermitian matrix R, which adds Σ R_jl u_l to i ∂u_j/∂t.
-        adaptive: Shorten the steps, so that τ times the largest nonlinear rate, |λ|max|u|², stays below this.
+        adaptive: Shorten the steps, so that τ times the largest nonlinear rate stays below this. That rate is |λ||u|²
+            for the cubic term, and |λ| max(|f|, |ρf′|) + |K∗ρ| in general.
         stop_at_max_abs: End `advance` early once max|u| has reached this.
         guards: Switches such as {"drift": False}. The others are "growth", "resolution" and "step".
         parameters: Names and their values, for use in any formula or number.
@@ -245,7 +247,7 @@ class Solver:
 
     @property
     def adaptive(self) -> float | None:
-        """The most that τ times the largest nonlinear rate, |λ|max|u|², may be; or None for fixed steps."""
+        """The most that τ times the largest nonlinear rate, such as |λ|max|u|², may be; or None for fixed steps."""
         return self._evolution.problem.control.adaptive
 
     @adaptive.setter
@@ -335,6 +337,7 @@ class Solver:
         Args:
             data: A number, a formula, a function of the coordinates, or an array; or the word "rough" or "random".
             fourier: The data are the coefficients û = fftn(u)/N, and a formula or a function takes the wavenumbers.
+                As u = Σ û exp(ik·(x − origin)), a positive û peaks at the first point of the box.
             local: An array holds only this rank's `local_box`.
             mass: Scale the field so that ∫|u|² is this, after the factor.
             factor: Multiply the values at the points by this, which is given as the data are.
@@ -430,7 +433,7 @@ class Solver:
 
     @_uninterrupted
     def norm(self, s: float = 0, weight: str = "sobolev") -> float:
-        """The H^s norm of the field.
+        """The H^s norm of the field, (volume · Σ |weight^s û|²)^½. The square of the L² norm is the mass.
 
         Args:
             s: The exponent. 0 gives the L² norm.

@@ -26,7 +26,10 @@ _QUICK_ITERATIONS = 100  # after which the potential is taken to have steep wall
 
 @dataclass(frozen=True)
 class GroundState:
-    """`residual` is ‖Hu − μu‖/‖u‖, with H = ω + V + U. In a rotating frame, −ΩL_z is part of H and of the energy."""
+    """`residual` is ‖Hu − μu‖/‖u‖, with H = ω + V − λf(ρ) − K∗ρ.
+
+    In a rotating frame, −ΩL_z is part of H and of the energy.
+    """
 
     energy: float
     mu: Any  # a number; or with components, a dictionary of one for each

@@ -13,7 +13,10 @@ POWER_LAW = 0.5  # the most that a local order may differ from the fitted one
 
 @dataclass(frozen=True)
 class Point:
-    """One run of a study, or the mean of one for each seed. `errors` maps γ to the H^γ error, NaN if it diverged."""
+    """One run of a study, or the mean of one for each seed.
+
+    `errors` maps γ to the absolute error in H^γ, which is NaN if the run diverged.
+    """
 
     scheme: str
     step: float

@@ -31,7 +31,16 @@ def _order(order: float) -> str:
 
 
 class Study(MeasuredErrors):
-    """The errors and orders of a convergence study, which can be shown as a table or a figure."""
+    """The errors and orders of a convergence study, which can be shown as a table or a figure.
+
+    Attributes:
+        points: The runs, each with its `scheme`, `step`, absolute `errors` by γ, and `seconds`.
+        reference_norms: By γ, the norm of the reference. Dividing by it makes an error relative.
+        reference_errors: By γ, the change of the reference when its step doubles.
+        seeds: The number of seeds that were averaged over.
+        cheapest: The point that was picked for the `tolerance`, if one was given.
+        caveat: A warning, if that point's step would resonate in a longer run.
+    """
 
     def _rows(self) -> list[str]:
         gammas, spread = list(self.reference_errors), self.seeds > 1
