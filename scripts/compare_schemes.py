@@ -8,13 +8,18 @@ import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
+from timeit import timeit
 
 import numpy as np
 
 import parallel_lri as lri
 from parallel_lri.analysis.figures import legend_below, log_x, norm_name, panels, save
+from parallel_lri.case.casefile import load
+from parallel_lri.foundations.communicators import private
+from parallel_lri.runs.starting import start
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.studies.figures import draw_errors
+from parallel_lri.studies.rivals import stepping
 from parallel_lri.studies.study import Study
 
 from script import PROJECT, main
@@ -45,12 +50,19 @@ def case(shape: list[int], initial: dict | None = None, **sections: dict) -> dic
     return plain | {"initial": initial} | sections
 
 
-def error_in(study: Study, scheme: str, gamma: float, seconds: float) -> float:
-    """The relative error that so much time buys, between the nearest runs."""
+def step_costs(tables: dict) -> dict[str, float]:
+    """The time of each scheme's step against lri2's. They take turns, so that a change of load affects them all."""
+    cases = (load(tables, {"time.scheme": scheme, "time.step": END / 2**12}) for scheme in RACED)
+    runs = [stepping(start(one, private()).evolution) for one in cases]
+    turns = np.array([[timeit(step, number=20) for step in runs] for _ in range(25)])[5:]
+    return dict(zip(RACED, np.median(turns / turns[:, :1], axis=0), strict=True))
+
+
+def error_after(study: Study, scheme: str, gamma: float, count: float) -> float:
+    """The relative error with so many steps, between the nearest runs."""
     points = [point for point in study.points if point.scheme == scheme and not point.diverged]
-    a_step = np.median([point.seconds * point.step for point in points])
-    logs = np.log([(a_step / point.step, point.errors[gamma]) for point in points])
-    return np.exp(np.interp(np.log(seconds), *logs.T)) / study.reference_norms[gamma]
+    logs = np.log([(END / point.step, point.errors[gamma]) for point in points])
+    return np.exp(np.interp(np.log(count), *logs.T)) / study.reference_norms[gamma]
 
 
 def error_against_time(folder: Path) -> None:
@@ -61,10 +73,10 @@ def error_against_time(folder: Path) -> None:
         study = lri.converge(
             case([256, 256], **sections), schemes=RACED, steps=steps, norms=[1, 0], weight="sobolev", **reference
         )
-        a_step = {s: np.nanmedian([p.seconds * p.step for p in study.points if p.scheme == s]) for s in RACED}
-        print("cost of a step:", ", ".join(f"{s} {a_step[s] / a_step['lri2']:.2f}" for s in RACED))
+        costs = step_costs(case([256, 256], **sections))
+        print("cost of a step:", ", ".join(f"{scheme} {cost:.2f}" for scheme, cost in costs.items()))
         for gamma, (_, axes) in figures.items():
-            errors = " | ".join(f"{error_in(study, s, gamma, 256 * a_step['lri2'] / END):.1e}" for s in RACED)
+            errors = " | ".join(f"{error_after(study, s, gamma, 256 / costs[s]):.1e}" for s in RACED)
             doubt = study.reference_errors[gamma] / study.reference_norms[gamma]
             print(f"| {name} | {norm_name(gamma)} | {errors} | (reference to {doubt:.0e})", flush=True)
             draw_errors(axes[n], study, gamma, against_time=True, relative=True)
