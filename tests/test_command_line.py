@@ -83,7 +83,8 @@ def test_info_sizes_a_case_without_mpi_or_allocation():
 def test_info_verifies_runs_and_checkpoints():
     lri.run(case())
     before = contents("run")
-    assert re.search(r"t = 0.2, verified\n +state +finished", cli("info", "run", ranks=2).stdout)
+    of_the_run = cli("info", "run", ranks=2).stdout
+    assert re.search(r"t = 0.2, verified\n +written by +parallel_lri .*\n +state +finished", of_the_run)
     assert re.search(r"step 20.*version 3.*checksums +verified", cli("info", checkpoints()[-1]).stdout, re.DOTALL)
     assert contents("run") == before
     flip_bit(checkpoints()[-1])
