@@ -12,4 +12,6 @@ if [ "${1:-}" = --quick ]; then
     mapfile -t quick < <(grep '^tests/' tests/quick.txt)
     set -- "${quick[@]}" "$@"
 fi
+# The tests start hundreds of ranks. Where PYTHONDONTWRITEBYTECODE is set, each would compile the package anew.
+python -m compileall -q parallel_lri
 exec python -m pytest --numprocesses 2 --dist loadgroup "$@"

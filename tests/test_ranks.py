@@ -9,7 +9,7 @@ from oracle import assert_close
 from runs import final
 
 
-@pytest.mark.timeout(620)
+@pytest.mark.timeout(920)
 @pytest.mark.parametrize(("ranks", "third"), [(6, ""), (1, ""), (2, "0"), (3, "1"), (4, "2")])
 def test_the_mpi_suite(ranks, third, tmp_path):
     # `-m mpi4py` aborts the job when one rank fails, which would otherwise leave the rest waiting.
@@ -27,7 +27,7 @@ def test_the_mpi_suite(ranks, third, tmp_path):
     ]
     result = call(
         [*mpirun(ranks), sys.executable, *suite],
-        timeout=600,
+        timeout=900,
         env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path), "THIRD": third},
     )
     assert result.stdout.count(" passed") == ranks
