@@ -67,4 +67,4 @@ def warn(comm: Intracomm, text: str) -> None:
 
 def total(comm: Intracomm, value: T) -> T:
     """The sum over ranks: the same bits on each, since ranks take decisions from it."""
-    return cast(T, comm.allreduce(value))
+    return value if comm.size == 1 else cast(T, comm.allreduce(value))

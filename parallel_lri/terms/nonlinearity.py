@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Complex
 from typing import Any, Self
 
@@ -60,7 +61,7 @@ class LocalInteraction(Term, ABC):
             return ""
         return "- lambda |u|^2 u" if isinstance(self.response, Linear) else "- lambda response(|u|^2) u"
 
-    @property
+    @cached_property
     def exchanges(self) -> bool:
         return not self.response.is_real or node_of(self.strength(TIME)).kind != REAL
 
