@@ -13,7 +13,7 @@ MEND_FFT = (
     "or: pip install --force-reinstall --no-deps --no-cache-dir mpi4py-fft"
 )
 # Each module, after those that it needs. Runs can do without llvmlite.
-REQUIRED = "numpy", "scipy", "mpi4py", "mpi4py_fft", "h5py", "ducc0", "tomli_w"
+REQUIRED = "numpy", "scipy", "mpi4py", "mpi4py_fft", "h5py", "ducc0", "orjson", "tomli_w"
 
 
 def package_at_fault(error: BaseException) -> str | None:

@@ -19,6 +19,7 @@ from ..model.watch import Watch
 from ..storage import series
 from ..storage.background import Later
 from ..storage.checkpoint import Checkpoint, write_checkpoint
+from ..storage.decimals import texts_of
 from ..storage.directory import RunDirectory, step_of
 from ..storage.files import aside, named, publish, sync, sync_folder, unreadable
 from ..storage.formats import Damaged
@@ -165,7 +166,7 @@ class Recorder:
                     "time": repeat(str(e.clock.time)),
                     "k": _shells_text(e.grid),
                 }
-                values = {name: map(repr, column.tolist()) for name, column in columns.items()}
+                values = {name: texts_of(column) for name, column in columns.items()}
                 self._spectra.append_columns({**where, **values})
 
     def _snapshot_due(self) -> bool:

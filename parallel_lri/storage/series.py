@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .decimals import table_of
 from .files import named, replacing
 
 
@@ -36,10 +37,10 @@ def numbers(path: Path, wanted: Sequence[str]) -> np.ndarray:
     """Those columns of the complete rows. A cell that is blank, or whose column the file lacks, is NaN."""
     names = columns(path)
     if set(wanted) <= set(names):
-        lines = path.read_text(encoding="utf-8", errors="replace").split("\n")[1:-1]
+        text = path.read_bytes()
+        lines = text[text.find(b"\n") + 1 : text.rfind(b"\n") + 1]
         with suppress(ValueError):  # the quick way takes no blank cell and no broken row
-            if lines:
-                return np.loadtxt(lines, delimiter=",", usecols=[names.index(name) for name in wanted], ndmin=2)
+            return table_of(lines, len(names))[:, [names.index(name) for name in wanted]]
     cells = [float(row.get(name) or "nan") for row in rows(path) for name in wanted]
     return np.reshape(cells, (-1, len(wanted)))
 
