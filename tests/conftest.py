@@ -7,6 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMPI_MCA_btl", "^tcp")  # one machine; Open MPI 5 would complain of its network
 os.environ.setdefault("OMPI_MCA_pml", "ob1")  # or each rank looks for network cards as it starts
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")  # two tests run at once
+os.environ.setdefault("OMPI_MCA_hwloc_base_binding_policy", "none")  # or both would be bound to the first core
 if os.geteuid() == 0:
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
 

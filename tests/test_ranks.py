@@ -9,9 +9,9 @@ from oracle import assert_close
 from runs import final
 
 
-@pytest.mark.timeout(920)
-@pytest.mark.parametrize(("ranks", "third"), [(6, ""), (1, ""), (2, "0"), (3, "1"), (4, "2")])
-def test_the_mpi_suite(ranks, third, tmp_path):
+@pytest.mark.timeout(620)
+@pytest.mark.parametrize(("ranks", "quarters"), [(6, "0 1"), (4, "2 3"), (3, "2"), (2, "0"), (1, "0 1 2 3")])
+def test_the_mpi_suite(ranks, quarters, tmp_path):
     # `-m mpi4py` aborts the job when one rank fails, which would otherwise leave the rest waiting.
     suite = [
         "-m",
@@ -27,8 +27,8 @@ def test_the_mpi_suite(ranks, third, tmp_path):
     ]
     result = call(
         [*mpirun(ranks), sys.executable, *suite],
-        timeout=900,
-        env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path), "THIRD": third},
+        timeout=600,
+        env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path), "QUARTERS": quarters},
     )
     assert result.stdout.count(" passed") == ranks
     assert "skipped" not in result.stdout

@@ -1,15 +1,19 @@
 """These tests hold on 1 to 6 ranks: mpirun -n 3 python -m mpi4py -m pytest -x --only-mpi tests/mpi"""
 
 import os
+from zlib import crc32
 
 import pytest
 from mpi4py import MPI
 
 
 def pytest_collection_modifyitems(items):
-    """THIRD = 0, 1 or 2 runs every third test, which keeps five rank counts affordable."""
-    if third := os.environ.get("THIRD"):
-        items[:] = items[int(third) :: 3]
+    """QUARTERS="0 2" runs two quarters of the tests, which keeps five rank counts affordable.
+
+    A test's name decides its quarter, since taking turns could give a quarter only one value of a parameter.
+    """
+    if quarters := os.environ.get("QUARTERS", "").split():
+        items[:] = [item for item in items if str(crc32(item.name.encode()) % 4) in quarters]
 
 
 @pytest.fixture
