@@ -42,6 +42,7 @@ def test_numbers_that_are_not_finite_keep_their_names():
         ("0,1.5,2\r\n1,2.5,3\r\n", [[2, 0], [3, 1]]),
         ("0,1.5,2\n1,2.5,3", [[2, 0]]),  # a kill has cut the last number
         ("0,1.5,2\n1,2.5\n2,1,4\n", [[2, 0], [4, 2]]),
+        ("0,1.5,2\n1,2.5\n3,2,1,4\n", [[2, 0]]),  # the right number of cells, in the wrong rows
         ("0,1.5,2\n\n2,1,4\n", [[2, 0], [4, 2]]),
         ("0,1.5,\n1,2.5,inf\n", [[np.nan, 0], [np.inf, 1]]),
         ("0,1.5,2.\n1,2.5,+.3E1\n", [[2, 0], [3, 1]]),  # as another program may have saved it

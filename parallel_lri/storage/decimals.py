@@ -17,5 +17,8 @@ def texts_of(column: np.ndarray) -> list[str]:
 
 def table_of(lines: bytes, width: int) -> np.ndarray:
     """Whole lines, each of `width` finite numbers with commas between them. Other text raises a ValueError."""
+    count, separators = lines.count(b"\n"), lines.translate(None, delete=b"0123456789+-.eE\r")
+    if separators != (b"," * (width - 1) + b"\n") * count:  # JSON would not notice a cell in the wrong row
+        raise ValueError(f"not every line has {width} numbers")
     cells = orjson.loads(b"[" + lines.removesuffix(b"\n").replace(b"\n", b",") + b"]")
-    return np.array(cells, float).reshape(lines.count(b"\n"), width)
+    return np.array(cells, float).reshape(count, width)
