@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..symbolic.stacks import Stack, parts
-from ..symbolic.symbols import TIME, Field, abs2, as_table, is_zero, number
+from ..symbolic.symbols import TIME, Field, abs2, is_zero, number
 from .diagnostics import energies
 from .evolution import Evolution
 from .fixed_masses import FixedMasses
+from .hamiltonian import Hamiltonian, Lz
 from .line_search import Line
 from .programs import NamedProgram, Sums
-from .rotation import Lz
 
 MOST_ITERATIONS = 2000
 MOST_IN_ROTATION = 20000  # a lattice of vortices is soft, and settles slowly
@@ -55,31 +55,20 @@ class _Formulas:
     def __init__(self, evolution: Evolution, masses: FixedMasses, rotation: float) -> None:
         self._s = s = evolution.engine.symbolic
         self._equation, self._u_hat = evolution.equation, evolution.solution.u_hat
-        self._masses, self._rotation = masses, rotation
+        self._masses, self._H = masses, Hamiltonian(s, evolution.equation, rotation)
         self._omega, self._V = self._equation.frequency(s), self._equation.potential(s, TIME)
         self._H_u, self._residual, self._smoothed, self._direction = (self._equation.field(s) for _ in range(4))
-
-    def _U(self, rho: Field) -> Field:
-        return self._equation.self_potential(self._s, rho, TIME)
-
-    def _at_points(self, v_hat: Field, rho: Field) -> Field:
-        """The part of Hv that is formed at the points."""
-        return (self._V + self._U(rho)) * self._s.ifft(v_hat) - self._rotation * self._Lz(v_hat)
-
-    def _Lz(self, v_hat: Field) -> Field:
-        return Lz(self._s, v_hat) if self._rotation else 0
 
     def move(self) -> Sums:
         """Go to keep · u + move · d, and apply H there."""
         s, masses = self._s, self._masses
         u_hat = masses.symbol("keep") * self._u_hat + masses.symbol("move") * self._direction
         u, energy = s.ifft(u_hat), energies(s, self._equation, u_hat)
-        linear = as_table(self._omega) * u_hat + self._equation.coupled(u_hat)
-        H_u = masses.present * (linear + s.fft(self._at_points(u_hat, abs2(u))))
+        H_u, rotation = masses.present * self._H(u_hat), self._H.rotation
         sums = {
             "u.u": masses.sums(s.sum, abs2(u_hat)),
             "u.Hu": masses.sums(s.sum, _dot(u_hat, H_u)),
-            "energy": sum(energy.values()) - self._rotation * s.mean(_dot(u, self._Lz(u_hat))),
+            "energy": sum(energy.values()) - (rotation and rotation * s.mean(_dot(u, Lz(s, u_hat)))),
             "kinetic": energy["kinetic"],
             "largest density": s.max(abs2(u)),
         }
@@ -89,7 +78,8 @@ class _Formulas:
         """Find the residual r, and smooth it into z with inverses of H's parts, each shifted to be positive."""
         s, u_hat, shift = self._s, self._u_hat, number("shift")
         r = self._H_u - self._masses.symbol("mu") * u_hat
-        p = 1 / np.sqrt(shift + self._V - number("lowest") + abs(self._U(abs2(s.ifft(u_hat)))))
+        U = self._equation.self_potential(s, abs2(s.ifft(u_hat)), TIME)
+        p = 1 / np.sqrt(shift + self._V - number("lowest") + abs(U))
         z = s.fft(p * s.ifft(1 / (shift + self._omega - number("lowest frequency")) * s.fft(p * s.ifft(r)))) * shift
         pairs = {"r.r": (r, r), "r.z": (r, z), "old r.z": (self._residual, z), "r.d": (r, self._direction)}
         sums = {name: s.sum(_dot(*pair)) for name, pair in pairs.items()}
@@ -104,7 +94,7 @@ class _Formulas:
         d_hat = number("beta") * self._direction - self._smoothed - masses.symbol("along") * u_hat
         u, d = s.ifft(u_hat), s.ifft(d_hat)
         n = Stack(dd / number(f"u.u {g}") for g, dd in enumerate(masses.sums(s.sum, abs2(d_hat))))
-        rho, linear = abs2(u), self._omega * d_hat + self._equation.coupled(d_hat)
+        rho, linear = abs2(u), self._H.at_modes(d_hat)
         firsts, seconds = map(
             masses.within_each_group, (2 * _dot(u, d), abs2(d) - masses.for_components(n.parts) * rho)
         )
@@ -113,7 +103,8 @@ class _Formulas:
             "n": n,
             # Near the end the slope would be lost in the round-off of Hu, so it comes from the residual.
             "r.d": masses.sums(s.sum, _dot(self._residual, d_hat)),
-            "d.Hd": masses.sums(s.sum, _dot(d_hat, linear)) + masses.sums(s.mean, _dot(d, self._at_points(d_hat, rho))),
+            "d.Hd": masses.sums(s.sum, _dot(d_hat, linear))
+            + masses.sums(s.mean, _dot(d, self._H.at_points(d_hat, rho))),
             "quadratic": Stack(
                 s.mean(one * self._equation.self_potential_change(s, rho, other, TIME))
                 for one, other in combinations_with_replacement(changes, 2)

@@ -11,10 +11,10 @@ from ..foundations.errors import InputError
 from ..foundations.grid import AXES
 from ..symbolic.graph import MODES
 from ..symbolic.stacks import parts, total
-from ..symbolic.symbols import TIME, Field, Symbol, abs2, number
+from ..symbolic.symbols import Field, Symbol, abs2, number
 from ..terms.equation import Equation
 from .evolution import Evolution
-from .rotation import angular_momentum
+from .hamiltonian import Hamiltonian, Lz
 from .solution import Solution
 from .spectra import spectrum
 from .vortices import vortices
@@ -94,7 +94,7 @@ class Extras:
         """The rate at which the potentials take mass out of each mode, over the amplitude's square."""
         s, u_hat = self._evolution.engine.symbolic, self._evolution.solution.u_hat
         u, amplitude = s.ifft(u_hat), number("amplitude")
-        rate = s.fft(-1j * self._evolution.equation.total_potential(s, abs2(u), TIME) * (u / amplitude))
+        rate = s.fft(-1j * Hamiltonian(s, self._evolution.equation).potential(abs2(u)) * (u / amplitude))
         return Formulas.of((self._fields[0], -2 * total((np.conj(u_hat / amplitude) * rate).real)))
 
     def _of_all_and_each(self, results: Callable[[Field], list[Field]], key: str) -> dict[str, np.ndarray]:
@@ -127,7 +127,9 @@ class Extras:
 
     def _angular_momenta(self) -> dict[str, float]:
         s = self._evolution.engine.symbolic
-        found = self._of_all_and_each(lambda u_hat: [angular_momentum(s, u_hat)], "angular momentum")
+        found = self._of_all_and_each(
+            lambda u_hat: [s.mean((np.conj(s.ifft(u_hat)) * Lz(s, u_hat)).real)], "angular momentum"
+        )
         return {f"angular_momentum{ending}": s.grid.volume * mean.item() for ending, mean in found.items()}
 
     def _vortices(self, row: Mapping[str, float]) -> dict[str, float]:

@@ -16,9 +16,10 @@ from ..engines.base import Engine
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.phi import phi1
 from ..symbolic.stacks import parts
-from ..symbolic.symbols import TAU, TIME, Field, abs2, as_table, is_zero, number
+from ..symbolic.symbols import TAU, TIME, Field, abs2, is_zero, number
 from ..terms.equation import Equation
 from .budget import INVARIANTS, Books, Budget, Parameters, added, columns_of, exchanging
+from .hamiltonian import Hamiltonian
 from .programs import NamedProgram, Sums
 
 
@@ -40,13 +41,13 @@ class _StepEnd:
     """
 
     def __init__(self, s: SymbolicGrid, equation: Equation, old_hat: Field) -> None:
-        self._s, self._equation = s, equation
+        self._s, self._equation, self._H = s, equation, Hamiltonian(s, equation)
         self._surviving = phi1(-2 * TAU * equation.damping(s)).real
         self.kick = self._kick(equation)
         self.old_hat, self.new_hat = old_hat, old_hat + self.kick
         self._u = s.ifft(self.new_hat)
         self._rho = abs2(self._u)
-        self._omega, self._W = equation.frequency(s), equation.total_potential(s, self._rho, TIME)
+        self._omega, self._W = equation.frequency(s), self._H.potential(self._rho)
 
     def _undamped(self, term: Equation) -> Field:
         """The number `kicks` is 0 when only the share of a step's start is wanted."""
@@ -55,29 +56,25 @@ class _StepEnd:
     def _kick(self, term: Equation) -> Field:
         return sqrt(self._surviving) * self._undamped(term)
 
-    def _linear(self, u_hat: Field) -> Field:
-        """The part of Hu that acts on the modes."""
-        return self._omega * u_hat + self._equation.coupled(u_hat)
-
     def lost(self, term: Equation, kicked: bool) -> _Exchange:
         """At the state after the kicks, or before them."""
         s, u_hat = self._s, self.new_hat if kicked else self.old_hat
         u = self._u if kicked else self._u - s.ifft(self.kick)
-        share, W = tanh(TAU * term.loss(s, abs2(u), TIME)), self._equation.total_potential(s, abs2(u), TIME)
-        linear = s.ifft(as_table(self._omega) * u_hat + self._equation.coupled(u_hat))
+        share, W = tanh(TAU * term.loss(s, abs2(u), TIME)), self._H.potential(abs2(u))
+        linear = s.ifft(self._H.at_modes(u_hat, tabulated=True))
         return _Exchange(-s.mean(share * abs2(u)), -s.mean(share * (W * abs2(u) + _dot(u, linear))))
 
     def damped(self, term: Equation, u_hat: Field) -> _Exchange:
         """The potential's part is taken after the kicks for both ends, which saves two transforms."""
         s, share = self._s, tanh(TAU * term.damping(self._s))
         potential = s.sum(share * _dot(self.new_hat, s.fft(self._W * self._u)))
-        return _Exchange(-s.sum(share * abs2(u_hat)), -s.sum(share * _dot(u_hat, self._linear(u_hat))) - potential)
+        return _Exchange(-s.sum(share * abs2(u_hat)), -s.sum(share * _dot(u_hat, self._H.at_modes(u_hat))) - potential)
 
     def driven(self, term: Equation) -> _Exchange:
         """A drive S adds 2 Re⟨u, S⟩ to the mass in unit time, and 2 Re⟨Hu, S⟩ to the energy."""
         s, drive_hat = self._s, term.drive_at_modes(self._s, TIME)
         drive = term.drive(s, TIME) if s.grid.dealias == 1 else s.ifft(drive_hat)
-        energy = s.sum(_dot(self._linear(self.new_hat), drive_hat)) + s.mean(self._W * _dot(self._u, drive))
+        energy = s.sum(_dot(self._H.at_modes(self.new_hat), drive_hat)) + s.mean(self._W * _dot(self._u, drive))
         return _Exchange(TAU * s.sum(_dot(self.new_hat, drive_hat)), TAU * energy)
 
     def in_passing(self, term: Equation) -> _Exchange:
@@ -97,8 +94,8 @@ class _StepEnd:
         s, kick = self._s, self._kick(term)
         change, both = s.ifft(kick), 2 * self.old_hat + kick
         gain = _dot(change, 2 * self._u - change)
-        W = self._equation.total_potential(s, self._rho - gain / 2, TIME)
-        return _Exchange(s.sum(_dot(kick, both)), s.sum(_dot(kick, self._linear(both))) + s.mean(W * gain))
+        W = self._H.potential(self._rho - gain / 2)
+        return _Exchange(s.sum(_dot(kick, both)), s.sum(_dot(kick, self._H.at_modes(both))) + s.mean(W * gain))
 
 
 def exchanges(s: SymbolicGrid, equation: Equation, fields: Sequence[Field]) -> Sums | None:

@@ -1,4 +1,4 @@
-"""Rotation about the z axis, x = y = 0: the angular momentum, and first guesses for a cloud with vortices."""
+"""Rotation about the z axis, x = y = 0: first guesses for a cloud with vortices."""
 
 from math import isqrt, pi, sqrt
 
@@ -8,19 +8,6 @@ from ..foundations.boxes import Box
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..inputs.sources import Source, piecewise
-from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import Field
-
-
-def Lz(s: SymbolicGrid, u_hat: Field) -> Field:
-    """−i(x ∂/∂y − y ∂/∂x) u, at the points."""
-    (x, y, *_), (kx, ky, *_) = s.x, s.k
-    return (x * s.k_unit) * s.ifft(ky / s.k_unit * u_hat) - (y * s.k_unit) * s.ifft(kx / s.k_unit * u_hat)
-
-
-def angular_momentum(s: SymbolicGrid, u_hat: Field) -> Field:
-    """Over the volume."""
-    return s.mean((np.conj(s.ifft(u_hat)) * Lz(s, u_hat)).real)
 
 
 def require_axis(grid: Grid) -> None:

@@ -1,0 +1,39 @@
+"""The operator H of i u_t = Hu + (losses, sources and noise). Hu is the derivative of the energy."""
+
+from dataclasses import dataclass
+
+from ..symbolic.grid import SymbolicGrid
+from ..symbolic.symbols import TIME, Field, abs2, as_table
+from ..terms.equation import Equation
+
+
+def Lz(s: SymbolicGrid, u_hat: Field) -> Field:
+    """−i(x ∂/∂y − y ∂/∂x) u, at the points."""
+    (x, y, *_), (kx, ky, *_) = s.x, s.k
+    return (x * s.k_unit) * s.ifft(ky / s.k_unit * u_hat) - (y * s.k_unit) * s.ifft(kx / s.k_unit * u_hat)
+
+
+@dataclass(frozen=True)
+class Hamiltonian:
+    """H = ω + R + V + U(ρ) − ΩL_z at the present time, in a frame that turns at the rate Ω = `rotation`."""
+
+    s: SymbolicGrid
+    equation: Equation
+    rotation: float = 0.0
+
+    def at_modes(self, v_hat: Field, tabulated: bool = False) -> Field:
+        """(ω + R) v̂. A `tabulated` ω is worked out in double precision, since its factors may not fit in single."""
+        omega = self.equation.frequency(self.s)
+        return (as_table(omega) if tabulated else omega) * v_hat + self.equation.coupled(v_hat)
+
+    def potential(self, rho: Field) -> Field:
+        """V + U."""
+        return self.equation.total_potential(self.s, rho, TIME)
+
+    def at_points(self, v_hat: Field, rho: Field) -> Field:
+        """The rest of Hv, with the density held at ρ."""
+        return self.potential(rho) * self.s.ifft(v_hat) - (self.rotation and self.rotation * Lz(self.s, v_hat))
+
+    def __call__(self, u_hat: Field) -> Field:
+        """The coefficients of Hu, at the modes that the grid keeps."""
+        return self.at_modes(u_hat, tabulated=True) + self.s.fft(self.at_points(u_hat, abs2(self.s.ifft(u_hat))))
