@@ -11,8 +11,7 @@ from ..inputs.keys import TableReader
 from ..inputs.misspellings import unknown_key
 from ..terms import TERMS
 from ..terms.mixture import JOINT, OWN, require_names
-from .initial import SPECTRUM_KEYS, completed, keys_with_a_meaning
-from .sections import Initial
+from .initial import SPECTRUM_KEYS, Initial, completed, keys_with_a_meaning
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from typing import Any
 from ..foundations.grid import Grid, shape_text
 from ..terms import TERMS
 from ..terms.term import formula_text
+from .initial import Initial
 from .keys import Case
-from .sections import Initial, Time
+from .sections import Time
 
 
 def describe(case: Case) -> dict[str, str]:

@@ -1,16 +1,51 @@
 """The fields that [initial] describes, apart from those in files."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..foundations.hashing import Purpose
-from ..inputs import fields
+from ..inputs import fields, keys, values
+from ..inputs.keys import key
 from ..inputs.sources import Source
-from .sections import KINDS, Initial
+
+KINDS = {
+    "rough": ("regularity", "decay"),
+    "random": ("regularity", "decay", "seed", "amplitude", "distribution"),
+    "ground_state": ("expression", "rotation"),
+    "formula": ("expression",),
+    "file": ("path", "dataset", "space", "frame", "axes", "resample"),
+}
 
 SPECTRUM_KEYS = "regularity", "decay", "amplitude"
 _NEEDED = {"formula": "expression", "file": "path", "ground_state": "mass"}  # by kind
+
+
+@dataclass(frozen=True)
+class Initial:
+    """[initial]: the field at t = 0."""
+
+    kind: str | None = key(values.choice(KINDS), None)  # with components, each may have its own
+    regularity: float | None = key(values.number, None)
+    decay: float | None = key(values.number, None)
+    seed: int | None = key(values.count, None)
+    amplitude: str | None = key(values.formula, None)
+    distribution: str | None = key(values.choice(("phase", "gaussian")), None)
+    expression: str | None = key(values.formula, None)
+    path: str | None = key(values.path, None)
+    dataset: str | tuple[str, ...] | None = key(values.names, None)
+    space: str | None = key(keys.space, None)
+    frame: int | None = key(values.whole_number, None)
+    axes: str | None = key(values.axes, None)
+    resample: bool | None = key(values.switch, None)
+    factor: str | None = key(values.formula, None)
+    mass: float | None = key(values.non_negative, None)  # 0 leaves a component empty
+    rotation: float | None = key(values.number, None)
+    noise: str | None = key(values.formula, None)
+
+    def exponent(self, ndim: int) -> float:
+        """p in |û| = √2 (1 + |k|)^−p."""
+        return self.decay if self.decay is not None else ndim / 2 + (self.regularity or 0)
 
 
 def generated(initial: Initial, grid: Grid) -> Source | None:
@@ -52,13 +87,13 @@ def completed(initial: Initial, name: str = "initial") -> Initial:
     if initial.mass == 0:
         raise InputError(f"{name}.mass: expected a number above 0, not 0")
     meaningful, kind = keys_with_a_meaning(initial), f'{name}.kind = "{initial.kind}"'
-    for key, value in asdict(initial).items():
-        if value is not None and key not in meaningful:
-            raise InputError(f"{name}.{key} has no meaning for {kind}")
+    for last, value in asdict(initial).items():
+        if value is not None and last not in meaningful:
+            raise InputError(f"{name}.{last} has no meaning for {kind}")
     if needed := _NEEDED.get(initial.kind):
         if getattr(initial, needed) is None:
             raise InputError(f"{name}.{needed} is missing; {kind} needs it")
-    elif len(given := [f"{name}.{key}" for key in SPECTRUM_KEYS if getattr(initial, key) is not None]) > 1:
+    elif len(given := [f"{name}.{last}" for last in SPECTRUM_KEYS if getattr(initial, last) is not None]) > 1:
         raise InputError(f"{' and '.join(given)} both set the spectrum; give one of them")
     elif not given:
         initial = replace(initial, regularity=4.0)

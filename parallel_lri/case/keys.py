@@ -25,8 +25,8 @@ from ..terms.equation import Equation
 from ..terms.mixture import JOINT, OWN, Mixture
 from ..terms.term import FileReader, Term
 from .components import Component, initials, read_components
-from .initial import completed, factor_source, generated, noise_source
-from .sections import KINDS, Checkpoints, Ensemble, GridKeys, Initial, Output, Parallel, Time
+from .initial import KINDS, Initial, completed, factor_source, generated, noise_source
+from .sections import Checkpoints, Ensemble, GridKeys, Output, Parallel, Time
 
 __all__ = ["KEYS", "KINDS", "Case", "DataFile", "build"]
 

@@ -8,8 +8,8 @@ from ..foundations.errors import InputError
 from ..inputs.keys import WORDS
 from ..terms import TERMS
 from ..terms.mixture import JOINT
+from .initial import Initial
 from .keys import Case
-from .sections import Initial
 
 
 def _of_initial(initial: Initial, ndim: int) -> dict[str, Any]:

@@ -1,22 +1,14 @@
-"""The sections of a case, with their keys and defaults. Those of [equation] are declared by its terms."""
+"""The sections of a case, with their keys and defaults. The terms and the starts declare their own."""
 
 from dataclasses import dataclass
 from math import pi
 
 from ..engines.choice import ENGINES
 from ..engines.precision import PRECISIONS
-from ..inputs import keys, values
+from ..inputs import values
 from ..inputs.keys import key
 from ..model.extras import EXTRAS
 from . import schemes
-
-KINDS = {
-    "rough": ("regularity", "decay"),
-    "random": ("regularity", "decay", "seed", "amplitude", "distribution"),
-    "ground_state": ("expression", "rotation"),
-    "formula": ("expression",),
-    "file": ("path", "dataset", "space", "frame", "axes", "resample"),
-}
 
 
 @dataclass(frozen=True)
@@ -27,33 +19,6 @@ class GridKeys:
     length: tuple[float, ...] = key(values.several(values.positive), (2 * pi,))
     dealias: float = key(values.positive, 1.0)
     origin: tuple[float | str, ...] = key(values.origin, (0.0,))
-
-
-@dataclass(frozen=True)
-class Initial:
-    """[initial]: the field at t = 0."""
-
-    kind: str | None = key(values.choice(KINDS), None)  # with components, each may have its own
-    regularity: float | None = key(values.number, None)
-    decay: float | None = key(values.number, None)
-    seed: int | None = key(values.count, None)
-    amplitude: str | None = key(values.formula, None)
-    distribution: str | None = key(values.choice(("phase", "gaussian")), None)
-    expression: str | None = key(values.formula, None)
-    path: str | None = key(values.path, None)
-    dataset: str | tuple[str, ...] | None = key(values.names, None)
-    space: str | None = key(keys.space, None)
-    frame: int | None = key(values.whole_number, None)
-    axes: str | None = key(values.axes, None)
-    resample: bool | None = key(values.switch, None)
-    factor: str | None = key(values.formula, None)
-    mass: float | None = key(values.non_negative, None)  # 0 leaves a component empty
-    rotation: float | None = key(values.number, None)
-    noise: str | None = key(values.formula, None)
-
-    def exponent(self, ndim: int) -> float:
-        """p in |û| = √2 (1 + |k|)^−p."""
-        return self.decay if self.decay is not None else ndim / 2 + (self.regularity or 0)
 
 
 @dataclass(frozen=True)

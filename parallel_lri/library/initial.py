@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..case.initial import completed, generated
+from ..case.initial import Initial, completed, generated
 from ..case.recipes import Recipe
-from ..case.sections import Initial
 from ..foundations.errors import InputError
 from ..foundations.hashing import Purpose, component_seed
 from ..inputs import values

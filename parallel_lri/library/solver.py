@@ -35,13 +35,14 @@ from ..inputs.arguments import Arguments, Data
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import TableReader
 from ..inputs.parameters import resolved
-from ..model import diagnostics
 from ..model.advancing import steps
 from ..model.control import Control
 from ..model.descent import GroundState
+from ..model.diagnostics import WEIGHTS
 from ..model.evolution import Evolution
 from ..model.extras import EXTRAS, Extras, require_possible, spectrum_columns
 from ..model.problem import Backend, GuardSwitches, Problem
+from ..model.scheme_checks import scheme_warnings
 from ..model.spectra import shells
 from ..model.watch import Warn, Watch
 from ..symbolic.graph import MODES, POINTS
@@ -155,7 +156,7 @@ class Solver:
             guards=_switches(guards),
         )
         self._attach(Evolution(problem, arguments.comm, arguments.step), arguments.parameters, given)
-        self._warn_of(self._evolution.warnings() + input_warnings(grid, problem.equation))
+        self._warn_of(scheme_warnings(self._evolution) + input_warnings(grid, problem.equation))
         self._warn_of(potential_warnings(problem, arguments.comm) + default_warnings(problem.equation, terms))
 
     def _attach(self, evolution: Evolution, parameters: Mapping[str, float], given: GivenTerms) -> None:
@@ -218,9 +219,9 @@ class Solver:
 
     def _change(self, **changes: Any) -> list[str]:
         """Change the problem, and return the warnings that are new."""
-        before = self._evolution.warnings()
+        before = scheme_warnings(self._evolution)
         self._evolution.change(**changes)
-        return [text for text in self._evolution.warnings() if text not in before]
+        return [text for text in scheme_warnings(self._evolution) if text not in before]
 
     @property
     def step(self) -> float:
@@ -439,7 +440,7 @@ class Solver:
             s: The exponent. 0 gives the L² norm.
             weight: "sobolev" for (1 + |k|²)^½, or "paper" for 1 + |k|.
         """
-        weight = values.parse("weight", values.choice(diagnostics.WEIGHTS), weight)
+        weight = values.parse("weight", values.choice(WEIGHTS), weight)
         return self._evolution.solution.norm(s, weight)
 
     @_uninterrupted

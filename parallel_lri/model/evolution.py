@@ -23,7 +23,6 @@ from ..symbolic.stacks import Stack, each, parts, total
 from ..symbolic.symbols import TIME, Field, Symbol, abs2, passing
 from ..terms.equation import Equation
 from . import spectral_books
-from .advice import poor_scheme_warning
 from .budget import Books, Budget, Parameters
 from .clock import Clock
 from .costs import memory_for
@@ -31,7 +30,7 @@ from .diagnostics import Measures, integrals
 from .point_books import PointBooks, exchanges
 from .problem import Problem
 from .programs import NamedProgram, Recent
-from .recording import order_warning, record, require_accepted, require_complete
+from .recording import record, require_accepted, require_complete
 from .solution import Solution
 from .state import INNER, SOLUTION, Progress, State
 from .stepping import NoFixedPoint, Stepper
@@ -83,7 +82,7 @@ class Evolution:
 
     def __init__(self, problem: Problem, comm: Intracomm, tau: float) -> None:
         self.grid, self.comm, self.bytes_a_rank = problem.grid, comm, 0
-        engine, self._engine_notice = usable(problem.backend.engine, comm)
+        engine, self.engine_notice = usable(problem.backend.engine, comm)
         problem = replace(problem, backend=replace(problem.backend, engine=engine))
         self.require_room(problem)
         self._solution = Solution.on(self.grid, comm, problem.backend, problem.equation.components)
@@ -348,14 +347,3 @@ class Evolution:
 
     def finished(self, end: float) -> bool:
         return self.clock.steps_left(end) <= 0 or self.peaked
-
-    def warnings(self) -> list[str]:
-        """About the problem itself, for whoever sets it up."""
-        scheme = self.problem.scheme
-        ignored = [
-            f"the scheme {scheme.name} never uses {term.used_through}, so {term.phrase} has no effect on its steps. "
-            f"If that is meant, set {term.name} = 0"
-            for term in self.stepper.recording.ignored(self.equation)
-        ]
-        about_scheme = order_warning(scheme, self.equation, self.grid), poor_scheme_warning(self.problem)
-        return list(filter(None, [self._engine_notice, *about_scheme, *ignored]))

@@ -6,6 +6,7 @@ from math import isfinite, pi, sqrt
 import numpy as np
 
 from ..engines.base import Formulas
+from ..engines.precision import SMALLEST_IN_SINGLE
 from ..foundations.errors import InputError, NumericalError
 from ..foundations.grid import Grid
 from ..foundations.hashing import component_seed
@@ -18,7 +19,6 @@ from ..symbolic.symbols import TIME, number
 from ..terms.equation import Equation
 from ..terms.kernel import Kernel
 from ..terms.response import Response
-from .advice import SMALLEST_IN_SINGLE
 from .descent import Descent, GroundState, Landscape, Report
 from .evolution import Evolution
 from .fixed_masses import FixedMasses

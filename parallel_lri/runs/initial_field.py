@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..case.edges import input_warnings
-from ..case.initial import factor_source, generated, noise_source
+from ..case.initial import Initial, factor_source, generated, noise_source
 from ..case.keys import KINDS, Case
 from ..case.recipes import Recipe, make
-from ..case.sections import Initial
 from ..inputs.keys import DataFile
 from ..model.descent import GroundState
 from ..model.evolution import Evolution

@@ -13,6 +13,7 @@ from ..inputs.keys import DataFile
 from ..inputs.sources import Source
 from ..model.evolution import Evolution
 from ..model.resampling import resampled
+from ..model.scheme_checks import scheme_warnings
 from ..model.state import SOLUTION
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, read_checkpoint
@@ -78,7 +79,7 @@ def restore_on(evolution: Evolution, checkpoint: Checkpoint, case: Case) -> SetU
         guards.recheck(bolder=case.time.scheme != old.time.scheme)
     if guards != state.progress.guards:
         guards.file_outdated_alarms(evolution.clock.step)
-    return SetUp(evolution, checkpoint.history, evolution.warnings())
+    return SetUp(evolution, checkpoint.history, scheme_warnings(evolution))
 
 
 def _on_grid(source: Source, old: Case, case: Case, comm: Intracomm) -> Source:

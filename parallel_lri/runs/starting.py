@@ -18,6 +18,7 @@ from ..model.evolution import Evolution
 from ..model.extras import fields_for
 from ..model.guards import Alarm
 from ..model.problem import ExtraMemory, Problem
+from ..model.scheme_checks import scheme_warnings
 from ..model.state import Fingerprint
 from ..readers.datafile import file_source
 from ..schemes import Scheme
@@ -96,5 +97,5 @@ def start_on(evolution: Evolution, case: Case, recipes: Mapping[str, Recipe], sa
     # A start that does not fit spoils the whole run, so every summary of it says so.
     evolution.progress.guards.alarms |= {f"start {n}": Alarm(text, 1.0) for n, text in enumerate(misfits)}
     about_inputs = with_jumps_joined(equation_warnings(case, evolution.equation) + remarks.warnings, case.grid)
-    warnings = evolution.warnings() + about_inputs + misfits
+    warnings = scheme_warnings(evolution) + about_inputs + misfits
     return SetUp(evolution, file_notes(recipes, evolution.equation) | remarks.notes, warnings)
