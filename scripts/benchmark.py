@@ -19,7 +19,7 @@ import numpy as np
 import parallel_lri as lri
 from parallel_lri.analysis.figures import legend_below, new_figure, save
 from parallel_lri.engines.precision import PRECISIONS
-from parallel_lri.studies.rivals import stepping
+from parallel_lri.studies.peers import stepping
 
 from script import main
 

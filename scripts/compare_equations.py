@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import parallel_lri as lri
-from parallel_lri.model.costs import transforms_a_step
+from parallel_lri.evolution.costs import transforms_a_step
 
 from script import main
 

@@ -19,7 +19,7 @@ from parallel_lri.foundations.communicators import private
 from parallel_lri.runs.starting import start
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.studies.figures import draw_errors
-from parallel_lri.studies.rivals import stepping
+from parallel_lri.studies.peers import stepping
 from parallel_lri.studies.study import Study
 
 from script import PROJECT, main

@@ -5,8 +5,8 @@ import pytest
 
 import parallel_lri as lri
 from parallel_lri.engines.compiled.passes import cut
-from parallel_lri.model.problem import Problem
-from parallel_lri.model.recording import record
+from parallel_lri.evolution.problem import Problem
+from parallel_lri.evolution.recording import record
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.symbolic.graph import MODES
 from parallel_lri.symbolic.grid import SymbolicGrid

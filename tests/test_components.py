@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import parallel_lri as lri
-from parallel_lri.model.costs import transforms_a_step
+from parallel_lri.evolution.costs import transforms_a_step
 from parallel_lri.schemes import SCHEMES
 
 import oracle

@@ -11,7 +11,7 @@ import parallel_lri as lri
 from parallel_lri.case.casefile import load
 from parallel_lri.case.keys import DataFile
 from parallel_lri.foundations.boxes import whole
-from parallel_lri.inputs.sources import assembled
+from parallel_lri.inputs.lazy_fields import assembled
 from parallel_lri.readers.datafile import file_source
 from parallel_lri.readers.matlab_v5 import mat_arrays
 

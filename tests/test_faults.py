@@ -149,7 +149,7 @@ def test_a_launcher_of_another_mpi_is_noticed_before_writing():
 @pytest.mark.parametrize("failing", ["[0]", "[2]", "[0, 1, 2]"])
 def test_an_exception_on_any_rank_ends_the_job_with_one_report(failing):
     sabotage = (
-        "from mpi4py import MPI; from parallel_lri.model.stepping import Stepper\n"
+        "from mpi4py import MPI; from parallel_lri.evolution.stepping import Stepper\n"
         f"if MPI.COMM_WORLD.rank in {failing}: Stepper.__call__ = lambda *_: 1 / 0"
     )
     result = cli("run", case_file(), ranks=3, program=program_after(sabotage), status=1)

@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import circulant
 
 import parallel_lri as lri
-from parallel_lri.model import descent
+from parallel_lri.starts import descent
 
 from launch import cli, message
 from oracle import assert_close

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import parallel_lri as lri
-from parallel_lri.model.costs import transforms_a_step
+from parallel_lri.evolution.costs import transforms_a_step
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.terms import TERMS, WIDER
 

@@ -6,7 +6,7 @@ import pytest
 from parallel_lri import Solver
 from parallel_lri.inputs.fields import rough
 from parallel_lri.studies.padded_fftw import PaddedFFTW
-from parallel_lri.studies.rivals import RIVALS, six_transform_lri2
+from parallel_lri.studies.peers import RIVALS, six_transform_lri2
 from parallel_lri.symbolic.phi import phi2
 
 import oracle

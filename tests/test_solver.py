@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import parallel_lri as lri
 from parallel_lri.engines.decomposition import decompose
-from parallel_lri.model.clock import Clock
+from parallel_lri.evolution.clock import Clock
 
 from oracle import assert_close, noise
 from runs import case

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import parallel_lri as lri
-from parallel_lri.model.stepping import Stepper
+from parallel_lri.evolution.stepping import Stepper
 from parallel_lri.schemes import SCHEMES
 
 import oracle

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import parallel_lri as lri
+from parallel_lri.evolution.stepping import Stepper
 from parallel_lri.foundations import interrupts
-from parallel_lri.model.stepping import Stepper
 
 import oracle
 from interrupting import signal_at_call

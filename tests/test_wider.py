@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import parallel_lri as lri
-from parallel_lri.model.costs import transforms_a_step
+from parallel_lri.evolution.costs import transforms_a_step
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.terms.response import Response, _at
 

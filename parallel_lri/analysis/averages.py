@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..case.keys import Case
+from ..diagnostics.spectra import shells
 from ..foundations.collective import on_root, together
 from ..foundations.errors import LriError
-from ..model.spectra import shells
 from ..storage import series
 from ..storage.directory import RunDirectory
 from ..storage.files import replacing, unreadable

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..case import casefile
+from ..case.compatibility import require_same_physics
 from ..case.keys import Case, build
-from ..case.sameness import require_same_physics
 from ..foundations.errors import InputError
 from ..inputs import values
 from ..inputs.formula import shown, suggestion

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..evolution.solution import Solution
 from ..foundations.boxes import ceil_div, pieces, whole
 from ..foundations.grid import AXES
-from ..model.solution import Solution
 from ..storage.checkpoint import Checkpoint, read_checkpoint
 from ..storage.formats import check_version, components_of, reading
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.diagnostics import ENERGIES
-from ..model.extras import KINETIC
+from ..diagnostics.extras import KINETIC
+from ..evolution.measures import ENERGIES
 from .averages import COUNT, means_and_errors
 from .figures import draw_band, legend_below, norm_name
 

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from ..case.keys import Case, build
+from ..diagnostics.extras import KINETIC
 from ..foundations.errors import InputError
 from ..foundations.grid import shape_text
-from ..model.extras import KINETIC
 from ..storage.directory import RunDirectory, step_of
 from ..storage.files import named
 from .averages import COUNT, ERROR

@@ -1,1 +1,1 @@
-"""Cases: their keys, their TOML files, and the formulas in them."""
+"""Cases: their sections and keys, and their TOML files."""

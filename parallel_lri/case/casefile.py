@@ -14,9 +14,9 @@ from ..inputs.formula import shown, suggestion
 from ..inputs.keys import keys_of
 from ..inputs.misspellings import unknown_key
 from ..inputs.parameters import names_in
+from ..starts.initial import SPECTRUM_KEYS
 from ..terms import TERMS
 from .components import shared_key
-from .initial import SPECTRUM_KEYS
 from .keys import KEYS, KINDS, Case, build
 
 MOST_BYTES = 65536

@@ -9,9 +9,9 @@ from ..foundations.hashing import component_seed
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import TableReader
 from ..inputs.misspellings import unknown_key
+from ..starts.initial import SPECTRUM_KEYS, Initial, completed, keys_with_a_meaning
 from ..terms import TERMS
 from ..terms.mixture import JOINT, OWN, require_names
-from .initial import SPECTRUM_KEYS, Initial, completed, keys_with_a_meaning
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..foundations.grid import Grid, shape_text
+from ..starts.initial import Initial
 from ..terms import TERMS
 from ..terms.term import formula_text
-from .initial import Initial
 from .keys import Case
 from .sections import Time
 

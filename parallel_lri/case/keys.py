@@ -8,24 +8,24 @@ from typing import Any
 
 import tomli_w
 
+from ..diagnostics.extras import require_possible
+from ..evolution.clock import Clock
+from ..evolution.problem import Backend, GuardSwitches
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..inputs import values
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import DataFile, Key, TableReader, keys_of
+from ..inputs.lazy_fields import Source
 from ..inputs.misspellings import unknown_key
 from ..inputs.parameters import resolved
-from ..inputs.sources import Source
-from ..model.clock import Clock
-from ..model.extras import require_possible
-from ..model.ground_state import require_minimiser
-from ..model.problem import Backend, GuardSwitches
+from ..starts.ground_state import require_minimiser
+from ..starts.initial import KINDS, Initial, completed, factor_source, generated, noise_source
 from ..terms import TERMS
 from ..terms.equation import Equation
 from ..terms.mixture import JOINT, OWN, Mixture
 from ..terms.term import FileReader, Term
 from .components import Component, initials, read_components
-from .initial import KINDS, Initial, completed, factor_source, generated, noise_source
 from .sections import Checkpoints, Ensemble, GridKeys, Output, Parallel, Time
 
 __all__ = ["KEYS", "KINDS", "Case", "DataFile", "build"]

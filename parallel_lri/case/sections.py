@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from math import pi
 
+from ..diagnostics.extras import EXTRAS
 from ..engines.choice import ENGINES
 from ..engines.precision import PRECISIONS
 from ..inputs import values
 from ..inputs.keys import key
-from ..model.extras import EXTRAS
-from . import schemes
+from ..schemes import lookup
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Time:
 
     step: float = key(values.positive)
     end: float = key(values.non_negative)
-    scheme: str = key(schemes.name, "lri2")
+    scheme: str = key(lookup.name, "lri2")
     precision: str = key(values.choice(PRECISIONS), "double")
     adaptive: float | None = key(values.positive, None)
     stop_at_max_abs: float | None = key(values.positive, None)

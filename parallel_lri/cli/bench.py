@@ -6,12 +6,12 @@ import json
 from argparse import Namespace
 
 from ..engines.precision import PRECISIONS
+from ..evolution.problem import Backend
 from ..foundations.grid import Grid
 from ..inputs import values
-from ..model.problem import Backend
 from ..schemes import SCHEMES
 from ..studies.bench import bench, summary
-from ..studies.rivals import RIVALS
+from ..studies.peers import RIVALS
 from .launcher import Process
 from .parser import listed
 

@@ -14,23 +14,23 @@ from ..analysis.averages import COUNT
 from ..analysis.results import Results
 from ..case import casefile
 from ..case.describe import describe
-from ..case.edges import input_warnings, with_jumps_joined
 from ..case.keys import Case, build
-from ..case.start_checks import formula_warnings, potential_warnings
 from ..engines.compiled.footprint import traffic
 from ..engines.decomposition import Decomposition, decompose, fitting_counts, process_grids
 from ..engines.precision import PRECISIONS
 from ..ensembles.groups import Grouping, choose_grouping, size_asked_for
-from ..ensembles.settling import require_randomness
+from ..ensembles.session import require_randomness
 from ..ensembles.tally import MOST_LISTED
+from ..evolution.costs import memory_for, transforms_a_step
+from ..evolution.problem import Problem
+from ..evolution.recording import order_warning
 from ..foundations.errors import InputError
 from ..foundations.grid import shape_text
 from ..foundations.memory import available_bytes
 from ..foundations.units import bytes_text, labelled
+from ..guards.edges import input_warnings, with_jumps_joined
+from ..guards.start_checks import formula_warnings, potential_warnings
 from ..inputs import values
-from ..model.costs import memory_for, transforms_a_step
-from ..model.problem import Problem
-from ..model.recording import order_warning
 from ..readers.listing import listing
 from ..runs.initial_field import equation_warnings, recipes_of
 from ..runs.preview import step_check

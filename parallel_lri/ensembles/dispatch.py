@@ -9,9 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..case import casefile, schemes
+from ..case import casefile
 from ..case.casefile import CaseLike, Overrides
-from ..case.schemes import SchemeLike
 from ..foundations.collective import on_root
 from ..foundations.communicators import private
 from ..foundations.errors import InputError
@@ -21,8 +20,10 @@ from ..runs.loop import Callback, Outcome
 from ..runs.report import Report
 from ..runs.session import Session
 from ..runs.stopping import Job
+from ..schemes import lookup
+from ..schemes.lookup import SchemeLike
 from ..storage.directory import RunDirectory
-from .settling import restart_ensemble, run_ensemble
+from .session import restart_ensemble, run_ensemble
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -91,7 +92,7 @@ def _in_a_program(
     comm: Intracomm | None, verbose: bool, callback: Callback | None, scheme: SchemeLike | None
 ) -> Iterator[Session]:
     """A session in which Ctrl-C takes effect between two steps, and on every rank."""
-    comm, own = private(comm), None if scheme is None else values.parse("scheme", schemes.scheme, scheme)
+    comm, own = private(comm), None if scheme is None else values.parse("scheme", lookup.scheme, scheme)
     with HeldSignals(comm) as signals:
         job = Job(take_interrupts=signals.deliver, among=signals.among)
         yield Session(comm, Report(comm, verbose), job, callback and partial(signals.call, callback), own)

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 from ..case.keys import Case
 from ..engines.decomposition import decompose, process_grids
+from ..evolution.costs import memory_for
 from ..foundations import memory
 from ..foundations.collective import on_root
 from ..foundations.communicators import split
 from ..foundations.errors import InputError
-from ..model.costs import memory_for
 from ..runs.starting import problem_of
 from ..schemes import Scheme
 

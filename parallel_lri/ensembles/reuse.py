@@ -6,19 +6,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..case.initial import noise_source
 from ..case.keys import Case
-from ..case.recipes import Recipe
+from ..diagnostics.extras import Extras
+from ..evolution.clock import Clock
+from ..evolution.evolution import Evolution
+from ..evolution.state import SOLUTION, Fingerprint, Progress, State
 from ..foundations.errors import InputError
-from ..inputs.sources import Source
-from ..model.clock import Clock
-from ..model.evolution import Evolution
-from ..model.extras import Extras
-from ..model.state import SOLUTION, Fingerprint, Progress, State
+from ..inputs.lazy_fields import Source
 from ..runs.initial_field import recipes_of
 from ..runs.restoring import restore, restore_on
 from ..runs.starting import SetUp, new_evolution, start_on
 from ..schemes import Scheme
+from ..starts.initial import noise_source
+from ..starts.recipes import Recipe
 from ..storage.checkpoint import Checkpoint
 
 if TYPE_CHECKING:

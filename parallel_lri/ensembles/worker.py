@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 
 from ..analysis.averages import BATCH
 from ..case.keys import Case
+from ..evolution.guard_memory import Alarm
 from ..foundations.collective import on_root
 from ..foundations.errors import LriError, NumericalError
+from ..guards.watch import Watch
 from ..library.solver import Solver
-from ..model.guards import Alarm
-from ..model.watch import Watch
 from ..runs.initial_field import recipes_of
 from ..runs.loop import AfterStep, take_steps
 from ..runs.recorder import Recorder

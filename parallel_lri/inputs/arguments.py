@@ -19,8 +19,8 @@ from ..symbolic.symbols import node_of
 from . import values
 from .closures import frozen, is_pure
 from .fields import formula_source, mode_source
+from .lazy_fields import Pieces, Source
 from .parameters import substituted
-from .sources import Pieces, Source
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

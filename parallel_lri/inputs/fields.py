@@ -13,7 +13,7 @@ from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid, k_squared
 from ..foundations.hashing import Purpose, complex_normal, mode_keys, uniform
 from .formula import Formula, shown
-from .sources import Source, piecewise
+from .lazy_fields import Source, piecewise
 
 MOST_SAMPLES = 4096  # in a cell
 

@@ -11,7 +11,7 @@ from ..foundations.collective import together
 from ..foundations.errors import InputError
 from ..symbolic.graph import MODES, POINTS
 from ..symbolic.symbols import Symbol
-from .sources import Pieces, Source
+from .lazy_fields import Pieces, Source
 
 
 def load(engine: Engine, field: Symbol, source: Source, combine: np.ufunc | None = None, checked: bool = True) -> None:

@@ -12,8 +12,8 @@ from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from .arguments import Arguments
 from .fields import mode_source, of_wavenumbers
+from .lazy_fields import Source
 from .parameters import substituted
-from .sources import Source
 
 Modes = Sequence[np.ndarray]  # signed mode numbers along each axis, shaped to broadcast
 _SAMPLES = {1: 1024, 2: 48, 3: 12}  # along an axis, for each sign and each of two spacings

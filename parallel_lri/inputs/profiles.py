@@ -14,10 +14,10 @@ from ..symbolic.symbols import Field, Symbol
 from . import moving
 from .arguments import Arguments
 from .fields import formula_source, parsed
+from .lazy_fields import Source, assembled
 from .loading import load, load_real, require_representable, source_in
 from .moving import MovingField
 from .parameters import substituted
-from .sources import Source, assembled
 
 _SAMPLES = {1: 256, 2: 16, 3: 8}  # lines of points, along each axis but the last
 

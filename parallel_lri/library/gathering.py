@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..evolution.solution import Solution
 from ..foundations.boxes import pieces, relative, shape_of
 from ..foundations.collective import together
-from ..model.solution import Solution
 from ..symbolic.graph import MODES, POINTS
 
 MESSAGE_POINTS = 1 << 22  # 64 MiB: far below the 2 GiB at which MPI's counts overflow

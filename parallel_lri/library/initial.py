@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..case.initial import Initial, completed, generated
-from ..case.recipes import Recipe
 from ..foundations.errors import InputError
 from ..foundations.hashing import Purpose, component_seed
 from ..inputs import values
@@ -15,8 +13,10 @@ from ..inputs.arguments import Arguments, Data
 from ..inputs.fields import with_normal_factors
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import TableReader
+from ..inputs.lazy_fields import Source
 from ..inputs.parameters import substituted
-from ..inputs.sources import Source
+from ..starts.initial import Initial, completed, generated
+from ..starts.recipes import Recipe
 
 
 def for_each_component(arguments: Arguments, chosen: str | None, **given: Any) -> list[dict[str, Any] | None]:

@@ -16,35 +16,35 @@ from ..analysis.figures import panels
 from ..analysis.sections import of_solution
 from ..analysis.spectrum_panels import draw_spectra
 from ..case import keys as case_keys
-from ..case import schemes
-from ..case.edges import input_warnings
 from ..case.keys import Case
-from ..case.recipes import make
-from ..case.schemes import SchemeLike
-from ..case.start_checks import potential_warnings
+from ..diagnostics.extras import EXTRAS, Extras, require_possible, spectrum_columns
+from ..diagnostics.spectra import shells
 from ..engines.choice import ENGINES
 from ..engines.precision import PRECISIONS
+from ..evolution.control import Control
+from ..evolution.evolution import Evolution
+from ..evolution.measures import WEIGHTS
+from ..evolution.problem import Backend, GuardSwitches, Problem
 from ..foundations.boxes import Box
 from ..foundations.collective import warn
 from ..foundations.communicators import private
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid, shape_text
 from ..foundations.interrupts import HeldSignals
+from ..guards.advancing import steps
+from ..guards.edges import input_warnings
+from ..guards.scheme_checks import scheme_warnings
+from ..guards.start_checks import potential_warnings
+from ..guards.watch import Warn, Watch
 from ..inputs import values
 from ..inputs.arguments import Arguments, Data
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import TableReader
 from ..inputs.parameters import resolved
-from ..model.advancing import steps
-from ..model.control import Control
-from ..model.descent import GroundState
-from ..model.diagnostics import WEIGHTS
-from ..model.evolution import Evolution
-from ..model.extras import EXTRAS, Extras, require_possible, spectrum_columns
-from ..model.problem import Backend, GuardSwitches, Problem
-from ..model.scheme_checks import scheme_warnings
-from ..model.spectra import shells
-from ..model.watch import Warn, Watch
+from ..schemes import lookup
+from ..schemes.lookup import SchemeLike
+from ..starts.descent import GroundState
+from ..starts.recipes import make
 from ..symbolic.graph import MODES, POINTS
 from ..terms import TERMS
 from ..terms.equation import Equation, default_warnings
@@ -146,7 +146,7 @@ class Solver:
         problem = Problem(
             grid,
             given.equation(arguments),
-            values.parse("scheme", schemes.scheme, scheme),
+            values.parse("scheme", lookup.scheme, scheme),
             Control(_limit("adaptive", adaptive, arguments), _limit("stop_at_max_abs", stop_at_max_abs, arguments)),
             Backend(
                 values.parse("engine", values.choice(ENGINES), engine),
@@ -238,13 +238,13 @@ class Solver:
     def scheme(self) -> SchemeLike:
         """The scheme's name, or your own function."""
         scheme = self._evolution.problem.scheme
-        return scheme.formula if scheme.name.startswith(schemes.OWN) else scheme.name
+        return scheme.formula if scheme.name.startswith(lookup.OWN) else scheme.name
 
     @scheme.setter
     @_uninterrupted
     def scheme(self, scheme: SchemeLike) -> None:
         self._require_changeable("scheme")
-        self._warn_of(self._change(scheme=values.parse("scheme", schemes.scheme, scheme)))
+        self._warn_of(self._change(scheme=values.parse("scheme", lookup.scheme, scheme)))
 
     @property
     def adaptive(self) -> float | None:

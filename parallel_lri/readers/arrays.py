@@ -13,7 +13,7 @@ import numpy as np
 from ..foundations.boxes import Box, overlap, pieces, relative, shape_of, whole
 from ..foundations.errors import InputError
 from ..foundations.units import bytes_text
-from ..inputs.sources import assembled
+from ..inputs.lazy_fields import assembled
 
 POINTS = 1 << 16  # read at once
 MOST_WHOLE = 64 << 20  # bytes of a file that has to be read whole

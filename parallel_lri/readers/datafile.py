@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..case.keys import Case, DataFile
+from ..evolution.resampling import resampled
 from ..foundations.boxes import Box
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..inputs.sources import Pieces, Source, common_modes
-from ..model.resampling import resampled
+from ..inputs.lazy_fields import Pieces, Source, common_modes
 from ..storage.checksum import verify
 from . import plausibility
 from .arrays import StoredArray

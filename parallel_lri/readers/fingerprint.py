@@ -10,7 +10,7 @@ import numpy as np
 from ..foundations.boxes import Box, shape_of, share, whole
 from ..foundations.collective import together, total
 from ..foundations.grid import shape_text
-from ..inputs.sources import Pieces
+from ..inputs.lazy_fields import Pieces
 from ..storage.checksum import MODULUS, checksum
 
 if TYPE_CHECKING:

@@ -6,14 +6,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ..case.edges import input_warnings
-from ..case.initial import Initial, factor_source, generated, noise_source
 from ..case.keys import KINDS, Case
-from ..case.recipes import Recipe, make
+from ..evolution.evolution import Evolution
+from ..guards.edges import input_warnings
 from ..inputs.keys import DataFile
-from ..model.descent import GroundState
-from ..model.evolution import Evolution
 from ..readers.datafile import file_source
+from ..starts.descent import GroundState
+from ..starts.initial import Initial, factor_source, generated, noise_source
+from ..starts.recipes import Recipe, make
 from ..terms import TERMS
 from ..terms.equation import Equation, default_warnings
 

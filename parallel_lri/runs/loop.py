@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..case.keys import Case
+from ..evolution.evolution import Evolution
+from ..evolution.measures import Measures
 from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, seconds_text
+from ..guards.advancing import steps
+from ..guards.watch import Watch
 from ..library.solver import Solver
-from ..model.advancing import steps
-from ..model.diagnostics import Measures
-from ..model.evolution import Evolution
-from ..model.watch import Watch
 from ..storage.checkpoint import checkpoint_bytes
 from ..storage.directory import RunDirectory
 from .recorder import Recorder

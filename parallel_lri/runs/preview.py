@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..case.keys import Case
-from ..case.recipes import Recipe
 from ..foundations.boxes import whole
 from ..foundations.grid import Grid, shape_text
-from ..inputs.sources import Source, assembled
-from ..model.advice import Adviser, poor_scheme_warning
+from ..guards.advice import Adviser, poor_scheme_warning
+from ..inputs.lazy_fields import Source, assembled
+from ..starts.recipes import Recipe
 from ..symbolic.evaluation import Numbers, evaluate, on_box
 from ..symbolic.graph import MODES, POINTS, REAL, TRANSFORMS, Node
 from ..symbolic.grid import SymbolicGrid

@@ -11,11 +11,11 @@ from pathlib import Path
 from time import perf_counter
 
 from ..case.keys import Case, Output
+from ..diagnostics.extras import Extras, spectrum_columns
+from ..diagnostics.spectra import shells
 from ..foundations.collective import on_root, together
 from ..foundations.grid import Grid
-from ..model.extras import Extras, spectrum_columns
-from ..model.spectra import shells
-from ..model.watch import Watch
+from ..guards.watch import Watch
 from ..storage import series
 from ..storage.background import Later
 from ..storage.checkpoint import Checkpoint, write_checkpoint

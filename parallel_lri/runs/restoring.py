@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from ..case.keys import Case
 from ..engines.precision import DOUBLE
+from ..evolution.evolution import Evolution
+from ..evolution.resampling import resampled
+from ..evolution.state import SOLUTION
 from ..foundations.collective import on_root
+from ..guards.scheme_checks import scheme_warnings
 from ..inputs.keys import DataFile
-from ..inputs.sources import Source
-from ..model.evolution import Evolution
-from ..model.resampling import resampled
-from ..model.scheme_checks import scheme_warnings
-from ..model.state import SOLUTION
+from ..inputs.lazy_fields import Source
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, read_checkpoint
 from ..storage.checksum import verify

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..case.keys import Case
+from ..evolution.problem import Backend
+from ..evolution.solution import Solution
 from ..foundations.boxes import pieces, relative
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..inputs.keys import DataFile
+from ..inputs.lazy_fields import Source
 from ..inputs.loading import load_real
-from ..inputs.sources import Source
-from ..model.problem import Backend
-from ..model.solution import Solution
 from ..readers.datafile import file_source
 from ..storage.checkpoint import Checkpoint
 from ..symbolic.graph import POINTS, REAL

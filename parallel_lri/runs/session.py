@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING
 from .._version import this_release
 from ..case import casefile
 from ..case.casefile import Overrides
+from ..case.compatibility import require_same_physics
 from ..case.describe import describe
 from ..case.keys import Case
-from ..case.sameness import require_same_physics
 from ..foundations.collective import on_root
 from ..foundations.errors import InputError
 from ..foundations.units import bytes_text
+from ..guards import advancing
+from ..guards.watch import Watch
 from ..inputs import values
-from ..model import advancing
-from ..model.watch import Watch
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes
 from ..storage.directory import RunDirectory, free_name, step_of

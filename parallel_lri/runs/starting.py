@@ -6,22 +6,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..case import schemes
-from ..case.edges import with_jumps_joined
 from ..case.keys import Case
-from ..case.recipes import Recipe
-from ..case.start_checks import potential_warnings
+from ..diagnostics.extras import fields_for
+from ..evolution.control import Control
+from ..evolution.evolution import Evolution
+from ..evolution.guard_memory import Alarm
+from ..evolution.problem import ExtraMemory, Problem
+from ..evolution.state import Fingerprint
+from ..guards.edges import with_jumps_joined
+from ..guards.scheme_checks import scheme_warnings
+from ..guards.start_checks import potential_warnings
 from ..inputs import values
-from ..model import ground_state
-from ..model.control import Control
-from ..model.evolution import Evolution
-from ..model.extras import fields_for
-from ..model.guards import Alarm
-from ..model.problem import ExtraMemory, Problem
-from ..model.scheme_checks import scheme_warnings
-from ..model.state import Fingerprint
 from ..readers.datafile import file_source
-from ..schemes import Scheme
+from ..schemes import Scheme, lookup
+from ..starts import ground_state
+from ..starts.recipes import Recipe
 from ..terms.equation import Equation
 from .initial_field import equation_warnings, recipes_of, set_initial
 
@@ -54,7 +53,7 @@ def _extra_memory(case: Case, equation: Equation, spare: int) -> ExtraMemory:
 
 def problem_of(case: Case, equation: Equation, own: Scheme | None = None, spare: int = 0) -> Problem:
     """`spare` is the number of fields that the caller will hold."""
-    scheme = own or values.parse("time.scheme", schemes.scheme, case.time.scheme)
+    scheme = own or values.parse("time.scheme", lookup.scheme, case.time.scheme)
     control = Control(case.time.adaptive, case.time.stop_at_max_abs, case.output.snapshot_interval)
     return Problem(
         case.grid, equation, scheme, control, case.backend, _extra_memory(case, equation, spare), case.guards

@@ -1,6 +1,6 @@
 """Telling a run that mostly waits for the network what would send less."""
 
-from ..model.evolution import Evolution
+from ..evolution.evolution import Evolution
 
 MOSTLY = 0.5  # of the time
 ENOUGH_SECONDS, ENOUGH_STEPS = 1.0, 10  # to judge by

@@ -5,7 +5,7 @@ from functools import partial
 from ..terms import WIDER
 from ..terms.mixture import COMPONENTS
 from ..terms.nonlinearity import LOSSY
-from . import mixture, truncated, wider
+from . import general, mixture, truncated
 from .lri1 import lri1
 from .lri2 import lri2
 from .lri2_merged import lri2_merged, merged_kick
@@ -34,8 +34,8 @@ SCHEMES = {
             largest_phase=1,
             filters=True,
             truncated=Truncated(truncated.lri2),
-            wider=Form(wider.lri2, truncated.wider_lri2),
-            mixture=Form(partial(wider.lri2, row=mixture.row), partial(truncated.wider_lri2, row=mixture.row)),
+            wider=Form(general.lri2, truncated.wider_lri2),
+            mixture=Form(partial(general.lri2, row=mixture.row), partial(truncated.wider_lri2, row=mixture.row)),
         ),
         Scheme(
             "lri2-merged",
@@ -46,8 +46,8 @@ SCHEMES = {
             kicks_first=True,
             filters=True,
             truncated=Truncated(truncated.merged(merged_kick)),
-            wider=Form(wider.lri2_merged, truncated.merged(wider.merged_kick)),
-            mixture=Form(partial(wider.lri2_merged, kick=mixture.merged_kick), truncated.merged(mixture.merged_kick)),
+            wider=Form(general.lri2_merged, truncated.merged(general.merged_kick)),
+            mixture=Form(partial(general.lri2_merged, kick=mixture.merged_kick), truncated.merged(mixture.merged_kick)),
         ),
         Scheme("lri2-symmetric", lri2_symmetric, 2, (*_REVERSIBLE, "absorption"), largest_phase=1.4, filters=True),
         Scheme("lri1", lri1, 1, _LOSSY, taylor=1, largest_phase=1, filters=True),

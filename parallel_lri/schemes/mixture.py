@@ -10,9 +10,9 @@ from numpy import conj, exp, sqrt
 from ..symbolic.phi import phi2
 from ..symbolic.stacks import Matrix, Stack, each, total
 from ..symbolic.symbols import is_zero
+from .general import kick_filter
 from .lri2_merged import bogoliubov
 from .step import Field, Step
-from .wider import kick_filter
 
 Phase = Callable[[Field], Field]  # that a factor turns by against its product, within a time h
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from numpy import conj, where
 
 from ..symbolic.phi import phi2
-from . import wider
+from . import general
 from .splitting import kick
 from .step import Field, Step
 
@@ -32,7 +32,7 @@ def lri2(u_hat: Field, s: Step) -> Field:
     return E * (u_hat + A_hat) + B_hat
 
 
-def wider_lri2(u_hat: Field, s: Step, row: wider.Row = wider.row) -> Field:
+def wider_lri2(u_hat: Field, s: Step, row: general.Row = general.row) -> Field:
     tau = s.tau
     u, filtered, _ = row(u_hat, s, s.t, 1)
     A_hat = s.fft(tau / 2 * filtered * u)
@@ -66,7 +66,7 @@ def strang(y_hat: Field, s: Step, before: Field, after: Field) -> Field:
     )
 
 
-def merged(merged_kick: wider.Kick) -> Callable[..., Field]:
+def merged(merged_kick: general.Kick) -> Callable[..., Field]:
     """The step of a form of lri2-merged, from its kick."""
 
     def step(y_hat: Field, s: Step, before: Field, after: Field) -> Field:

@@ -16,12 +16,12 @@ import numpy as np
 from .._version import __version__, release_text
 from ..case.casefile import parse_tables
 from ..case.keys import Case, build
+from ..evolution.clock import Clock
+from ..evolution.evolution import Evolution
+from ..evolution.state import INNER, SOLUTION, Progress, State
 from ..foundations.boxes import Box, pieces
 from ..foundations.errors import InputError
-from ..inputs.sources import Pieces, Source, Sources, assembled
-from ..model.clock import Clock
-from ..model.evolution import Evolution
-from ..model.state import INNER, SOLUTION, Progress, State
+from ..inputs.lazy_fields import Pieces, Source, Sources, assembled
 from ..schemes import SCHEMES
 from ..symbolic.graph import MODES, POINTS
 from ..symbolic.stacks import Stack

@@ -8,9 +8,9 @@ from enum import StrEnum
 
 from ..case import casefile
 from ..case.keys import Case
+from ..evolution.guard_memory import Alarm
+from ..evolution.state import Progress
 from ..foundations.errors import LriError, NumericalError
-from ..model.guards import Alarm
-from ..model.state import Progress
 from .checkpoint import Checkpoint, read_checkpoint
 from .directory import ROSTER_COLUMNS, RunDirectory
 from .files import replacing, unreadable

@@ -6,8 +6,8 @@ from dataclasses import asdict, fields, is_dataclass
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
-from ..model.clock import Clock
-from ..model.state import Progress
+from ..evolution.clock import Clock
+from ..evolution.state import Progress
 from .migration import in_current_format
 
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from ..case.keys import Case
 from ..engines.base import LocalArray
+from ..evolution.evolution import Evolution
 from ..foundations.boxes import Box, whole
 from ..foundations.grid import AXES
-from ..model.evolution import Evolution
 from ..symbolic.graph import POINTS, abs2
 from .checksum import checksum
 from .files import aside, named

@@ -9,15 +9,15 @@ from statistics import median
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
+from ..evolution.evolution import Evolution
+from ..evolution.problem import Backend, ExtraMemory, Problem
 from ..foundations.grid import Grid, shape_text
 from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, labelled, seconds_text
 from ..inputs.fields import rough
-from ..model.evolution import Evolution
-from ..model.problem import Backend, ExtraMemory, Problem
 from ..schemes import Scheme
 from ..terms.equation import Equation
-from .rivals import RIVALS, Step, stepping
+from .peers import RIVALS, Step, stepping
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

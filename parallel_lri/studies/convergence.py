@@ -13,19 +13,19 @@ from typing import TYPE_CHECKING, Any
 from ..case import casefile
 from ..case.casefile import CaseLike, Overrides
 from ..case.keys import Case
-from ..case.schemes import SchemeLike
-from ..case.schemes import scheme as as_scheme
 from ..engines.decomposition import decompose
+from ..evolution.clock import Clock
+from ..evolution.measures import WEIGHTS
 from ..foundations.collective import on_root
 from ..foundations.communicators import private
 from ..foundations.errors import InputError
 from ..inputs import values
 from ..inputs.fields import formula_source
 from ..inputs.parameters import substituted
-from ..model.clock import Clock
-from ..model.diagnostics import WEIGHTS
 from ..runs.report import Report
 from ..schemes import SCHEMES
+from ..schemes.lookup import SchemeLike
+from ..schemes.lookup import scheme as as_scheme
 from ..storage.lock import claimed
 from . import tolerance as search
 from .figures import FIGURES, write_figures

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..case.describe import describe
 from ..case.keys import Case
+from ..evolution.recording import order_warning
+from ..evolution.resampling import carried
 from ..foundations.errors import NumericalError
 from ..foundations.grid import shape_text
 from ..foundations.units import seconds_text
 from ..inputs.fields import formula_source
-from ..model.recording import order_warning
-from ..model.resampling import carried
 from ..runs.report import Report
 from ..runs.starting import start
 from ..schemes import Scheme

@@ -7,14 +7,14 @@ from dataclasses import replace
 from math import nan
 from time import perf_counter
 
+from ..evolution.control import Control
+from ..evolution.evolution import Evolution
+from ..evolution.problem import ExtraMemory, GuardSwitches
+from ..evolution.state import SOLUTION
 from ..foundations.errors import InputError, NumericalError
-from ..inputs.sources import Source
-from ..model import advancing
-from ..model.control import Control
-from ..model.evolution import Evolution
-from ..model.problem import ExtraMemory, GuardSwitches
-from ..model.state import SOLUTION
-from ..model.watch import Watch
+from ..guards import advancing
+from ..guards.watch import Watch
+from ..inputs.lazy_fields import Source
 from ..schemes import Scheme
 from ..symbolic.symbols import Field, Symbol
 

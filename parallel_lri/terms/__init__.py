@@ -8,8 +8,8 @@ from .kernel import Kernel
 from .matrices import Coupling
 from .nonlinearity import LOSSY, VARYING, Nonlinearity
 from .potential import Potential
-from .pump import Pump
 from .response import Response
+from .source import Pump
 from .term import Term
 
 # In the order in which runs print them.

@@ -17,10 +17,10 @@ from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.fields import parsed
 from ..inputs.keys import Key
+from ..inputs.lazy_fields import Pieces, Source
 from ..inputs.loading import load, source_in
 from ..inputs.modes import ModeFunction
 from ..inputs.parameters import substituted
-from ..inputs.sources import Pieces, Source
 from ..symbolic import graph
 from ..symbolic.graph import MODES, REAL, Node
 from ..symbolic.grid import SymbolicGrid

@@ -9,7 +9,7 @@ from typing import Any
 from ..engines.base import Engine
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..inputs.sources import Source
+from ..inputs.lazy_fields import Source
 from ..symbolic.graph import MODES, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.phi import phi1, phi2
@@ -21,8 +21,8 @@ from .dispersion import Dispersion
 from .kernel import Kernel
 from .matrices import MatrixTerm
 from .nonlinearity import Nonlinearity
-from .pump import Pump
 from .response import Response
+from .source import Pump
 from .term import FieldTerm, Term
 
 

@@ -15,7 +15,7 @@ from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.fields import mode_source
 from ..inputs.keys import Key, key
-from ..inputs.sources import Source
+from ..inputs.lazy_fields import Source
 from ..symbolic import graph
 from ..symbolic.graph import MODES, Node
 from ..symbolic.grid import SymbolicGrid

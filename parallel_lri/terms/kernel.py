@@ -13,9 +13,9 @@ from ..foundations.grid import Grid
 from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.keys import Key
+from ..inputs.lazy_fields import Pieces, Source
 from ..inputs.loading import require_representable
 from ..inputs.modes import ModeFunction
-from ..inputs.sources import Pieces, Source
 from ..symbolic import graph
 from ..symbolic.graph import MODES, REAL
 from ..symbolic.grid import SymbolicGrid

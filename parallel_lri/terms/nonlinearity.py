@@ -14,8 +14,8 @@ from ..foundations.grid import Grid
 from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.keys import Key
+from ..inputs.lazy_fields import Source
 from ..inputs.profiles import Profile
-from ..inputs.sources import Source
 from ..inputs.values import Rows
 from ..symbolic.graph import REAL, Node
 from ..symbolic.grid import SymbolicGrid

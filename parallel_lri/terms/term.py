@@ -19,8 +19,8 @@ from ..inputs.arguments import Arguments
 from ..inputs.fields import formula_source, mode_source
 from ..inputs.formula import shown
 from ..inputs.keys import DataFile, Key
+from ..inputs.lazy_fields import Source
 from ..inputs.loading import load_real, source_in
-from ..inputs.sources import Source
 from ..symbolic import graph
 from ..symbolic.graph import MODES, REAL, Node
 from ..symbolic.grid import SymbolicGrid

@@ -9,8 +9,8 @@ from mpi4py import MPI
 
 import parallel_lri as lri
 from parallel_lri.engines.decomposition import process_grids
+from parallel_lri.evolution import resampling
 from parallel_lri.foundations.collective import on_root
-from parallel_lri.model import resampling
 from parallel_lri.storage import regrouping, writer
 
 import oracle

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from parallel_lri import Grid, Solver, open_run, run
+from parallel_lri.diagnostics.halos import Halos
 from parallel_lri.engines.base import local_boxes
 from parallel_lri.engines.decomposition import decompose, process_grids
-from parallel_lri.model.halos import Halos
 from parallel_lri.symbolic.graph import POINTS
 
 pytestmark = pytest.mark.mpi

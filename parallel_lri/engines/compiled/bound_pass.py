@@ -13,8 +13,8 @@ from ...symbolic.evaluation import Numbers
 from ...symbolic.graph import Node
 from ..base import Engine
 from .arrays import Index, Tiles, zeros
-from .kernels import Operand, Role, kernel_of
 from .passes import Pass
+from .pointwise import Operand, Role, kernel_of
 from .prefetch import Stream
 from .sweeps import KernelCalls
 from .table_store import TableStore

@@ -1,0 +1,62 @@
+"""Whether a case has the same physics as the run that it would continue."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..foundations.errors import InputError
+from ..inputs.keys import WORDS
+from ..starts.initial import Initial
+from ..terms import TERMS
+from ..terms.mixture import JOINT
+from .keys import Case
+
+
+def _of_initial(initial: Initial, ndim: int) -> dict[str, Any]:
+    keys = asdict(initial)
+    if initial.kind in ("rough", "random") and not initial.amplitude:  # two spellings of one exponent
+        del keys["regularity"], keys["decay"]
+        keys["regularity (or initial.decay)"] = initial.exponent(ndim)
+    return {f"initial.{key}": value for key, value in keys.items()}
+
+
+def _physics(case: Case, with_grid: bool) -> dict[str, Any]:
+    grid = case.grid
+    found = {
+        "grid.shape": grid.shape if with_grid else f"{grid.ndim} axes",
+        "grid.length": grid.length,
+        "grid.origin": grid.origin,
+        "grid.dealias": grid.dealias if with_grid else None,
+    }
+    for component, values in case.term_values.items():
+        of = f"for {component}, " if component else ""
+        for name, kind in TERMS.items():
+            prefix = "" if name in JOINT else of
+            found |= {prefix + key: value for key, value in kind.physics(values[name]).items()}
+        found |= {of + key: value for key, value in _of_initial(case.initials[component], grid.ndim).items()}
+    return found
+
+
+def _same(key: str, old: Any, new: Any) -> bool:
+    if isinstance(old, str) and isinstance(new, str):
+        if key.endswith(".path"):
+            # A project folder that was moved takes its data files along.
+            a, b = Path(old), Path(new)
+            return a.resolve() == b.resolve() or (a.name == b.name and not a.exists())
+        if key.rpartition(".")[2] not in WORDS:
+            return "".join(old.lower().split()) == "".join(new.lower().split())
+    return bool(old == new)
+
+
+def require_same_physics(stored: Case, case: Case, with_grid: bool) -> None:
+    if list(stored.components) != list(case.components):
+        before, now = (", ".join(one.components) or "none" for one in (stored, case))
+        raise InputError(f"the case differs from the run it would continue: its components were {before}, now {now}")
+    old, new = _physics(stored, with_grid), _physics(case, with_grid)
+    changed = [key for key in old | new if not _same(key, old.get(key), new.get(key))]
+    if changed:
+        advice = 'To change the physics, start a new run from a checkpoint, with initial.kind = "file"'
+        if with_grid and set(changed) <= {"grid.shape", "grid.dealias"}:
+            advice = "To move the run to another grid, use `restart` with --set"
+        listed = "; ".join(f"{key} was {old.get(key)}, now {new.get(key)}" for key in changed)
+        raise InputError(f"the case differs from the run it would continue: {listed}. {advice}")

@@ -1,0 +1,1 @@
+"""Spectra, vortices and the other measurements that are made on request."""

@@ -1,0 +1,204 @@
+"""Settling where an ensemble's members start, and what happens to the files that are there."""
+
+from __future__ import annotations
+
+from math import prod
+from pathlib import Path
+
+from ..case import casefile
+from ..case.casefile import Overrides
+from ..case.compatibility import require_same_physics
+from ..case.keys import Case
+from ..foundations.collective import on_root, together
+from ..foundations.errors import InputError
+from ..runs.initial_field import recipes_of
+from ..runs.loop import Outcome
+from ..runs.same_files import require_same_files
+from ..runs.session import Session, require_never_saved, require_replaceable
+from ..storage import series
+from ..storage.checkpoint import Checkpoint
+from ..storage.directory import RunDirectory
+from ..storage.files import unreadable
+from ..storage.members import STEPPING, Standing, counts_text, newest_readable, standing_of, with_advice_for
+from .job import EnsembleJob
+from .reuse import fingerprints_of, require_same_data
+from .tally import listed
+
+
+def require_randomness(case: Case) -> None:
+    if not case.is_random and case.ensemble.members != 1:
+        raise InputError(
+            "nothing in the case is random, so all its ensemble.members would be the same run. "
+            'Give it initial.kind = "random", initial.noise or equation.forcing'
+        )
+
+
+def run_ensemble(session: Session, case: Case, resume: bool, overwrite: bool) -> Outcome:
+    comm, directory = session.comm, RunDirectory(Path(case.output.directory))
+    if session.callback is None:  # which may bring randomness of its own
+        require_randomness(case)
+    with session.claimed(directory):
+        if resume and on_root(comm, lambda: directory.is_ensemble() and bool(directory.results())):
+            return _carry_on(session, on_root(comm, lambda: casefile.load(directory.case)), case)
+        on_root(comm, lambda: _require_free(directory, case, resume, overwrite))
+        standings = [Standing(number) for number in range(_size(case))] if comm.rank == 0 else []
+        opening = "No member to resume. Starting from t = 0." if resume else "Starting from t = 0."
+        return EnsembleJob(session, case, standings).run(opening, afresh=True)
+
+
+def restart_ensemble(session: Session, directory: RunDirectory, overrides: Overrides | None) -> Outcome:
+    with session.claimed(directory):
+        stored = on_root(session.comm, lambda: casefile.load(directory.case).in_directory(directory.path))
+        case = on_root(session.comm, lambda: _changed(stored, session.with_scheme(overrides), session.comm.size))
+        if session.callback is None and _size(case) > _size(stored):
+            require_randomness(case)
+        return _carry_on(session, stored, case)
+
+
+def _size(case: Case) -> int:
+    assert case.ensemble.members is not None
+    return case.ensemble.members
+
+
+def _require_free(directory: RunDirectory, case: Case, resume: bool, overwrite: bool) -> None:
+    is_ours = directory.is_ensemble()
+    for member in map(directory.member, directory.member_numbers()):
+        member.refuse_foreign_files()
+        if not is_ours and member.results():
+            raise InputError(
+                f"{member.path} holds results, but {directory.case} is not the case of an ensemble. "
+                "Put that file back, move them, or choose another output.directory"
+            )
+    if resume and directory.results():
+        raise InputError(
+            f"{directory.path} holds a single run, which cannot be resumed as an ensemble. "
+            "Choose another output.directory, or replace it with `run --overwrite`"
+        )
+    require_replaceable(directory, case, overwrite or resume)
+
+
+def _changed(stored: Case, overrides: Overrides, ranks: int) -> Case:
+    tables, home = stored.tables(as_written=True), stored.output.directory
+    if prod(stored.parallel.process_grid or ()) > ranks or "ensemble.ranks" in overrides:
+        tables["parallel"].pop("process_grid", None)
+    tables["output"]["directory"] = home
+    case = casefile.changed(tables, overrides)
+    if Path(case.output.directory).resolve() != Path(home):
+        raise InputError(f"an ensemble is restarted where it is. To keep {home} as it is, copy it and restart the copy")
+    if not case.ensemble.members:
+        raise InputError(f"an ensemble needs ensemble.members. To go on with one member, restart {home}/members/NUMBER")
+    return case
+
+
+def _require_same_ensemble(stored: Case, case: Case) -> None:
+    require_same_physics(stored, case, with_grid=False)
+    if case.grid != stored.grid:
+        raise InputError(
+            "the members of an ensemble must share one grid, so grid.shape and grid.dealias cannot change. "
+            "Start a new ensemble in another output.directory"
+        )
+
+
+def _require_none_dropped(directory: RunDirectory, case: Case) -> None:
+    begun = [number for number in directory.member_numbers() if directory.member(number).results()]
+    if beyond := [number for number in begun if number >= _size(case)]:
+        raise InputError(
+            f"ensemble.members = {_size(case)} would drop the results of {listed(beyond)} from the averages. "
+            f"Set at least {beyond[-1] + 1}, or first move them out of {directory.path / 'members'}"
+        )
+    if not begun and directory.diagnostics.exists():
+        raise InputError(
+            f"{directory.path} holds averages, but no members to resume. They may have been purged or moved. "
+            "Put them back, choose another output.directory, or replace the results with `run --overwrite`"
+        )
+
+
+def _require_same_files(checkpoint: Checkpoint | None, case: Case) -> None:
+    """On one rank, since the grid may have no room for all of the job's."""
+    from mpi4py import MPI
+
+    assert checkpoint is not None
+    try:
+        require_same_files(checkpoint, case, MPI.COMM_SELF)
+    except InputError as error:
+        cause = str(error).rpartition(". ")[0]
+        raise InputError(f"{cause}. The members that have yet to start need the file as it was") from None
+    require_same_data(checkpoint.progress.fingerprints, fingerprints_of(recipes_of(case, MPI.COMM_SELF), case))
+
+
+def _carry_on(session: Session, stored: Case, case: Case) -> Outcome:
+    comm, directory = session.comm, RunDirectory(Path(case.output.directory))
+    on_root(comm, lambda: _require_same_ensemble(stored, case))
+    on_root(comm, lambda: _require_none_dropped(directory, case))
+    on_root(comm, lambda: directory.refuse_foreign_files(as_ensemble=True))
+    survey = _Survey(directory, stored, case)
+    with together(comm):
+        for number in range(comm.rank, _size(case), comm.size):
+            survey.visit(number)
+    surveys = comm.gather(survey) or []
+    standings = sorted((one for part in surveys for one in part.standings), key=lambda one: one.number)
+    # A member that has yet to start reads the data files, which must still be what the others have read.
+    sample = next((part.sample for part in surveys if part.sample), None)
+    if comm.bcast(sample is not None and any(one.has_steps_left and not one.step for one in standings)):
+        on_root(comm, lambda: _require_same_files(sample, case))
+    job = EnsembleJob(session, case, standings)
+    if stepped_otherwise := sorted(number for part in surveys for number in part.stepped_otherwise):
+        job.tally.warn(
+            "the averages mix runs with different steps: time.scheme, step, adaptive, precision or stop_at_max_abs "
+            f"has been different so far in {listed(stepped_otherwise)}"
+        )
+    if (stored.output.norms, stored.output.extras) != (case.output.norms, case.output.extras):
+        job.tally.warn(
+            "output.norms or output.extras has changed, but rows that are written already keep their columns. "
+            "A column is averaged only where every member has it"
+        )
+    return job.run(f"Resuming: {counts_text(standings)}.", afresh=False)
+
+
+def _require_rows(directory: RunDirectory, checkpoint: Checkpoint) -> None:
+    """Otherwise the member would drop out of the averages, or be interpolated across the gap."""
+    needed = checkpoint.clock.time if checkpoint.finishes(checkpoint.case) else 0.0
+    for path in directory.diagnostics, directory.spectra:
+        with unreadable(path):
+            is_whole = path.exists() and series.last_time(path) >= needed
+        if not is_whole:
+            raise InputError(
+                f"{path} lacks rows up to its checkpoint's t = {checkpoint.clock.time:g}. "
+                f"Put the file back, or remove {directory.path} to run that member again"
+            )
+
+
+class _Survey:
+    """One rank's look at some of the members. It changes nothing, and refuses what would lose a result."""
+
+    def __init__(self, directory: RunDirectory, stored: Case, case: Case) -> None:
+        self._directory, self._case, self._end_is_new = directory, case, case.time.end != stored.time.end
+        self.standings: list[Standing] = []
+        self.stepped_otherwise: list[int] = []
+        self.sample: Checkpoint | None = None
+
+    def visit(self, number: int) -> None:
+        directory, case = self._directory.member(number), self._case.member(number)
+        directory.refuse_foreign_files()
+        checkpoint = newest_readable(directory)
+        standing = standing_of(number, directory, case, checkpoint)
+        if checkpoint is not None and (standing.step or not standing.has_steps_left):
+            self._compare(number, checkpoint, case)
+            _require_rows(directory, checkpoint)
+        elif not directory.checkpoints() and not directory.damaged():
+            try:
+                require_never_saved(directory, case)
+            except InputError as error:
+                raise with_advice_for(directory, error) from None
+        self.standings.append(standing)
+
+    def _compare(self, number: int, checkpoint: Checkpoint, case: Case) -> None:
+        try:
+            _require_same_ensemble(checkpoint.case, case)
+        except InputError as error:
+            raise InputError(f"{checkpoint.path} is not of member {number} of this ensemble: {error}") from None
+        if self._end_is_new and checkpoint.clock.time > case.time.end:
+            raise InputError(f"time.end = {case.time.end:g} is before member {number}'s t = {checkpoint.clock.time:g}")
+        if any(getattr(checkpoint.case.time, key) != getattr(case.time, key) for key in STEPPING):
+            self.stepped_otherwise.append(number)
+        self.sample = self.sample or checkpoint

@@ -1,0 +1,1 @@
+"""A problem and its state on an engine: its steps, its invariants and its budget."""

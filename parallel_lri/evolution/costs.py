@@ -1,0 +1,53 @@
+"""What a problem will cost in memory and transforms, worked out from its formulas without MPI."""
+
+from dataclasses import dataclass
+
+from ..engines import choice
+from ..engines.decomposition import Decomposition
+from ..engines.sharing import shared_arrays
+from ..foundations.shared_arrays import SharedArrays
+from ..symbolic.graph import MODES, POINTS, TRANSFORMS, walk
+from ..symbolic.grid import SymbolicGrid
+from . import spectral_budget
+from .measures import integrals
+from .point_budget import exchanges
+from .problem import Problem
+from .recording import record
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What the busiest rank will hold, and the work arrays among that which the other ranks of its node will map."""
+
+    bytes_a_rank: int
+    shared: SharedArrays
+
+
+def memory_for(problem: Problem, decomposition: Decomposition) -> Memory:
+    equation, extra, backend = problem.equation, problem.extra_memory, problem.backend
+    symbolic = SymbolicGrid(problem.grid)
+    u_hat = equation.field(symbolic)
+    recording = record(problem, symbolic, u_hat)
+    programs = recording.formulas
+    unbooked = {}
+    if spectral_budget.suffice(problem, symbolic):
+        inner = recording.inner if problem.scheme.kicks_first else None
+        unbooked = spectral_budget.unbooked(symbolic, equation, u_hat, inner, symbolic.field(MODES))
+    elif booked := exchanges(symbolic, equation, [u_hat]):
+        programs.append(booked.formulas)
+    programs.append(integrals(symbolic, equation, u_hat, extra.norms, unbooked).formulas)
+    values = extra.values or any(term.space == POINTS for term in equation.field_terms) or equation.is_wider
+    spare = extra.fields * len(equation.singles)
+    return Memory(
+        choice.bytes_a_rank(backend.engine, symbolic, decomposition, backend.precision, programs, spare, values),
+        shared_arrays(backend.engine, problem.grid, decomposition, backend.precision, programs, values),
+    )
+
+
+def transforms_a_step(problem: Problem) -> int:
+    """For an implicit scheme, those of one iteration."""
+    symbolic = SymbolicGrid(problem.grid)
+    recording = record(problem, symbolic, problem.equation.field(symbolic))
+    return sum(
+        node.reads_solution and node.op in TRANSFORMS for node in walk((recording.iterate or recording.step).roots)
+    )

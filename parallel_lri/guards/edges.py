@@ -1,0 +1,91 @@
+"""Noticing a formula that was written for another box than the one it is sampled on."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..engines.base import Formulas
+from ..evolution.solution import Solution
+from ..foundations.boxes import pieces, relative
+from ..foundations.grid import AXES, Grid
+from ..inputs.lazy_fields import Source
+from ..symbolic.graph import POINTS
+from ..terms.equation import Equation
+from .sampling import Function, real_axes, sample_lines
+
+JUMP = 1e-3  # of the largest size
+_OPENING = "a formula jumps at the edge of the periodic box: "
+
+
+def jump(name: str, function: Function, grid: Grid) -> str | None:
+    """Words for the first pair of opposite faces on which a function differs."""
+    lines = sample_lines(grid)
+    with np.errstate(all="ignore"):
+        found = np.broadcast_to(function(np.ix_(*lines)), [len(line) for line in lines])
+        largest = np.max(abs(found), where=np.isfinite(found), initial=0)
+        for axis in real_axes(grid):
+            gaps = abs(found.take(0, axis) - found.take(-1, axis))
+            gap = np.max(gaps, where=np.isfinite(gaps), initial=0)
+            if gap > JUMP * largest:
+                return f"{name}, by {gap:.3g} between {AXES[axis]} = {lines[axis][-1]:g} and {lines[axis][0]:g}"
+    return None
+
+
+def product(field: Source, factor: Source | None) -> Function | None:
+    """The field as a function, times its factor if that is one too."""
+    values, multiplier = field.anywhere, factor and factor.anywhere
+    return (lambda x: values(x) * multiplier(x)) if values and multiplier else values
+
+
+def _reaches_the_edge(solution: Solution) -> bool:
+    s = solution.symbolic
+    (peak,) = solution.repeat("peak", lambda: Formulas.of(results=[s.max(abs(s.ifft(solution.u_hat)))]))
+    box, values, edge = solution.engine.boxes[POINTS], solution.values(), 0.0
+    for axis in (axis for axis, part in enumerate(box) if part.start == 0 and solution.grid.shape[axis] > 1):
+        for piece in pieces((*box[:axis], slice(0, 1), *box[axis + 1 :])):
+            edge = max(edge, abs(values[relative(piece, box)]).max())
+    return max(solution.comm.allgather(edge)) > JUMP * peak
+
+
+def _jump_of_field(grid: Grid, field: Source | None, factor: Source | None, solution: Solution | None) -> str | None:
+    """A factor's jump matters only if the field reaches the edge."""
+    factor = factor if factor and factor.is_text else None
+    if field and field.is_text and (function := product(field, factor)):
+        return jump(f"{field.name} with its factor" if factor else field.name, function, grid)
+    if factor and factor.anywhere and solution and (found := jump(factor.name, factor.anywhere, grid)):
+        return found if _reaches_the_edge(solution) else None
+    return None
+
+
+def input_warnings(
+    grid: Grid,
+    equation: Equation | None = None,
+    field: Source | None = None,
+    factor: Source | None = None,
+    solution: Solution | None = None,
+) -> list[str]:
+    """The sources' own warnings, and one for all the formulas that jump."""
+    terms = equation.field_terms if equation else []
+    periodic = [source for term in equation or () for source in term.periodic_sources]
+    sources = [field, *(term.source for term in terms), *periodic]
+    found = list(dict.fromkeys(text for source in sources if source for text in source.warnings))
+    jumps = [jump(source.name, source.anywhere, grid) for source in periodic if source.is_text and source.anywhere]
+    jumps.append(_jump_of_field(grid, field, factor, solution))
+    return [*found, _jump_warning(filter(None, jumps), grid)] if any(jumps) else found
+
+
+def _advice(grid: Grid) -> str:
+    if any(grid.origin):
+        return ". Check grid.origin and grid.length"
+    return '. If it was written for a box around 0, set grid.origin = "centre"'
+
+
+def _jump_warning(jumps: Iterable[str], grid: Grid) -> str:
+    return _OPENING + "; ".join(dict.fromkeys(jumps)) + _advice(grid)
+
+
+def with_jumps_joined(warnings: Sequence[str], grid: Grid) -> list[str]:
+    """The jumps of an equation and of its fields have one cause, and so share one warning."""
+    jumps = [text.removeprefix(_OPENING).removesuffix(_advice(grid)) for text in warnings if text.startswith(_OPENING)]
+    others = [text for text in warnings if not text.startswith(_OPENING)]
+    return [*others, _jump_warning(jumps, grid)] if jumps else others

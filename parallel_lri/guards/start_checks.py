@@ -1,0 +1,77 @@
+"""Whether the grid and the box can hold the start. The guard `resolution` switches all of this."""
+
+from __future__ import annotations
+
+from math import pi
+from typing import TYPE_CHECKING
+
+from ..evolution.evolution import Evolution
+from ..evolution.problem import Problem
+from ..evolution.solution import Solution
+from ..foundations.collective import on_root
+from ..foundations.grid import Grid
+from ..inputs.lazy_fields import Source
+from ..terms.equation import Equation
+from . import confinement, resolution
+from .edges import jump, product
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def formula_warnings(grid: Grid, field: Source | None, factor: Source | None) -> list[str]:
+    """Those that the formulas give by themselves, with no field on the grid."""
+    if field is None or (function := product(field, factor)) is None:
+        return []
+    name = f"{field.name} with its factor" if factor else field.name
+    found = [resolution.formula_warning(name, function, grid)]
+    if not (field.is_text and jump(name, function, grid)):  # which has its own warning about the box
+        found.append(confinement.formula_warning(name, function, grid))
+    return list(filter(None, found))
+
+
+def potential_warnings(problem: Problem, comm: Intracomm | None) -> list[str]:
+    sources = [source for term in problem.equation for source in term.periodic_sources if not source.averaged]
+    if not problem.guards.resolution or not sources:
+        return []
+
+    def check() -> list[str | None]:
+        return [resolution.potential_warning(x.name, x.anywhere, problem.grid) for x in sources if x.anywhere]
+
+    return list(filter(None, on_root(comm, check)))
+
+
+def field_warnings(solution: Solution, field: Source | None, factor: Source | None) -> list[str]:
+    """For one component that has just been set to that field, or to a ground state, and multiplied by the factor."""
+    grid, comm = solution.grid, solution.comm
+    if field and field.anywhere:
+        return on_root(comm, lambda: formula_warnings(grid, field, factor))
+    if factor is None or (function := factor.anywhere) is None:
+        return []
+    modulus = resolution.modulus_of(solution)
+    warning = on_root(comm, lambda: resolution.factor_warning(factor.name, function, modulus, grid))
+    return [warning] if warning else []
+
+
+def ground_state_warnings(evolution: Evolution) -> list[str]:
+    """For an evolution that holds a ground state, before any factor."""
+    if not evolution.problem.guards.resolution:
+        return []
+    now, equation = evolution.measure(), evolution.equation
+    repulsion = 0.0 if equation.attracts else now.rates.mean * evolution.grid.volume  # −λ times the mass, if cubic
+    singles = zip(evolution.solution.singles, equation.singles, strict=True)
+    found = [_box_warning(solution, alone, repulsion) for solution, alone in singles if solution.norm()]
+    return list(filter(None, [resolution.ground_state_warning(now.tail, evolution.grid), *found]))
+
+
+def _box_warning(solution: Solution, equation: Equation, repulsion: float) -> str | None:
+    traps = [term.source.anywhere for term in equation.field_terms if term.periodic and term.source.anywhere]
+    if not traps:
+        return None
+    grid, modulus = solution.grid, resolution.modulus_of(solution)
+    alpha = equation.band(grid).slowest * (max(grid.length) / (2 * pi)) ** 2  # as it would be, if ω were a parabola
+
+    def check() -> str | None:
+        return confinement.ground_state_warning(lambda x: sum(V(x) for V in traps), modulus, grid, alpha, repulsion)
+
+    return on_root(solution.comm, check)

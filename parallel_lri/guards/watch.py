@@ -1,0 +1,221 @@
+"""The guards: when they look at an evolution, and what they look for."""
+
+from collections.abc import Callable
+from math import inf, isfinite
+
+from ..evolution.evolution import Evolution
+from ..evolution.guard_memory import Alarm, Baseline, Guards
+from ..evolution.measures import Measures
+from ..evolution.problem import GuardSwitches
+from ..foundations.errors import InputError, NumericalError
+from .advice import Adviser
+from .suitability import LONGEST_PHASE, Suitability
+
+DRIFT = 1e-2
+DRIFT_IN_PHASE = 3e-2  # radians: a drift changes the frequencies in proportion, so in a long run a smaller one tells
+ENERGY_ERROR = 1e-7  # relative, of the integral that gives a response its energy
+_INTEGRAL = "energy's integral"  # the kind of alarm that it gives
+TAIL = 1e-4
+# Rough data have a heavy tail from the start, and the peak of data with aligned phases feeds it up to 40-fold.
+TAIL_GROWTH = 50
+RUNAWAY = 10  # growth of the L² norm that ends a run
+LOOK_EVERY = 100  # steps
+_EARLY_LOOK_EVERY = 10  # steps, in the first hundred: a run of few, long steps is the likeliest to be wrong
+_PARTING_LOOK_EVERY = 10  # steps at most, for a program that advances a few steps at a time
+
+Warn = Callable[[str], None]
+
+
+class Watch:
+    """Watches an evolution on its way to the time `end`. `warn` gets each warning, on every rank.
+
+    It holds no state of its own: what it remembers is in the evolution's `Guards`.
+    """
+
+    def __init__(self, evolution: Evolution, end: float, warn: Warn = lambda text: None) -> None:
+        self.evolution, self.end, self._warn = evolution, end, warn
+
+    @property
+    def _guards(self) -> Guards:
+        return self.evolution.progress.guards
+
+    @property
+    def _switches(self) -> GuardSwitches:
+        return self.evolution.problem.guards
+
+    def _adviser(self) -> Adviser:
+        clock, start = self.evolution.clock, self._guards.baseline
+        duration = max(self.end, clock.time) - (start.time if start else clock.time)
+        return Adviser(self.evolution.problem, clock.tau, duration, self._guards.largest_potential)
+
+    def _tell(self, kind: str, alarm: Alarm | None) -> None:
+        if alarm is not None and self._guards.is_news(kind, alarm.size):
+            self._guards.alarms[kind] = alarm
+            self._warn(alarm.text)
+
+    def failure(self, what: str, guard: str | None = None) -> NumericalError:
+        clock, causes = self.evolution.clock, self._adviser().causes(self._guards, guard)
+        return NumericalError(f"{what} t = {clock.time:.6g} (step {clock.step}). {causes}")
+
+    def require_finite(self, now: Measures) -> None:
+        if now.finite:
+            return
+        clock, density = self.evolution.clock, now.row["max_abs"] * now.row["max_abs"]
+        faults = (term.fault_up_to(density) for term in self.evolution.equation if isfinite(density))
+        if (fault := next(filter(None, faults), None)) is None:
+            raise self.not_finite()
+        if self._guards.baseline is None:
+            raise InputError(fault)
+        raise NumericalError(f"{fault} at t = {clock.time:.6g} (step {clock.step})")
+
+    def not_finite(self) -> NumericalError:
+        """The state is lost, so a formula that may have been the cause can only be named."""
+        equation, density = self.evolution.equation, (2 * self._guards.highest_peak) ** 2
+        suspects = [
+            f"the moving {name}" for name in dict.fromkeys(term.name for term in equation if term.depends_on_time)
+        ]
+        suspects += [f"the {term.name} at its density" for term in equation if density and term.fault_up_to(density)]
+        others = "".join(f", or {suspect}" for suspect in suspects)
+        return self.failure(f"the solution{others}{',' if others else ''} is not finite at")
+
+    # When they look.
+
+    @staticmethod
+    def is_due(step: int) -> bool:
+        """Whether they look after that step, however rare the diagnostics."""
+        return step % (LOOK_EVERY if step > LOOK_EVERY else _EARLY_LOOK_EVERY) == 0
+
+    def setting_out(self) -> None:
+        """A later end gives round-off more time to grow, even if the step has been checked before."""
+        if self._guards.checked_at is not None:
+            self._check_potential(self._guards.largest_potential)
+
+    def before_step(self) -> None:
+        """Check the scheme and the step, if they, the field or the equation are new."""
+        guards = self._guards
+        if guards.checked_at is not None:
+            return
+        now = self.evolution.measure()
+        if guards.baseline is None or guards.baseline.energy is None:
+            self.look(now)
+        self._tell("precision", self._adviser().precision_alarm(now.row["max_abs"], now.rates.peak))
+        self._check_potential(now.largest_potential)
+        if self._switches.step:
+            self._tell("amplitude", self.suitability(now).amplitude_alarm())
+        self._check_spectrum(now)
+        self._check_energy(now)
+        guards.checked_at = self.evolution.clock.step
+
+    def after_step(self, mass: float) -> None:
+        """`mass` comes free with each step. Anything more is measured only now and then."""
+        progress = self.evolution.progress
+        if not isfinite(mass):
+            raise self.not_finite()
+        if (start := progress.guards.baseline) and mass > RUNAWAY**2 * abs(start.mass):
+            self._check_growth(mass, start)
+        if self.is_due(progress.clock.step):
+            self.look_closely(self.evolution.measure())
+
+    def parting(self) -> None:
+        """Look at the end of an advance, unless that would take a large share of the time of many short ones."""
+        guards, step = self._guards, self.evolution.clock.step
+        if guards.checked_at is not None and step > guards.last_close_look:
+            allowed = min(_PARTING_LOOK_EVERY, (step - guards.checked_at) / 4)
+            if step - guards.last_close_look >= allowed:
+                self.look_closely(self.evolution.measure())
+
+    def look(self, now: Measures) -> None:
+        """Compare the measures of the present state with the baseline."""
+        self.require_finite(now)
+        guards = self._guards
+        start = guards.baseline or Baseline.of(self.evolution.clock.time, now)
+        start = guards.baseline = start.completed(now, self._group_masses(now))
+        guards.highest_peak = max(guards.highest_peak, now.row["max_abs"])
+        guards.mean_rate = now.rates.mean
+        if guards.checked_at is not None and now.largest_potential != guards.largest_potential:
+            self._check_potential(now.largest_potential)
+        if self._switches.resolution:
+            self._check_tail(start, now)
+        if self._switches.drift:
+            self._check_drifts(start, now)
+
+    def _group_masses(self, now: Measures) -> dict[str, float]:
+        groups = self.evolution.equation.conserved_groups
+        return {f"mass of {' and '.join(names)}": sum(now.row[f"mass_{name}"] for name in names) for names in groups}
+
+    def look_closely(self, now: Measures) -> None:
+        """At the spectrum as well."""
+        self.look(now)
+        self._guards.last_close_look = self.evolution.clock.step
+        if self._guards.checked_at is not None:
+            self._check_spectrum(now)
+            self._check_energy(now)
+
+    # What they look for.
+
+    def suitability(self, now: Measures) -> Suitability:
+        return Suitability(self.evolution, self._adviser(), now, self.end - self.evolution.clock.time)
+
+    def _check_spectrum(self, now: Measures) -> None:
+        """One alarm about the step is enough, since its advice heeds the others. In a collapse, no step would do."""
+        guards = self._guards
+        if not self._switches.step or self._adviser().collapses(guards):
+            return
+        judge = self.suitability(now)
+        finders = {
+            "coupling": judge.coupling_alarm,
+            "filter": judge.filter_alarm,
+            "resonance": judge.resonance_alarm,
+            "phase": judge.phase_alarm,
+        }
+        for kind, find in finders.items():
+            others = (alarm for other, alarm in guards.alarms.items() if other != kind)
+            if guards.is_news(kind, inf) and not any(alarm.about_step for alarm in others):
+                self._tell(kind, find())
+
+    def _check_energy(self, now: Measures) -> None:
+        density = now.row["max_abs"] ** 2
+        for term in self.evolution.equation if self._switches.drift else ():
+            if (error := term.energy_error(density)) > ENERGY_ERROR:
+                text = (
+                    f"the interaction energy has a relative error of about {error:.0e}, since the {term.name} has a "
+                    f"kink, a jump or a pole below rho = {density:.4g}, or varies too quickly to be integrated"
+                )
+                self._tell(_INTEGRAL, Alarm(text, error))
+
+    def _check_potential(self, largest: float) -> None:
+        self._guards.largest_potential = largest
+        if self._switches.step:
+            self._tell("potential", self._adviser().potential_alarm())
+
+    def _check_growth(self, mass: float, start: Baseline) -> None:
+        totals = self.evolution.progress.budget.totals
+        exchanged = sum(abs(total) for column, total in totals.items() if column.startswith("mass"))
+        if self._switches.growth and mass > RUNAWAY**2 * (abs(start.mass) + exchanged) > 0:
+            raise self.failure(f"the norm of the solution has grown {RUNAWAY}-fold by", "growth")
+
+    def _check_tail(self, start: Baseline, now: Measures) -> None:
+        if now.tail > max(TAIL, TAIL_GROWTH * start.tail) and self._guards.is_news("tail", now.tail):
+            text = (
+                f"the solution is outgrowing the grid: at t = {self.evolution.clock.time:.6g} the outer third of the "
+                f"modes holds {now.tail:.1e} of the mass, up from {start.tail:.1e}. "
+            )
+            self._tell("tail", Alarm(text + self._adviser().causes(self._guards, "resolution"), now.tail))
+
+    def _check_drifts(self, start: Baseline, now: Measures) -> None:
+        phase = min(now.rates.bulk * (self.evolution.clock.time - start.time), LONGEST_PHASE)
+        # What losses leave unexplained includes the error of their bookkeeping, which changes no frequency.
+        allowed = DRIFT if now.budget or DRIFT * phase <= DRIFT_IN_PHASE else DRIFT_IN_PHASE / phase
+        masses = self._group_masses(now)
+        of_groups = {name: masses[name] / mass - 1 for name, mass in start.masses.items() if mass}
+        for name, drift in (start.drifts(now) | of_groups).items():
+            # A term that moves does work, so the energy then proves nothing.
+            conserved = name != "energy" or not self.evolution.equation.moves
+            inexact = self._guards.alarms.get(_INTEGRAL) if name == "energy" else None
+            if (
+                conserved
+                and abs(drift) > allowed + (10 * inexact.size if inexact else 0)
+                and self._guards.is_news(name, abs(drift))
+            ):
+                text = f"by t = {self.evolution.clock.time:.6g} the {name} has drifted by {drift:+.2e}. "
+                self._tell(name, Alarm(text + self._adviser().causes(self._guards, "drift"), abs(drift)))

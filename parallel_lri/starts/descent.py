@@ -1,0 +1,234 @@
+"""Lowering the energy at a fixed mass, by preconditioned conjugate gradients on the sphere of that mass (Antoine,
+Levitt and Tang, 2017)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from math import inf, isfinite, sqrt
+from typing import Any
+
+import numpy as np
+
+from ..evolution.evolution import Evolution
+from ..evolution.hamiltonian import Hamiltonian, Lz
+from ..evolution.measures import energies
+from ..evolution.programs import NamedProgram, Sums
+from ..symbolic.stacks import Stack, parts
+from ..symbolic.symbols import TIME, Field, abs2, is_zero, number
+from .fixed_masses import FixedMasses
+from .line_search import Line
+
+MOST_ITERATIONS = 2000
+MOST_IN_ROTATION = 20000  # a lattice of vortices is soft, and settles slowly
+_LONGEST_MOVE = 1.5  # against ‖u‖
+_QUICK_ITERATIONS = 100  # after which the potential is taken to have steep walls
+
+
+@dataclass(frozen=True)
+class GroundState:
+    """`residual` is ‖Hu − μu‖/‖u‖, with H = ω + V − λf(ρ) − K∗ρ.
+
+    In a rotating frame, −ΩL_z is part of H and of the energy.
+    """
+
+    energy: float
+    mu: Any  # a number; or with components, a dictionary of one for each
+    residual: float
+    iterations: int
+
+    def __str__(self) -> str:
+        by_name = self.mu if isinstance(self.mu, dict) else {"": self.mu}
+        mu = ", ".join(f"mu{'_' if name else ''}{name} {value:.12g}" for name, value in by_name.items())
+        return f"energy {self.energy:.12g}, {mu}, residual {self.residual:.1e}"
+
+
+Report = Callable[[GroundState], None]
+
+
+def _dot(a: Field, b: Field) -> Field:
+    return (np.conj(a) * b).real
+
+
+class _Formulas:
+    """The three programs of an iteration, and the fields that they pass to one another."""
+
+    def __init__(self, evolution: Evolution, masses: FixedMasses, rotation: float) -> None:
+        self._s = s = evolution.engine.symbolic
+        self._equation, self._u_hat = evolution.equation, evolution.solution.u_hat
+        self._masses, self._H = masses, Hamiltonian(s, evolution.equation, rotation)
+        self._omega, self._V = self._equation.frequency(s), self._equation.potential(s, TIME)
+        self._H_u, self._residual, self._smoothed, self._direction = (self._equation.field(s) for _ in range(4))
+
+    def move(self) -> Sums:
+        """Go to keep · u + move · d, and apply H there."""
+        s, masses = self._s, self._masses
+        u_hat = masses.symbol("keep") * self._u_hat + masses.symbol("move") * self._direction
+        u, energy = s.ifft(u_hat), energies(s, self._equation, u_hat)
+        H_u, rotation = masses.present * self._H(u_hat), self._H.rotation
+        sums = {
+            "u.u": masses.sums(s.sum, abs2(u_hat)),
+            "u.Hu": masses.sums(s.sum, _dot(u_hat, H_u)),
+            "energy": sum(energy.values()) - (rotation and rotation * s.mean(_dot(u, Lz(s, u_hat)))),
+            "kinetic": energy["kinetic"],
+            "largest density": s.max(abs2(u)),
+        }
+        return Sums(sums, [(self._u_hat, u_hat), (self._H_u, H_u)])
+
+    def precondition(self) -> Sums:
+        """Find the residual r, and smooth it into z with inverses of H's parts, each shifted to be positive."""
+        s, u_hat, shift = self._s, self._u_hat, number("shift")
+        r = self._H_u - self._masses.symbol("mu") * u_hat
+        U = self._equation.self_potential(s, abs2(s.ifft(u_hat)), TIME)
+        p = 1 / np.sqrt(shift + self._V - number("lowest") + abs(U))
+        z = s.fft(p * s.ifft(1 / (shift + self._omega - number("lowest frequency")) * s.fft(p * s.ifft(r)))) * shift
+        pairs = {"r.r": (r, r), "r.z": (r, z), "old r.z": (self._residual, z), "r.d": (r, self._direction)}
+        sums = {name: s.sum(_dot(*pair)) for name, pair in pairs.items()}
+        sums |= {
+            f"u.{name}": self._masses.sums(s.sum, _dot(u_hat, v)) for name, v in (("z", z), ("d", self._direction))
+        }
+        return Sums(sums, [(self._residual, r), (self._smoothed, z)])
+
+    def turn(self) -> Sums:
+        """Take the next direction d, and find the sums that make a `Line` along it."""
+        s, u_hat, masses = self._s, self._u_hat, self._masses
+        d_hat = number("beta") * self._direction - self._smoothed - masses.symbol("along") * u_hat
+        u, d = s.ifft(u_hat), s.ifft(d_hat)
+        n = Stack(dd / number(f"u.u {g}") for g, dd in enumerate(masses.sums(s.sum, abs2(d_hat))))
+        rho, linear = abs2(u), self._H.at_modes(d_hat)
+        firsts, seconds = map(
+            masses.within_each_group, (2 * _dot(u, d), abs2(d) - masses.for_components(n.parts) * rho)
+        )
+        changes = [change for pair in zip(firsts, seconds, strict=True) for change in pair]
+        sums = {
+            "n": n,
+            # Near the end the slope would be lost in the round-off of Hu, so it comes from the residual.
+            "r.d": masses.sums(s.sum, _dot(self._residual, d_hat)),
+            "d.Hd": masses.sums(s.sum, _dot(d_hat, linear))
+            + masses.sums(s.mean, _dot(d, self._H.at_points(d_hat, rho))),
+            "quadratic": Stack(
+                s.mean(one * self._equation.self_potential_change(s, rho, other, TIME))
+                for one, other in combinations_with_replacement(changes, 2)
+            ),
+        }
+        return Sums(sums, [(self._direction, d_hat)])
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """The lowest, mean and highest values of V."""
+
+    lowest: float = 0.0
+    mean: float = 0.0
+    highest: float = 0.0
+
+    @classmethod
+    def of(cls, evolution: Evolution) -> "Landscape":
+        s = evolution.engine.symbolic
+        V = evolution.equation.potential(s, TIME)
+        if all(map(is_zero, parts(V))):
+            return cls()
+        sums = Sums({"below": s.max(-V), "mean": s.mean(V) / len(parts(V)), "highest": s.max(V)})
+        found = NamedProgram(evolution.engine, sums)(evolution.parameters())
+        return cls(-found["below"], found["mean"], found["highest"])
+
+
+class Descent:
+    """Conjugate gradients, from the field that an evolution holds to the nearest minimum."""
+
+    def __init__(self, evolution: Evolution, landscape: Landscape, masses: FixedMasses, rotation: float) -> None:
+        grid, formulas = evolution.grid, _Formulas(evolution, masses, rotation)
+        self._evolution, self._masses = evolution, masses
+        self._most_iterations = MOST_IN_ROTATION if rotation else MOST_ITERATIONS
+        self._move, self._precondition, self._turn = (
+            NamedProgram(evolution.engine, sums) for sums in (formulas.move(), formulas.precondition(), formulas.turn())
+        )
+        self._band = band = evolution.equation.band(replace(grid, dealias=1))
+        self._lowest, fastest = landscape.lowest + band.lowest, band.highest - band.lowest
+        stiffest = landscape.highest - landscape.lowest + abs(landscape.lowest) + abs(band.lowest) + fastest
+        self._round_off = 3 * evolution.engine.precision.round_off * stiffest  # of the residual
+        self._walls = min(landscape.highest - landscape.lowest, fastest)  # as high as the grid can feel them
+        self._numbers = {**evolution.parameters(), "lowest": landscape.lowest, "lowest frequency": band.lowest}
+        self._scale = 0.0  # of the frequencies that matter
+        self._density = 0.0  # the largest
+        self._largest_mu = 0.0  # in size
+        self._last_rz = 0.0  # 0 starts the directions afresh
+        self._longest_move = self._last_move = _LONGEST_MOVE
+
+    def run(self, report: Report, tolerance: float, most: int | None = None) -> tuple[GroundState, bool]:
+        """The last iterate, and whether its residual is within that share of the frequencies, or at round-off."""
+        self._evolution.overwritten()
+        self._set(keep=1.0, move=0.0)
+        self._numbers["shift"], self._longest_move, before = 0.0, _LONGEST_MOVE, inf
+        for iteration in range((most or self._most_iterations) + 1):
+            here = self._move(self._numbers)
+            with np.errstate(all="ignore"):
+                mu, uu = here["u.Hu"] / here["u.u"], float(here["u.u"].sum())
+            self._set(**{"u.u": here["u.u"], "mu": mu})
+            kinetic, self._largest_mu = here["kinetic"] / uu - self._band.lowest, float(abs(mu).max())
+            self._scale = scale = max(float(abs(mu - self._lowest).max()), kinetic, self._band.slowest)
+            self._adapt_moves((here["energy"] - before) / uu, here["largest density"])
+            before = here["energy"]
+            # At a steep wall the two inverses are far from commuting, and a larger shift makes up for that.
+            self._follow(scale if iteration < _QUICK_ITERATIONS else max(scale, 1.5 * sqrt(scale * self._walls)))
+            products = self._precondition(self._numbers)
+            energy = self._evolution.grid.volume * here["energy"]
+            report(found := GroundState(energy, self._named(mu), sqrt(products["r.r"] / uu), iteration))
+            converged = found.residual <= tolerance * scale or self._is_at_round_off(found, products["r.z"] / uu)
+            if converged or not isfinite(found.residual):
+                break
+            self._choose_move(products, here["u.u"], mu)
+        return found, converged
+
+    def _set(self, **of_groups: Any) -> None:
+        for name, values in of_groups.items():
+            self._numbers |= self._masses.numbers(name, values)
+
+    def _named(self, mu: np.ndarray) -> float | dict[str, float]:
+        values, names = self._masses.for_components(mu.tolist(), None), self._evolution.equation.components
+        return {name: x for name, x in zip(names, values, strict=True) if x is not None} if names else values
+
+    def _adapt_moves(self, rise: float, density: float) -> None:
+        """A response that is not linear can make a long move go uphill. The next ones are then shorter."""
+        size, self._density = self._scale + self._largest_mu, density
+        if rise > 1e3 * self._evolution.engine.precision.round_off * size and rise > self._energy_error() * size:
+            self._longest_move, self._last_rz = self._last_move / 2, 0.0
+        else:
+            self._longest_move = min(1.3 * self._longest_move, _LONGEST_MOVE)
+
+    def _energy_error(self) -> float:
+        """Relative, of the integral of a response with a kink. The residual has no such error."""
+        return max(term.energy_error(self._density) for term in self._evolution.equation)
+
+    def _is_at_round_off(self, found: GroundState, smoothed: float) -> bool:
+        """Where V is huge, round-off alone makes a residual that would hide a true one. The preconditioner damps that
+        part, so the `smoothed` residual, which estimates the energy still to be gained, must be small too."""
+        to_gain = smoothed * self._numbers["shift"] / self._scale
+        return (
+            found.residual <= self._round_off
+            and to_gain <= 100 * self._evolution.engine.precision.round_off * self._scale
+        )
+
+    def is_lower(self, new: GroundState, old: GroundState) -> bool:
+        """By more than round-off can explain."""
+        round_off = self._evolution.engine.precision.round_off * (self._scale + self._largest_mu)
+        return new.energy < old.energy - self._masses.values.sum() * max(
+            max(1e-9, self._energy_error()) * self._scale, 30 * round_off
+        )
+
+    def _follow(self, shift: float) -> None:
+        """The directions stay conjugate only while the preconditioner stays the same, so it rarely changes."""
+        if not self._numbers["shift"] / 1.5 < shift < 1.5 * self._numbers["shift"]:
+            self._numbers["shift"], self._last_rz = shift, 0.0
+
+    def _choose_move(self, products: dict[str, Any], uu: np.ndarray, mu: np.ndarray) -> None:
+        numbers, rz = self._numbers, products["r.z"]
+        beta = max(0.0, (rz - products["old r.z"]) / self._last_rz) if self._last_rz else 0.0  # Polak and Ribière
+        if beta * products["r.d"] >= rz:  # that direction would lead uphill
+            beta = 0.0
+        numbers["beta"], self._last_rz = beta, rz
+        self._set(along=(beta * products["u.d"] - products["u.z"]) / uu)
+        line = Line.of(self._turn(numbers), mu * uu)
+        epsilon = line.first_minimum(self._longest_move)
+        self._last_move = epsilon * sqrt(line.n.max())
+        keep = np.sqrt(self._masses.values / self._evolution.grid.volume / uu / (1 + line.n * epsilon**2))
+        self._set(keep=keep, move=keep * epsilon)

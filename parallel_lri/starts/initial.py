@@ -1,0 +1,102 @@
+"""The fields that [initial] describes, apart from those in files."""
+
+from dataclasses import asdict, dataclass, replace
+
+from ..foundations.errors import InputError
+from ..foundations.grid import Grid
+from ..foundations.hashing import Purpose
+from ..inputs import fields, keys, values
+from ..inputs.keys import key
+from ..inputs.lazy_fields import Source
+
+KINDS = {
+    "rough": ("regularity", "decay"),
+    "random": ("regularity", "decay", "seed", "amplitude", "distribution"),
+    "ground_state": ("expression", "rotation"),
+    "formula": ("expression",),
+    "file": ("path", "dataset", "space", "frame", "axes", "resample"),
+}
+
+SPECTRUM_KEYS = "regularity", "decay", "amplitude"
+_NEEDED = {"formula": "expression", "file": "path", "ground_state": "mass"}  # by kind
+
+
+@dataclass(frozen=True)
+class Initial:
+    """[initial]: the field at t = 0."""
+
+    kind: str | None = key(values.choice(KINDS), None)  # with components, each may have its own
+    regularity: float | None = key(values.number, None)
+    decay: float | None = key(values.number, None)
+    seed: int | None = key(values.count, None)
+    amplitude: str | None = key(values.formula, None)
+    distribution: str | None = key(values.choice(("phase", "gaussian")), None)
+    expression: str | None = key(values.formula, None)
+    path: str | None = key(values.path, None)
+    dataset: str | tuple[str, ...] | None = key(values.names, None)
+    space: str | None = key(keys.space, None)
+    frame: int | None = key(values.whole_number, None)
+    axes: str | None = key(values.axes, None)
+    resample: bool | None = key(values.switch, None)
+    factor: str | None = key(values.formula, None)
+    mass: float | None = key(values.non_negative, None)  # 0 leaves a component empty
+    rotation: float | None = key(values.number, None)
+    noise: str | None = key(values.formula, None)
+
+    def exponent(self, ndim: int) -> float:
+        """p in |û| = √2 (1 + |k|)^−p."""
+        return self.decay if self.decay is not None else ndim / 2 + (self.regularity or 0)
+
+
+def generated(initial: Initial, grid: Grid) -> Source | None:
+    if initial.expression is not None:
+        return fields.formula_source("initial.expression", initial.expression, grid)
+    if initial.kind not in ("rough", "random"):
+        return None
+    if initial.amplitude is None:
+        sizes = fields.rough(grid, initial.exponent(grid.ndim))
+    else:
+        sizes = fields.mode_source("initial.amplitude", initial.amplitude, grid)
+    if initial.kind == "rough":
+        return sizes
+    if initial.distribution == "gaussian":
+        return fields.with_normal_factors(sizes, grid, initial.seed or 0, Purpose.GAUSSIAN_DATA)
+    return fields.with_random_phases(sizes, grid, initial.seed or 0)
+
+
+def noise_source(initial: Initial, grid: Grid) -> Source | None:
+    if initial.noise is None:
+        return None
+    sizes = fields.mode_source("initial.noise", initial.noise, grid)
+    return fields.with_normal_factors(sizes, grid, initial.seed or 0, Purpose.NOISE)
+
+
+def factor_source(initial: Initial, grid: Grid) -> Source | None:
+    return None if initial.factor is None else fields.formula_source("initial.factor", initial.factor, grid)
+
+
+def keys_with_a_meaning(initial: Initial) -> set[str]:
+    is_random = initial.kind == "random" or initial.noise is not None
+    return {"kind", "mass", "factor", "noise", *KINDS.get(initial.kind or "", ()), *(["seed"] if is_random else [])}
+
+
+def completed(initial: Initial, name: str = "initial") -> Initial:
+    """Checked, and with the defaults of its kind."""
+    if initial.kind is None:
+        raise InputError(f"{name}.kind is missing")
+    if initial.mass == 0:
+        raise InputError(f"{name}.mass: expected a number above 0, not 0")
+    meaningful, kind = keys_with_a_meaning(initial), f'{name}.kind = "{initial.kind}"'
+    for last, value in asdict(initial).items():
+        if value is not None and last not in meaningful:
+            raise InputError(f"{name}.{last} has no meaning for {kind}")
+    if needed := _NEEDED.get(initial.kind):
+        if getattr(initial, needed) is None:
+            raise InputError(f"{name}.{needed} is missing; {kind} needs it")
+    elif len(given := [f"{name}.{last}" for last in SPECTRUM_KEYS if getattr(initial, last) is not None]) > 1:
+        raise InputError(f"{' and '.join(given)} both set the spectrum; give one of them")
+    elif not given:
+        initial = replace(initial, regularity=4.0)
+    if initial.distribution == "phase":  # the default, which earlier cases could not name
+        initial = replace(initial, distribution=None)
+    return replace(initial, seed=initial.seed or 0) if "seed" in meaningful else initial
