@@ -11,7 +11,7 @@ os.environ.setdefault("OMPI_MCA_hwloc_base_binding_policy", "none")  # or both w
 if os.geteuid() == 0:
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
 
-pytest.register_assert_rewrite("launch", "oracle", "runs", "interrupting")
+pytest.register_assert_rewrite("support")
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )

@@ -4,7 +4,7 @@ import pytest
 from parallel_lri import Grid, Solver
 from parallel_lri.engines.decomposition import process_grids
 
-from oracle import assert_close, noise, wavenumbers
+from support.oracle import assert_close, noise, wavenumbers
 
 pytestmark = pytest.mark.mpi
 

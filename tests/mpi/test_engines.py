@@ -24,8 +24,8 @@ from parallel_lri.symbolic.grid import SymbolicGrid
 from parallel_lri.symbolic.phi import phi1
 from parallel_lri.symbolic.symbols import Symbol, abs2, apply
 
-from formulas import MOVES, Eager, formula_of, moves
-from oracle import UNGUARDED, assert_close, noise
+from support.formulas import MOVES, Eager, formula_of, moves
+from support.oracle import UNGUARDED, assert_close, noise
 
 pytestmark = [pytest.mark.mpi, UNGUARDED, pytest.mark.filterwarnings("ignore:.*never uses s.lam")]
 MARK = 0xA5

@@ -6,9 +6,9 @@ from parallel_lri.engines.decomposition import process_grids
 from parallel_lri.foundations.collective import on_root
 from parallel_lri.readers import arrays
 
-from data_files import WRITERS
-from oracle import assert_close, noise, points, wavenumbers
-from runs import initial_state
+from support.data_files import WRITERS
+from support.oracle import assert_close, noise, points, wavenumbers
+from support.runs import initial_state
 
 pytestmark = pytest.mark.mpi
 

@@ -9,10 +9,10 @@ import pytest
 import parallel_lri as lri
 from parallel_lri.library import gathering
 
-import oracle
-from interrupting import signal_at_call
-from oracle import assert_close, noise
-from runs import case
+from support import oracle
+from support.interrupting import signal_at_call
+from support.oracle import assert_close, noise
+from support.runs import case
 
 pytestmark = [pytest.mark.mpi, oracle.UNGUARDED]
 SHAPE = (12, 8)

@@ -7,8 +7,8 @@ import parallel_lri as lri
 from parallel_lri.engines.decomposition import process_grids
 from parallel_lri.foundations.collective import on_root
 
-from oracle import UNGUARDED, assert_close
-from runs import assert_same_run, case, crash
+from support.oracle import UNGUARDED, assert_close
+from support.runs import assert_same_run, case, crash
 
 pytestmark = pytest.mark.mpi
 

@@ -8,8 +8,8 @@ import parallel_lri as lri
 from parallel_lri.engines.decomposition import process_grids
 from parallel_lri.foundations.collective import on_root
 
-from oracle import UNGUARDED, assert_close, noise, points, wavenumbers
-from runs import assert_same_run, case, crash, heard
+from support.oracle import UNGUARDED, assert_close, noise, points, wavenumbers
+from support.runs import assert_same_run, case, crash, heard
 
 pytestmark = pytest.mark.mpi
 ENGINES = pytest.mark.parametrize("engine", ["compiled", "pfft"])

@@ -13,9 +13,9 @@ from parallel_lri.evolution import resampling
 from parallel_lri.foundations.collective import on_root
 from parallel_lri.storage import regrouping, writer
 
-import oracle
-from oracle import assert_close
-from runs import assert_same_run, case, checkpoints, crash, final, flip_bit
+from support import oracle
+from support.oracle import assert_close
+from support.runs import assert_same_run, case, checkpoints, crash, final, flip_bit
 
 pytestmark = pytest.mark.mpi
 FULL = case(equation__potential="abs(sin(x)) * cos(y + z)", output__snapshot_every=4)

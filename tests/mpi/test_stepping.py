@@ -12,8 +12,8 @@ from parallel_lri import Grid, InputError, Solver
 from parallel_lri.engines.compiled import footprint, gathering
 from parallel_lri.engines.decomposition import decompose, process_grids
 
-import oracle
-from oracle import UNGUARDED, assert_close, noise
+from support import oracle
+from support.oracle import UNGUARDED, assert_close, noise
 
 pytestmark = [pytest.mark.mpi, UNGUARDED]
 

@@ -4,9 +4,9 @@ import pytest
 from parallel_lri import InputError
 from parallel_lri.foundations.collective import on_root
 
-from data_files import table
-from oracle import assert_close, noise, points
-from runs import initial_state
+from support.data_files import table
+from support.oracle import assert_close, noise, points
+from support.runs import initial_state
 
 pytestmark = pytest.mark.mpi
 

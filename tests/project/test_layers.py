@@ -1,0 +1,50 @@
+"""Imports point down the table in docs/architecture.md, and no modules import each other."""
+
+import ast
+import re
+from graphlib import TopologicalSorter
+
+from support.launch import PROJECT
+
+PACKAGE = PROJECT / "parallel_lri"
+
+
+def imported_by(path):
+    """Every import counts, even one inside a function or for type hints alone."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            assert not any(alias.name.startswith("parallel_lri") for alias in node.names)
+        if isinstance(node, ast.ImportFrom):
+            assert node.level or not node.module.startswith("parallel_lri")
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names if node.level else ():
+                candidates = base / f"{alias.name}.py", base.with_suffix(".py"), base / "__init__.py"
+                yield next(file for file in candidates if file.is_file())
+
+
+def test_imports_point_down_the_documented_layers():
+    layers = re.findall(r"^\| `(\w+)/` \|", (PROJECT / "docs" / "architecture.md").read_text(), re.MULTILINE)
+    assert sorted(layers) == sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py"))
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py", "_version.py"}
+    for depth, layer in enumerate(layers):
+        for path in (PACKAGE / layer).rglob("*.py"):
+            for target in imported_by(path):
+                assert target.relative_to(PACKAGE).parts[0] in [*layers[depth:], "_version.py"], (path, target)
+
+
+def test_no_modules_import_each_other():
+    graph = {path: set(imported_by(path)) for path in PACKAGE.rglob("*.py")}
+    assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_a_term_is_named_in_few_places():
+    naming = [path for path in PACKAGE.rglob("*.py") if re.search("(?i:absorption)|Gamma|Γ", path.read_text())]
+    assert len([path for path in naming if path.parent.name != "schemes"]) <= 6
+
+
+def test_every_class_says_what_it_is():
+    trees = {path: ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
+    classes = [
+        (path, node) for path, tree in trees.items() for node in ast.walk(tree) if isinstance(node, ast.ClassDef)
+    ]
+    assert [f"{path.name}: {node.name}" for path, node in classes if not ast.get_docstring(node)] == []
