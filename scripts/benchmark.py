@@ -38,8 +38,8 @@ def command(ranks: int, *arguments: str, route: Sequence[str] = ()) -> list[str]
     return ["mpirun", "-n", str(ranks), *route, sys.executable, "-m", "parallel_lri", *arguments]
 
 
-def bench(ranks: int, shape: str, rival: str, *options: str, route: Sequence[str] = ()) -> dict:
-    arguments = command(ranks, "bench", "--json", "--shape", shape, "--against", rival, *options, route=route)
+def bench(ranks: int, shape: str, peer: str, *options: str, route: Sequence[str] = ()) -> dict:
+    arguments = command(ranks, "bench", "--json", "--shape", shape, "--against", peer, *options, route=route)
     return json.loads(subprocess.run(arguments, stdout=subprocess.PIPE, check=True).stdout)
 
 
@@ -62,8 +62,8 @@ def yardstick(folder: Path) -> None:
     save(figure, folder / "performance.png")
 
 
-def rivals(_: Path) -> None:
-    for ranks, shape, rival, scheme in (
+def peers(_: Path) -> None:
+    for ranks, shape, peer, scheme in (
         (1, "256x256x256", "printed", "lri2"),
         (2, "256x256x256", "pfft", "lri2"),
         (1, "256x256x256", "fftw", "lri2"),
@@ -72,11 +72,11 @@ def rivals(_: Path) -> None:
         (1, "128x128x128", "pygpe", "strang"),
         (2, "256x256x256", "one-rank", "lri2"),
     ):
-        if rival in ("jax", "pygpe") and not find_spec(rival):
-            print(f"{rival} is left out: it is in the `peers` extra")
+        if peer in ("jax", "pygpe") and not find_spec(peer):
+            print(f"{peer} is left out: it is in the `peers` extra")
             continue
-        speed_up = 1 / bench(ranks, shape, rival, "--scheme", scheme, "--repeats", "5")["ratios"][rival]
-        print(f"{scheme} on {shape}, {ranks} rank(s): {speed_up:.2f} times as fast as {rival}")
+        speed_up = 1 / bench(ranks, shape, peer, "--scheme", scheme, "--repeats", "5")["ratios"][peer]
+        print(f"{scheme} on {shape}, {ranks} rank(s): {speed_up:.2f} times as fast as {peer}")
 
 
 def routes(_: Path) -> None:
@@ -137,7 +137,7 @@ def terms(_: Path) -> None:
             )
 
 
-def wider(_: Path) -> None:
+def general(_: Path) -> None:
     for scheme in "lri2", "lri2-merged", "strang", "splitting4", "rk4ip":
         variants = {
             scheme: {},
@@ -200,13 +200,13 @@ def whole_runs(_: Path) -> None:
 
 PARTS = {
     "yardstick": yardstick,
-    "rivals": rivals,
+    "peers": peers,
     "routes": routes,
     "growth": growth,
     "runs": whole_runs,
     "precision": precision,
     "terms": terms,
-    "wider": wider,
+    "general": general,
     "components": components,
 }
 

@@ -29,7 +29,7 @@ _SAME_TIME = 1e-13  # relative
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _Labels:
     """What the rows and columns of the averages stand for."""
 
     steps: np.ndarray
@@ -48,7 +48,7 @@ def _read(path: Path, k: np.ndarray | None, names: Sequence[str]) -> tuple[np.nd
     return table[starts, 0].astype(int), table[starts, 1], table[starts[:, None] + np.arange(each), 2:]
 
 
-def _layout(paths: Iterable[Path], k: np.ndarray | None, end: float) -> _Layout:
+def _labels(paths: Iterable[Path], k: np.ndarray | None, end: float) -> _Labels:
     """That of the first member among those that have come furthest."""
 
     def reach(path: Path) -> tuple[float, bool]:
@@ -60,7 +60,7 @@ def _layout(paths: Iterable[Path], k: np.ndarray | None, end: float) -> _Layout:
     names = series.columns(path)[2 if k is None else 3 :]
     steps, times, _ = _read(path, k, [])
     within = times <= end * (1 + _SAME_TIME)
-    return _Layout(steps[within], times[within], k, names)
+    return _Labels(steps[within], times[within], k, names)
 
 
 @dataclass
@@ -73,22 +73,22 @@ class _Moments:
     interpolated: int = 0  # how many of them lacked a row at one of the times
 
     @classmethod
-    def of_none(cls, layout: _Layout) -> _Moments:
-        shape = len(layout.times), 1 if layout.k is None else len(layout.k), len(layout.names)
+    def of_none(cls, labels: _Labels) -> _Moments:
+        shape = len(labels.times), 1 if labels.k is None else len(labels.k), len(labels.names)
         return cls(np.zeros(shape[0], int), np.zeros(shape), np.zeros(shape))
 
     @classmethod
-    def of_member(cls, path: Path, layout: _Layout) -> _Moments:
+    def of_member(cls, path: Path, labels: _Labels) -> _Moments:
         """Between two of its rows a member is interpolated linearly. Beyond its last row it does not count."""
-        moments, (_, times, values) = cls.of_none(layout), _read(path, layout.k, layout.names)
+        moments, (_, times, values) = cls.of_none(labels), _read(path, labels.k, labels.names)
         if not len(times):
             return moments
-        after = np.minimum(np.searchsorted(times, layout.times * (1 - _SAME_TIME)), len(times) - 1)
-        exact = abs(times[after] - layout.times) <= _SAME_TIME * layout.times
-        between = ~exact & (times[0] < layout.times) & (layout.times < times[-1])
+        after = np.minimum(np.searchsorted(times, labels.times * (1 - _SAME_TIME)), len(times) - 1)
+        exact = abs(times[after] - labels.times) <= _SAME_TIME * labels.times
+        between = ~exact & (times[0] < labels.times) & (labels.times < times[-1])
         moments.means[exact] = values[after[exact]]
         right = after[between]
-        share = (layout.times[between] - times[right - 1]) / (times[right] - times[right - 1])
+        share = (labels.times[between] - times[right - 1]) / (times[right] - times[right - 1])
         moments.means[between] = values[right - 1] + share[:, None, None] * (values[right] - values[right - 1])
         moments.counts[exact | between], moments.interpolated = 1, int(between.any())
         return moments
@@ -103,24 +103,24 @@ class _Moments:
         self.interpolated += other.interpolated
 
 
-def _sum_of_batch(paths: Iterable[Path], layout: _Layout) -> _Moments:
-    total = _Moments.of_none(layout)
+def _sum_of_batch(paths: Iterable[Path], labels: _Labels) -> _Moments:
+    total = _Moments.of_none(labels)
     for path in paths:
-        total.add(_Moments.of_member(path, layout))
+        total.add(_Moments.of_member(path, labels))
     return total
 
 
 def _sum_of_all(
-    members: Sequence[int], path_of: Callable[[int], Path], layout: _Layout, comm: Intracomm | None
+    members: Sequence[int], path_of: Callable[[int], Path], labels: _Labels, comm: Intracomm | None
 ) -> _Moments:
     """Rank 0 gets it. The ranks take the batches in turn, and it adds them in their order."""
     rank, size = (0, 1) if comm is None else (comm.rank, comm.size)
-    total, failure = _Moments.of_none(layout), None
+    total, failure = _Moments.of_none(labels), None
     for number, first in enumerate(range(0, len(members), BATCH)):
         owner, batch = number % size, None
         if owner == rank:
             try:
-                batch = _sum_of_batch(map(path_of, members[first : first + BATCH]), layout)
+                batch = _sum_of_batch(map(path_of, members[first : first + BATCH]), labels)
             except LriError as error:
                 failure = error
         if comm is not None and owner and rank == owner:
@@ -138,17 +138,17 @@ def _sum_of_all(
 class Averages:
     """An ensemble's diagnostics.csv or spectra.csv."""
 
-    def __init__(self, layout: _Layout, moments: _Moments) -> None:
-        self._layout, self._moments = layout, moments
+    def __init__(self, labels: _Labels, moments: _Moments) -> None:
+        self._labels, self._moments = labels, moments
         self.counts, self.interpolated = moments.counts, moments.interpolated
-        where = ["step", "time"] if layout.k is None else ["step", "time", "k"]
-        self.columns = [*where, *layout.names, *(name + ERROR for name in layout.names), COUNT]
+        where = ["step", "time"] if labels.k is None else ["step", "time", "k"]
+        self.columns = [*where, *labels.names, *(name + ERROR for name in labels.names), COUNT]
 
     def rows(self) -> Iterator[dict[str, str]]:
         """As text. A cell is blank unless every member of its row has it. The error of a single member is nan."""
-        layout, moments = self._layout, self._moments
-        places = [[]] if layout.k is None else [[k] for k in layout.k.tolist()]
-        for n, (step, time, count) in enumerate(zip(layout.steps, layout.times, moments.counts, strict=True)):
+        labels, moments = self._labels, self._moments
+        places = [[]] if labels.k is None else [[k] for k in labels.k.tolist()]
+        for n, (step, time, count) in enumerate(zip(labels.steps, labels.times, moments.counts, strict=True)):
             errors = np.sqrt(moments.squares[n] / (count * (count - 1) or np.nan))
             cells = np.hstack([moments.means[n], errors]).astype(object)
             cells[np.tile(np.isnan(moments.means[n]), 2)] = ""
@@ -169,10 +169,10 @@ def averages_of(file: Path, members: Sequence[int], case: Case, comm: Intracomm 
     def path_of(number: int) -> Path:
         return directory.member(number).path / file.name
 
-    layout = on_root(comm, lambda: _layout(map(path_of, members), k, case.time.end) if members else None)
-    if layout is None or not layout.names:
+    labels = on_root(comm, lambda: _labels(map(path_of, members), k, case.time.end) if members else None)
+    if labels is None or not labels.names:
         return None
-    return Averages(layout, _sum_of_all(members, path_of, layout, comm))
+    return Averages(labels, _sum_of_all(members, path_of, labels, comm))
 
 
 def means_and_errors(columns: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:

@@ -16,11 +16,11 @@ from ..foundations.grid import AXES, Grid
 from ..inputs import values
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import DataFile, Key, TableReader, keys_of
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..inputs.misspellings import unknown_key
 from ..inputs.parameters import resolved
 from ..starts.ground_state import require_minimiser
-from ..starts.initial import KINDS, Initial, completed, factor_source, generated, noise_source
+from ..starts.initial import KINDS, Initial, completed, factor_field, generated, noise_field
 from ..terms import TERMS
 from ..terms.equation import Equation
 from ..terms.mixture import JOINT, OWN, Mixture
@@ -70,8 +70,8 @@ def _as_table(value: Any) -> Any:
     return value
 
 
-def _unread(key: str, file: DataFile) -> Source:
-    return Source(key, lambda box: ())
+def _unread(key: str, file: DataFile) -> LazyField:
+    return LazyField(key, lambda box: ())
 
 
 @dataclass(frozen=True)
@@ -217,11 +217,11 @@ def _require_consistent(case: Case) -> None:
     for name, kind in TERMS.items():
         if case.equation[name] is not None:
             kind.require_free_variables(case.parameters)
-    # Making the terms and the sources parses their formulas.
+    # Making the terms and the initial fields parses their formulas.
     equation = case.terms()
     for initial, alone in zip(case.initials.values(), equation.singles, strict=True):
-        for source in generated, factor_source, noise_source:
-            source(initial, grid)
+        for lazy in generated, factor_field, noise_field:
+            lazy(initial, grid)
         if initial.kind == "ground_state" and initial.mass is not None:
             require_minimiser(alone, grid, initial.mass, initial.rotation or 0.0)
     if case.ensemble.ranks and not case.ensemble.members:

@@ -11,7 +11,7 @@ from ..foundations.grid import Grid
 from ..inputs import values
 from ..schemes import SCHEMES
 from ..studies.bench import bench, summary
-from ..studies.peers import RIVALS
+from ..studies.peers import PEERS
 from .launcher import Process
 from .parser import listed
 
@@ -22,12 +22,12 @@ def execute(arguments: Namespace, process: Process) -> int:
     def sizes(flag: str, words: list[str]) -> tuple[int, ...]:
         return values.parse(flag, values.shape, "x".join(listed(words)))
 
-    rivals = values.parse("--against", values.several(values.choice([*RIVALS, "none"])), listed(arguments.against))
+    peers = values.parse("--against", values.several(values.choice([*PEERS, "none"])), listed(arguments.against))
     result = bench(
         comm,
         Grid(sizes("--shape", arguments.shape)),
         SCHEMES[values.parse("--scheme", values.choice(SCHEMES), arguments.scheme)],
-        [name for name in dict.fromkeys(rivals) if name != "none"],
+        [name for name in dict.fromkeys(peers) if name != "none"],
         values.parse("--repeats", values.positive_count, arguments.repeats),
         Backend(
             precision=values.parse("--precision", values.choice(PRECISIONS), arguments.precision),

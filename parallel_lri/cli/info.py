@@ -40,7 +40,7 @@ from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
 from ..storage.files import unreadable
 from ..storage.formats import kind_of, reading
-from ..storage.members import Stage, counts_text, newest_readable, standing_of
+from ..storage.members import Stage, counts_text, newest_readable, status_of
 from ..storage.snapshot import snapshot_shape
 from .launcher import Process
 
@@ -122,9 +122,9 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     print(labelled(rows))
     problem, about_inputs = problem_of(case, equation), equation_warnings(case, equation)
     for initial, recipe in zip(case.initials.values(), recipes.values(), strict=True):
-        about_inputs += input_warnings(case.grid, None, recipe.source, recipe.factor)
+        about_inputs += input_warnings(case.grid, None, recipe.lazy, recipe.factor)
         if case.guards.resolution and initial.kind == "formula":
-            problems += formula_warnings(case.grid, recipe.source, recipe.factor)
+            problems += formula_warnings(case.grid, recipe.lazy, recipe.factor)
     problems += potential_warnings(problem, None)
     lost_order = order_warning(problem.scheme, equation, case.grid)
     for text in filter(None, dict.fromkeys([*with_jumps_joined(about_inputs, case.grid), *problems, lost_order])):
@@ -183,23 +183,23 @@ def _last_row(results: Results) -> dict[str, str]:
 
 def _ensemble(results: Results) -> None:
     case, directory, failures = build(results.case), RunDirectory(results.directory), results.failures
-    standings, problems = [], []
+    statuses, problems = [], []
     for number in range(case.ensemble.members or 0):
         member = directory.member(number)
-        standing = standing_of(number, member, case, newest_readable(member))
-        standings.append(replace(standing, stage=Stage.FAILED) if number in failures else standing)
+        status = status_of(number, member, case, newest_readable(member))
+        statuses.append(replace(status, stage=Stage.FAILED) if number in failures else status)
         for path in member.checkpoints():
             try:
                 _verified(path)
             except InputError as error:
                 if path.exists():  # or a running job has just pruned it
                     problems.append(str(error))
-    rows = describe(case) | _last_row(results) | {"members": counts_text(standings)}
+    rows = describe(case) | _last_row(results) | {"members": counts_text(statuses)}
     rows |= {f"member {number}": f"failed: {cause}" for number, cause in islice(failures.items(), MOST_LISTED)}
     print(f"{results.directory}\n{labelled(rows)}")
     if problems:
         raise InputError(f"{len(problems)} checkpoint(s) are unusable: {'; '.join(problems[:MOST_LISTED])}")
-    state = "not finished; it can continue" if any(one.has_steps_left for one in standings) else "finished"
+    state = "not finished; it can continue" if any(one.has_steps_left for one in statuses) else "finished"
     state += f", but {len(failures)} member(s) failed" if failures else ""
     print(labelled({"checkpoints": "verified", "state": state}))
 

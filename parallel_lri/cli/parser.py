@@ -105,14 +105,14 @@ def _parser() -> ArgumentParser:
     info.add_argument("path", metavar="CASE_OR_DATA_OR_RUN_DIR_OR_CHECKPOINT")
     info.add_argument("--ranks", nargs="+", metavar="N", help="rank counts to size a case for")
 
-    bench = command("bench", "time a step beside six bare PFFT transforms, or other rivals")
+    bench = command("bench", "time a step beside six bare PFFT transforms, or other peers")
     bench.add_argument("--shape", nargs="+", default=["128x128x128"], metavar="N", help="default: 128 128 128")
     bench.add_argument("--scheme", default="lri2", metavar="NAME", help="default: lri2")
     bench.add_argument(
         "--against",
         nargs="+",
         default=["yardstick"],
-        metavar="RIVAL",
+        metavar="PEER",
         help="yardstick (default), fftw, printed, scipy, jax, pygpe, pfft, one-rank, or none",
     )
     bench.add_argument("--precision", default="double", help="double (default), mixed or single")

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..storage.members import Standing
+from ..storage.members import MemberStatus
 from .tally import Tally
 
 if TYPE_CHECKING:
@@ -50,15 +50,15 @@ class Done:
     """The last message in either direction: no more members, or no more news."""
 
 
-News = Warned | Reached | Standing | Stop | Done
+News = Warned | Reached | MemberStatus | Stop | Done
 
 
-class Contact(ABC):
-    """What the leader of a group has of the rest of the ensemble."""
+class GroupLeader(ABC):
+    """The first rank of a group, which gets its members and passes on its news."""
 
     def __init__(self, comm: Intracomm) -> None:
         self._comm, self._sending = comm, deque["Request"]()
-        self._hand: deque[int] = deque()  # the members that it has been dealt, and has not begun
+        self._queue: deque[int] = deque()  # the members that it has been dealt, and has not begun
         self._dealt_out = False
         self.stop_reason: str | None = None
 
@@ -82,10 +82,10 @@ class Contact(ABC):
 
     def next_member(self) -> int | None:
         self.listen()
-        while not (self._hand or self._dealt_out or self.stop_reason):
+        while not (self._queue or self._dealt_out or self.stop_reason):
             time.sleep(NAP)
             self.listen()
-        return self._hand.popleft() if self._hand and not self.stop_reason else None
+        return self._queue.popleft() if self._queue and not self.stop_reason else None
 
     def close(self) -> None:
         self.tell(Done())
@@ -96,7 +96,7 @@ class Contact(ABC):
             request.Wait()
 
 
-class Player(Contact):
+class RemoteLeader(GroupLeader):
     """The leader of any group but the first."""
 
     _released = False
@@ -110,7 +110,7 @@ class Player(Contact):
         while arrived := self._comm.improbe(0):
             message = arrived.recv()
             if isinstance(message, int):
-                self._hand.append(message)
+                self._queue.append(message)
             elif isinstance(message, Stop):
                 self.stop_reason = message.reason
             else:
@@ -121,13 +121,13 @@ class Player(Contact):
         return self._released
 
 
-class Dealer(Contact):
+class Dealer(GroupLeader):
     """Rank 0."""
 
     def __init__(self, comm: Intracomm, leaders: Sequence[int], members: Iterable[int], tally: Tally) -> None:
         super().__init__(comm)
         self._tally, self._waiting = tally, deque(members)
-        self._holding = dict.fromkeys(leaders, 0)  # by the leaders that are still at work: their members in hand
+        self._holding = dict.fromkeys(leaders, 0)  # by the leaders that are still at work: the members that each holds
         for rank in leaders:
             self._deal(rank, 1)
         for rank in leaders:
@@ -137,7 +137,7 @@ class Dealer(Contact):
         while self._waiting and self._holding[rank] < most:
             self._holding[rank] += 1
             if rank == 0:
-                self._hand.append(self._waiting.popleft())
+                self._queue.append(self._waiting.popleft())
             else:
                 self._send(self._waiting.popleft(), rank)
         if not self._waiting and not self._dealt_out:
@@ -156,7 +156,7 @@ class Dealer(Contact):
             self._tally.warn(news.text, news.member)
         elif isinstance(news, Reached):
             self._tally.reached(news.member, news.time)
-        elif isinstance(news, Standing):
+        elif isinstance(news, MemberStatus):
             self._tally.returned(news)
             self._holding[rank] -= 1
             self._top_up(rank)
@@ -180,9 +180,9 @@ class Dealer(Contact):
     def listen(self) -> None:
         from mpi4py import MPI
 
-        status = MPI.Status()
-        while self._comm.size > 1 and (arrived := self._comm.improbe(status=status)):
-            self._hear(arrived.recv(), status.source)
+        envelope = MPI.Status()
+        while self._comm.size > 1 and (arrived := self._comm.improbe(status=envelope)):
+            self._hear(arrived.recv(), envelope.source)
 
     def _may_leave(self) -> bool:
         return not self._holding

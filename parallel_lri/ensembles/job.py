@@ -25,9 +25,9 @@ from ..storage.checkpoint import checkpoint_bytes
 from ..storage.directory import RunDirectory
 from ..storage.files import require_space
 from ..storage.lock import Witness
-from ..storage.members import Stage, Standing, counts_text, write_roster
+from ..storage.members import MemberStatus, Stage, counts_text, write_roster
 from ..storage.writer import choose_writer
-from .dealing import Dealer, Player, Stop, wait_for_all
+from .dealing import Dealer, RemoteLeader, Stop, wait_for_all
 from .groups import Grouping, grouping_for
 from .tally import Tally, listed
 from .worker import Worker
@@ -39,18 +39,18 @@ PATIENCE = 5.0  # seconds for the other ranks of a group to have an exception as
 
 
 class EnsembleJob:
-    """Every rank makes the same calls. Only rank 0 has the members' `standings`, and only its tally means anything."""
+    """Every rank makes the same calls. Only rank 0 has the members' `statuses`, and only its tally means anything."""
 
-    def __init__(self, session: Session, case: Case, standings: list[Standing]) -> None:
+    def __init__(self, session: Session, case: Case, statuses: list[MemberStatus]) -> None:
         self._session, self._comm, self._report, self._case = session, session.comm, session.report, case
         self._directory = RunDirectory(Path(case.output.directory))
-        self.tally = Tally(standings, case.time.end, self._report)
+        self.tally = Tally(statuses, case.time.end, self._report)
         self._stop_reason: str | None = None
 
     def run(self, opening: str, afresh: bool) -> Outcome:
         """With `afresh`, earlier results are removed, once the input has proved good."""
-        comm, standings = self._comm, self.tally.standings
-        pending = [one.number for one in standings if one.has_steps_left]
+        comm, statuses = self._comm, self.tally.statuses
+        pending = [one.number for one in statuses if one.has_steps_left]
         started = monotonic()
         if comm.bcast(bool(pending)):
             self._run_members(pending, opening, afresh)
@@ -82,7 +82,7 @@ class EnsembleJob:
         group, for_exceptions, for_dealing = self._communicators(grouping)
         witness, slurm_end = on_root(comm, lambda: Witness(self._directory.path)), ask_slurm(comm)
         unstarted = self.tally.numbers(Stage.NOT_STARTED)
-        first, begun = on_root(comm, lambda: (pending[0], len(self.tally.standings) - len(unstarted)))
+        first, begun = on_root(comm, lambda: (pending[0], len(self.tally.statuses) - len(unstarted)))
         on_root(comm, self._directory.remove_leftovers)
 
         worker, rows = None, describe(case)
@@ -99,7 +99,7 @@ class EnsembleJob:
 
         if worker and group.rank == 0:
             worker.report.connect(
-                Player(for_dealing) if comm.rank else Dealer(for_dealing, grouping.leaders, pending, self.tally)
+                RemoteLeader(for_dealing) if comm.rank else Dealer(for_dealing, grouping.leaders, pending, self.tally)
             )
         self._report.start_clock()
         with self._apart(group, for_exceptions, lambda failed: self._leave(worker, failed)):
@@ -107,11 +107,11 @@ class EnsembleJob:
                 worker.work(begun)
 
     def _leave(self, worker: Worker | None, failed: bool) -> None:
-        if worker and (contact := worker.report.contact):
+        if worker and (leader := worker.report.leader):
             if failed:
-                contact.tell(Stop("of an exception"))
-            contact.close()
-            self._stop_reason = contact.stop_reason
+                leader.tell(Stop("of an exception"))
+            leader.close()
+            self._stop_reason = leader.stop_reason
         self._report.close_bar()
 
     @contextmanager
@@ -157,8 +157,8 @@ class EnsembleJob:
 
     def _average(self) -> Averages | None:
         """Write the averages and the roster. Rank 0 gets those of the diagnostics."""
-        comm, directory, standings = self._comm, self._directory, self.tally.standings
-        numbers = comm.bcast([one.number for one in standings if one.stage not in (Stage.FAILED, Stage.NOT_STARTED)])
+        comm, directory, statuses = self._comm, self._directory, self.tally.statuses
+        numbers = comm.bcast([one.number for one in statuses if one.stage not in (Stage.FAILED, Stage.NOT_STARTED)])
         files = {
             path: averages_of(path, numbers, self._case, comm) for path in (directory.diagnostics, directory.spectra)
         }
@@ -170,7 +170,7 @@ class EnsembleJob:
                     path.unlink(missing_ok=True)
                 else:
                     averages.write(path)
-            write_roster(directory, standings)
+            write_roster(directory, statuses)
 
         on_root(comm, write)
         for path, averages in files.items():
@@ -180,7 +180,7 @@ class EnsembleJob:
 
     def _check_rows(self, name: str, averages: Averages) -> None:
         """Only adaptive steps and members that are not finished explain why members' rows should differ."""
-        sound = [one for one in self.tally.standings if one.stage is not Stage.FAILED]
+        sound = [one for one in self.tally.statuses if one.stage is not Stage.FAILED]
         if averages.interpolated and not self._case.time.adaptive:
             self.tally.warn(
                 f"{averages.interpolated} member(s) have rows at other times than the rest, as after a change of the "
@@ -193,7 +193,7 @@ class EnsembleJob:
         comm, report, tally = self._comm, self._report, self.tally
         if peaked := tally.numbers(Stage.PEAKED):
             tally.warn(
-                f"time.stop_at_max_abs ended {len(peaked)} of {len(tally.standings)} members early, "
+                f"time.stop_at_max_abs ended {len(peaked)} of {len(tally.statuses)} members early, "
                 f"so later averages are over the others alone: {listed(peaked)}"
             )
         outcome, failure = comm.bcast((self._outcome(), tally.failure(str(self._directory.roster))))
@@ -201,7 +201,7 @@ class EnsembleJob:
         report.say("Finished." if outcome.finished else f"Stopped because {self._stop_reason}.")
         report.table(
             {
-                "members": counts_text(tally.standings),
+                "members": counts_text(tally.statuses),
                 "averages": _averages_text(averages),
                 "time": ", ".join(f"{name} {seconds_text(spent)}" for name, spent in seconds.items()),
                 "peak memory": f"{bytes_text(max(peaks))} on a rank, {bytes_text(sum(peaks))} in all",
@@ -223,8 +223,8 @@ class EnsembleJob:
 
     def _outcome(self) -> Outcome:
         """With the step and the time of the member that is furthest behind."""
-        sound = [one for one in self.tally.standings if one.stage is not Stage.FAILED]
-        last = min(sound, key=lambda one: one.time, default=Standing(0))
+        sound = [one for one in self.tally.statuses if one.stage is not Stage.FAILED]
+        last = min(sound, key=lambda one: one.time, default=MemberStatus(0))
         return Outcome(self._directory.path, not any(one.has_steps_left for one in sound), last.step, last.time)
 
 

@@ -12,28 +12,28 @@ from ..evolution.clock import Clock
 from ..evolution.evolution import Evolution
 from ..evolution.state import SOLUTION, Fingerprint, Progress, State
 from ..foundations.errors import InputError
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..runs.initial_field import recipes_of
 from ..runs.restoring import restore, restore_on
 from ..runs.starting import SetUp, new_evolution, start_on
 from ..schemes import Scheme
-from ..starts.initial import noise_source
+from ..starts.initial import noise_field
 from ..starts.recipes import Recipe
 from ..storage.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_ZERO = Source("the field", lambda box: (), fourier=True)
+_ZERO = LazyField("the field", lambda box: (), fourier=True)
 
 
 def fingerprints_of(recipes: Mapping[str, Recipe], case: Case) -> dict[str, Fingerprint]:
     """Of the files of initial data, by their names in messages."""
-    sources = {name: recipe.source for name, recipe in recipes.items() if recipe.source}
+    lazy_fields = {name: recipe.lazy for name, recipe in recipes.items() if recipe.lazy}
     return {
-        f"initial data of {name}" if name else "initial data": Fingerprint(case.grid.shape, source.fingerprint())
-        for name, source in sources.items()
-        if source.fingerprint
+        f"initial data of {name}" if name else "initial data": Fingerprint(case.grid.shape, lazy.fingerprint())
+        for name, lazy in lazy_fields.items()
+        if lazy.fingerprint
     }
 
 
@@ -90,7 +90,7 @@ class SharedEvolution:
         guards = set_up.evolution.progress.guards
         about_the_start = dict(guards.alarms)  # which the noise does not outdate
         for index, initial in enumerate(initials):
-            if noise := noise_source(initial, case.grid):
+            if noise := noise_field(initial, case.grid):
                 set_up.evolution.overwritten().singles[index].add(noise)
         guards.alarms = about_the_start
         return set_up

@@ -1,4 +1,4 @@
-"""Settling where an ensemble's members start, and what happens to the files that are there."""
+"""`run` and `restart` for an ensemble: where its members start, and what happens to the files that are there."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..storage import series
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory
 from ..storage.files import unreadable
-from ..storage.members import STEPPING, Standing, counts_text, newest_readable, standing_of, with_advice_for
+from ..storage.members import STEPPING, MemberStatus, counts_text, newest_readable, status_of, with_advice_for
 from .job import EnsembleJob
 from .reuse import fingerprints_of, require_same_data
 from .tally import listed
@@ -41,9 +41,9 @@ def run_ensemble(session: Session, case: Case, resume: bool, overwrite: bool) ->
         if resume and on_root(comm, lambda: directory.is_ensemble() and bool(directory.results())):
             return _carry_on(session, on_root(comm, lambda: casefile.load(directory.case)), case)
         on_root(comm, lambda: _require_free(directory, case, resume, overwrite))
-        standings = [Standing(number) for number in range(_size(case))] if comm.rank == 0 else []
+        statuses = [MemberStatus(number) for number in range(_size(case))] if comm.rank == 0 else []
         opening = "No member to resume. Starting from t = 0." if resume else "Starting from t = 0."
-        return EnsembleJob(session, case, standings).run(opening, afresh=True)
+        return EnsembleJob(session, case, statuses).run(opening, afresh=True)
 
 
 def restart_ensemble(session: Session, directory: RunDirectory, overrides: Overrides | None) -> Outcome:
@@ -136,12 +136,12 @@ def _carry_on(session: Session, stored: Case, case: Case) -> Outcome:
         for number in range(comm.rank, _size(case), comm.size):
             survey.visit(number)
     surveys = comm.gather(survey) or []
-    standings = sorted((one for part in surveys for one in part.standings), key=lambda one: one.number)
+    statuses = sorted((one for part in surveys for one in part.statuses), key=lambda one: one.number)
     # A member that has yet to start reads the data files, which must still be what the others have read.
     sample = next((part.sample for part in surveys if part.sample), None)
-    if comm.bcast(sample is not None and any(one.has_steps_left and not one.step for one in standings)):
+    if comm.bcast(sample is not None and any(one.has_steps_left and not one.step for one in statuses)):
         on_root(comm, lambda: _require_same_files(sample, case))
-    job = EnsembleJob(session, case, standings)
+    job = EnsembleJob(session, case, statuses)
     if stepped_otherwise := sorted(number for part in surveys for number in part.stepped_otherwise):
         job.tally.warn(
             "the averages mix runs with different steps: time.scheme, step, adaptive, precision or stop_at_max_abs "
@@ -152,7 +152,7 @@ def _carry_on(session: Session, stored: Case, case: Case) -> Outcome:
             "output.norms or output.extras has changed, but rows that are written already keep their columns. "
             "A column is averaged only where every member has it"
         )
-    return job.run(f"Resuming: {counts_text(standings)}.", afresh=False)
+    return job.run(f"Resuming: {counts_text(statuses)}.", afresh=False)
 
 
 def _require_rows(directory: RunDirectory, checkpoint: Checkpoint) -> None:
@@ -173,7 +173,7 @@ class _Survey:
 
     def __init__(self, directory: RunDirectory, stored: Case, case: Case) -> None:
         self._directory, self._case, self._end_is_new = directory, case, case.time.end != stored.time.end
-        self.standings: list[Standing] = []
+        self.statuses: list[MemberStatus] = []
         self.stepped_otherwise: list[int] = []
         self.sample: Checkpoint | None = None
 
@@ -181,8 +181,8 @@ class _Survey:
         directory, case = self._directory.member(number), self._case.member(number)
         directory.refuse_foreign_files()
         checkpoint = newest_readable(directory)
-        standing = standing_of(number, directory, case, checkpoint)
-        if checkpoint is not None and (standing.step or not standing.has_steps_left):
+        status = status_of(number, directory, case, checkpoint)
+        if checkpoint is not None and (status.step or not status.has_steps_left):
             self._compare(number, checkpoint, case)
             _require_rows(directory, checkpoint)
         elif not directory.checkpoints() and not directory.damaged():
@@ -190,7 +190,7 @@ class _Survey:
                 require_never_saved(directory, case)
             except InputError as error:
                 raise with_advice_for(directory, error) from None
-        self.standings.append(standing)
+        self.statuses.append(status)
 
     def _compare(self, number: int, checkpoint: Checkpoint, case: Case) -> None:
         try:

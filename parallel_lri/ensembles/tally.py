@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..foundations.errors import LriError, NumericalError
 from ..runs.report import Report
-from ..storage.members import Stage, Standing
+from ..storage.members import MemberStatus, Stage
 
 MOST_LISTED = 8
 
@@ -24,36 +24,36 @@ def gist(text: str) -> str:
 
 
 class Tally:
-    """Each member's standing, the warnings of each kind, and how much of this job's work is done."""
+    """Each member's status, the warnings of each kind, and how much of this job's work is done."""
 
-    def __init__(self, standings: Iterable[Standing], end: float, report: Report) -> None:
+    def __init__(self, statuses: Iterable[MemberStatus], end: float, report: Report) -> None:
         self._end, self._report = end, report
-        self.standings: list[Standing] = []
+        self.statuses: list[MemberStatus] = []
         self._alarmed: Counter[str] = Counter()  # by kind, the members that have no steps left
         # By kind, the worst alarm: minus its size, its member and its text.
         self._examples: dict[str, tuple[float, int, str]] = {}
         self.told: dict[str, str] = {}  # the warnings of this job, by their gist
-        for standing in standings:
-            self.standings.append(self._counted(standing))
-        self._work = sum(self._left(one) for one in self.standings)
+        for status in statuses:
+            self.statuses.append(self._counted(status))
+        self._work = sum(self._left(one) for one in self.statuses)
         self._done, self._running = 0.0, dict[int, float]()  # in members; the second by the number of each
         self._has_shown = False
-        self._ended = sum(not one.has_steps_left for one in self.standings)
+        self._ended = sum(not one.has_steps_left for one in self.statuses)
 
-    def _left(self, standing: Standing) -> float:
-        return 1 - standing.time / (self._end or 1) if standing.has_steps_left else 0.0
+    def _left(self, status: MemberStatus) -> float:
+        return 1 - status.time / (self._end or 1) if status.has_steps_left else 0.0
 
-    def _counted(self, standing: Standing) -> Standing:
+    def _counted(self, status: MemberStatus) -> MemberStatus:
         """Without the texts of its alarms, which need not be kept for every member."""
-        if standing.has_steps_left:
-            return standing
-        self._count_alarms(standing)
-        return replace(standing, alarms={})
+        if status.has_steps_left:
+            return status
+        self._count_alarms(status)
+        return replace(status, alarms={})
 
-    def _count_alarms(self, standing: Standing) -> None:
-        for kind, alarm in standing.alarms.items():
+    def _count_alarms(self, status: MemberStatus) -> None:
+        for kind, alarm in status.alarms.items():
             self._alarmed[kind] += 1
-            example = -alarm.size, standing.number, alarm.text
+            example = -alarm.size, status.number, alarm.text
             self._examples[kind] = min(self._examples.get(kind, example), example)
 
     def warn(self, text: str, member: int | None = None) -> None:
@@ -62,35 +62,35 @@ class Tally:
             self._report.print_warning(self.told[key])
 
     def reached(self, number: int, time: float) -> None:
-        self._running[number] = (time - self.standings[number].time) / (self._end or 1)
+        self._running[number] = (time - self.statuses[number].time) / (self._end or 1)
         self._show_progress()
 
-    def returned(self, standing: Standing) -> None:
+    def returned(self, status: MemberStatus) -> None:
         """This job has done what it can for that member."""
-        self._running.pop(standing.number, None)
-        self._done += self._left(self.standings[standing.number]) - self._left(standing)
-        self._ended += not standing.has_steps_left
-        self.standings[standing.number] = self._counted(standing)
-        if standing.error is not None:
-            self.warn(f"failed, and is left out of the averages: {standing.error}", standing.number)
+        self._running.pop(status.number, None)
+        self._done += self._left(self.statuses[status.number]) - self._left(status)
+        self._ended += not status.has_steps_left
+        self.statuses[status.number] = self._counted(status)
+        if status.error is not None:
+            self.warn(f"failed, and is left out of the averages: {status.error}", status.number)
         self._show_progress()
 
     def _show_progress(self) -> None:
-        members = len(self.standings)
+        members = len(self.statuses)
         share = 1.0 if self._ended == members else (self._done + sum(self._running.values())) / (self._work or 1)
         if share > 0 and (self._report.is_due(share) or self._ended == members or not self._has_shown):
             self._has_shown = True
             self._report.show(min(share, 1.0), f"{self._ended}/{members} members")
 
     def numbers(self, stage: Stage) -> list[int]:
-        return [one.number for one in self.standings if one.stage is stage]
+        return [one.number for one in self.statuses if one.stage is stage]
 
     def closing_warnings(self) -> dict[str, str]:
         """A line for each kind of alarm, those of earlier jobs included, by its gist. Call it once, when the job's
         work is over."""
-        for standing in self.standings:
-            self._count_alarms(standing)
-        members = len(self.standings)
+        for status in self.statuses:
+            self._count_alarms(status)
+        members = len(self.statuses)
         return {
             gist(text): f"in {self._alarmed[kind]} of {members} members, at worst in member {number}: {text}"
             for kind, (_, number, text) in sorted(self._examples.items())
@@ -100,10 +100,10 @@ class Tally:
         """One error for all the members that failed. A fault that another try might get past comes first."""
         if not (numbers := self.numbers(Stage.FAILED)):
             return None
-        number = min(numbers, key=lambda n: isinstance(self.standings[n].error, NumericalError))
-        error = self.standings[number].error
+        number = min(numbers, key=lambda n: isinstance(self.statuses[n].error, NumericalError))
+        error = self.statuses[number].error
         assert error is not None
         return type(error)(
-            f"{len(numbers)} of {len(self.standings)} members failed, and the averages leave out {listed(numbers)}. "
+            f"{len(numbers)} of {len(self.statuses)} members failed, and the averages leave out {listed(numbers)}. "
             f"{roster} has each cause. In member {number}, {error}"
         )

@@ -29,10 +29,10 @@ from ..storage.background import Background
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory
 from ..storage.formats import Damaged
-from ..storage.members import STEPPING, Stage, Standing, note_failure, with_advice_for
+from ..storage.members import STEPPING, MemberStatus, Stage, note_failure, with_advice_for
 from ..storage.snapshot import MOST_QUICK_POINTS
 from ..storage.writer import Writer
-from .dealing import Contact, News, Reached, Stop, Warned
+from .dealing import GroupLeader, News, Reached, Stop, Warned
 from .reuse import SharedEvolution
 
 if TYPE_CHECKING:
@@ -54,19 +54,19 @@ class MemberReport(Report):
     def __init__(self, group: Intracomm, stopping: Stopping) -> None:
         super().__init__(group, verbose=False)
         self._stopping = stopping
-        self.contact: Contact | None = None  # only a group's leader has one
+        self.leader: GroupLeader | None = None  # only a group's leader has one
         self.member = 0
         self._early: list[News] = []  # from before the dealing began
         self._listened_at = self._told_at = monotonic()
 
-    def connect(self, contact: Contact) -> None:
-        self.contact = contact
+    def connect(self, leader: GroupLeader) -> None:
+        self.leader = leader
         for news in self._early:
-            contact.tell(news)
+            leader.tell(news)
 
     def tell(self, news: News) -> None:
-        if self.contact is not None:
-            self.contact.tell(news)
+        if self.leader is not None:
+            self.leader.tell(news)
         elif self._root:
             self._early.append(news)
 
@@ -87,9 +87,9 @@ class MemberReport(Report):
             self.tell(Reached(self.member, time))
 
     def _listen(self) -> None:
-        if self.contact is not None:
-            self.contact.listen()
-            self._stopping.asked = self.contact.stop_reason is not None
+        if self.leader is not None:
+            self.leader.listen()
+            self._stopping.asked = self.leader.stop_reason is not None
 
 
 class Worker:
@@ -153,20 +153,20 @@ class Worker:
             on_root(self._group, self._background.wait)
 
     def _run_members(self, members_begun: int) -> None:
-        contact = self.report.contact
-        while (number := self._group.bcast(contact.next_member() if contact else None)) is not None:
+        leader = self.report.leader
+        while (number := self._group.bcast(leader.next_member() if leader else None)) is not None:
             self.report.member, self._watch = number, None
             try:
-                standing, reason = self._run(number)
+                status, reason = self._run(number)
                 self._reserve_for_averaging(number, max(members_begun, number + 1))
             except LriError as error:
-                standing, reason = self._failed(number, error), None
+                status, reason = self._failed(number, error), None
             if reason := reason or self._stopping.decide()[1]:
                 self.report.tell(Stop(reason))
-            self.report.tell(standing)
+            self.report.tell(status)
             on_root(self._group, lambda: self._background.wait(but_for=1))
 
-    def _run(self, number: int) -> tuple[Standing, str | None]:
+    def _run(self, number: int) -> tuple[MemberStatus, str | None]:
         case, directory, stopping = self._case_of(number), self._directory.member(number), self._stopping
         stopping.restart_timing()
         prepared = self._prepared.pop(number, None)
@@ -192,7 +192,7 @@ class Worker:
         evolution, stage = watch.evolution, Stage.FINISHED
         if evolution.clock.steps_left(case.time.end) > 0:
             stage = Stage.PEAKED if evolution.peaked else Stage.UNFINISHED
-        return Standing.of(number, stage, evolution.progress), reason
+        return MemberStatus.of(number, stage, evolution.progress), reason
 
     def _make_room(self, directory: RunDirectory) -> None:
         self._writer.confirm()
@@ -224,12 +224,12 @@ class Worker:
             size = on_root(self._group, lambda: directory.diagnostics.stat().st_size + directory.spectra.stat().st_size)
             self._stopping.reserve = size * (BATCH + members / self._session.comm.size) / AVERAGED_BYTES_A_SECOND
 
-    def _failed(self, number: int, error: LriError) -> Standing:
+    def _failed(self, number: int, error: LriError) -> MemberStatus:
         """A solution that failed would do so again, so that is noted. After other faults, the next job tries again."""
         watch, self._watch = self._watch, None
         self._shared.drop()
-        standing = Standing.of(number, Stage.FAILED, watch.evolution.progress) if watch else Standing(number)
+        status = MemberStatus.of(number, Stage.FAILED, watch.evolution.progress) if watch else MemberStatus(number)
         if isinstance(error, NumericalError):
             on_root(self._group, self._writer.confirm)
             on_root(self._group, lambda: note_failure(self._directory.member(number), self._case_of(number), error))
-        return standing.failed(with_advice_for(self._directory.member(number), error))
+        return status.failed(with_advice_for(self._directory.member(number), error))

@@ -1,4 +1,4 @@
-"""The mass and energy that losses and kicks have put in or taken out."""
+"""The mass and energy that losses and forcing have put in or taken out."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -14,16 +14,16 @@ Parameters = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Budget:
-    """What has been booked so far, by column, such as mass_by_forcing, and what each kind of books carries on."""
+    """What has been counted so far, by column, such as mass_by_forcing, and what each kind of tracker carries on."""
 
     totals: dict[str, float] = field(default_factory=dict)
-    # For point books: the next step's share from its start, and the size of step that it is for, or 0.
+    # For a point tracker: the next step's share from its start, and the size of step that it is for, or 0.
     opening: dict[str, float] = field(default_factory=dict)
     size: float = 0.0
-    # For spectral books: the half of the last kick's potential energy that is known, and the size of its step, or 0.
+    # For a spectral tracker: the known half of the last noise's potential energy, and the size of its step, or 0.
     pending: dict[str, float] = field(default_factory=dict)
-    kicked: float = 0.0
-    # In a saved state: the totals with all that the next step would have had to book, in case it does not follow.
+    kicked: float = 0.0  # stored under this name
+    # In a saved state: the totals with all that the next step would have had to count, in case it does not follow.
     complete: dict[str, float] = field(default_factory=dict)
 
     def finished(self) -> "Budget":
@@ -51,10 +51,10 @@ def added(totals: Mapping[str, float], *amounts: Mapping[str, float]) -> dict[st
     return result
 
 
-class Books(ABC):
-    """Applies the kicks after each step, and books them and the losses."""
+class BudgetTracker(ABC):
+    """Adds the noise after each step, and counts it and the losses."""
 
-    kicks: bool  # whether it changes the fields after a step
+    adds_noise: bool  # whether it changes the fields after a step
     reads_solution: bool  # whether û must be up to date for `opened` and `closed`, even if there is an inner state
 
     @abstractmethod
@@ -68,9 +68,9 @@ class Books(ABC):
     def closed(self, budget: Budget, parameters: Parameters, step: int, sums: Sequence[float]) -> Budget:
         """After that step, which has reported those sums beside its mass. The parameters are those at its end."""
 
-    def unbooked(self, u_hat: Symbol) -> dict[str, Field]:
+    def uncounted(self, u_hat: Symbol) -> dict[str, Field]:
         """By column, formulas for what has happened and is not in the totals yet."""
         return {}
 
     def before_measuring(self, budget: Budget, parameters: Parameters, step: int) -> None:  # noqa: B027
-        """Fill in the fields that `unbooked` reads."""
+        """Fill in the fields that `uncounted` reads."""

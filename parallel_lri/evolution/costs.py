@@ -16,29 +16,29 @@ from .recording import record
 
 
 @dataclass(frozen=True)
-class Memory:
+class MemoryEstimate:
     """What the busiest rank will hold, and the work arrays among that which the other ranks of its node will map."""
 
     bytes_a_rank: int
     shared: SharedArrays
 
 
-def memory_for(problem: Problem, decomposition: Decomposition) -> Memory:
+def memory_for(problem: Problem, decomposition: Decomposition) -> MemoryEstimate:
     equation, extra, backend = problem.equation, problem.extra_memory, problem.backend
     symbolic = SymbolicGrid(problem.grid)
     u_hat = equation.field(symbolic)
     recording = record(problem, symbolic, u_hat)
     programs = recording.formulas
-    unbooked = {}
+    uncounted = {}
     if spectral_budget.suffice(problem, symbolic):
         inner = recording.inner if problem.scheme.kicks_first else None
-        unbooked = spectral_budget.unbooked(symbolic, equation, u_hat, inner, symbolic.field(MODES))
-    elif booked := exchanges(symbolic, equation, [u_hat]):
-        programs.append(booked.formulas)
-    programs.append(integrals(symbolic, equation, u_hat, extra.norms, unbooked).formulas)
-    values = extra.values or any(term.space == POINTS for term in equation.field_terms) or equation.is_wider
+        uncounted = spectral_budget.uncounted(symbolic, equation, u_hat, inner, symbolic.field(MODES))
+    elif counted := exchanges(symbolic, equation, [u_hat]):
+        programs.append(counted.formulas)
+    programs.append(integrals(symbolic, equation, u_hat, extra.norms, uncounted).formulas)
+    values = extra.values or any(term.space == POINTS for term in equation.field_terms) or equation.is_general
     spare = extra.fields * len(equation.singles)
-    return Memory(
+    return MemoryEstimate(
         choice.bytes_a_rank(backend.engine, symbolic, decomposition, backend.precision, programs, spare, values),
         shared_arrays(backend.engine, problem.grid, decomposition, backend.precision, programs, values),
     )

@@ -17,17 +17,17 @@ from ..engines.choice import usable
 from ..engines.decomposition import decompose
 from ..foundations import memory
 from ..foundations.collective import together
-from ..inputs.lazy_fields import Source, Sources
-from ..inputs.loading import load, source_in
+from ..inputs.lazy_fields import LazyField, LazyFields
+from ..inputs.loading import load, view_of
 from ..symbolic.stacks import Stack, each, parts, total
 from ..symbolic.symbols import TIME, Field, Symbol, abs2, passing
 from ..terms.equation import Equation
 from . import spectral_budget
-from .budget import Books, Budget, Parameters
+from .budget import Budget, BudgetTracker, Parameters
 from .clock import Clock
 from .costs import memory_for
 from .measures import Measures, integrals
-from .point_budget import PointBooks, exchanges
+from .point_budget import PointTracker, exchanges
 from .problem import Problem
 from .programs import NamedProgram, Recent
 from .recording import record, require_accepted, require_complete
@@ -38,7 +38,7 @@ from .stepping import NoFixedPoint, Stepper
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_ZERO = Source("the field", lambda box: (), fourier=True)
+_ZERO = LazyField("the field", lambda box: (), fourier=True)
 
 
 class _Compiled:
@@ -47,15 +47,15 @@ class _Compiled:
     def __init__(self, engine: Engine, problem: Problem, u_hat: Field) -> None:
         recording = record(problem, engine.symbolic, u_hat)
         self.stepper = Stepper(engine, recording)
-        self.books = _books(engine, problem, recording.fields)
+        self.tracker = _tracker(engine, problem, recording.fields)
         self.others = Recent()
 
 
-def _books(engine: Engine, problem: Problem, fields: list[Field]) -> Books | None:
+def _tracker(engine: Engine, problem: Problem, fields: list[Field]) -> BudgetTracker | None:
     if spectral_budget.suffice(problem, engine.symbolic):
-        return spectral_budget.SpectralBooks(engine, problem.equation, fields, problem.scheme.kicks_first)
+        return spectral_budget.SpectralTracker(engine, problem.equation, fields, problem.scheme.kicks_first)
     sums = exchanges(engine.symbolic, problem.equation, fields)
-    return None if sums is None else PointBooks(engine, problem.equation, sums)
+    return None if sums is None else PointTracker(engine, problem.equation, sums)
 
 
 class _Peak(NamedTuple):
@@ -130,15 +130,15 @@ class Evolution:
     def save(self, lasting: bool = False) -> State:
         """The state. Its fields are views that the next change overwrites, unless it is `lasting`."""
 
-        def source(field: Symbol) -> Source:
+        def lazy(field: Symbol) -> LazyField:
             if not lasting:
-                return source_in(self.engine, field)
+                return view_of(self.engine, field)
             # A new solver's zeros are not worth the memory of a field.
-            return _ZERO if self._solution.is_zero(field) else source_in(self.engine, self._solution.duplicate(field))
+            return _ZERO if self._solution.is_zero(field) else view_of(self.engine, self._solution.duplicate(field))
 
         progress = deepcopy(self.progress)
         progress.budget = replace(progress.budget, complete=self._complete_totals())
-        return State({name: each(source, field) for name, field in self._fields().items()}, progress)
+        return State({name: each(lazy, field) for name, field in self._fields().items()}, progress)
 
     def restore(self, state: State) -> None:
         """Take up a state that was saved on this grid and, if it has an inner state, with this scheme."""
@@ -182,7 +182,7 @@ class Evolution:
             require_accepted(new.scheme, new.equation, self.grid)
             require_complete(self.stepper.recording, new.equation)
         if (new.scheme, new.equation) != (old.scheme, old.equation):
-            self._finish_booking()
+            self._finish_budget()
         self.problem, self._compiled, self._observed = new, compiled, _Observed()
         if new.equation != old.equation:
             self.progress.start_afresh()
@@ -193,13 +193,13 @@ class Evolution:
             self.progress.guards.recheck(bolder=new.scheme != old.scheme)
 
     def _complete_totals(self) -> dict[str, float]:
-        """The budget's columns, if the books have left a part of the last step to the next. Otherwise nothing."""
-        progress, books = self.progress, self._compiled.books
-        unfinished = books and not books.reads_solution and (progress.budget.kicked or progress.last_step)
+        """The budget's columns, if the tracker has left a part of the last step to the next. Otherwise nothing."""
+        progress, tracker = self.progress, self._compiled.tracker
+        unfinished = tracker and not tracker.reads_solution and (progress.budget.kicked or progress.last_step)
         return self.measure().budget if unfinished and self.measure().finite else {}
 
-    def _finish_booking(self) -> None:
-        """The next step will not follow from the last, so it cannot book the rest of that."""
+    def _finish_budget(self) -> None:
+        """The next step will not follow from the last, so it cannot count the rest of that."""
         if complete := self._complete_totals():
             self.progress.budget = Budget(complete)
 
@@ -210,14 +210,14 @@ class Evolution:
 
     def overwritten(self) -> Solution:
         """The solution, for a caller who is about to change û."""
-        self._finish_booking()
+        self._finish_budget()
         solution, self._observed = self.solution, _Observed()
         self.progress.start_afresh()
         self.progress.guards.rebase()
         return solution
 
-    def set(self, source: Sources | None, mass: float | Stack | None = None, factor: Sources | None = None) -> None:
-        self.overwritten().set(source, mass, factor)
+    def set(self, lazy: LazyFields | None, mass: float | Stack | None = None, factor: LazyFields | None = None) -> None:
+        self.overwritten().set(lazy, mass, factor)
 
     # Stepping.
 
@@ -228,23 +228,24 @@ class Evolution:
         """Compile the step of this size that ends at `clock`, and make all its tables."""
         after = self._parameters_after(size, clock)
         self.stepper.prepare(self.parameters(size), after)
-        if self._compiled.books:
-            self._compiled.books.prepare(after)
+        if self._compiled.tracker:
+            self._compiled.tracker.prepare(after)
 
     def step(self, size: float, clock: Clock, unseen: bool = False) -> float:
         """Take the step of this size that ends at `clock`, and return the mass as the scheme's own state has it."""
-        progress, stepper, books = self.progress, self._compiled.stepper, self._compiled.books
+        progress, stepper, tracker = self.progress, self._compiled.stepper, self._compiled.tracker
         parameters, budget = self.parameters(size), progress.budget
-        if books:
-            if books.reads_solution and budget.size != size:
+        if tracker:
+            if tracker.reads_solution and budget.size != size:
                 self._settle()
-            budget = books.opened(budget, parameters)
+            budget = tracker.opened(budget, parameters)
         if self.problem.equation.calls_python:
             self.prepare(size, clock)  # the user's function may raise, and must do so before any field changes
         try:
-            power, *sums = stepper(parameters, unseen and not (books and (books.kicks or books.reads_solution)))
-            if books:
-                budget = self._kick_and_book(books, budget, self._parameters_after(size, clock), clock.step, sums)
+            tracker_looks = tracker and (tracker.adds_noise or tracker.reads_solution)
+            power, *sums = stepper(parameters, unseen and not tracker_looks)
+            if tracker:
+                budget = self._force_and_count(tracker, budget, self._parameters_after(size, clock), clock.step, sums)
             progress.clock, progress.budget, self._observed = clock, budget, _Observed()
             progress.last_step = 0.0 if stepper.recording.inner is None else size
         except NoFixedPoint:
@@ -254,13 +255,15 @@ class Evolution:
             raise
         return self.grid.volume * power
 
-    def _kick_and_book(self, books: Books, budget: Budget, after: Parameters, step: int, sums: list[float]) -> Budget:
+    def _force_and_count(
+        self, tracker: BudgetTracker, budget: Budget, after: Parameters, step: int, sums: list[float]
+    ) -> Budget:
         stepper = self._compiled.stepper
-        if books.reads_solution and stepper.lags:
+        if tracker.reads_solution and stepper.lags:
             stepper.settle(after)
-        closed = books.closed(budget, after, step, sums)
-        # û is always made from the inner state, to which the kick has gone as well.
-        stepper.lags |= books.kicks and stepper.recording.inner is not None
+        closed = tracker.closed(budget, after, step, sums)
+        # û is always made from the inner state, to which the noise has gone as well.
+        stepper.lags |= tracker.adds_noise and stepper.recording.inner is not None
         return closed
 
     def _spoil(self, error: BaseException) -> None:
@@ -280,14 +283,16 @@ class Evolution:
     def measure(self, norms: tuple[float, ...] = ()) -> Measures:
         known = self._observed.measures
         if norms not in known:
-            u_hat, books, budget = self.solution.u_hat, self._compiled.books, self.progress.budget
+            u_hat, tracker, budget = self.solution.u_hat, self._compiled.tracker, self.progress.budget
 
             def make() -> NamedProgram:
-                unbooked = books.unbooked(u_hat) if books else {}
-                return NamedProgram(self.engine, integrals(self.engine.symbolic, self.equation, u_hat, norms, unbooked))
+                uncounted = tracker.uncounted(u_hat) if tracker else {}
+                return NamedProgram(
+                    self.engine, integrals(self.engine.symbolic, self.equation, u_hat, norms, uncounted)
+                )
 
-            if books:
-                books.before_measuring(budget, self.parameters(), self.clock.step)
+            if tracker:
+                tracker.before_measuring(budget, self.parameters(), self.clock.step)
             sums = self._compiled.others.get(("integrals", norms), make)(self.parameters())
             known[norms] = Measures.of(sums, self.grid, norms, budget.columns(self.equation), self.equation)
         return known[norms]

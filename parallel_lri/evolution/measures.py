@@ -56,7 +56,7 @@ def _mismatch(s: SymbolicGrid, equation: Equation, rho: Field) -> Field:
 
 
 def integrals(
-    s: SymbolicGrid, equation: Equation, u_hat: Field, norms: Sequence[float], unbooked: Mapping[str, Field]
+    s: SymbolicGrid, equation: Equation, u_hat: Field, norms: Sequence[float], uncounted: Mapping[str, Field]
 ) -> Sums:
     """The sums from which `Measures.of` makes its numbers. Those that are stacks are for each component."""
     grid, power, rho = s.grid, Stack(parts(abs2(u_hat))), abs2(s.ifft(u_hat))
@@ -77,7 +77,7 @@ def integrals(
             **{f"momentum_{axis}": each(s.sum, k * power) for axis, k in zip(AXES, s.k, strict=False)},
             **{f"tail_{axis}": each(s.sum, third * power) for axis, third in zip(AXES, outer, strict=False)},
             **{f"norm {exponent!r}": squared_norm(s, u_hat, exponent) for exponent in norms},
-            **unbooked,
+            **uncounted,
         }
     )
 
@@ -132,7 +132,7 @@ class Measures:
         equation: Equation,
     ) -> "Measures":
         volume, axes, power = grid.volume, AXES[: grid.ndim], sum(sums["mass"].tolist())
-        budget = {column: booked + volume * sums.get(column, 0.0) for column, booked in budget.items()}
+        budget = {column: counted + volume * sums.get(column, 0.0) for column, counted in budget.items()}
         energy = {name.removeprefix("energy "): volume * x for name, x in sums.items() if name.startswith("energy ")}
         row = {
             "mass": volume * power,

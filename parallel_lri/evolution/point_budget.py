@@ -1,10 +1,10 @@
-"""Books that look at u at the points, with two to five transforms a step. They serve any equation and scheme.
+"""A budget that looks at u at the points, with two to five transforms a step. It serves any equation and scheme.
 
 A loss over a step is the sum of a share from each of its ends. That is the trapezoidal rule, with tanh(τD) in place of
-τD, which makes it exact for a free decay however fast. So is what a drive adds. Kicks are booked exactly.
+τD, which makes it exact for a free decay however fast. So is what a drive adds. Noise is counted exactly.
 
-Noise that comes in during a step is damped for the rest of it. So a kick's variance is scaled by φ₁(−2τD), which makes
-the balance of noise and damping exact at any τD. The part that never arrives is booked both as a gain and as a loss.
+Noise that comes in during a step is damped for the rest of it. So its variance is scaled by φ₁(−2τD), which makes
+the balance of noise and damping exact at any τD. The part that never arrives is counted both as a gain and as a loss.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,12 +18,12 @@ from ..symbolic.phi import phi1
 from ..symbolic.stacks import parts
 from ..symbolic.symbols import TAU, TIME, Field, abs2, is_zero, number
 from ..terms.equation import Equation
-from .budget import INVARIANTS, Books, Budget, Parameters, added, columns_of, exchanging
+from .budget import INVARIANTS, Budget, BudgetTracker, Parameters, added, columns_of, exchanging
 from .hamiltonian import Hamiltonian
 from .programs import NamedProgram, Sums
 
 
-class _Exchange(NamedTuple):
+class _Gain(NamedTuple):
     """A gain of mass and of energy, for each unit of volume."""
 
     mass: Field
@@ -35,88 +35,88 @@ def _dot(a: Field, b: Field) -> Field:
 
 
 class _StepEnd:
-    """Formulas for the end of a step, where the kicks take û from `old_hat` to `new_hat`.
+    """Formulas for the end of a step, where the noise takes û from `old_hat` to `new_hat`.
 
-    Each method books one kind of term, which it gets as an equation that has only that.
+    Each method counts one kind of term, which it gets as an equation that has only that.
     """
 
     def __init__(self, s: SymbolicGrid, equation: Equation, old_hat: Field) -> None:
         self._s, self._equation, self._H = s, equation, Hamiltonian(s, equation)
         self._surviving = phi1(-2 * TAU * equation.damping(s)).real
-        self.kick = self._kick(equation)
-        self.old_hat, self.new_hat = old_hat, old_hat + self.kick
+        self.noise = self._noise(equation)
+        self.old_hat, self.new_hat = old_hat, old_hat + self.noise
         self._u = s.ifft(self.new_hat)
         self._rho = abs2(self._u)
         self._omega, self._W = equation.frequency(s), self._H.potential(self._rho)
 
     def _undamped(self, term: Equation) -> Field:
-        """The number `kicks` is 0 when only the share of a step's start is wanted."""
-        return number("kicks") * term.kick(self._s, TAU)
+        """The number `noise` is 0 when only the share of a step's start is wanted."""
+        return number("noise") * term.noise(self._s, TAU)
 
-    def _kick(self, term: Equation) -> Field:
+    def _noise(self, term: Equation) -> Field:
         return sqrt(self._surviving) * self._undamped(term)
 
-    def lost(self, term: Equation, kicked: bool) -> _Exchange:
-        """At the state after the kicks, or before them."""
-        s, u_hat = self._s, self.new_hat if kicked else self.old_hat
-        u = self._u if kicked else self._u - s.ifft(self.kick)
+    def lost(self, term: Equation, forced: bool) -> _Gain:
+        """At the state after the noise, or before it."""
+        s, u_hat = self._s, self.new_hat if forced else self.old_hat
+        u = self._u if forced else self._u - s.ifft(self.noise)
         share, W = tanh(TAU * term.loss(s, abs2(u), TIME)), self._H.potential(abs2(u))
         linear = s.ifft(self._H.at_modes(u_hat, tabulated=True))
-        return _Exchange(-s.mean(share * abs2(u)), -s.mean(share * (W * abs2(u) + _dot(u, linear))))
+        return _Gain(-s.mean(share * abs2(u)), -s.mean(share * (W * abs2(u) + _dot(u, linear))))
 
-    def damped(self, term: Equation, u_hat: Field) -> _Exchange:
-        """The potential's part is taken after the kicks for both ends, which saves two transforms."""
+    def damped(self, term: Equation, u_hat: Field) -> _Gain:
+        """The potential's part is taken after the noise for both ends, which saves two transforms."""
         s, share = self._s, tanh(TAU * term.damping(self._s))
         potential = s.sum(share * _dot(self.new_hat, s.fft(self._W * self._u)))
-        return _Exchange(-s.sum(share * abs2(u_hat)), -s.sum(share * _dot(u_hat, self._H.at_modes(u_hat))) - potential)
+        return _Gain(-s.sum(share * abs2(u_hat)), -s.sum(share * _dot(u_hat, self._H.at_modes(u_hat))) - potential)
 
-    def driven(self, term: Equation) -> _Exchange:
+    def driven(self, term: Equation) -> _Gain:
         """A drive S adds 2 Re⟨u, S⟩ to the mass in unit time, and 2 Re⟨Hu, S⟩ to the energy."""
         s, drive_hat = self._s, term.drive_at_modes(self._s, TIME)
         drive = term.drive(s, TIME) if s.grid.dealias == 1 else s.ifft(drive_hat)
         energy = s.sum(_dot(self._H.at_modes(self.new_hat), drive_hat)) + s.mean(self._W * _dot(self._u, drive))
-        return _Exchange(TAU * s.sum(_dot(self.new_hat, drive_hat)), TAU * energy)
+        return _Gain(TAU * s.sum(_dot(self.new_hat, drive_hat)), TAU * energy)
 
-    def in_passing(self, term: Equation) -> _Exchange:
-        """The noise that was damped within the step: a gain of the term that kicks, and a loss of that which damps."""
+    def in_passing(self, term: Equation) -> _Gain:
+        """The noise that was damped within the step: a gain of the term that forces, and a loss of that which damps."""
         s, own = self._s, term.damping(self._s)
         vanished = (1 - self._surviving) * abs2(self._undamped(self._equation))
         damping = self._equation.damping(s)
         gained = (1 - self._surviving) * abs2(self._undamped(term))
         power = gained - vanished * own / where(damping == 0, 1, damping)
-        return _Exchange(s.sum(power), s.sum(self._omega * power))
+        return _Gain(s.sum(power), s.sum(self._omega * power))
 
-    def kicked(self, term: Equation) -> _Exchange:
+    def forced(self, term: Equation) -> _Gain:
         """Taking the potential at the mean of the two densities is exact if it is linear in the density.
 
-        Otherwise the error is of third order in the kick.
+        Otherwise the error is of third order in the noise.
         """
-        s, kick = self._s, self._kick(term)
-        change, both = s.ifft(kick), 2 * self.old_hat + kick
+        s, noise = self._s, self._noise(term)
+        change, both = s.ifft(noise), 2 * self.old_hat + noise
         gain = _dot(change, 2 * self._u - change)
         W = self._H.potential(self._rho - gain / 2)
-        return _Exchange(s.sum(_dot(kick, both)), s.sum(_dot(kick, self._H.at_modes(both))) + s.mean(W * gain))
+        return _Gain(s.sum(_dot(noise, both)), s.sum(_dot(noise, self._H.at_modes(both))) + s.mean(W * gain))
 
 
 def exchanges(s: SymbolicGrid, equation: Equation, fields: Sequence[Field]) -> Sums | None:
-    """Add the kicks to the `fields`, the first of which is û, and find each column's share of the two steps that meet
-    here. None if there is nothing to book."""
+    """Add the noise to the `fields`, the first of which is û, and find each column's share of the two steps that meet
+    here. None if there is nothing to count."""
     if not columns_of(equation):
         return None
     end, results = _StepEnd(s, equation, fields[0]), {}
     for name in exchanging(equation):
         term = equation.only(name)
-        closing = [end.lost(term, kicked=False), end.damped(term, end.old_hat), end.kicked(term), end.in_passing(term)]
-        opening = [end.lost(term, kicked=True), end.damped(term, end.new_hat)]
+        closing = [end.lost(term, forced=False), end.damped(term, end.old_hat), end.forced(term), end.in_passing(term)]
+        opening = [end.lost(term, forced=True), end.damped(term, end.new_hat)]
         for when, shares in ("closing", closing), ("opening", opening):
             for invariant in INVARIANTS:
                 total = sum(getattr(share, invariant) for share in [*shares, end.driven(term)])
                 results[f"{when} {invariant}_by_{name}"] = s.grid.volume * total
-    kicked = (pair for field in fields for pair in zip(parts(field), parts(end.kick), strict=True))
-    return Sums(results, [(field, field + kick) for field, kick in kicked if not is_zero(kick)])
+    forced = (pair for field in fields for pair in zip(parts(field), parts(end.noise), strict=True))
+    return Sums(results, [(field, field + noise) for field, noise in forced if not is_zero(noise)])
 
 
-class PointBooks(Books):
+class PointTracker(BudgetTracker):
     """Runs the program of `exchanges` after each step, and before one whose size is new."""
 
     reads_solution = True
@@ -124,7 +124,7 @@ class PointBooks(Books):
     def __init__(self, engine: Engine, equation: Equation, sums: Sums) -> None:
         self._engine, self._terms, self._columns = engine, list(equation), columns_of(equation)
         self._program = NamedProgram(engine, sums)
-        self.kicks = bool(sums.outputs)
+        self.adds_noise = bool(sums.outputs)
 
     def _shares(self, found: Mapping[str, float], when: str) -> dict[str, float]:
         return {column: found[f"{when} {column}"] for column in self._columns}
@@ -132,16 +132,16 @@ class PointBooks(Books):
     def opened(self, budget: Budget, parameters: Parameters) -> Budget:
         if budget.size == parameters["tau"]:
             return budget
-        opening = self._shares(self._program({**parameters, "kicks": 0.0}), "opening")
+        opening = self._shares(self._program({**parameters, "noise": 0.0}), "opening")
         return Budget(budget.totals, opening, parameters["tau"])
 
     def prepare(self, parameters: Parameters) -> None:
-        self._program.prepare({**parameters, "kicks": 1.0})
+        self._program.prepare({**parameters, "noise": 1.0})
 
     def closed(self, budget: Budget, parameters: Parameters, step: int, sums: Sequence[float]) -> Budget:
         for term in self._terms:
             term.draw(self._engine, step)
-        found = self._program({**parameters, "kicks": 1.0})
+        found = self._program({**parameters, "noise": 1.0})
         opening = {column: budget.opening[column] for column in self._columns}
         totals = added(budget.totals, opening, self._shares(found, "closing"))
         return Budget(totals, self._shares(found, "opening"), budget.size)

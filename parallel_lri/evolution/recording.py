@@ -26,7 +26,7 @@ _ADVISED = "lri2", "lri2-merged", "strang", "splitting4", "rk4ip"  # the schemes
 
 @dataclass(frozen=True)
 class Recording:
-    """The formulas of one step. `step` gives the new state, and reports Σ|û|² and the sums of spectral books.
+    """The formulas of one step. `step` gives the new state, and reports Σ|û|² and the sums of a spectral budget.
 
     An implicit scheme first runs `guess`, and then `iterate` until it has converged. A merged scheme steps an `inner`
     state, from which `solution` makes û.
@@ -69,11 +69,11 @@ def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Field) -> Recording:
         raise InputError(f"the scheme {scheme.name} cannot take a nonlinear loss: its formula never uses s.total_loss")
     require_complete(recording, equation)
     if spectral_budget.suffice(problem, symbolic):
-        recording = _with_books(recording, symbolic, equation)
+        recording = _with_budget(recording, symbolic, equation)
     return _in_increments(recording, symbolic.grid) if PRECISIONS[problem.backend.precision].is_mixed else recording
 
 
-def _with_books(recording: Recording, symbolic: SymbolicGrid, equation: Equation) -> Recording:
+def _with_budget(recording: Recording, symbolic: SymbolicGrid, equation: Equation) -> Recording:
     step, state, undamped = recording.step, recording.fields[-1], None
     if recording.scheme.kicks_first:  # all but its last factor is the same graph, so this costs no transform
         undamped = recording.scheme.formula(state, Step(symbolic, equation.conservative), number("before"), TAU)

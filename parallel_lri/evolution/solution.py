@@ -15,7 +15,7 @@ from ..engines.decomposition import decompose
 from ..engines.precision import PRECISIONS
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..inputs.lazy_fields import Source, Sources
+from ..inputs.lazy_fields import LazyField, LazyFields
 from ..inputs.loading import load
 from ..symbolic.graph import MODES, POINTS
 from ..symbolic.grid import SymbolicGrid
@@ -72,17 +72,17 @@ class Solution:
         (size,) = self.compute(results=[self.symbolic.sum(abs(field.real) + abs(field.imag))])
         return size == 0
 
-    def set(self, source: Sources | None, mass: float | Stack | None = None, factor: Sources | None = None) -> None:
+    def set(self, lazy: LazyFields | None, mass: float | Stack | None = None, factor: LazyFields | None = None) -> None:
         """Load a source, multiply it by a factor at the points, and scale it to a mass.
 
         Without a source, the other two apply to the field as it is. Modes that the grid does not keep become 0.
         With components, each is set in this way.
         """
         for j, single in enumerate(self.singles):
-            single._set(part(source, j), part(mass, j), part(factor, j))
+            single._set(part(lazy, j), part(mass, j), part(factor, j))
 
-    def _set(self, source: Source | None, mass: float | None, factor: Source | None) -> None:
-        name, new = source.name if source else "the field", self._loaded(source, factor)
+    def _set(self, lazy: LazyField | None, mass: float | None, factor: LazyField | None) -> None:
+        name, new = lazy.name if lazy else "the field", self._loaded(lazy, factor)
         (power,) = self.compute((self.u_hat, new), results=[squared_norm(self.symbolic, new)])
         size = sqrt(self.grid.volume * power)
         if not isfinite(size):
@@ -92,19 +92,19 @@ class Solution:
                 raise InputError(f"{name} is zero, so it cannot be scaled to mass {mass:g}")
             self.compute((self.u_hat, number("factor") * self.u_hat), factor=sqrt(mass) / size)
 
-    def add(self, source: Source) -> None:
+    def add(self, lazy: LazyField) -> None:
         """Add coefficients to the modes that the grid keeps."""
-        load(self.engine, self.u_hat, source, combine=np.add)
+        load(self.engine, self.u_hat, lazy, combine=np.add)
         self.set(None)
 
-    def _loaded(self, source: Source | None, factor: Source | None) -> Symbol:
+    def _loaded(self, lazy: LazyField | None, factor: LazyField | None) -> Symbol:
         """Load both, and return the formula for the coefficients of their product."""
         s, engine = self.symbolic, self.engine
-        if source is not None and not source.fourier:
-            load(engine, engine.borrowed, source)
+        if lazy is not None and not lazy.fourier:
+            load(engine, engine.borrowed, lazy)
         else:
-            if source is not None:
-                load(engine, self.u_hat, source)
+            if lazy is not None:
+                load(engine, self.u_hat, lazy)
             if factor is None:
                 return self.u_hat * s.kept
             self.compute((engine.borrowed, s.ifft(self.u_hat)))

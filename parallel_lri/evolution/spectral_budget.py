@@ -1,8 +1,8 @@
-"""Books that take no transform, for an equation whose losses and kicks all act on the modes.
+"""A budget that takes no transform, for an equation whose losses and noise all act on the modes.
 
 The mass and the kinetic energy are sums over the modes anyway. The potential energy changes by 2 Re⟨δû, N⟩, where N is
 the transform of (V + U)u. A step has already worked that out, since û⁺ = E û − iτ E N up to higher orders. So N is read
-off the step: for the damping within the step's own last pass, and for a kick at just the modes that it touches.
+off the step: for the damping within the step's own last pass, and for the noise at just the modes that it touches.
 """
 
 from collections.abc import Sequence
@@ -21,22 +21,22 @@ from ..symbolic.phi import phi1
 from ..symbolic.symbols import TAU, TIME, Field, Symbol, abs2, is_zero, node_of, number
 from ..terms.equation import Equation
 from ..terms.term import Term
-from .budget import INVARIANTS, Books, Budget, Parameters, added
+from .budget import INVARIANTS, Budget, BudgetTracker, Parameters, added
 from .problem import Problem
 
 
-def _damper(s: SymbolicGrid, equation: Equation) -> Term | None:
+def _dissipation(s: SymbolicGrid, equation: Equation) -> Term | None:
     return next((term for term in equation if not is_zero(term.damping(s))), None)
 
 
-def _kicker(s: SymbolicGrid, equation: Equation) -> Term | None:
-    return next((term for term in equation if not is_zero(term.kick(s, TAU))), None)
+def _forcing(s: SymbolicGrid, equation: Equation) -> Term | None:
+    return next((term for term in equation if not is_zero(term.noise(s, TAU))), None)
 
 
 def suffice(problem: Problem, s: SymbolicGrid) -> bool:
     """N can be read off a step only if nothing else acts in it, and if û holds an increment's digits."""
     scheme, exchanging = problem.scheme, [term for term in problem.equation if term.exchanges]
-    spectral = _damper(s, problem.equation), _kicker(s, problem.equation)
+    spectral = _dissipation(s, problem.equation), _forcing(s, problem.equation)
     if not exchanging or problem.equation.components or any(term not in spectral for term in exchanging):
         return False
     ours = scheme.accepts is not None and not scheme.one_dimensional
@@ -54,7 +54,7 @@ def step_sums(s: SymbolicGrid, equation: Equation, old: Field, new: Field, undam
     A scheme that damps only at the end of its step gives `undamped`, its result before that. The loss is then exact.
     Otherwise it is the trapezoidal rule with tanh(τD) for τD, which is exact for a free decay however fast.
     """
-    if (term := _damper(s, equation)) is None:
+    if (term := _dissipation(s, equation)) is None:
         return []
     D, turned = term.damping(s), equation.conservative.flow(s, TAU) * old
     if undamped is None:
@@ -65,8 +65,8 @@ def step_sums(s: SymbolicGrid, equation: Equation, old: Field, new: Field, undam
 
 
 @dataclass(frozen=True)
-class _Rates:
-    """ω and D at the modes that are kicked."""
+class _LinearPart:
+    """ω and D at the modes that are forced."""
 
     omega: Any
     D: Any
@@ -76,10 +76,10 @@ class _Rates:
         return phi1(-2 * tau * self.D).real
 
 
-class SpectralBooks(Books):
-    """A kick's potential energy is the mean of 2 Re⟨δû, N⟩ over the steps before and after it.
+class SpectralTracker(BudgetTracker):
+    """The potential energy of a step's noise is the mean of 2 Re⟨δû, N⟩ over the steps before and after it.
 
-    So the last kick is not fully booked. A row of diagnostics works it out exactly, with one more transform.
+    So the last noise is not fully counted. A row of diagnostics works it out exactly, with one more transform.
     """
 
     reads_solution = False
@@ -87,16 +87,16 @@ class SpectralBooks(Books):
     def __init__(self, engine: Engine, equation: Equation, fields: Sequence[Symbol], kicks_first: bool) -> None:
         s = engine.symbolic
         self._engine, self._equation, self._fields, self._kicks_first = engine, equation, fields, kicks_first
-        self._damper, self._kicker = _damper(s, equation), _kicker(s, equation)
-        self.kicks = self._kicker is not None
-        self._rates: dict[tuple[float, ...], _Rates] = {}  # for the latest values of the equation's parameters
-        self._at_start: Any = None  # the state at the kicked modes, between `opened` and `closed`
+        self._dissipation, self._forcing = _dissipation(s, equation), _forcing(s, equation)
+        self.adds_noise = self._forcing is not None
+        self._linear: dict[tuple[float, ...], _LinearPart] = {}  # for the latest values of the equation's parameters
+        self._at_start: Any = None  # the state at the forced modes, between `opened` and `closed`
         self._h = 0.0  # the time for which N acts in that step
 
     @cached_property
     def _places(self) -> tuple[np.ndarray, ...]:
-        assert self._kicker is not None
-        return self._kicker.kicked_modes()
+        assert self._forcing is not None
+        return self._forcing.forced_modes()
 
     def _at_places(self, value: Field, parameters: Parameters) -> Any:
         def leaf(node: Node) -> np.ndarray:
@@ -109,19 +109,19 @@ class SpectralBooks(Books):
         numbers.update(parameters)
         return evaluate(node_of(value), numbers.values, leaf)
 
-    def _rates_for(self, parameters: Parameters) -> _Rates:
+    def _linear_part(self, parameters: Parameters) -> _LinearPart:
         key, s = tuple(parameters[name] for name in self._equation.parameters), self._engine.symbolic
-        if key not in self._rates:
+        if key not in self._linear:
             formulas = self._equation.frequency(s), self._equation.damping(s)
-            self._rates = {key: _Rates(*(self._at_places(formula, parameters) for formula in formulas))}
-        return self._rates[key]
+            self._linear = {key: _LinearPart(*(self._at_places(formula, parameters) for formula in formulas))}
+        return self._linear[key]
 
-    def _kick(self, rates: _Rates, tau: float, step: int) -> np.ndarray:
-        assert self._kicker is not None
-        return np.sqrt(tau * rates.surviving(tau)) * self._kicker.noise_at(step)
+    def _noise(self, linear: _LinearPart, tau: float, step: int) -> np.ndarray:
+        assert self._forcing is not None
+        return np.sqrt(tau * linear.surviving(tau)) * self._forcing.noise_at(step)
 
     def opened(self, budget: Budget, parameters: Parameters) -> Budget:
-        if self.kicks:
+        if self.adds_noise:
             before, tau = parameters["before"], parameters["tau"]
             self._at_start = self._engine.storage(self._fields[-1 if before else 0].node)[self._places]
             self._h = (before + tau) / 2 if self._kicks_first else tau
@@ -129,61 +129,64 @@ class SpectralBooks(Books):
 
     def closed(self, budget: Budget, parameters: Parameters, step: int, sums: Sequence[float]) -> Budget:
         totals, volume = budget.totals, self._engine.grid.volume
-        if self._damper:
-            names = (f"{invariant}_by_{self._damper.name}" for invariant in INVARIANTS)
+        if self._dissipation:
+            names = (f"{invariant}_by_{self._dissipation.name}" for invariant in INVARIANTS)
             totals = added(totals, {name: volume * float(x) for name, x in zip(names, sums, strict=True)})
-        return self._kicked(totals, budget, parameters, step) if self.kicks else Budget(totals)
+        return self._forced(totals, budget, parameters, step) if self.adds_noise else Budget(totals)
 
-    def _kicked(self, totals: dict[str, float], budget: Budget, parameters: Parameters, step: int) -> Budget:
-        assert self._kicker is not None
-        tau, rates, state = parameters["tau"], self._rates_for(parameters), self._engine.array(self._fields[-1])
-        end, turn = state[self._places], np.exp(-1j * tau * rates.omega)
-        N = 1j * (end - turn * np.exp(-tau * rates.D) * self._at_start) / self._h
-        kick = self._kick(rates, tau, step)
-        state[self._places] = end + kick
+    def _forced(self, totals: dict[str, float], budget: Budget, parameters: Parameters, step: int) -> Budget:
+        assert self._forcing is not None
+        tau, linear, state = parameters["tau"], self._linear_part(parameters), self._engine.array(self._fields[-1])
+        end, turn = state[self._places], np.exp(-1j * tau * linear.omega)
+        N = 1j * (end - turn * np.exp(-tau * linear.D) * self._at_start) / self._h
+        noise = self._noise(linear, tau, step)
+        state[self._places] = end + noise
 
-        # Noise that is damped within the step never arrives. It is booked both as a gain and as a loss.
-        vanished = tau * (1 - rates.surviving(tau)) * abs2(self._kicker.noise_at(step))
-        gained = (np.conj(kick) * (2 * end + kick)).real + vanished
-        last_kick = self._kick(rates, budget.kicked, step - 1) if budget.kicked else 0
-        first_half, second_half = (np.conj(kick) * N).real, (np.conj(turn * last_kick) * N).real
-        parts = gained, rates.omega * gained + second_half, first_half, vanished, rates.omega * vanished
+        # Noise that is damped within the step never arrives. It is counted both as a gain and as a loss.
+        vanished = tau * (1 - linear.surviving(tau)) * abs2(self._forcing.noise_at(step))
+        gained = (np.conj(noise) * (2 * end + noise)).real + vanished
+        last_noise = self._noise(linear, budget.kicked, step - 1) if budget.kicked else 0
+        first_half, second_half = (np.conj(noise) * N).real, (np.conj(turn * last_noise) * N).real
+        parts = gained, linear.omega * gained + second_half, first_half, vanished, linear.omega * vanished
         sums = self._engine.combined([float(np.sum(part)) for part in parts], False)
         mass, energy, pending, lost_mass, lost_energy = (self._engine.grid.volume * x for x in sums)
 
-        name = self._kicker.name
+        name = self._forcing.name
         totals = added(totals, budget.pending, {f"mass_by_{name}": mass, f"energy_by_{name}": energy})
-        if self._damper:
-            lost = {f"mass_by_{self._damper.name}": -lost_mass, f"energy_by_{self._damper.name}": -lost_energy}
+        if self._dissipation:
+            lost = {
+                f"mass_by_{self._dissipation.name}": -lost_mass,
+                f"energy_by_{self._dissipation.name}": -lost_energy,
+            }
             totals = added(totals, lost)
         return Budget(totals, pending={f"energy_by_{name}": pending}, kicked=tau)
 
     @cached_property
-    def _last_kick(self) -> Symbol:
+    def _last_noise(self) -> Symbol:
         return self._engine.symbolic.field(MODES)
 
-    def unbooked(self, u_hat: Symbol) -> dict[str, Field]:
+    def uncounted(self, u_hat: Symbol) -> dict[str, Field]:
         inner = self._fields[-1] if self._kicks_first else None
-        return unbooked(self._engine.symbolic, self._equation, u_hat, inner, self._last_kick)
+        return uncounted(self._engine.symbolic, self._equation, u_hat, inner, self._last_noise)
 
     def before_measuring(self, budget: Budget, parameters: Parameters, step: int) -> None:
-        if self.kicks:
-            kick = self._kick(self._rates_for(parameters), budget.kicked, step)
-            self._engine.array(self._last_kick)[self._places] = kick
+        if self.adds_noise:
+            noise = self._noise(self._linear_part(parameters), budget.kicked, step)
+            self._engine.array(self._last_noise)[self._places] = noise
 
 
-def unbooked(
-    s: SymbolicGrid, equation: Equation, u_hat: Symbol, inner: Symbol | None, kick: Symbol
+def uncounted(
+    s: SymbolicGrid, equation: Equation, u_hat: Symbol, inner: Symbol | None, noise: Symbol
 ) -> dict[str, Field]:
-    """The potential energy of the last kick; and that lost in the half kick which takes an `inner` state to û."""
+    """The potential energy of the last noise; and that lost in the half kick which takes an `inner` state to û."""
     found = {}
-    if term := _kicker(s, equation):
-        u, change = s.ifft(u_hat), s.ifft(kick)
+    if term := _forcing(s, equation):
+        u, change = s.ifft(u_hat), s.ifft(noise)
         if inner is not None:  # the noise went into the inner state, and has since been turned along with it
             change = change * np.exp(-0.5j * number("before") * equation.total_potential(s, abs2(u), TIME))
         gain = (np.conj(change) * (2 * u - change)).real
         found[f"energy_by_{term.name}"] = s.mean(equation.total_potential(s, abs2(u) - gain / 2, TIME) * gain)
-    if (term := _damper(s, equation)) and inner is not None:
+    if (term := _dissipation(s, equation)) and inner is not None:
         before = number("before")
         lost = _potential_lost(s, term.damping(s), np.where(before > 0, before, 1), inner, u_hat)
         found[f"energy_by_{term.name}"] = s.sum(np.where(before > 0, s.kept * lost, 0))

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 
-from ..inputs.lazy_fields import Sources
+from ..inputs.lazy_fields import LazyFields
 from .budget import Budget
 from .clock import Clock
 from .guard_memory import Guards
@@ -46,7 +46,7 @@ class Progress:
 class State:
     """With its `Problem`, this decides every later step, row and warning of a run."""
 
-    fields: Mapping[str, Sources]
+    fields: Mapping[str, LazyFields]
     progress: Progress
 
     def afresh(self) -> State:

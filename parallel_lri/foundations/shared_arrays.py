@@ -34,7 +34,7 @@ class SharedArrays:
         return (len(group) - 1) * self.own_bytes
 
     def page_tables(self, group: Sequence[int]) -> int:
-        """The most bytes that the kernel needs for a rank to map the others' parts."""
+        """The most bytes that Linux needs for a rank to map the others' parts."""
         return self.others_mapped(group) // _PAGE_TABLES
 
     def others_resident(self, rank: int, group: Sequence[int]) -> int:

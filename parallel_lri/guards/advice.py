@@ -11,7 +11,7 @@ from ..evolution.problem import Problem
 from ..terms.kernel import Kernel
 from ..terms.matrices import MutualInteraction
 from ..terms.nonlinearity import LocalInteraction
-from ..terms.source import Pump
+from ..terms.source import SourceTerm
 
 _NONLINEAR_PHASE = 1  # radians a step; no scheme follows more
 _NOISE_GROWTH = 10  # e-foldings of round-off where |V| is largest
@@ -124,7 +124,7 @@ class Adviser:
                 "the solution collapses, as focusing ones can (max|u| then soars at the same time whatever the step)"
             )
             causes.insert(0 if self.collapses(guards) else 2, collapse)
-        if guard == "drift" and Pump.name in self.problem.equation.by_name:
+        if guard == "drift" and SourceTerm.name in self.problem.equation.by_name:
             causes.insert(1, _COARSE_BUDGET)
         for alarm in filter(None, (self.potential_alarm(), guards.alarms.get("precision"))):
             causes.insert(0, alarm.text)

@@ -8,7 +8,7 @@ from ..engines.base import Formulas
 from ..evolution.solution import Solution
 from ..foundations.boxes import pieces, relative
 from ..foundations.grid import AXES, Grid
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..symbolic.graph import POINTS
 from ..terms.equation import Equation
 from .sampling import Function, real_axes, sample_lines
@@ -31,7 +31,7 @@ def jump(name: str, function: Function, grid: Grid) -> str | None:
     return None
 
 
-def product(field: Source, factor: Source | None) -> Function | None:
+def product(field: LazyField, factor: LazyField | None) -> Function | None:
     """The field as a function, times its factor if that is one too."""
     values, multiplier = field.anywhere, factor and factor.anywhere
     return (lambda x: values(x) * multiplier(x)) if values and multiplier else values
@@ -47,7 +47,9 @@ def _reaches_the_edge(solution: Solution) -> bool:
     return max(solution.comm.allgather(edge)) > JUMP * peak
 
 
-def _jump_of_field(grid: Grid, field: Source | None, factor: Source | None, solution: Solution | None) -> str | None:
+def _jump_of_field(
+    grid: Grid, field: LazyField | None, factor: LazyField | None, solution: Solution | None
+) -> str | None:
     """A factor's jump matters only if the field reaches the edge."""
     factor = factor if factor and factor.is_text else None
     if field and field.is_text and (function := product(field, factor)):
@@ -60,16 +62,16 @@ def _jump_of_field(grid: Grid, field: Source | None, factor: Source | None, solu
 def input_warnings(
     grid: Grid,
     equation: Equation | None = None,
-    field: Source | None = None,
-    factor: Source | None = None,
+    field: LazyField | None = None,
+    factor: LazyField | None = None,
     solution: Solution | None = None,
 ) -> list[str]:
-    """The sources' own warnings, and one for all the formulas that jump."""
+    """The fields' own warnings, and one for all the formulas that jump."""
     terms = equation.field_terms if equation else []
-    periodic = [source for term in equation or () for source in term.periodic_sources]
-    sources = [field, *(term.source for term in terms), *periodic]
-    found = list(dict.fromkeys(text for source in sources if source for text in source.warnings))
-    jumps = [jump(source.name, source.anywhere, grid) for source in periodic if source.is_text and source.anywhere]
+    periodic = [lazy for term in equation or () for lazy in term.periodic_fields]
+    lazy_fields = [field, *(term.lazy for term in terms), *periodic]
+    found = list(dict.fromkeys(text for lazy in lazy_fields if lazy for text in lazy.warnings))
+    jumps = [jump(lazy.name, lazy.anywhere, grid) for lazy in periodic if lazy.is_text and lazy.anywhere]
     jumps.append(_jump_of_field(grid, field, factor, solution))
     return [*found, _jump_warning(filter(None, jumps), grid)] if any(jumps) else found
 

@@ -10,7 +10,7 @@ from ..evolution.problem import Problem
 from ..evolution.solution import Solution
 from ..foundations.collective import on_root
 from ..foundations.grid import Grid
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..terms.equation import Equation
 from . import confinement, resolution
 from .edges import jump, product
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
-def formula_warnings(grid: Grid, field: Source | None, factor: Source | None) -> list[str]:
+def formula_warnings(grid: Grid, field: LazyField | None, factor: LazyField | None) -> list[str]:
     """Those that the formulas give by themselves, with no field on the grid."""
     if field is None or (function := product(field, factor)) is None:
         return []
@@ -31,17 +31,17 @@ def formula_warnings(grid: Grid, field: Source | None, factor: Source | None) ->
 
 
 def potential_warnings(problem: Problem, comm: Intracomm | None) -> list[str]:
-    sources = [source for term in problem.equation for source in term.periodic_sources if not source.averaged]
-    if not problem.guards.resolution or not sources:
+    lazy_fields = [lazy for term in problem.equation for lazy in term.periodic_fields if not lazy.averaged]
+    if not problem.guards.resolution or not lazy_fields:
         return []
 
     def check() -> list[str | None]:
-        return [resolution.potential_warning(x.name, x.anywhere, problem.grid) for x in sources if x.anywhere]
+        return [resolution.potential_warning(x.name, x.anywhere, problem.grid) for x in lazy_fields if x.anywhere]
 
     return list(filter(None, on_root(comm, check)))
 
 
-def field_warnings(solution: Solution, field: Source | None, factor: Source | None) -> list[str]:
+def field_warnings(solution: Solution, field: LazyField | None, factor: LazyField | None) -> list[str]:
     """For one component that has just been set to that field, or to a ground state, and multiplied by the factor."""
     grid, comm = solution.grid, solution.comm
     if field and field.anywhere:
@@ -65,7 +65,7 @@ def ground_state_warnings(evolution: Evolution) -> list[str]:
 
 
 def _box_warning(solution: Solution, equation: Equation, repulsion: float) -> str | None:
-    traps = [term.source.anywhere for term in equation.field_terms if term.periodic and term.source.anywhere]
+    traps = [term.lazy.anywhere for term in equation.field_terms if term.periodic and term.lazy.anywhere]
     if not traps:
         return None
     grid, modulus = solution.grid, resolution.modulus_of(solution)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import node_of
 from . import values
 from .closures import frozen, is_pure
-from .fields import formula_source, mode_source
-from .lazy_fields import Pieces, Source
+from .fields import formula_field, mode_field
+from .lazy_fields import LazyField, Pieces
 from .parameters import substituted
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def _require_arguments(name: str, function: Callable[..., ArrayLike], arguments:
         raise InputError(f"{name}, as a function, must take the arguments ({', '.join(arguments)})") from None
 
 
-def _function_source(name: str, function: Callable[..., ArrayLike], grid: Grid, fourier: bool) -> Source:
+def _function_field(name: str, function: Callable[..., ArrayLike], grid: Grid, fourier: bool) -> LazyField:
     _require_arguments(name, function, [f"k{axis}" if fourier else axis for axis in AXES[: grid.ndim]])
 
     def values_on(box: Box) -> np.ndarray:
@@ -84,7 +84,7 @@ def _function_source(name: str, function: Callable[..., ArrayLike], grid: Grid, 
                 )
             yield piece, values
 
-    return Source(name, read, fourier, anywhere=None if fourier else _as_formula(function, grid))
+    return LazyField(name, read, fourier, anywhere=None if fourier else _as_formula(function, grid))
 
 
 def _as_formula(function: Callable[..., ArrayLike], grid: Grid) -> Callable[[Sequence[Any]], Any] | None:
@@ -99,11 +99,11 @@ def _as_formula(function: Callable[..., ArrayLike], grid: Grid) -> Callable[[Seq
     return lambda x: function(*x)
 
 
-def _source_of(name: str, data: Data, grid: Grid, fourier: bool = False, local: bool = False) -> Source:
+def _field_of(name: str, data: Data, grid: Grid, fourier: bool = False, local: bool = False) -> LazyField:
     if isinstance(data, str):
-        return (mode_source if fourier else formula_source)(name, data, grid)
+        return (mode_field if fourier else formula_field)(name, data, grid)
     if callable(data):
-        return _function_source(name, data, grid, fourier)
+        return _function_field(name, data, grid, fourier)
 
     def read(box: Box) -> Pieces:
         array = np.asarray(data)
@@ -115,7 +115,7 @@ def _source_of(name: str, data: Data, grid: Grid, fourier: bool = False, local: 
         for piece in pieces(box):
             yield piece, array[relative(piece, box) if local else piece] if array.ndim else array
 
-    return Source(name, read, fourier)
+    return LazyField(name, read, fourier)
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Arguments:
 
     grid: Grid
     comm: Intracomm
-    parameters: Mapping[str, float] = field(default_factory=dict)
+    parameters: Mapping[str, float]
     time: float = 0.0
     step: float = 0.0
     components: tuple[str, ...] = ()
@@ -142,7 +142,7 @@ class Arguments:
                 return not isinstance(values.number_or_formula(substituted(value, self.parameters)), str)
         return not callable(value) and not (isinstance(value, np.ndarray | list | tuple) and np.ndim(value))
 
-    def source(self, name: str, data: Data, fourier: bool = False, local: bool = False) -> Source:
+    def field(self, name: str, data: Data, fourier: bool = False, local: bool = False) -> LazyField:
         if isinstance(data, str):
             data = substituted(data, self.parameters)
-        return _source_of(name, data, self.grid, fourier, local)
+        return _field_of(name, data, self.grid, fourier, local)

@@ -13,7 +13,7 @@ from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid, k_squared
 from ..foundations.hashing import Purpose, complex_normal, mode_keys, uniform
 from .formula import Formula, shown
-from .lazy_fields import Source, piecewise
+from .lazy_fields import LazyField, piecewise
 
 MOST_SAMPLES = 4096  # in a cell
 
@@ -33,18 +33,18 @@ def parsed(name: str, text: str, grid: Grid, variables: Sequence[str]) -> tuple[
     return function, formula.used
 
 
-def _sampled(name: str, function: Callable[[Sequence[Any]], Any], grid: Grid) -> Source:
+def _sampled(name: str, function: Callable[[Sequence[Any]], Any], grid: Grid) -> LazyField:
     return replace(piecewise(name, lambda box: function(grid.coordinates(box))), anywhere=function, is_text=True)
 
 
-def formula_source(name: str, text: str, grid: Grid, time: float | None = None) -> Source:
+def formula_field(name: str, text: str, grid: Grid, time: float | None = None) -> LazyField:
     """A formula in x, y and z, as far as the grid has them. Given a `time`, it may also use t."""
     constants = {} if time is None else {"t": time}
     function, _ = parsed(name, text, grid, [*AXES[: grid.ndim], *constants])
     return _sampled(f"{name} {shown(text)}", lambda x: function(*x, *constants.values()), grid)
 
 
-def cell_means(name: str, text: str, grid: Grid, samples: int) -> Source:
+def cell_means(name: str, text: str, grid: Grid, samples: int) -> LazyField:
     """The mean over the cell around each point, by the midpoint rule."""
     function, used = parsed(name, text, grid, AXES[: grid.ndim])
     counts = [samples if axis in used else 1 for axis in AXES[: grid.ndim]]
@@ -69,13 +69,13 @@ def of_wavenumbers(name: str, text: str, grid: Grid) -> Callable[[Sequence[np.nd
     return lambda k: function(np.sqrt(sum(ki * ki for ki in k)), *k)
 
 
-def mode_source(name: str, text: str, grid: Grid) -> Source:
+def mode_field(name: str, text: str, grid: Grid) -> LazyField:
     """A formula in k = |k|, kx, ky and kz."""
     function = of_wavenumbers(name, text, grid)
     return piecewise(f"{name} {shown(text)}", lambda box: function(grid.wavenumbers(box)), fourier=True)
 
 
-def exact_coefficients(name: str, text: str, grid: Grid) -> Source:
+def exact_coefficients(name: str, text: str, grid: Grid) -> LazyField:
     """Those of exp(ik·x) in a real field, wherever the box lies."""
     function = of_wavenumbers(name, text, grid)
 
@@ -91,25 +91,25 @@ def exact_coefficients(name: str, text: str, grid: Grid) -> Source:
     return piecewise(f"{name} {shown(text)}", coefficients, fourier=True)
 
 
-def _times(source: Source, factors: Callable[[Box], np.ndarray]) -> Source:
-    return replace(source, pieces=lambda box: ((piece, x * factors(piece)) for piece, x in source.pieces(box)))
+def _times(lazy: LazyField, factors: Callable[[Box], np.ndarray]) -> LazyField:
+    return replace(lazy, pieces=lambda box: ((piece, x * factors(piece)) for piece, x in lazy.pieces(box)))
 
 
-def with_random_phases(source: Source, grid: Grid, seed: int) -> Source:
+def with_random_phases(lazy: LazyField, grid: Grid, seed: int) -> LazyField:
     """Each mode's phase depends on the seed and the mode alone."""
-    return _times(source, lambda box: np.exp(2j * np.pi * uniform(mode_keys(seed, Purpose.PHASES, grid.modes(box)))))
+    return _times(lazy, lambda box: np.exp(2j * np.pi * uniform(mode_keys(seed, Purpose.PHASES, grid.modes(box)))))
 
 
-def with_normal_factors(source: Source, grid: Grid, seed: int, purpose: Purpose) -> Source:
+def with_normal_factors(lazy: LazyField, grid: Grid, seed: int, purpose: Purpose) -> LazyField:
     """Likewise, but each mode is multiplied by a complex normal number whose mean square is 1."""
-    return _times(source, lambda box: complex_normal(mode_keys(seed, purpose, grid.modes(box))))
+    return _times(lazy, lambda box: complex_normal(mode_keys(seed, purpose, grid.modes(box))))
 
 
-def rough(grid: Grid, exponent: float, seed: int | None = None) -> Source:
+def rough(grid: Grid, exponent: float, seed: int | None = None) -> LazyField:
     """û = (1 + i)(1 + |k|)^−exponent; with a seed, times random phases."""
 
     def coefficients(box: Box) -> np.ndarray:
         return (1 + 1j) * (1 + np.sqrt(k_squared(grid, box))) ** -exponent
 
-    source = piecewise("the initial field", coefficients, fourier=True)
-    return source if seed is None else with_random_phases(source, grid, seed)
+    lazy = piecewise("the initial field", coefficients, fourier=True)
+    return lazy if seed is None else with_random_phases(lazy, grid, seed)

@@ -15,7 +15,7 @@ Pieces = Iterable[tuple[Box, ArrayLike]]
 
 
 @dataclass(frozen=True)
-class Source:
+class LazyField:
     """A field that has not been loaded, of which any rank can ask for a part.
 
     `pieces(box)` gives small boxes within `box`, and values for them. They add up; what they leave out is 0.
@@ -33,11 +33,11 @@ class Source:
     fingerprint: Callable[[], str] | None = None  # of a file's values; every rank must call it
 
 
-Sources = Source | Stack  # with components, one for each; or one that serves them all
+LazyFields = LazyField | Stack  # with components, one for each; or one that serves them all
 
 
-def piecewise(name: str, values: Callable[[Box], ArrayLike], fourier: bool = False) -> Source:
-    return Source(name, lambda box: ((piece, values(piece)) for piece in pieces(box)), fourier)
+def piecewise(name: str, values: Callable[[Box], ArrayLike], fourier: bool = False) -> LazyField:
+    return LazyField(name, lambda box: ((piece, values(piece)) for piece in pieces(box)), fourier)
 
 
 def assembled(parts: Pieces, box: Box) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""From a source to a field on an engine, and back."""
+"""From a lazy field to a field on an engine, and back."""
 
 from dataclasses import replace
 
@@ -11,59 +11,59 @@ from ..foundations.collective import together
 from ..foundations.errors import InputError
 from ..symbolic.graph import MODES, POINTS
 from ..symbolic.symbols import Symbol
-from .lazy_fields import Pieces, Source
+from .lazy_fields import LazyField, Pieces
 
 
-def load(engine: Engine, field: Symbol, source: Source, combine: np.ufunc | None = None, checked: bool = True) -> None:
-    """Fill a field, or `combine` it with the source. If `checked`, values that are not finite are refused."""
+def load(engine: Engine, field: Symbol, lazy: LazyField, combine: np.ufunc | None = None, checked: bool = True) -> None:
+    """Fill a field, or `combine` it with the lazy field. If `checked`, values that are not finite are refused."""
     array, box = engine.array(field), engine.boxes[field.node.space]
     if combine is None:
         array.fill(0)
     with together(engine.comm), np.errstate(all="ignore"):
-        for piece, values in source.pieces(box):
+        for piece, values in lazy.pieces(box):
             local = relative(piece, box)
             total = (combine or np.add)(array[local], values)
             if checked and not (finite := np.isfinite(total)).all():
                 index = (np.argwhere(~finite)[0] + [s.start for s in piece]).tolist()
-                raise InputError(f"{source.name} is not finite at index {index}")
+                raise InputError(f"{lazy.name} is not finite at index {index}")
             array[local] = total
 
 
-def load_real(engine: Engine, field: Symbol | None, source: Source, signed: bool = True) -> None:
-    """Check that a source is real, and keep it in `field` if there is one."""
+def load_real(engine: Engine, field: Symbol | None, lazy: LazyField, signed: bool = True) -> None:
+    """Check that a lazy field is real, and keep it in `field` if there is one."""
     s = engine.symbolic
-    values = s.field(MODES) if source.fourier else engine.borrowed
-    load(engine, values, source)
+    values = s.field(MODES) if lazy.fourier else engine.borrowed
+    load(engine, values, lazy)
     round_off = 1e-12
-    if source.fourier and (field is None or field.node.space != MODES):
+    if lazy.fourier and (field is None or field.node.space != MODES):
         engine.program(Formulas.of((engine.borrowed, s.ifft(values))))({})
         # Coefficients that were stored in single precision leave this much of an imaginary part.
         values, round_off = engine.borrowed, 1e-6 if engine.precision.transforms == DOUBLE else 1e-5
     outputs = [] if field is None else [(field, values.real)]
     sizes = [s.max(abs(values.real)), s.max(abs(values.imag)), s.max(-values.real)]
     real, imaginary, below = engine.program(Formulas.of(*outputs, results=sizes))({})
-    if not source.real_part and imaginary > round_off * real:
-        raise InputError(f"{source.name} has an imaginary part of {imaginary:.3g}, but must be real")
+    if not lazy.real_part and imaginary > round_off * real:
+        raise InputError(f"{lazy.name} has an imaginary part of {imaginary:.3g}, but must be real")
     if not signed and below > 1e-12 * real:
-        raise InputError(f"{source.name} goes down to {-below:.3g}, but may not be negative")
+        raise InputError(f"{lazy.name} goes down to {-below:.3g}, but may not be negative")
 
 
-def require_representable(engine: Engine, source: Source) -> None:
+def require_representable(engine: Engine, lazy: LazyField) -> None:
     """Refuse a field that would vanish or overflow in single precision, if the engine multiplies by it there."""
     if engine.precision.transforms == DOUBLE:
         return
     with together(engine.comm), np.errstate(all="ignore"):
-        pieces = source.pieces(engine.boxes[MODES if source.fourier else POINTS])
+        pieces = lazy.pieces(engine.boxes[MODES if lazy.fourier else POINTS])
         mine = max((float(np.nan_to_num(np.abs(values), posinf=0).max()) for _, values in pieces), default=0.0)
     if (size := max(engine.comm.allgather(mine))) and not SMALLEST_IN_SINGLE <= size <= 1 / SMALLEST_IN_SINGLE:
         raise InputError(
-            f"single precision cannot work with {source.name}, whose size is {size:.1e}. "
+            f"single precision cannot work with {lazy.name}, whose size is {size:.1e}. "
             "Use other units, or double precision"
         )
 
 
-def source_in(engine: Engine, field: Symbol, like: Source | None = None) -> Source:
-    """A view of this rank's part of a field. It keeps the name and the notes of the source that it is `like`."""
+def view_of(engine: Engine, field: Symbol, like: LazyField | None = None) -> LazyField:
+    """A view of this rank's part of a field. It keeps the name and the notes of the lazy field that it is `like`."""
     array, held = engine.array(field), engine.boxes[field.node.space]
 
     def read(box: Box) -> Pieces:
@@ -71,4 +71,4 @@ def source_in(engine: Engine, field: Symbol, like: Source | None = None) -> Sour
             return ()
         return ((piece, array[relative(piece, held)]) for piece in pieces(part))
 
-    return replace(like or Source("the field", read), pieces=read, fourier=field.node.space == MODES)
+    return replace(like or LazyField("the field", read), pieces=read, fourier=field.node.space == MODES)

@@ -11,8 +11,8 @@ from ..foundations.boxes import Box
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from .arguments import Arguments
-from .fields import mode_source, of_wavenumbers
-from .lazy_fields import Source
+from .fields import mode_field, of_wavenumbers
+from .lazy_fields import LazyField
 from .parameters import substituted
 
 Modes = Sequence[np.ndarray]  # signed mode numbers along each axis, shaped to broadcast
@@ -31,28 +31,28 @@ class Samples:
 
 @dataclass(frozen=True)
 class ModeFunction:
-    """The user's formula, function or array. Its `source` checks their form, and `anywhere` takes any modes."""
+    """The user's formula, function or array. Its `lazy` checks their form, and `anywhere` takes any modes."""
 
     grid: Grid
-    source: Source
+    lazy: LazyField
     anywhere: Callable[[Modes], Any]
 
     @classmethod
     def of_text(cls, name: str, text: str, grid: Grid) -> "ModeFunction":
         formula = of_wavenumbers(name, text, grid)
-        return cls(grid, mode_source(name, text, grid), lambda modes: formula(_wavenumbers(modes, grid)))
+        return cls(grid, mode_field(name, text, grid), lambda modes: formula(_wavenumbers(modes, grid)))
 
     @classmethod
     def of_argument(cls, name: str, data: Any, arguments: Arguments) -> "ModeFunction":
         grid = arguments.grid
         if isinstance(data, str):
             return cls.of_text(name, substituted(data, arguments.parameters), grid)
-        source = arguments.source(name, data, fourier=True)
+        lazy = arguments.field(name, data, fourier=True)
         if callable(data):
-            return cls(grid, source, lambda modes: data(*_wavenumbers(modes, grid)))
-        list(source.pieces((slice(0, 1),) * grid.ndim))  # refuses an array of the wrong shape
+            return cls(grid, lazy, lambda modes: data(*_wavenumbers(modes, grid)))
+        list(lazy.pieces((slice(0, 1),) * grid.ndim))  # refuses an array of the wrong shape
         array = np.broadcast_to(data, grid.shape)
-        return cls(grid, source, lambda modes: array[tuple(modes)])
+        return cls(grid, lazy, lambda modes: array[tuple(modes)])
 
     def at(self, modes: Modes) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -67,7 +67,7 @@ class ModeFunction:
 
     def pieces(self, box: Box) -> Iterator[tuple[Box, np.ndarray, np.ndarray]]:
         """Small boxes, with the values at k and at −k."""
-        for piece, _ in self.source.pieces(box):
+        for piece, _ in self.lazy.pieces(box):
             modes = self.grid.modes(piece)
             yield piece, self.at(modes), self.at(self.opposite(modes))
 
@@ -84,7 +84,7 @@ class ModeFunction:
         """Refuse values that are not finite, or not real beside the function's `size`."""
         for wrong, what in (~np.isfinite(values), "finite"), (abs(values.imag) > 1e-12 * size, "real"):
             if wrong.any():
-                raise InputError(f"{self.source.name} is not {what} at {self.place(piece, wrong)}")
+                raise InputError(f"{self.lazy.name} is not {what} at {self.place(piece, wrong)}")
 
     def place(self, piece: Box, chosen: np.ndarray) -> str:
         """The first of the chosen modes of a piece, in words."""

@@ -13,9 +13,9 @@ from ..symbolic.graph import COMPLEX, POINTS, REAL
 from ..symbolic.symbols import Field, Symbol
 from . import moving
 from .arguments import Arguments
-from .fields import formula_source, parsed
-from .lazy_fields import Source, assembled
-from .loading import load, load_real, require_representable, source_in
+from .fields import formula_field, parsed
+from .lazy_fields import LazyField, assembled
+from .loading import load, load_real, require_representable, view_of
 from .moving import MovingField
 from .parameters import substituted
 
@@ -24,18 +24,18 @@ _SAMPLES = {1: 256, 2: 16, 3: 8}  # lines of points, along each axis but the las
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """`source` has its values at the start. Those of `formula` are a stored field if they depend on x and not on t."""
+    """`lazy` has its values at the start. Those of `formula` are a stored field if they depend on x and not on t."""
 
-    source: Source
+    lazy: LazyField
     formula: MovingField
 
     @classmethod
     def of_text(cls, name: str, text: str, grid: Grid, time: float = 0.0) -> "Profile":
-        source = formula_source(name, text, grid, time)
+        lazy = formula_field(name, text, grid, time)
         function, used = parsed(name, text, grid, [*AXES[: grid.ndim], "t"])
         if "t" in used or used.isdisjoint(AXES):
-            return cls(source, MovingField(moving.recorded(function, grid)))
-        return cls._stored(source, grid, np.iscomplexobj(function(*[np.zeros(1)] * (grid.ndim + 1))))
+            return cls(lazy, MovingField(moving.recorded(function, grid)))
+        return cls._stored(lazy, grid, np.iscomplexobj(function(*[np.zeros(1)] * (grid.ndim + 1))))
 
     @classmethod
     def of_argument(cls, name: str, data: Any, arguments: Arguments, may_be_real: bool = True) -> "Profile":
@@ -47,16 +47,16 @@ class Profile:
         if moving.takes_time(data, grid):
             is_real = may_be_real and not np.iscomplexobj(data(*first_point, time))
             formula = moving.from_function(name, data, arguments, is_real)
-            return cls(arguments.source(name, lambda *x: data(*x, time)), formula)
+            return cls(arguments.field(name, lambda *x: data(*x, time)), formula)
         if misplaced := moving.misplaced_time(name, data, grid):
             raise InputError(misplaced)
-        source = replace(arguments.source(name, data), warnings=moving.still_warnings(name, data, grid))
-        return cls._stored(source, grid, np.iscomplexobj(data(*first_point) if callable(data) else data))
+        lazy = replace(arguments.field(name, data), warnings=moving.still_warnings(name, data, grid))
+        return cls._stored(lazy, grid, np.iscomplexobj(data(*first_point) if callable(data) else data))
 
     @classmethod
-    def _stored(cls, source: Source, grid: Grid, is_complex: bool) -> "Profile":
+    def _stored(cls, lazy: LazyField, grid: Grid, is_complex: bool) -> "Profile":
         field = graph.field(POINTS, grid.ndim, COMPLEX if is_complex else REAL, reads_solution=False)
-        return cls(source, MovingField(Symbol(field)))
+        return cls(lazy, MovingField(Symbol(field)))
 
     def at(self, t: Field) -> Symbol:
         return self.formula.at(t)
@@ -88,18 +88,18 @@ class Profile:
             for index in np.ndindex(*map(len, starts))
         )
         with np.errstate(all="ignore"):
-            return np.nan_to_num([assembled(self.source.pieces(box), box) for box in boxes], posinf=0, neginf=0)
+            return np.nan_to_num([assembled(self.lazy.pieces(box), box) for box in boxes], posinf=0, neginf=0)
 
     def loaded(self, engine: Engine) -> "Profile":
         """Its values at the start are checked, and kept if they never change."""
         field = self.formula.values
-        require_representable(engine, self.source)
+        require_representable(engine, self.lazy)
         if not self.is_stored:
-            load(engine, engine.borrowed, self.source)
-            return replace(self, source=replace(self.source, pieces=lambda box: ()))
+            load(engine, engine.borrowed, self.lazy)
+            return replace(self, lazy=replace(self.lazy, pieces=lambda box: ()))
         if self.is_real:
-            load_real(engine, field, self.source)
+            load_real(engine, field, self.lazy)
         else:
-            load(engine, engine.borrowed, self.source)
+            load(engine, engine.borrowed, self.lazy)
             engine.program(Formulas.of((field, engine.borrowed)))({})
-        return replace(self, source=source_in(engine, field, like=self.source))
+        return replace(self, lazy=view_of(engine, field, like=self.lazy))

@@ -13,7 +13,7 @@ from ..inputs.arguments import Arguments, Data
 from ..inputs.fields import with_normal_factors
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import TableReader
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..inputs.parameters import substituted
 from ..starts.initial import Initial, completed, generated
 from ..starts.recipes import Recipe
@@ -58,10 +58,10 @@ def recipe_to_set(
     if recipe.noise and str((table or {}).get("kind")).strip().lower() != "random":
         keys, table = _without_seed(keys), table and _without_seed(table)
     if table is not None:
-        return replace(recipe, source=_built_in(table, arguments, index))
+        return replace(recipe, lazy=_built_in(table, arguments, index))
     if keys:
         raise InputError(f'{", ".join(keys)}: only "rough" and "random" data take further keys')
-    return replace(recipe, source=arguments.source("the field", data, fourier, local))
+    return replace(recipe, lazy=arguments.field("the field", data, fourier, local))
 
 
 def recipe_of_ground_state(
@@ -71,7 +71,7 @@ def recipe_of_ground_state(
         return _empty(arguments, index, seed, rest["noise"])
     return replace(
         _finishing(arguments, index, seed, arguments.number("mass", mass, values.positive), **rest),
-        source=None if guess is None else arguments.source("the guess", guess),
+        lazy=None if guess is None else arguments.field("the guess", guess),
         is_ground_state=True,
         rotation=arguments.number("rotation", rotation),
     )
@@ -82,7 +82,7 @@ def _is_left_empty(arguments: Arguments, mass: Any) -> bool:
 
 
 def _empty(arguments: Arguments, index: int, seed: Any, noise: Data | None) -> Recipe:
-    return replace(_finishing(arguments, index, seed, None, None, noise), source=arguments.source("the field", 0))
+    return replace(_finishing(arguments, index, seed, None, None, noise), lazy=arguments.field("the field", 0))
 
 
 def _finishing(
@@ -92,14 +92,14 @@ def _finishing(
     return Recipe(
         None,
         None if mass is None else arguments.number("mass", mass, values.positive),
-        None if factor is None else arguments.source("the factor", factor),
+        None if factor is None else arguments.field("the factor", factor),
         None if noise is None else _noise(noise, seed, arguments, index),
     )
 
 
-def _noise(sizes: Data, seed: Any, arguments: Arguments, index: int) -> Source:
+def _noise(sizes: Data, seed: Any, arguments: Arguments, index: int) -> LazyField:
     seed = component_seed(values.parse("seed", values.count, substituted(seed, arguments.parameters)), index)
-    return with_normal_factors(arguments.source("the noise", sizes, fourier=True), arguments.grid, seed, Purpose.NOISE)
+    return with_normal_factors(arguments.field("the noise", sizes, fourier=True), arguments.grid, seed, Purpose.NOISE)
 
 
 def _as_table(data: Any, keys: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -113,7 +113,7 @@ def _without_seed(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in keys.items() if name != "seed"}
 
 
-def _built_in(table: Mapping[str, Any], arguments: Arguments, index: int) -> Source | None:
+def _built_in(table: Mapping[str, Any], arguments: Arguments, index: int) -> LazyField | None:
     initial = completed(TableReader(arguments.parameters).section(Initial, "initial", table))
     if initial.kind not in ("rough", "random") or initial.mass or initial.factor or initial.noise:
         raise InputError(

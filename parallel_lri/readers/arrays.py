@@ -23,7 +23,7 @@ Reader = Callable[[Box], Iterator[tuple[Box, np.ndarray]]]
 
 @dataclass(frozen=True)
 class StoredArray:
-    """`read(box)` gives the pieces of a part of the array, as a source does."""
+    """`read(box)` gives the pieces of a part of the array, as a lazy field does."""
 
     shape: tuple[int, ...]
     read: Reader

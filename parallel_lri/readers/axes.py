@@ -15,7 +15,7 @@ SAME, ONE_MORE, IN_PROPORTION, OTHER_SIZES, OTHER_AXES = range(5)
 
 
 @dataclass(frozen=True)
-class Layout:
+class StoredAxes:
     """What a file says about an array's axes."""
 
     shape: tuple[int, ...]
@@ -32,23 +32,23 @@ class Layout:
         return [self.letters[axis] for axis in self.long]
 
 
-def layout_of(found: Catalogue, recipe: Recipe) -> Layout:
+def axes_of(found: Catalogue, recipe: Recipe) -> StoredAxes:
     array = found.arrays[recipe.names[0]]
     is_real = recipe.is_plain and not array.is_complex
-    return Layout(array.shape, found.letters(array), is_real and not found.is_table, array.role == "table")
+    return StoredAxes(array.shape, found.letters(array), is_real and not found.is_table, array.role == "table")
 
 
 def _long_axes(grid: Grid) -> str:
     return "".join(axis for axis, n in zip(AXES, grid.shape, strict=False) if n > 1)
 
 
-def _ways(layout: Layout, data: DataFile, grid: Grid) -> list[str]:
+def _ways(stored: StoredAxes, data: DataFile, grid: Grid) -> list[str]:
     """Every way that agrees with what is known, whatever the sizes."""
-    long, stated, order = layout.long, layout.stated, _long_axes(grid)
+    long, stated, order = stored.long, stored.stated, _long_axes(grid)
     if stated == ["t"] and len(order) == 1 and data.frame is None and data.axes in (None, "t"):
         return [order]  # in optics the grid's one axis is time
     if data.axes:
-        given = "".join(data.axes[axis] for axis in long) if len(data.axes) == len(layout.shape) else data.axes
+        given = "".join(data.axes[axis] for axis in long) if len(data.axes) == len(stored.shape) else data.axes
         spatial = "".join(axis for axis in given if axis in order)
         if sorted(spatial) != sorted(order):
             raise InputError(
@@ -67,8 +67,8 @@ def _ways(layout: Layout, data: DataFile, grid: Grid) -> list[str]:
     for places in combinations(range(len(long)), len(order)):
         extra = [place for place in range(len(long)) if place not in places]
         way = {**dict(zip(places, order, strict=True)), **{place: stated[place] or "t" for place in extra}}
-        ends_in_pair = extra[-1:] == [len(long) - 1] and layout.shape[long[-1]] == 2 and layout.may_hold_parts
-        if ends_in_pair and not stated[-1] and not layout.is_text and (len(extra) == 2 or data.frame is None):
+        ends_in_pair = extra[-1:] == [len(long) - 1] and stored.shape[long[-1]] == 2 and stored.may_hold_parts
+        if ends_in_pair and not stated[-1] and not stored.is_text and (len(extra) == 2 or data.frame is None):
             way[extra[-1]] = "c"
         letters = "".join(way[place] for place in range(len(long)))
         agrees = all(a in ("", b) for a, b in zip(stated, letters, strict=True))
@@ -77,31 +77,31 @@ def _ways(layout: Layout, data: DataFile, grid: Grid) -> list[str]:
     return ways
 
 
-def _misfit(layout: Layout, way: str, grid: Grid) -> int:
-    sizes = dict(zip(way, (n for n in layout.shape if n > 1), strict=True))
+def _misfit(stored: StoredAxes, way: str, grid: Grid) -> int:
+    sizes = dict(zip(way, (n for n in stored.shape if n > 1), strict=True))
     pairs = [(sizes[axis], n) for axis, n in zip(AXES, grid.shape, strict=False) if n > 1]
     if all(stored - n in (0, 1) for stored, n in pairs):
         return ONE_MORE if any(stored != n for stored, n in pairs) else SAME
     return IN_PROPORTION if len({stored / n for stored, n in pairs}) == 1 else OTHER_SIZES
 
 
-def _least(layout: Layout, ways: list[str], grid: Grid) -> tuple[int, list[str]]:
-    least = min((_misfit(layout, way, grid) for way in ways), default=OTHER_AXES)
-    return least, [way for way in ways if _misfit(layout, way, grid) == least]
+def _least(stored: StoredAxes, ways: list[str], grid: Grid) -> tuple[int, list[str]]:
+    least = min((_misfit(stored, way, grid) for way in ways), default=OTHER_AXES)
+    return least, [way for way in ways if _misfit(stored, way, grid) == least]
 
 
-def best_ways(layout: Layout, data: DataFile, grid: Grid) -> tuple[int, list[str]]:
+def best_ways(stored: StoredAxes, data: DataFile, grid: Grid) -> tuple[int, list[str]]:
     """The least misfit, and the ways that have it."""
-    return _least(layout, _ways(layout, data, grid), grid)
+    return _least(stored, _ways(stored, data, grid), grid)
 
 
 def _options(ways: list[str]) -> str:
     return " or ".join(f'axes = "{way}"' for way in ways)
 
 
-def _other_order(layout: Layout, way: str, misfit: int, grid: Grid) -> str | None:
+def _other_order(stored: StoredAxes, way: str, misfit: int, grid: Grid) -> str | None:
     """Advice, if the letters of `way` fit the grid better in an order that the file does not contradict."""
-    stated, has_time = layout.stated, "t" in layout.stated
+    stated, has_time = stored.stated, "t" in stored.stated
     if not has_time and sum(map(bool, stated)) >= len(stated) - 1 and any(stated):
         return None
 
@@ -113,7 +113,7 @@ def _other_order(layout: Layout, way: str, misfit: int, grid: Grid) -> str | Non
     others = [other for other in others if is_possible(other) or (misfit == OTHER_AXES and other == way)]
     if has_time and "t" in way:  # only a beam's z counts frames
         others = [other for other in others if stated[other.index("t")] == "z"]
-    least, best = _least(layout, others, grid)
+    least, best = _least(stored, others, grid)
     if least >= misfit:
         return None
     condition = "its time is an axis of the grid, as in optics" if has_time else "its axes are in another order"
@@ -126,31 +126,31 @@ def shapes_differ(shape: tuple[int, ...], grid: Grid) -> str:
     return f"holds an array of shape {shape}, but grid.shape is {grid.shape}"
 
 
-def _no_way(layout: Layout, data: DataFile, grid: Grid) -> InputError:
-    order, count = _long_axes(grid), len(layout.long)
-    if "t" in layout.stated and count == len(order):
-        advice = "Leave `frame` out" if count == 1 else _other_order(layout, order, OTHER_AXES, grid)
-        return InputError(f"holds an array of shape {layout.shape}, one of whose axes is time. {advice}")
-    flat = count == 1 and len(order) > 1 and prod(layout.shape) == grid.size
+def _no_way(stored: StoredAxes, data: DataFile, grid: Grid) -> InputError:
+    order, count = _long_axes(grid), len(stored.long)
+    if "t" in stored.stated and count == len(order):
+        advice = "Leave `frame` out" if count == 1 else _other_order(stored, order, OTHER_AXES, grid)
+        return InputError(f"holds an array of shape {stored.shape}, one of whose axes is time. {advice}")
+    flat = count == 1 and len(order) > 1 and prod(stored.shape) == grid.size
     advice = "Save it with the grid's axes" if flat else "`info FILE` shows how to read it"
-    return InputError(f"{shapes_differ(layout.shape, grid)}. {advice}")
+    return InputError(f"{shapes_differ(stored.shape, grid)}. {advice}")
 
 
-def way_of(layout: Layout, data: DataFile, grid: Grid) -> tuple[str, list[str]]:
+def way_of(stored: StoredAxes, data: DataFile, grid: Grid) -> tuple[str, list[str]]:
     """The one way that the case means, and any doubt about it. Its sizes may still differ from the grid's."""
-    misfit, ways = best_ways(layout, data, grid)
+    misfit, ways = best_ways(stored, data, grid)
     if not ways:
-        raise _no_way(layout, data, grid)
-    other = _other_order(layout, ways[0], misfit, grid) if misfit > ONE_MORE and not data.axes else None
+        raise _no_way(stored, data, grid)
+    other = _other_order(stored, ways[0], misfit, grid) if misfit > ONE_MORE and not data.axes else None
     if other and not data.resample:
         raise InputError(
-            f'{shapes_differ(layout.shape, grid)}. {other}. Only if its axes are "{ways[0]}", set resample = true'
+            f'{shapes_differ(stored.shape, grid)}. {other}. Only if its axes are "{ways[0]}", set resample = true'
         )
     if len(ways) > 1:
         raise InputError(
-            f"holds an array of shape {layout.shape}, whose frames could lie along several axes of a grid of shape "
+            f"holds an array of shape {stored.shape}, whose frames could lie along several axes of a grid of shape "
             f"{grid.shape}. Set {_options(ways)}, and frame; or see what `info FILE` prints"
         )
-    if not data.axes and sorted(layout.stated) == ["t", "z"] and "t" in ways[0]:
-        other = _other_order(layout, ways[0], misfit + 1, grid)  # a cigar along z, or a pulse along a fibre
+    if not data.axes and sorted(stored.stated) == ["t", "z"] and "t" in ways[0]:
+        other = _other_order(stored, ways[0], misfit + 1, grid)  # a cigar along z, or a pulse along a fibre
     return ways[0], [f'its axes are taken as "{ways[0]}". {other}'] if other else []

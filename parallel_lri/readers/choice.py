@@ -12,7 +12,7 @@ from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..inputs.formula import shown, suggestion
 from .arrays import StoredArray
-from .axes import IN_PROPORTION, OTHER_AXES, OTHER_SIZES, best_ways, layout_of
+from .axes import IN_PROPORTION, OTHER_AXES, OTHER_SIZES, axes_of, best_ways
 from .catalogue import Catalogue
 from .quantities import Recipe, combined, polar_recipes, recipe_of, recipes
 from .tables import MOST_COLUMNS
@@ -103,7 +103,7 @@ def _best_fitting(found: Catalogue, options: list[Recipe], data: DataFile, grid:
     for recipe in options:
         array = found.arrays[recipe.names[0]]
         if prod(array.shape) > 1 or grid.size == 1 or array.unusable:
-            misfit, ways = best_ways(layout_of(found, recipe), data, grid)
+            misfit, ways = best_ways(axes_of(found, recipe), data, grid)
             framed = any("t" in way for way in ways) or (data.frame is not None and array.shape[-1:] == (1,))
             ranks[recipe] = (
                 min(misfit, IN_PROPORTION) if misfit < OTHER_AXES else misfit,

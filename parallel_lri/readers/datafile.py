@@ -1,4 +1,4 @@
-"""From a case's keys for a file to a source of its values."""
+"""From a case's keys for a file to a lazy field of its values."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..foundations.boxes import Box
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..inputs.lazy_fields import Pieces, Source, common_modes
+from ..inputs.lazy_fields import LazyField, Pieces, common_modes
 from ..storage.checksum import verify
 from . import plausibility
 from .arrays import StoredArray
@@ -134,7 +134,7 @@ def _with_its_component(key: str, data: DataFile, found: Catalogue) -> DataFile:
     raise InputError(f"has several components; choose one with `dataset`, from {', '.join(stored)}")
 
 
-def file_source(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> Source:
+def file_field(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> LazyField:
     """Without a communicator, checksums are not verified."""
     path, grid, name = Path(data.path), case.grid, f"{key}: {data.path}"
     with together(comm), explained(name):
@@ -166,7 +166,7 @@ def file_source(key: str, data: DataFile, case: Case, comm: Intracomm | None) ->
     if period != grid.shape:
         description += ", resampled"
     pieces = common_modes(read, period, period, centred=True) if space == "fourier-centred" else read
-    source = Source(
+    lazy = LazyField(
         name,
         pieces,
         space != "physical",
@@ -174,4 +174,4 @@ def file_source(key: str, data: DataFile, case: Case, comm: Intracomm | None) ->
         description=description,
         fingerprint=None if comm is None else partial(fingerprint, read, period, comm),
     )
-    return source if period == grid.shape else resampled(source, period, grid, comm, case.backend)
+    return lazy if period == grid.shape else resampled(lazy, period, grid, comm, case.backend)

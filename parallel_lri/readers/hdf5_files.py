@@ -55,14 +55,14 @@ def _obstacle(dataset: h5py.Dataset, path: Path) -> str | None:
     """HDF5 itself would read a missing part as zeros, and call a missing filter a failed read."""
     if dataset.attrs.get("MATLAB_class") in (b"char", b"cell"):
         return "text or a cell array, not numbers"
-    for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        places = [path] if source.file_name == "." else [path.parent / source.file_name, Path(source.file_name)]
-        places += [path.parent / Path(source.file_name).name]
+    for lazy in dataset.virtual_sources() if dataset.is_virtual else ():
+        places = [path] if lazy.file_name == "." else [path.parent / lazy.file_name, Path(lazy.file_name)]
+        places += [path.parent / Path(lazy.file_name).name]
         if not (found := next(filter(Path.is_file, places), None)):
-            return f"a virtual array, whose part {source.file_name} is missing"
+            return f"a virtual array, whose part {lazy.file_name} is missing"
         with open_file(found) as part:
-            if source.dset_name not in part:
-                return f"a virtual array, whose part {source.dset_name} is missing from {found}"
+            if lazy.dset_name not in part:
+                return f"a virtual array, whose part {lazy.dset_name} is missing from {found}"
     creation = dataset.id.get_create_plist()
     for code in (creation.get_filter(n)[0] for n in range(creation.get_nfilters())):
         if not h5py.h5z.filter_avail(code):

@@ -12,7 +12,7 @@ from ..foundations.grid import AXES
 from ..inputs.formula import shown
 from . import plausibility
 from .arrays import StoredArray
-from .axes import Layout, layout_of
+from .axes import StoredAxes, axes_of
 from .catalogue import Catalogue, catalogue, explained
 from .choice import likeliest, likely_parts, may_be_a_density
 from .coordinates import Extent, extent_of
@@ -28,18 +28,18 @@ _DOUBTFUL = {
 }
 
 
-def _readings(layout: Layout) -> dict[str, dict[int, str]]:
+def _readings(stored_axes: StoredAxes) -> dict[str, dict[int, str]]:
     """The letters of the long axes that the file gives; and where it leaves frames open, the likeliest other way."""
-    long, letters = layout.long, dict(zip(layout.long, layout.stated, strict=True))
-    if layout.stated == ["t"]:
+    long, letters = stored_axes.long, dict(zip(stored_axes.long, stored_axes.stated, strict=True))
+    if stored_axes.stated == ["t"]:
         return {"": {long[0]: "x"}}
-    if sorted(layout.stated) == ["t", "z"]:
+    if sorted(stored_axes.stated) == ["t", "z"]:
         swapped = {axis: "x" if letter == "t" else "t" for axis, letter in letters.items()}
         return {"if its time counts frames": letters, "if its time is the grid's axis, as in optics": swapped}
-    if len(long) > 1 and layout.shape[long[-1]] == 2 and layout.may_hold_parts and not letters[long[-1]]:
+    if len(long) > 1 and stored_axes.shape[long[-1]] == 2 and stored_axes.may_hold_parts and not letters[long[-1]]:
         letters[long[-1]] = "c"
     open_axes = [axis for axis in long if not letters[axis]]
-    spatial = [layout.shape[axis] for axis in long if letters[axis] != "c"]
+    spatial = [stored_axes.shape[axis] for axis in long if letters[axis] != "c"]
     if "t" in letters.values() or not open_axes or len(spatial) < 2 or (len(set(spatial)) == 1 and len(spatial) < 4):
         return {"": letters}
     last = len(spatial) > 2 and spatial[0] == spatial[1] != spatial[-1]
@@ -47,7 +47,7 @@ def _readings(layout: Layout) -> dict[str, dict[int, str]]:
     return framed if len(spatial) > 3 else {"": letters, **framed}
 
 
-def _keys(found: Catalogue, recipe: Recipe, layout: Layout, letters: dict[int, str]) -> dict[str, Any]:
+def _keys(found: Catalogue, recipe: Recipe, stored_axes: StoredAxes, letters: dict[int, str]) -> dict[str, Any]:
     spatial = [axis for axis, letter in letters.items() if letter not in ("t", "c")]
     if all(letters[axis] for axis in spatial):
         spatial.sort(key=letters.__getitem__)
@@ -59,7 +59,9 @@ def _keys(found: Catalogue, recipe: Recipe, layout: Layout, letters: dict[int, s
         n > 4 and plausibility.repeats_its_end(field, axis, True) for axis, n in enumerate(field.shape)
     )
     keys: dict[str, Any] = {"grid.shape": (shape := [n - closed for n in field.shape])}
-    coordinates = [found.coordinate(layout.letters[axis] or letters[axis], layout.shape[axis]) for axis in spatial]
+    coordinates = [
+        found.coordinate(stored_axes.letters[axis] or letters[axis], stored_axes.shape[axis]) for axis in spatial
+    ]
     extent = extent_of([x if x and x.unevenness < 0.5 else None for x in coordinates], shape, None)
     if extent is None and found.origin and found.length and len(found.length) == len(shape):
         extent = Extent(found.origin, found.length)
@@ -128,9 +130,9 @@ def _lines(found: Catalogue, recipe: Recipe, condition: str, path: Path) -> Iter
     where: dict[str, Any] = {"initial.kind": "file", "initial.path": str(path)}
     if any(recipe.names):
         where["initial.dataset"] = recipe.names if len(recipe.names) > 1 else recipe.names[0]
-    layout = layout_of(found, recipe)
-    for order, letters in _readings(layout).items():
-        if keys := _keys(found, recipe, layout, letters):
+    stored_axes = axes_of(found, recipe)
+    for order, letters in _readings(stored_axes).items():
+        if keys := _keys(found, recipe, stored_axes, letters):
             if condition or order:
                 yield ", and ".join(filter(None, (condition, order))) + ":"
             yield from (f"  {_line(key, value)}" for key, value in sorted((keys | where).items()))

@@ -10,7 +10,7 @@ from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..inputs.formula import shown
 from .arrays import StoredArray
-from .axes import Layout, layout_of, way_of
+from .axes import StoredAxes, axes_of, way_of
 from .catalogue import Catalogue, Coordinate
 from .choice import choose, doubts_about_a_density
 from .quantities import Recipe, combined
@@ -39,32 +39,42 @@ def _starts_with_a_coordinate(array: StoredArray, place: dict[str, int]) -> bool
     return is_ramp(first) and not is_ramp(last)
 
 
-def _frame(array: StoredArray, layout: Layout, way: str, data: DataFile, what: str, doubts: list[str]) -> int | None:
-    place = dict(zip(way, layout.long, strict=True))
+def _frame(
+    array: StoredArray, stored_axes: StoredAxes, way: str, data: DataFile, what: str, doubts: list[str]
+) -> int | None:
+    place = dict(zip(way, stored_axes.long, strict=True))
     frames = array.shape[place["t"]] if "t" in place else 1
     if data.frame is not None and not -frames <= data.frame < frames:
         raise InputError(f"has {frames} frame(s) in {what}, so no frame = {data.frame}")
     frame = None if data.frame is None else data.frame % frames
-    if not frame and not ("c" in (data.axes or "") and not layout.is_text) and _starts_with_a_coordinate(array, place):
+    if (
+        not frame
+        and not ("c" in (data.axes or "") and not stored_axes.is_text)
+        and _starts_with_a_coordinate(array, place)
+    ):
         raise InputError(
             f"has a coordinate, and not a field, in the first row or column of {what}. If the next is u itself, "
             "set frame = 1. Otherwise save it as text, with a first row that names the columns"
         )
     if frame is None and frames > 1:
         advice = "Choose one with frame = 0, or frame = -1 for the last"
-        if frames == 2 and layout.may_hold_parts and "c" not in way:
+        if frames == 2 and stored_axes.may_hold_parts and "c" not in way:
             advice += f', or if they are real and imaginary parts, axes = "{way.replace("t", "c")}"'
         raise InputError("; ".join([f"holds {frames} frames in {what}. {advice}", *doubts]))
     return frame
 
 
-def _coordinates(found: Catalogue, layout: Layout, place: dict[str, int], grid: Grid) -> list[Coordinate | None]:
+def _coordinates(
+    found: Catalogue, stored_axes: StoredAxes, place: dict[str, int], grid: Grid
+) -> list[Coordinate | None]:
     """An axis is looked up by the file's own letter for it, which may be another than the grid's."""
     coordinates = []
     for axis in AXES[: grid.ndim]:
         stored = place.get(axis)
-        letter = "" if stored is None else layout.letters[stored] or ("" if axis in layout.letters else axis)
-        coordinates.append(found.coordinate(letter, layout.shape[stored]) if letter and stored is not None else None)
+        letter = "" if stored is None else stored_axes.letters[stored] or ("" if axis in stored_axes.letters else axis)
+        coordinates.append(
+            found.coordinate(letter, stored_axes.shape[stored]) if letter and stored is not None else None
+        )
     return coordinates
 
 
@@ -93,15 +103,15 @@ def _doubts_about_the_first_column(found: Catalogue, recipe: Recipe) -> list[str
 def select(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> Selection:
     _require_a_space(found, data)
     recipe, notices = choose(found, data, grid, is_potential)
-    stored, layout = found.arrays[recipe.names[0]], layout_of(found, recipe)
+    stored, stored_axes = found.arrays[recipe.names[0]], axes_of(found, recipe)
     if stored.unusable:
         raise InputError(f"holds {stored.unusable}")
-    way, doubts = way_of(layout, data, grid)
-    place = dict(zip(way, layout.long, strict=True))
-    if "c" in place and (stored.shape[place["c"]] != 2 or not layout.may_hold_parts):
+    way, doubts = way_of(stored_axes, data, grid)
+    place = dict(zip(way, stored_axes.long, strict=True))
+    if "c" in place and (stored.shape[place["c"]] != 2 or not stored_axes.may_hold_parts):
         raise InputError(f'has no axis of a real and an imaginary part where axes = "{way}" puts c')
     description, fixed = f"{recipe}, of shape {stored.shape}", {}
-    if (frame := _frame(stored, layout, way, data, description, doubts)) is not None:
+    if (frame := _frame(stored, stored_axes, way, data, description, doubts)) is not None:
         fixed = {place["t"]: frame} if "t" in place else {}
         description += f", frame {frame} of 0 to {stored.shape[place['t']] - 1 if fixed else 0}"
     axes = [place.get(axis) for axis in AXES[: grid.ndim]]
@@ -113,7 +123,7 @@ def select(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> 
     words = ", ".join({"t": "frame", "c": "re/im"}.get(axis, axis) for axis in way)
     return Selection(
         replace(field, dims=()),
-        _coordinates(found, layout, place, grid),
+        _coordinates(found, stored_axes, place, grid),
         f"{description}, with the axes ({words})",
         notices + conversions + doubts + _doubts_about_the_first_column(found, recipe),
         "c" in place,

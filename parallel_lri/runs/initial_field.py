@@ -10,9 +10,9 @@ from ..case.keys import KINDS, Case
 from ..evolution.evolution import Evolution
 from ..guards.edges import input_warnings
 from ..inputs.keys import DataFile
-from ..readers.datafile import file_source
+from ..readers.datafile import file_field
 from ..starts.descent import GroundState
-from ..starts.initial import Initial, factor_source, generated, noise_source
+from ..starts.initial import Initial, factor_field, generated, noise_field
 from ..starts.recipes import Recipe, make
 from ..terms import TERMS
 from ..terms.equation import Equation, default_warnings
@@ -51,10 +51,10 @@ def recipes_of(case: Case, comm: Intracomm | None) -> dict[str, Recipe]:
 
     def recipe(name: str, initial: Initial) -> Recipe:
         file, grid = _file_of(initial), case.grid
-        source = file_source(_key(name, "initial.path"), file, case, comm) if file else generated(initial, grid)
+        lazy = file_field(_key(name, "initial.path"), file, case, comm) if file else generated(initial, grid)
         is_ground_state, rotation = initial.kind == "ground_state", initial.rotation or 0.0
-        factor, noise = factor_source(initial, grid), noise_source(initial, grid)
-        return Recipe(source, initial.mass, factor, noise, is_ground_state, rotation)
+        factor, noise = factor_field(initial, grid), noise_field(initial, grid)
+        return Recipe(lazy, initial.mass, factor, noise, is_ground_state, rotation)
 
     return {name: recipe(name, initial) for name, initial in case.initials.items()}
 

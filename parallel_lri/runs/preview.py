@@ -11,7 +11,7 @@ from ..case.keys import Case
 from ..foundations.boxes import whole
 from ..foundations.grid import Grid, shape_text
 from ..guards.advice import Adviser, poor_scheme_warning
-from ..inputs.lazy_fields import Source, assembled
+from ..inputs.lazy_fields import LazyField, assembled
 from ..starts.recipes import Recipe
 from ..symbolic.evaluation import Numbers, evaluate, on_box
 from ..symbolic.graph import MODES, POINTS, REAL, TRANSFORMS, Node
@@ -25,15 +25,15 @@ from .starting import equation_of, problem_of
 MOST_POINTS = 1 << 21
 
 
-def _values(source: Source, grid: Grid, fourier: bool = False) -> np.ndarray:
+def _values(lazy: LazyField, grid: Grid, fourier: bool = False) -> np.ndarray:
     with np.errstate(all="ignore"):
-        found = assembled(source.pieces(whole(grid.shape)), whole(grid.shape))
-        return np.fft.ifftn(found, norm="forward") if source.fourier and not fourier else found
+        found = assembled(lazy.pieces(whole(grid.shape)), whole(grid.shape))
+        return np.fft.ifftn(found, norm="forward") if lazy.fourier and not fourier else found
 
 
 def _largest(formula: Field, equation: Equation, grid: Grid, fields: Mapping[Node, Any]) -> float:
     """Of the size of a formula at t = 0, in the equation's terms and in some further fields."""
-    sources = {field: source for term in equation for field, source in term.stored.items()}
+    lazy_fields = {field: lazy for term in equation for field, lazy in term.stored.items()}
     numbers = Numbers([node_of(formula)])
     numbers.update({"t": 0.0, **equation.parameters})
 
@@ -45,7 +45,7 @@ def _largest(formula: Field, equation: Equation, grid: Grid, fields: Mapping[Nod
             return np.fft.fftn(values) if node.op == "fft" else np.fft.ifftn(values, norm="forward")
         if node in fields:
             return fields[node]
-        found = _values(sources[node], grid, node.space == MODES)
+        found = _values(lazy_fields[node], grid, node.space == MODES)
         return found.real if node.kind == REAL else found
 
     return float(np.max(abs(evaluate(node_of(formula), numbers.values, leaf))))
@@ -53,9 +53,9 @@ def _largest(formula: Field, equation: Equation, grid: Grid, fields: Mapping[Nod
 
 def _density(recipe: Recipe, grid: Grid) -> np.ndarray | None:
     """|u|² at the start, or None if a ground state must be found first."""
-    if recipe.source is None or recipe.is_ground_state:
+    if recipe.lazy is None or recipe.is_ground_state:
         return None
-    u = _values(recipe.source, grid)
+    u = _values(recipe.lazy, grid)
     with np.errstate(all="ignore"):
         if recipe.factor:
             u = u * _values(recipe.factor, grid)

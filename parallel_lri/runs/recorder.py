@@ -86,15 +86,15 @@ class Recorder:
         on_root(self._comm, lambda: self._open(None, -1, self._case.output, keeps_last=False))
         self.record(last=False)
 
-    def survey(self, source: RunDirectory | None, step: int) -> None:
+    def survey(self, previous: RunDirectory | None, step: int) -> None:
         """Read all that a continued run keeps, so that a failure to read comes before any change."""
 
         def read() -> list[str]:
             problems = []
-            for path in (source.diagnostics, source.spectra) if source else ():
+            for path in (previous.diagnostics, previous.spectra) if previous else ():
                 with unreadable(path):
                     deque(series.rows(path), 0)
-            for path in self._directory.snapshots() if source and source.path == self._directory.path else ():
+            for path in self._directory.snapshots() if previous and previous.path == self._directory.path else ():
                 try:
                     self._snapshots += [read_entry(path)] if step_of(path) <= step else []
                 except Damaged as error:
@@ -104,20 +104,20 @@ class Recorder:
         for problem in on_root(self._comm, read):
             self._report.warn(problem)
 
-    def carry_on(self, checkpoint: Checkpoint, source: RunDirectory | None) -> None:
-        """Continue the outputs that `source` held at the checkpoint, and drop those that came after it."""
+    def carry_on(self, checkpoint: Checkpoint, previous: RunDirectory | None) -> None:
+        """Continue the outputs that `previous` held at the checkpoint, and drop those that came after it."""
         on_root(self._comm, lambda: self._directory.unsaved.unlink(missing_ok=True))
         step, old, ends_here = checkpoint.clock.step, checkpoint.case, self._evolution.finished(self._watch.end)
         # Rows that were written only because the run ended at that step would not be in an unbroken run.
         keeps_last = ends_here or not checkpoint.finishes(old)
-        on_root(self._comm, lambda: self._open(source, step, old.output, keeps_last))
-        if source is None or ends_here:
+        on_root(self._comm, lambda: self._open(previous, step, old.output, keeps_last))
+        if previous is None or ends_here:
             kept = on_root(self._comm, lambda: (self._diagnostics.last_kept, self._spectra.last_kept))
             for last_kept, append in zip(kept, (self._append_diagnostics, self._append_spectrum), strict=True):
                 if last_kept != step:
                     append()
 
-    def _open(self, source: RunDirectory | None, step: int, old: Output, keeps_last: bool) -> None:
+    def _open(self, previous: RunDirectory | None, step: int, old: Output, keeps_last: bool) -> None:
         def kept(row: int, every: int) -> bool:
             return row < step or (row == step and (keeps_last or _on(row, every)))
 
@@ -125,18 +125,18 @@ class Recorder:
         self._writer.confirm()
         directory.forget_failure()
         # In a new directory nothing relies on it before the first checkpoint, which syncs it.
-        directory.write_case(self._case, synced=source is not None or directory.case.exists())
+        directory.write_case(self._case, synced=previous is not None or directory.case.exists())
         self._diagnostics = Series(
             directory.diagnostics,
             list(self.row),
-            source.diagnostics if source else None,
+            previous.diagnostics if previous else None,
             lambda row: kept(row, old.diagnostics_every),
         )
         columns, extras = spectrum_columns(self._evolution.equation.components), self._case.output.extras
         self._spectra = Series(
             directory.spectra,
             ["step", "time", "k", *(name for name, needs in columns.items() if set(needs) <= set(extras))],
-            source.spectra if source else None,
+            previous.spectra if previous else None,
             lambda row: kept(row, old.spectrum_every),
         )
         # The index first, so that it never names a file that is gone.

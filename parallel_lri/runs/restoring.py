@@ -14,7 +14,7 @@ from ..evolution.state import SOLUTION
 from ..foundations.collective import on_root
 from ..guards.scheme_checks import scheme_warnings
 from ..inputs.keys import DataFile
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, read_checkpoint
 from ..storage.checksum import verify
@@ -67,12 +67,12 @@ def restore_on(evolution: Evolution, checkpoint: Checkpoint, case: Case) -> SetU
     """The same, for an evolution that has the case's problem."""
     old, state, comm = checkpoint.case, checkpoint.state, evolution.comm
     if case.grid == old.grid:
-        # Books that leave a part to the next step need û in double precision.
-        other_books = state.progress.budget.complete and evolution.engine.precision.modes != DOUBLE
-        evolution.restore(state.afresh() if other_books or case.time.scheme != old.time.scheme else state)
+        # A tracker that leaves a part to the next step needs û in double precision.
+        other_tracker = state.progress.budget.complete and evolution.engine.precision.modes != DOUBLE
+        evolution.restore(state.afresh() if other_tracker or case.time.scheme != old.time.scheme else state)
     else:
         evolution.progress = state.afresh().progress
-        evolution.set(each(lambda source: _on_grid(source, old, case, comm), state.fields[SOLUTION]))
+        evolution.set(each(lambda lazy: _on_grid(lazy, old, case, comm), state.fields[SOLUTION]))
     evolution.change_step(case.time.step)
     guards = evolution.progress.guards
     if (case.time.scheme, case.time.adaptive) != (old.time.scheme, old.time.adaptive) or case.guards != old.guards:
@@ -82,16 +82,16 @@ def restore_on(evolution: Evolution, checkpoint: Checkpoint, case: Case) -> SetU
     return SetUp(evolution, checkpoint.history, scheme_warnings(evolution))
 
 
-def _on_grid(source: Source, old: Case, case: Case, comm: Intracomm) -> Source:
+def _on_grid(lazy: LazyField, old: Case, case: Case, comm: Intracomm) -> LazyField:
     shape = old.grid.shape
-    return source if shape == case.grid.shape else resampled(source, shape, case.grid, comm, case.backend)
+    return lazy if shape == case.grid.shape else resampled(lazy, shape, case.grid, comm, case.backend)
 
 
 def _equation(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> Equation:
     """No data file is read again. A formula is evaluated anew only if the stored values would not do."""
-    old, equation, stored = checkpoint.case, case.terms(), checkpoint.term_sources
+    old, equation, stored = checkpoint.case, case.terms(), checkpoint.term_fields
     exact = case.grid.shape == old.grid.shape and case.time.precision == old.time.precision
-    for label, source in stored.items():
+    for label, lazy in stored.items():
         if exact or isinstance(case.value_of(label), DataFile):
-            equation = equation.with_source(label, _on_grid(source, old, case, comm))
+            equation = equation.with_field(label, _on_grid(lazy, old, case, comm))
     return equation

@@ -15,9 +15,9 @@ from ..foundations.boxes import pieces, relative
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..inputs.keys import DataFile
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..inputs.loading import load_real
-from ..readers.datafile import file_source
+from ..readers.datafile import file_field
 from ..storage.checkpoint import Checkpoint
 from ..symbolic.graph import POINTS, REAL
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 def require_same_files(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> None:
     """Refuse a term whose file has been rewritten since. If the file is gone, the stored values serve."""
-    for name in checkpoint.term_sources:
+    for name in checkpoint.term_fields:
         file = case.value_of(name)
         if not isinstance(file, DataFile) or not on_root(comm, Path(file.path).exists):
             continue
@@ -49,13 +49,13 @@ def _is_unchanged(checkpoint: Checkpoint, name: str, file: DataFile, comm: Intra
     key = name.partition("_")[0]  # without a component's name
     if (then := checkpoint.progress.fingerprints.get(name)) is None:
         # A run that began in format 1 or 2 has only the values, and may have moved to another grid since.
-        source = file_source(key, replace(file, resample=True), case, comm)
-        return _agree(source, checkpoint.term_sources[name], case, comm)
-    source = file_source(key, file, replace(case, grid=replace(case.grid, shape=then.shape)), comm)
-    return source.fingerprint is not None and source.fingerprint() == then.text
+        lazy = file_field(key, replace(file, resample=True), case, comm)
+        return _agree(lazy, checkpoint.term_fields[name], case, comm)
+    lazy = file_field(key, file, replace(case, grid=replace(case.grid, shape=then.shape)), comm)
+    return lazy.fingerprint is not None and lazy.fingerprint() == then.text
 
 
-def _agree(new: Source, stored: Source, case: Case, comm: Intracomm) -> bool:
+def _agree(new: LazyField, stored: LazyField, case: Case, comm: Intracomm) -> bool:
     """To round-off: that of single precision, if the stored values may have been through it."""
     solution = Solution.on(case.grid, comm, Backend(case.parallel.engine))
     s, engine = solution.symbolic, solution.engine

@@ -1,4 +1,4 @@
-"""A single run: settle where a run starts and what happens to the files that are there."""
+"""`run` and `restart` for a single run: where it starts, and what happens to the files that are there."""
 
 from __future__ import annotations
 
@@ -142,14 +142,14 @@ class Session:
                 self.report.say(f"{home} has later checkpoints, so this restart goes to {target}.")
         directory = RunDirectory(target)
         with self.claimed(directory):
-            source = None if home is None else RunDirectory(home)
+            previous = None if home is None else RunDirectory(home)
             checkpoint = newest_sound(RunDirectory(path), comm, self.report) if is_directory else verified(path, comm)
             if checkpoint is None:
                 raise InputError(f"{path} holds no checkpoint to restart from")
             case = on_root(comm, lambda: self._changed(checkpoint, overrides).in_directory(target))
             if target != home or later:
                 on_root(comm, lambda: _require_branch(directory, checkpoint, overwrite))
-            return self._carry_on(checkpoint, case, directory, source, overwrite and (target != home or bool(later)))
+            return self._carry_on(checkpoint, case, directory, previous, overwrite and (target != home or bool(later)))
 
     def _changed(self, checkpoint: Checkpoint, overrides: Overrides | None) -> Case:
         tables = checkpoint.case.tables(as_written=True)
@@ -171,7 +171,7 @@ class Session:
         checkpoint: Checkpoint,
         case: Case,
         directory: RunDirectory,
-        source: RunDirectory | None,
+        previous: RunDirectory | None,
         overwrite: bool = False,
     ) -> Outcome:
         comm, clock = self.comm, checkpoint.clock
@@ -181,19 +181,19 @@ class Session:
                 f"The run is already finished: {checkpoint.path} is at t = {clock.time:g}. Nothing to do. "
                 f"To go further, set {further}."
             )
-            return Outcome(source.path if source else checkpoint.path.parent, True, clock.step, clock.time)
+            return Outcome(previous.path if previous else checkpoint.path.parent, True, clock.step, clock.time)
         on_root(comm, directory.refuse_foreign_files)
         writer = self._writer(case, directory)
         set_up = restore(checkpoint, case, comm, self.scheme)
         watch = Watch(set_up.evolution, case.time.end, self.report.warn)
         recorder = Recorder(watch, case, directory, writer, self.report)
-        at_home = source is not None and source.path == directory.path
-        recorder.survey(source, clock.step)
+        at_home = previous is not None and previous.path == directory.path
+        recorder.survey(previous, clock.step)
         on_root(comm, self.confirm)
         on_root(comm, lambda: clear_the_way(directory, checkpoint if at_home else None, overwrite))
         where = f"Resuming from {checkpoint.path} at t = {clock.time:g} (step {clock.step})."
         self._announce(set_up, watch, case, writer, where + _changes(checkpoint.case, case))
-        recorder.carry_on(checkpoint, source)
+        recorder.carry_on(checkpoint, previous)
         if not at_home:
             recorder.checkpoint()  # so that the new directory can be restarted on its own
         return integrate(watch, case, recorder, self.report, self.job, self.callback)

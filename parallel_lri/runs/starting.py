@@ -17,7 +17,7 @@ from ..guards.edges import with_jumps_joined
 from ..guards.scheme_checks import scheme_warnings
 from ..guards.start_checks import potential_warnings
 from ..inputs import values
-from ..readers.datafile import file_source
+from ..readers.datafile import file_field
 from ..schemes import Scheme, lookup
 from ..starts import ground_state
 from ..starts.recipes import Recipe
@@ -38,7 +38,7 @@ class SetUp:
 
 
 def equation_of(case: Case, comm: Intracomm | None) -> Equation:
-    return case.terms(lambda key, file: file_source(key, file, case, comm))
+    return case.terms(lambda key, file: file_field(key, file, case, comm))
 
 
 def _extra_memory(case: Case, equation: Equation, spare: int) -> ExtraMemory:
@@ -61,16 +61,16 @@ def problem_of(case: Case, equation: Equation, own: Scheme | None = None, spare:
 
 
 def file_notes(recipes: Mapping[str, Recipe], equation: Equation) -> dict[str, str]:
-    """Which parts of their files the sources are."""
-    sources = {f"u_{name}" if name else "u": recipe.source for name, recipe in recipes.items()}
+    """Which parts of their files the fields are."""
+    lazy_fields = {f"u_{name}" if name else "u": recipe.lazy for name, recipe in recipes.items()}
     for label, term in equation.labelled_fields.items():
-        sources[label.replace(term.name, str(term.member), 1)] = term.source
-    return {f"{letter} is": source.description for letter, source in sources.items() if source and source.description}
+        lazy_fields[label.replace(term.name, str(term.member), 1)] = term.lazy
+    return {f"{letter} is": lazy.description for letter, lazy in lazy_fields.items() if lazy and lazy.description}
 
 
 def _fingerprints(equation: Equation, shape: tuple[int, ...]) -> dict[str, Fingerprint]:
-    sources = {label: term.source for label, term in equation.labelled_fields.items()}
-    return {label: Fingerprint(shape, source.fingerprint()) for label, source in sources.items() if source.fingerprint}
+    lazy_fields = {label: term.lazy for label, term in equation.labelled_fields.items()}
+    return {label: Fingerprint(shape, lazy.fingerprint()) for label, lazy in lazy_fields.items() if lazy.fingerprint}
 
 
 def new_evolution(case: Case, comm: Intracomm, own: Scheme | None = None, spare: int = 0) -> Evolution:

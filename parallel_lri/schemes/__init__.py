@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ..terms import WIDER
+from ..terms import GENERAL
 from ..terms.mixture import COMPONENTS
 from ..terms.nonlinearity import LOSSY
 from . import general, mixture, truncated
@@ -18,7 +18,7 @@ from .splitting import KICK_TIMES, KICKS, lie, splitting4, strang
 _CUBIC = "nonlinearity", "dispersion", "forcing"
 _REVERSIBLE = *_CUBIC, "potential"
 _LOSSY = *_REVERSIBLE, "absorption", "dissipation"
-_ALL = *_LOSSY, *WIDER, COMPONENTS
+_ALL = *_LOSSY, *GENERAL, COMPONENTS
 
 _SIMPSON = (0, 1 / 6), (0.5, 2 / 3), (1, 1 / 6)
 
@@ -34,8 +34,8 @@ SCHEMES = {
             largest_phase=1,
             filters=True,
             truncated=Truncated(truncated.lri2),
-            wider=Form(general.lri2, truncated.wider_lri2),
-            mixture=Form(partial(general.lri2, row=mixture.row), partial(truncated.wider_lri2, row=mixture.row)),
+            general=Form(general.lri2, truncated.general_lri2),
+            mixture=Form(partial(general.lri2, row=mixture.row), partial(truncated.general_lri2, row=mixture.row)),
         ),
         Scheme(
             "lri2-merged",
@@ -46,7 +46,7 @@ SCHEMES = {
             kicks_first=True,
             filters=True,
             truncated=Truncated(truncated.merged(merged_kick)),
-            wider=Form(general.lri2_merged, truncated.merged(general.merged_kick)),
+            general=Form(general.lri2_merged, truncated.merged(general.merged_kick)),
             mixture=Form(partial(general.lri2_merged, kick=mixture.merged_kick), truncated.merged(mixture.merged_kick)),
         ),
         Scheme("lri2-symmetric", lri2_symmetric, 2, (*_REVERSIBLE, "absorption"), largest_phase=1.4, filters=True),
@@ -58,7 +58,7 @@ SCHEMES = {
             "splitting4",
             splitting4,
             4,
-            (*_REVERSIBLE, COMPONENTS, *(name for name in WIDER if name != LOSSY)),
+            (*_REVERSIBLE, COMPONENTS, *(name for name in GENERAL if name != LOSSY)),
             quadrature=tuple(zip(KICK_TIMES, KICKS, strict=True)),
             truncated=Truncated(order=1),
         ),

@@ -48,7 +48,7 @@ def _forces(s: Step, sigma: Matrix) -> tuple[Stack, Stack]:
 
 
 def row(u_hat: Stack, s: Step, t: Field, side: int, ahead: Field = 0) -> tuple[Field, Field, Field]:
-    """As `wider.row`."""
+    """As `general.row`."""
     u = s.ifft(u_hat)
     rho, m = abs(u) ** 2, 2 * phi2(side * 1j * s.relative_theta(s.tau))
 

@@ -42,7 +42,7 @@ class Scheme:
     kicks_first: bool = False  # whether a step is one kick, at its start, and then the linear flow
     one_dimensional: bool = False
     truncated: Truncated = Truncated()
-    wider: Form | None = None
+    general: Form | None = None
     mixture: Form | None = None
     # Whether it filters the nonlinear term by about sinc²θ, and so cannot follow mass at modes where θ is not small.
     filters: bool = False
@@ -51,8 +51,8 @@ class Scheme:
 
     def taking(self, equation: Equation) -> "Scheme":
         """With the formulas that it has for that equation."""
-        form = self.mixture if equation.components else self.wider
-        if form is None or not (equation.components or equation.is_wider):
+        form = self.mixture if equation.components else self.general
+        if form is None or not (equation.components or equation.is_general):
             return self
         return replace(self, formula=form.formula, truncated=replace(self.truncated, formula=form.truncated))
 

@@ -32,7 +32,7 @@ def lri2(u_hat: Field, s: Step) -> Field:
     return E * (u_hat + A_hat) + B_hat
 
 
-def wider_lri2(u_hat: Field, s: Step, row: general.Row = general.row) -> Field:
+def general_lri2(u_hat: Field, s: Step, row: general.Row = general.row) -> Field:
     tau = s.tau
     u, filtered, _ = row(u_hat, s, s.t, 1)
     A_hat = s.fft(tau / 2 * filtered * u)

@@ -42,14 +42,14 @@ class GroundState:
         return f"energy {self.energy:.12g}, {mu}, residual {self.residual:.1e}"
 
 
-Report = Callable[[GroundState], None]
+OnIteration = Callable[[GroundState], None]
 
 
 def _dot(a: Field, b: Field) -> Field:
     return (np.conj(a) * b).real
 
 
-class _Formulas:
+class _Iteration:
     """The three programs of an iteration, and the fields that they pass to one another."""
 
     def __init__(self, evolution: Evolution, masses: FixedMasses, rotation: float) -> None:
@@ -136,7 +136,7 @@ class Descent:
     """Conjugate gradients, from the field that an evolution holds to the nearest minimum."""
 
     def __init__(self, evolution: Evolution, landscape: Landscape, masses: FixedMasses, rotation: float) -> None:
-        grid, formulas = evolution.grid, _Formulas(evolution, masses, rotation)
+        grid, formulas = evolution.grid, _Iteration(evolution, masses, rotation)
         self._evolution, self._masses = evolution, masses
         self._most_iterations = MOST_IN_ROTATION if rotation else MOST_ITERATIONS
         self._move, self._precondition, self._turn = (
@@ -154,7 +154,7 @@ class Descent:
         self._last_rz = 0.0  # 0 starts the directions afresh
         self._longest_move = self._last_move = _LONGEST_MOVE
 
-    def run(self, report: Report, tolerance: float, most: int | None = None) -> tuple[GroundState, bool]:
+    def run(self, report: OnIteration, tolerance: float, most: int | None = None) -> tuple[GroundState, bool]:
         """The last iterate, and whether its residual is within that share of the frequencies, or at round-off."""
         self._evolution.overwritten()
         self._set(keep=1.0, move=0.0)

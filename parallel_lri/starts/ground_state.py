@@ -13,7 +13,7 @@ from ..foundations.errors import InputError, NumericalError
 from ..foundations.grid import Grid
 from ..foundations.hashing import component_seed
 from ..inputs.fields import with_random_phases
-from ..inputs.lazy_fields import Sources, piecewise
+from ..inputs.lazy_fields import LazyFields, piecewise
 from ..inputs.loading import load
 from ..symbolic.graph import MODES
 from ..symbolic.stacks import Stack, parts
@@ -21,7 +21,7 @@ from ..symbolic.symbols import TIME, number
 from ..terms.equation import Equation
 from ..terms.kernel import Kernel
 from ..terms.response import Response
-from .descent import Descent, GroundState, Landscape, Report
+from .descent import Descent, GroundState, Landscape, OnIteration
 from .fixed_masses import FixedMasses
 from .rotation import require_axis
 from .vortex_survey import VortexSurvey
@@ -77,7 +77,7 @@ def _require_representable(problem: Problem, equation: Equation, mass: float) ->
     """The search works with Hu, and for a nonlinear equation with |u|²."""
     size = sqrt(mass / problem.grid.volume)
     smallest = size * equation.band(problem.grid).slowest
-    if equation.is_wider or equation.parameters["lam"]:
+    if equation.is_general or equation.parameters["lam"]:
         smallest = min(smallest, size * size)
     if problem.backend.precision != "double" and smallest < SMALLEST_IN_SINGLE:
         raise InputError(
@@ -115,8 +115,8 @@ def _require_possible(evolution: Evolution, masses: FixedMasses, rotation: float
 def minimise(
     evolution: Evolution,
     mass: float | Stack,
-    guess: Sources | None,
-    report: Report = lambda _: None,
+    guess: LazyFields | None,
+    report: OnIteration = lambda _: None,
     rotation: float = 0.0,
 ) -> GroundState:
     """Leave the ground state of the equation, as it is at this time and without its losses, in the evolution.

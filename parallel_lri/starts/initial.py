@@ -7,7 +7,7 @@ from ..foundations.grid import Grid
 from ..foundations.hashing import Purpose
 from ..inputs import fields, keys, values
 from ..inputs.keys import key
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 
 KINDS = {
     "rough": ("regularity", "decay"),
@@ -48,15 +48,15 @@ class Initial:
         return self.decay if self.decay is not None else ndim / 2 + (self.regularity or 0)
 
 
-def generated(initial: Initial, grid: Grid) -> Source | None:
+def generated(initial: Initial, grid: Grid) -> LazyField | None:
     if initial.expression is not None:
-        return fields.formula_source("initial.expression", initial.expression, grid)
+        return fields.formula_field("initial.expression", initial.expression, grid)
     if initial.kind not in ("rough", "random"):
         return None
     if initial.amplitude is None:
         sizes = fields.rough(grid, initial.exponent(grid.ndim))
     else:
-        sizes = fields.mode_source("initial.amplitude", initial.amplitude, grid)
+        sizes = fields.mode_field("initial.amplitude", initial.amplitude, grid)
     if initial.kind == "rough":
         return sizes
     if initial.distribution == "gaussian":
@@ -64,15 +64,15 @@ def generated(initial: Initial, grid: Grid) -> Source | None:
     return fields.with_random_phases(sizes, grid, initial.seed or 0)
 
 
-def noise_source(initial: Initial, grid: Grid) -> Source | None:
+def noise_field(initial: Initial, grid: Grid) -> LazyField | None:
     if initial.noise is None:
         return None
-    sizes = fields.mode_source("initial.noise", initial.noise, grid)
+    sizes = fields.mode_field("initial.noise", initial.noise, grid)
     return fields.with_normal_factors(sizes, grid, initial.seed or 0, Purpose.NOISE)
 
 
-def factor_source(initial: Initial, grid: Grid) -> Source | None:
-    return None if initial.factor is None else fields.formula_source("initial.factor", initial.factor, grid)
+def factor_field(initial: Initial, grid: Grid) -> LazyField | None:
+    return None if initial.factor is None else fields.formula_field("initial.factor", initial.factor, grid)
 
 
 def keys_with_a_meaning(initial: Initial) -> set[str]:

@@ -8,9 +8,9 @@ from ..evolution.evolution import Evolution
 from ..foundations.errors import InputError
 from ..guards.edges import input_warnings
 from ..guards.start_checks import field_warnings, ground_state_warnings
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..symbolic.stacks import Stack
-from .descent import GroundState, Report
+from .descent import GroundState, OnIteration
 from .ground_state import minimise
 
 _SAME_MASS = 1e-5  # relative, and above the round-off of single precision
@@ -18,13 +18,13 @@ _SAME_MASS = 1e-5  # relative, and above the round-off of single precision
 
 @dataclass(frozen=True)
 class Recipe:
-    """For one component: its `source`, times its `factor`, scaled to its `mass`, plus `noise`."""
+    """For one component: the field `lazy`, times its `factor`, scaled to its `mass`, plus `noise`."""
 
-    source: Source | None  # None leaves the field as it is
+    lazy: LazyField | None  # None leaves the field as it is
     mass: float | None = None
-    factor: Source | None = None
-    noise: Source | None = None
-    is_ground_state: bool = False  # the source is then a first guess, if there is one
+    factor: LazyField | None = None
+    noise: LazyField | None = None
+    is_ground_state: bool = False  # the field is then a first guess, if there is one
     rotation: float = 0.0
 
 
@@ -37,7 +37,7 @@ class Made:
     misfits: list[str]  # where the grid or the box cannot hold it
 
 
-def make(evolution: Evolution, recipes: Sequence[Recipe | None], report: Report = lambda _: None) -> Made:
+def make(evolution: Evolution, recipes: Sequence[Recipe | None], report: OnIteration = lambda _: None) -> Made:
     """There is a recipe for each component, or None to leave it alone."""
     made = Made(None, [], [])
     if any(recipe and recipe.is_ground_state for recipe in recipes):
@@ -46,10 +46,10 @@ def make(evolution: Evolution, recipes: Sequence[Recipe | None], report: Report 
         if recipe is None:
             continue
         single = evolution.overwritten().singles[index]
-        single.set(recipe.source, recipe.mass, recipe.factor)
-        made.warnings += input_warnings(evolution.grid, None, recipe.source, recipe.factor, single)
+        single.set(recipe.lazy, recipe.mass, recipe.factor)
+        made.warnings += input_warnings(evolution.grid, None, recipe.lazy, recipe.factor, single)
         if evolution.problem.guards.resolution:
-            made.misfits += field_warnings(single, recipe.source, recipe.factor)
+            made.misfits += field_warnings(single, recipe.lazy, recipe.factor)
         if recipe.noise:
             single.add(recipe.noise)
     made.warnings, made.misfits = list(dict.fromkeys(made.warnings)), list(dict.fromkeys(made.misfits))
@@ -57,7 +57,7 @@ def make(evolution: Evolution, recipes: Sequence[Recipe | None], report: Report 
 
 
 def _find_ground_state(
-    evolution: Evolution, recipes: Sequence[Recipe | None], report: Report, made: Made
+    evolution: Evolution, recipes: Sequence[Recipe | None], report: OnIteration, made: Made
 ) -> list[Recipe | None]:
     """The other components are empty meanwhile. Returns the recipes for what is still to be done."""
     wanted = [recipe if recipe and recipe.is_ground_state else None for recipe in recipes]
@@ -70,13 +70,13 @@ def _find_ground_state(
         values = [recipe and getattr(recipe, key) for recipe in wanted]
         return Stack(values) if names else values[0]
 
-    made.ground_state = minimise(evolution, of_each("mass"), of_each("source"), report, rotation)
+    made.ground_state = minimise(evolution, of_each("mass"), of_each("lazy"), report, rotation)
     made.misfits += ground_state_warnings(evolution)
-    rest = [replace(recipe, source=None) if recipe and recipe.is_ground_state else recipe for recipe in recipes]
+    rest = [replace(recipe, lazy=None) if recipe and recipe.is_ground_state else recipe for recipe in recipes]
     for index, (name, recipe) in enumerate(zip(names, wanted, strict=False)):
         mass = evolution.measure().row[f"mass_{name}"]
         if recipe and recipe.mass and abs(mass / recipe.mass - 1) > _SAME_MASS:
-            rest[index] = replace(recipe, source=None, mass=mass)
+            rest[index] = replace(recipe, lazy=None, mass=mass)
             made.warnings.append(
                 f"the coupling moves mass between components, so the ground state keeps only the sum of their "
                 f"masses: {name} has {mass:.6g}, and not {recipe.mass:g}"

@@ -7,7 +7,7 @@ import numpy as np
 from ..foundations.boxes import Box
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..inputs.lazy_fields import Source, piecewise
+from ..inputs.lazy_fields import LazyField, piecewise
 
 
 def require_axis(grid: Grid) -> None:
@@ -33,7 +33,7 @@ def lattice(count: int, rotation: float, alpha: float) -> np.ndarray:
     return spacing * min(patches, key=lambda patch: round(np.sum(abs(patch) ** 2), 9))
 
 
-def vortices_at(places: np.ndarray, rotation: float, grid: Grid) -> Source:
+def vortices_at(places: np.ndarray, rotation: float, grid: Grid) -> LazyField:
     """A factor with a vortex at each place, which turns in the sense of the rotation."""
     core = max(L / n for L, n in zip(grid.length[:2], grid.shape, strict=False))
 

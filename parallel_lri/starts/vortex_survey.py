@@ -4,7 +4,7 @@ from math import ceil, sqrt
 
 from ..evolution.evolution import Evolution
 from ..symbolic.symbols import abs2
-from .descent import Descent, Report
+from .descent import Descent, OnIteration
 from .fixed_masses import FixedMasses
 from .rotation import lattice, rigid_count, vortices_at
 
@@ -15,7 +15,7 @@ class VortexSurvey:
     """Vortices cannot enter a cloud on the way down, so several numbers of them are put in, and each is relaxed."""
 
     def __init__(
-        self, evolution: Evolution, descent: Descent, masses: FixedMasses, rotation: float, report: Report
+        self, evolution: Evolution, descent: Descent, masses: FixedMasses, rotation: float, report: OnIteration
     ) -> None:
         self._evolution, self._masses, self._rotation = evolution, masses, rotation
         self._relaxed = lambda: descent.run(report, _TOLERANCE, _MOST_ITERATIONS)[0]

@@ -21,7 +21,7 @@ from ..evolution.evolution import Evolution
 from ..evolution.state import INNER, SOLUTION, Progress, State
 from ..foundations.boxes import Box, pieces
 from ..foundations.errors import InputError
-from ..inputs.lazy_fields import Pieces, Source, Sources, assembled
+from ..inputs.lazy_fields import LazyField, LazyFields, Pieces, assembled
 from ..schemes import SCHEMES
 from ..symbolic.graph import MODES, POINTS
 from ..symbolic.stacks import Stack
@@ -57,14 +57,14 @@ def checkpoint_bytes(case: Case) -> int:
     return case.grid.size * (16 * complex_fields + 8 * len(_stored_terms(case.terms())))
 
 
-def _part(name: str, dtype: type, source: Sources, evolution: Evolution) -> DatasetPart:
-    if isinstance(source, Stack):
-        return _stacked([_part(name, dtype, one, evolution) for one in source])
-    box = evolution.engine.boxes[MODES if source.fourier else POINTS]
+def _part(name: str, dtype: type, lazy: LazyFields, evolution: Evolution) -> DatasetPart:
+    if isinstance(lazy, Stack):
+        return _stacked([_part(name, dtype, one, evolution) for one in lazy])
+    box = evolution.engine.boxes[MODES if lazy.fourier else POINTS]
 
     def values(local: Box) -> np.ndarray:
         piece = tuple(slice(s.start + b.start, s.stop + b.start) for s, b in zip(local, box, strict=True))
-        found = assembled(source.pieces(piece), piece)
+        found = assembled(lazy.pieces(piece), piece)
         return found if dtype is complex else found.real
 
     return DatasetPart(name, evolution.grid.shape, dtype, box, values)
@@ -83,8 +83,8 @@ def _stacked(parts: list[DatasetPart]) -> DatasetPart:
 def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Case) -> None:
     final_peak = evolution.peak() if evolution.peaked else 0.0
     state = evolution.save()
-    parts = [_part(name, complex, source, evolution) for name, source in state.fields.items()]
-    parts += [_part(name, float, term.source, evolution) for name, term in _stored_terms(evolution.equation).items()]
+    parts = [_part(name, complex, lazy, evolution) for name, lazy in state.fields.items()]
+    parts += [_part(name, float, term.lazy, evolution) for name, term in _stored_terms(evolution.equation).items()]
 
     def describe(file: h5py.File) -> None:
         stamp(file, "checkpoint", evolution.equation.components)
@@ -106,7 +106,7 @@ def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Cas
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A checkpoint's metadata. Its arrays stay on disk until their sources are read."""
+    """A checkpoint's metadata. Its arrays stay on disk until they are loaded."""
 
     path: Path
     case: Case
@@ -139,23 +139,23 @@ class Checkpoint:
         names = [SOLUTION, INNER] if self.progress.last_step else [SOLUTION]
         return State({name: self._field(name) for name in names}, self.progress)
 
-    def _field(self, name: str) -> Sources:
+    def _field(self, name: str) -> LazyFields:
         if not self.case.components:
-            return self._source(name, fourier=True)
-        return Stack(self._source(name, True, (index,)) for index in range(len(self.case.components)))
+            return self._lazy(name, fourier=True)
+        return Stack(self._lazy(name, True, (index,)) for index in range(len(self.case.components)))
 
     @property
-    def term_sources(self) -> dict[str, Source]:
+    def term_fields(self) -> dict[str, LazyField]:
         """Of the terms whose values it holds, by their labels."""
         terms = _stored_terms(self.case.terms())
-        return {label: self._source(label, fourier=term.space == MODES) for label, term in terms.items()}
+        return {label: self._lazy(label, fourier=term.space == MODES) for label, term in terms.items()}
 
-    def _source(self, name: str, fourier: bool, component: tuple[int, ...] = ()) -> Source:
+    def _lazy(self, name: str, fourier: bool, component: tuple[int, ...] = ()) -> LazyField:
         def read(box: Box) -> Pieces:
             with reading(self.path) as file:
                 yield from ((piece, file[name][(*component, *piece)]) for piece in pieces(box))
 
-        return Source(str(self.path), read, fourier)
+        return LazyField(str(self.path), read, fourier)
 
     def finishes(self, case: Case) -> bool:
         peaked = self.final_peak >= (case.time.stop_at_max_abs or inf)
@@ -186,7 +186,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
         case = checkpoint.case
         of_fields = (len(case.components), *case.grid.shape) if case.components else case.grid.shape
         shapes = dict.fromkeys(checkpoint.state.fields, of_fields)
-        shapes |= dict.fromkeys(checkpoint.term_sources, case.grid.shape)
+        shapes |= dict.fromkeys(checkpoint.term_fields, case.grid.shape)
         for name, shape in shapes.items():
             if file[name].shape != shape or "checksum" not in file[name].attrs:
                 raise Damaged(f"{path} is damaged: {name} is not the dataset that was written")

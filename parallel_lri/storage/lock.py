@@ -42,7 +42,7 @@ def _taken_over(directory: Path) -> StorageError:
 
 
 class Lock:
-    """The kernel's lock, backed by a heartbeat for file systems that lack it or keep it to one node."""
+    """The operating system's lock, backed by a heartbeat for file systems that lack it or keep it to one node."""
 
     def __init__(self, directory: Path) -> None:
         self._path = directory / _FILE
@@ -67,12 +67,12 @@ class Lock:
     def _acquire(self) -> bool:
         try:
             fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            kernel_lock = True
+            system_lock = True
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):
                 raise self._busy() from None
-            kernel_lock = False
-        if (holder := self._read()) and not (kernel_lock and holder[0] == socket.gethostname()):
+            system_lock = False
+        if (holder := self._read()) and not (system_lock and holder[0] == socket.gethostname()):
             for _ in range(SILENT_BEATS):
                 time.sleep(HEARTBEAT)
                 if self._read() not in (holder, []):

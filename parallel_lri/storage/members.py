@@ -31,7 +31,7 @@ class Stage(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
+class MemberStatus:
     """A member's stage, the step and the time that it has reached, and what went wrong."""
 
     number: int
@@ -42,10 +42,10 @@ class Standing:
     alarms: dict[str, Alarm] = field(default_factory=dict)  # the guards' warnings, by kind
 
     @classmethod
-    def of(cls, number: int, stage: Stage, progress: Progress) -> "Standing":
+    def of(cls, number: int, stage: Stage, progress: Progress) -> "MemberStatus":
         return cls(number, stage, progress.clock.step, progress.clock.time, alarms=dict(progress.guards.alarms))
 
-    def failed(self, error: LriError) -> "Standing":
+    def failed(self, error: LriError) -> "MemberStatus":
         # A copy, since the error's traceback holds the member's fields.
         return replace(self, stage=Stage.FAILED, error=type(error)(str(error)))
 
@@ -64,16 +64,16 @@ def newest_readable(directory: RunDirectory) -> Checkpoint | None:
     return None
 
 
-def standing_of(number: int, directory: RunDirectory, case: Case, checkpoint: Checkpoint | None) -> Standing:
+def status_of(number: int, directory: RunDirectory, case: Case, checkpoint: Checkpoint | None) -> MemberStatus:
     """Against the end that `case` sets. `checkpoint` is the member's `newest_readable`."""
     if checkpoint is None:
-        found = Standing(number, Stage.UNFINISHED if directory.results() else Stage.NOT_STARTED)
+        found = MemberStatus(number, Stage.UNFINISHED if directory.results() else Stage.NOT_STARTED)
     else:
-        found = Standing.of(number, _stage_at(checkpoint, case), checkpoint.progress)
+        found = MemberStatus.of(number, _stage_at(checkpoint, case), checkpoint.progress)
     if (cause := failure_of(directory)) is not None and _would_fail_again(casefile.load(directory.case), case):
         return found.failed(NumericalError(cause))
     # The checkpoints on the way to a blow-up may be far off already, so another try starts from t = 0.
-    return found if cause is None else Standing(number, Stage.UNFINISHED)
+    return found if cause is None else MemberStatus(number, Stage.UNFINISHED)
 
 
 def _stage_at(checkpoint: Checkpoint, case: Case) -> Stage:
@@ -108,16 +108,16 @@ def with_advice_for(member: RunDirectory, error: LriError) -> LriError:
     return type(error)(f"{cause}. Put a checkpoint back, or remove {member.path} to run that member again")
 
 
-def counts_text(standings: Iterable[Standing]) -> str:
-    counts = Counter(standing.stage for standing in standings)
+def counts_text(statuses: Iterable[MemberStatus]) -> str:
+    counts = Counter(status.stage for status in statuses)
     return ", ".join(f"{counts[stage]} {stage}" for stage in Stage if counts[stage])
 
 
-def write_roster(directory: RunDirectory, standings: Iterable[Standing]) -> None:
+def write_roster(directory: RunDirectory, statuses: Iterable[MemberStatus]) -> None:
     with replacing(directory.roster) as file:
         rows = csv.writer(file, lineterminator="\n")
         rows.writerow(ROSTER_COLUMNS)
-        rows.writerows((one.number, one.stage, one.step, one.time, one.error or "") for one in standings)
+        rows.writerows((one.number, one.stage, one.step, one.time, one.error or "") for one in statuses)
 
 
 def failures_in(directory: RunDirectory) -> dict[int, str]:

@@ -58,22 +58,22 @@ def _line(names: Sequence[str], row: Mapping[str, object]) -> str:
 
 
 class Series:
-    """A CSV file that starts from those rows of `source` whose step is kept.
+    """A CSV file that starts from those rows of `previous` whose step is kept.
 
     Columns that either side lacks are left blank. The file and its folder are for the caller to sync.
     """
 
-    def __init__(self, path: Path, names: Sequence[str], source: Path | None, keep: Callable[[int], bool]) -> None:
+    def __init__(self, path: Path, names: Sequence[str], previous: Path | None, keep: Callable[[int], bool]) -> None:
         self.path = path
         self.last_kept: int | None = None  # the step of the last row that it started with
-        self._names = list(dict.fromkeys([*names, *filter(None, columns(source) if source else [])]))
+        self._names = list(dict.fromkeys([*names, *filter(None, columns(previous) if previous else [])]))
         header = ",".join(self._names) + "\n"
-        if source is None and not path.exists():  # nothing can be lost, so it need not be written aside
+        if previous is None and not path.exists():  # nothing can be lost, so it need not be written aside
             self._write(header)
             return
         with replacing(path) as file:
             file.write(header)
-            for row in rows(source) if source else ():
+            for row in rows(previous) if previous else ():
                 if keep(step := int(row["step"])):
                     file.write(_line(self._names, row))
                     self.last_kept = step

@@ -1,4 +1,4 @@
-"""Timing a step beside its rivals, in turns, so that all meet the same load on the machine."""
+"""Timing a step beside its peers, in turns, so that all meet the same load on the machine."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from ..foundations.units import bytes_text, labelled, seconds_text
 from ..inputs.fields import rough
 from ..schemes import Scheme
 from ..terms.equation import Equation
-from .peers import RIVALS, Step, stepping
+from .peers import PEERS, TimedCall, stepping
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 TURN_SECONDS = 0.05  # a quick step is repeated until a turn lasts this long
 
 
-def _timed(comm: Intracomm, step: Step, count: int) -> float:
+def _timed(comm: Intracomm, step: TimedCall, count: int) -> float:
     comm.Barrier()
     started = perf_counter()
     for _ in range(count):
@@ -44,7 +44,7 @@ def bench(
     tiny = replace(problem, grid=Grid((8,) * grid.ndim), backend=replace(backend, process_grid=None))
     stepping(Evolution(tiny, MPI.COMM_SELF, 1e-4))()
     interpreter = peak_bytes()
-    data, spare = rough(grid, grid.ndim / 2 + 4, seed=0), sum(RIVALS[name][1] for name in against)
+    data, spare = rough(grid, grid.ndim / 2 + 4, seed=0), sum(PEERS[name][1] for name in against)
     e = Evolution(replace(problem, extra_memory=ExtraMemory(spare, values=False)), comm, 1e-4)
     e.set(data)
     steps, meter = {"step": stepping(e)}, e.engine.meter
@@ -54,7 +54,7 @@ def bench(
     messages, sent = comm.bcast((meter.messages - messages, meter.bytes - sent))
     interpreter, peak = (comm.allreduce(count) for count in (interpreter, peak_bytes()))
 
-    steps |= {name: RIVALS[name][0](e, data) for name in against}
+    steps |= {name: PEERS[name][0](e, data) for name in against}
     counts = {name: ceil(TURN_SECONDS / min(_timed(comm, step, 1) for _ in range(2))) for name, step in steps.items()}
     meter.seconds = 0
     turns = [{name: _timed(comm, step, counts[name]) for name, step in steps.items()} for _ in range(repeats)]

@@ -20,7 +20,7 @@ from ..foundations.collective import on_root
 from ..foundations.communicators import private
 from ..foundations.errors import InputError
 from ..inputs import values
-from ..inputs.fields import formula_source
+from ..inputs.fields import formula_field
 from ..inputs.parameters import substituted
 from ..runs.report import Report
 from ..schemes import SCHEMES
@@ -138,7 +138,7 @@ def converge(
     if exact is not None:
         if loaded.components:
             raise InputError("an exact solution is not supported with components")
-        formula_source(
+        formula_field(
             "exact",
             exact := substituted(values.parse("exact", values.formula, exact), loaded.parameters),
             loaded.grid,

@@ -16,7 +16,7 @@ from ..evolution.resampling import carried
 from ..foundations.errors import NumericalError
 from ..foundations.grid import shape_text
 from ..foundations.units import seconds_text
-from ..inputs.fields import formula_source
+from ..inputs.fields import formula_field
 from ..runs.report import Report
 from ..runs.starting import start
 from ..schemes import Scheme
@@ -61,7 +61,7 @@ class Measurement:
 
     def reference(self, trials: Trials, scheme: Scheme, step: float, checked: bool) -> Symbol:
         if self.exact is not None:
-            reference = trials.kept(formula_source("exact", self.exact, trials.evolution.grid, trials.end))
+            reference = trials.kept(formula_field("exact", self.exact, trials.evolution.grid, trials.end))
         else:
             self.report.say(
                 f"Reference: {scheme.name} with step {step:g}" + f", checked against step {2 * step:g}" * checked + "."

@@ -1,4 +1,4 @@
-"""What a step is timed against. Each rival is a call that does one step's worth of work."""
+"""What a step is timed against. Each peer is a call that does one step's worth of work."""
 
 from __future__ import annotations
 
@@ -21,20 +21,20 @@ from ..foundations.errors import InputError
 from ..foundations.grid import k_squared
 from ..guards.advancing import steps
 from ..guards.watch import Watch
-from ..inputs.lazy_fields import Source, assembled
+from ..inputs.lazy_fields import LazyField, assembled
 from ..symbolic.phi import phi1, phi2, psi
 from .padded_fftw import PaddedFFTW
 
-Step = Callable[[], object]
+TimedCall = Callable[[], object]
 Transform = Callable[[np.ndarray], np.ndarray]
 
 
-def stepping(e: Evolution) -> Step:
+def stepping(e: Evolution) -> TimedCall:
     """Our own step, as in a long run."""
     return partial(next, steps(Watch(e, e.clock.time + 1e11 * e.clock.tau)))
 
 
-def _peer(name: str) -> Any:
+def _imported(name: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
@@ -51,11 +51,11 @@ def _pfft(e: Evolution) -> Any:
     return PFFT(e.comm, e.grid.shape, dtype=complex, grid=grid, collapse=True, planner_effort="FFTW_MEASURE")
 
 
-def _filled(data: Source, box: Box) -> np.ndarray:
+def _filled(data: LazyField, box: Box) -> np.ndarray:
     return assembled(data.pieces(box), box)
 
 
-def yardstick(e: Evolution, data: Source) -> Step:
+def yardstick(e: Evolution, data: LazyField) -> TimedCall:
     """Six bare PFFT transforms, with no arithmetic."""
     fft = _pfft(e)
     fft.forward.input_array[...] = fft.backward.input_array[...] = 0
@@ -69,7 +69,7 @@ def yardstick(e: Evolution, data: Source) -> Step:
     return step
 
 
-def _printed(e: Evolution, data: Source, box: Box, forward: Transform, backward: Transform) -> Step:
+def _printed(e: Evolution, data: LazyField, box: Box, forward: Transform, backward: Transform) -> TimedCall:
     """The paper's formula as one would first type it: seven transforms, with its tables made beforehand."""
     tau, lam, k2, u_hat = e.clock.tau, e.equation.parameters["lam"], k_squared(e.grid, box), _filled(data, box)
     E, Psi = np.exp(-1j * tau * k2), psi(2j * tau * k2)
@@ -86,7 +86,7 @@ def _printed(e: Evolution, data: Source, box: Box, forward: Transform, backward:
     return step
 
 
-def printed(e: Evolution, data: Source) -> Step:
+def printed(e: Evolution, data: LazyField) -> TimedCall:
     fft = _pfft(e)
     return _printed(e, data, fft.local_slice(True), lambda u: fft.forward(u).copy(), lambda u: fft.backward(u).copy())
 
@@ -96,13 +96,13 @@ def _require_one_rank(e: Evolution, name: str) -> None:
         raise InputError(f"the comparison with {name} runs on 1 rank")
 
 
-def scipy(e: Evolution, data: Source) -> Step:
+def scipy(e: Evolution, data: LazyField) -> TimedCall:
     _require_one_rank(e, "scipy")
-    fft = _peer("scipy.fft")
+    fft = _imported("scipy.fft")
     return _printed(e, data, whole(e.grid.shape), partial(fft.fftn, norm="forward"), partial(fft.ifftn, norm="forward"))
 
 
-def fftw(e: Evolution, data: Source) -> Step:
+def fftw(e: Evolution, data: LazyField) -> TimedCall:
     """Six bare FFTW transforms of one padded array, in place, with no arithmetic."""
     _require_one_rank(e, "fftw")
     fft = PaddedFFTW(e.grid.shape)
@@ -138,13 +138,13 @@ def _on_one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def jax(e: Evolution, data: Source) -> Step:
+def jax(e: Evolution, data: LazyField) -> TimedCall:
     """lri2 under `jax.jit`, in double precision on one core, with its tables made beforehand."""
     _require_one_rank(e, "jax")
     tau, lam, box = e.clock.tau, e.equation.parameters["lam"], whole(e.grid.shape)
     theta = tau * k_squared(e.grid, box)
     with _on_one_core():
-        jax = _peer("jax")
+        jax = _imported("jax")
         jax.config.update("jax_platforms", "cpu")
         jax.config.update("jax_enable_x64", True)
         u_hat, E, P = map(jax.numpy.array, (e.grid.size * _filled(data, box), np.exp(-1j * theta), phi2(2j * theta)))
@@ -159,10 +159,10 @@ def jax(e: Evolution, data: Source) -> Step:
     return step
 
 
-def pygpe(e: Evolution, data: Source) -> Step:
+def pygpe(e: Evolution, data: LazyField) -> TimedCall:
     """pygpe's Strang step. Its equation has Δ/2, so its dt is 2τ and its g is −λ/2."""
     _require_one_rank(e, "pygpe")
-    gpe, shape = _peer("pygpe.scalar"), e.grid.shape
+    gpe, shape = _imported("pygpe.scalar"), e.grid.shape
     spacing = tuple(L / n for L, n in zip(e.grid.length, shape, strict=True))
     wave = gpe.ScalarWavefunction(gpe.Grid(shape, spacing) if len(shape) > 1 else gpe.Grid(*shape, *spacing))
     wave.set_wavefunction(np.fft.ifftn(_filled(data, whole(shape)), norm="forward"))
@@ -175,7 +175,7 @@ def pygpe(e: Evolution, data: Source) -> Step:
     return step
 
 
-def pfft(e: Evolution, data: Source) -> Step:
+def pfft(e: Evolution, data: LazyField) -> TimedCall:
     """The same step on the plain engine."""
     backend = replace(e.problem.backend, engine="pfft")
     plain = Evolution(replace(e.problem, backend=backend, extra_memory=ExtraMemory()), e.comm, e.clock.tau)
@@ -183,7 +183,7 @@ def pfft(e: Evolution, data: Source) -> Step:
     return stepping(plain)
 
 
-def one_rank(e: Evolution, data: Source) -> Step:
+def one_rank(e: Evolution, data: LazyField) -> TimedCall:
     """The same step on rank 0 alone, while the others sleep."""
     from mpi4py import MPI
 
@@ -206,7 +206,7 @@ def one_rank(e: Evolution, data: Source) -> Step:
 
 
 # With the complex fields that each holds, for the memory check.
-RIVALS: dict[str, tuple[Callable[[Evolution, Source], Step], int]] = {
+PEERS: dict[str, tuple[Callable[[Evolution, LazyField], TimedCall], int]] = {
     "yardstick": (yardstick, 4),
     "fftw": (fftw, 2),
     "printed": (printed, 16),

@@ -14,7 +14,7 @@ from ..evolution.state import SOLUTION
 from ..foundations.errors import InputError, NumericalError
 from ..guards import advancing
 from ..guards.watch import Watch
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..schemes import Scheme
 from ..symbolic.symbols import Field, Symbol
 
@@ -64,10 +64,10 @@ class Trials:
     def norms(self) -> Errors:
         return {gamma: self.evolution.solution.norm(gamma, self._weight) for gamma in self._gammas}
 
-    def kept(self, source: Source | None = None) -> Field:
-        """A copy of the solution, or of a source."""
-        if source is not None:
-            self.evolution.set(source)
+    def kept(self, lazy: LazyField | None = None) -> Field:
+        """A copy of the solution, or of a lazy field."""
+        if lazy is not None:
+            self.evolution.set(lazy)
         solution = self.evolution.solution
         return solution.duplicate(solution.u_hat)
 

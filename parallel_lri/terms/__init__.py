@@ -1,7 +1,7 @@
 """The terms of the equation, one in each file. `term.py` states what a term must provide."""
 
 from .absorption import Absorption
-from .dispersion import GENERAL, Dispersion
+from .dispersion import DISPERSION_FORMULA, Dispersion
 from .dissipation import Dissipation
 from .forcing import Forcing
 from .kernel import Kernel
@@ -9,7 +9,7 @@ from .matrices import Coupling
 from .nonlinearity import LOSSY, VARYING, Nonlinearity
 from .potential import Potential
 from .response import Response
-from .source import Pump
+from .source import SourceTerm
 from .term import Term
 
 # In the order in which runs print them.
@@ -23,11 +23,11 @@ TERMS: dict[str, type[Term]] = {
         Potential,
         Absorption,
         Dissipation,
-        Pump,
+        SourceTerm,
         Forcing,
         Dispersion,
     )
 }
 
 # What a scheme must accept, beyond the paper's equation with a potential, linear losses and forcing.
-WIDER = Response.name, VARYING, LOSSY, GENERAL, Kernel.name, Pump.name
+GENERAL = Response.name, VARYING, LOSSY, DISPERSION_FORMULA, Kernel.name, SourceTerm.name

@@ -17,8 +17,8 @@ from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.fields import parsed
 from ..inputs.keys import Key
-from ..inputs.lazy_fields import Pieces, Source
-from ..inputs.loading import load, source_in
+from ..inputs.lazy_fields import LazyField, Pieces
+from ..inputs.loading import load, view_of
 from ..inputs.modes import ModeFunction
 from ..inputs.parameters import substituted
 from ..symbolic import graph
@@ -29,7 +29,7 @@ from ..symbolic.symbols import Field, Symbol, node_of
 from .band import Band
 from .term import FileReader, MarkedTerm, NumberTerm, Term, formula_text
 
-GENERAL = "dispersion formula"  # what a scheme must accept, beside the term's name
+DISPERSION_FORMULA = "dispersion formula"  # what a scheme must accept, beside the term's name
 
 
 class Dispersion(NumberTerm):
@@ -91,7 +91,7 @@ class GeneralDispersion(MarkedTerm):
     at_zero: float
     figures: Band
     # The sources of ω and of the even part, which are stored unless ω is a formula. None once a formula is checked.
-    sources: tuple[Source, Source] | None
+    lazy_fields: tuple[LazyField, LazyField] | None
 
     name = Dispersion.name
     phrase = "a dispersion that is not a multiple of k^2"
@@ -101,23 +101,23 @@ class GeneralDispersion(MarkedTerm):
     energy_column = "kinetic"
 
     def loaded(self, engine: Engine) -> Self:
-        if self.sources is None:
+        if self.lazy_fields is None:
             return self
         if self.omega.node.op != "field":
             with together(engine.comm):
-                for _ in self.sources[0].pieces(engine.boxes[MODES]):  # which checks them
+                for _ in self.lazy_fields[0].pieces(engine.boxes[MODES]):  # which checks them
                     pass
-            return replace(self, sources=None)
-        for field, source in zip((self.omega, self.even), self.sources, strict=True):
-            load(engine, field, source)
-        return replace(self, sources=(source_in(engine, self.omega), source_in(engine, self.even)))
+            return replace(self, lazy_fields=None)
+        for field, lazy in zip((self.omega, self.even), self.lazy_fields, strict=True):
+            load(engine, field, lazy)
+        return replace(self, lazy_fields=(view_of(engine, self.omega), view_of(engine, self.even)))
 
     def as_member(self, s: SymbolicGrid) -> None:
         """There is no α."""
 
     @property
     def demands(self) -> dict[str, str]:
-        return {GENERAL: self.phrase}
+        return {DISPERSION_FORMULA: self.phrase}
 
     def frequency(self, s: SymbolicGrid) -> Field:
         return self.mark * self.omega
@@ -149,12 +149,12 @@ def _general(function: ModeFunction, omega: Symbol, even: Callable[[float], Symb
     def even_pieces(box: Box) -> Pieces:
         return ((piece, ((here + opposite) / 2 - at_zero).real) for piece, here, opposite in function.pieces(box))
 
-    sources = (
-        Source(function.source.name, checked, fourier=True),
-        Source(function.source.name, even_pieces, fourier=True),
+    lazy_fields = (
+        LazyField(function.lazy.name, checked, fourier=True),
+        LazyField(function.lazy.name, even_pieces, fourier=True),
     )
     band = Band.of_samples(samples, at_zero.real)
-    return GeneralDispersion(omega, even(at_zero.real), tuple(parts), at_zero.real, band, sources)
+    return GeneralDispersion(omega, even(at_zero.real), tuple(parts), at_zero.real, band, lazy_fields)
 
 
 def _from_values(function: ModeFunction) -> Term:

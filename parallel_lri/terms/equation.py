@@ -9,20 +9,20 @@ from typing import Any
 from ..engines.base import Engine
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..symbolic.graph import MODES, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.phi import phi1, phi2
 from ..symbolic.stacks import each
 from ..symbolic.symbols import Field, node_of
-from . import TERMS, WIDER
+from . import GENERAL, TERMS
 from .band import Band
 from .dispersion import Dispersion
 from .kernel import Kernel
 from .matrices import MatrixTerm
 from .nonlinearity import Nonlinearity
 from .response import Response
-from .source import Pump
+from .source import SourceTerm
 from .term import FieldTerm, Term
 
 
@@ -86,9 +86,9 @@ class Equation:
         """Those terms by their names in files, which end in a component's name unless all share the term."""
         return {term.name: term for term in self.field_terms}
 
-    def with_source(self, label: str, source: Source) -> "Equation":
+    def with_field(self, label: str, lazy: LazyField) -> "Equation":
         old = self.labelled_fields[label]
-        return self._mapped(lambda term: replace(old, source=source) if term is old else term)
+        return self._mapped(lambda term: replace(old, lazy=lazy) if term is old else term)
 
     # One field, as `Mixture` has several.
 
@@ -137,13 +137,13 @@ class Equation:
 
     @property
     def brief(self) -> list[str]:
-        """Its numbers and the names of its wider terms, for the title of a figure."""
+        """Its numbers and the names of its general terms, for the title of a figure."""
         lam, words = self.parameters.get("lam"), []
         if lam is not None:
             words.append(f"λ = {lam:g}")
         if self.alpha not in (None, 1):
             words.append(f"α = {self.alpha:g}")
-        return words + [name for name in self.demands if name in WIDER]
+        return words + [name for name in self.demands if name in GENERAL]
 
     @property
     def notation(self) -> str:
@@ -156,9 +156,9 @@ class Equation:
         return {name: phrase for term in self for name, phrase in term.demands.items()}
 
     @cached_property
-    def is_wider(self) -> bool:
+    def is_general(self) -> bool:
         """Whether it goes beyond a cubic term and αΔ, with a potential, linear losses and forcing."""
-        return not self.demands.keys().isdisjoint(WIDER)
+        return not self.demands.keys().isdisjoint(GENERAL)
 
     @cached_property
     def depends_on_time(self) -> bool:
@@ -171,7 +171,7 @@ class Equation:
     @cached_property
     def rate_may_rise(self) -> bool:
         """Whether the nonlinear rate can grow within a step, however small it is at the start."""
-        return any(term.name == Pump.name or (term.name == Nonlinearity.name and term.moves) for term in self)
+        return any(term.name == SourceTerm.name or (term.name == Nonlinearity.name and term.moves) for term in self)
 
     @cached_property
     def calls_python(self) -> bool:
@@ -196,7 +196,7 @@ class Equation:
 
     @property
     def rate_in_words(self) -> str:
-        return "the largest nonlinear rate" if self.is_wider else "|lambda| * max|u|^2"
+        return "the largest nonlinear rate" if self.is_general else "|lambda| * max|u|^2"
 
     # Its physics, as formulas. `term.py` says what each is.
 
@@ -242,8 +242,8 @@ class Equation:
     def damping(self, s: SymbolicGrid) -> Field:
         return self._sum(lambda term: term.damping(s))
 
-    def kick(self, s: SymbolicGrid, h: Field) -> Field:
-        return self._sum(lambda term: term.kick(s, h))
+    def noise(self, s: SymbolicGrid, h: Field) -> Field:
+        return self._sum(lambda term: term.noise(s, h))
 
     def flow(self, s: SymbolicGrid, h: Field) -> Field:
         """exp(−ihω − h · damping)."""

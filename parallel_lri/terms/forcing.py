@@ -13,9 +13,9 @@ from ..foundations.grid import Grid
 from ..foundations.hashing import Purpose, complex_normal, component_seed, mode_keys
 from ..inputs import values
 from ..inputs.arguments import Arguments
-from ..inputs.fields import mode_source
+from ..inputs.fields import mode_field
 from ..inputs.keys import Key, key
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..symbolic import graph
 from ..symbolic.graph import MODES, Node
 from ..symbolic.grid import SymbolicGrid
@@ -41,7 +41,7 @@ class _ForcedModes:
     latest: dict[int, np.ndarray] = field(default_factory=dict)  # the noise of recent steps, which is asked for again
 
 
-def _forced_modes(engine: Engine, amplitude: Source, seed: int) -> _ForcedModes:
+def _forced_modes(engine: Engine, amplitude: LazyField, seed: int) -> _ForcedModes:
     grid, box, found = engine.grid, engine.boxes[MODES], []
     with together(engine.comm), np.errstate(all="ignore"):
         for piece, given in amplitude.pieces(box):
@@ -65,9 +65,9 @@ def _forced_modes(engine: Engine, amplitude: Source, seed: int) -> _ForcedModes:
 class Forcing(Term):
     """A kick of √τ f(k) ξ after each step. The field `noise` holds f ξ, with ξ complex normal and mean |ξ|² = 1."""
 
-    amplitude: Source | _ForcedModes  # the second once it is loaded
+    amplitude: LazyField | _ForcedModes  # the second once it is loaded
     seed: int
-    noise: Symbol
+    field: Symbol
 
     name = phrase = "forcing"
     key = Key(lambda amplitude: ForcingKeys(values.formula(amplitude)), None, tables=(ForcingKeys,))
@@ -77,14 +77,14 @@ class Forcing(Term):
     random = True
 
     @classmethod
-    def of(cls, amplitude: Source, seed: int, grid: Grid) -> Self:
+    def of(cls, amplitude: LazyField, seed: int, grid: Grid) -> Self:
         return cls(amplitude, seed, Symbol(graph.field(MODES, grid.ndim)))
 
     @classmethod
     def from_case(cls, value: ForcingKeys | None, grid: Grid, read_file: FileReader) -> Self | None:
         if value is None:
             return None
-        return cls.of(mode_source("equation.forcing.amplitude", value.amplitude, grid), value.seed, grid)
+        return cls.of(mode_field("equation.forcing.amplitude", value.amplitude, grid), value.seed, grid)
 
     @classmethod
     def from_argument(cls, value: Any, arguments: Arguments) -> Self | None:
@@ -94,11 +94,11 @@ class Forcing(Term):
         seed = values.parse("the forcing's seed", values.count, table.get("seed", 0))
         if table["amplitude"] is None:
             return None
-        return cls.of(arguments.source("the forcing", table["amplitude"], fourier=True), seed, arguments.grid)
+        return cls.of(arguments.field("the forcing", table["amplitude"], fourier=True), seed, arguments.grid)
 
     def for_component(self, index: int) -> Self:
-        noise = Symbol(graph.field(MODES, len(self.noise.node.axes)))
-        return replace(self, seed=component_seed(self.seed, index), noise=noise)
+        noise = Symbol(graph.field(MODES, len(self.field.node.axes)))
+        return replace(self, seed=component_seed(self.seed, index), field=noise)
 
     def loaded(self, engine: Engine) -> Self:
         if isinstance(self.amplitude, _ForcedModes):
@@ -111,17 +111,17 @@ class Forcing(Term):
 
     @property
     def leaves(self) -> frozenset[Node]:
-        return frozenset([self.noise.node])
+        return frozenset([self.field.node])
 
-    def kick(self, s: SymbolicGrid, h: Field) -> Field:
-        return np.sqrt(h) * self.noise
+    def noise(self, s: SymbolicGrid, h: Field) -> Field:
+        return np.sqrt(h) * self.field
 
     @property
     def _modes(self) -> _ForcedModes:
         assert isinstance(self.amplitude, _ForcedModes)
         return self.amplitude
 
-    def kicked_modes(self) -> tuple[np.ndarray, ...]:
+    def forced_modes(self) -> tuple[np.ndarray, ...]:
         return self._modes.places
 
     def noise_at(self, step: int) -> np.ndarray:
@@ -133,4 +133,4 @@ class Forcing(Term):
         return modes.latest[step]
 
     def draw(self, engine: Engine, step: int) -> None:
-        engine.array(self.noise)[self.kicked_modes()] = self.noise_at(step)
+        engine.array(self.field)[self.forced_modes()] = self.noise_at(step)

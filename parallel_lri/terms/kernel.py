@@ -13,7 +13,7 @@ from ..foundations.grid import Grid
 from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.keys import Key
-from ..inputs.lazy_fields import Pieces, Source
+from ..inputs.lazy_fields import LazyField, Pieces
 from ..inputs.loading import require_representable
 from ..inputs.modes import ModeFunction
 from ..symbolic import graph
@@ -60,17 +60,17 @@ class Kernel(FieldTerm):
     def _from(cls, function: ModeFunction) -> Self:
         samples, at_zero = function.samples(), function.at_zero()
         largest = float(abs(samples.values).max())
-        source = Source(function.source.name, lambda box: _even_pieces(function, box, largest), fourier=True)
+        lazy = LazyField(function.lazy.name, lambda box: _even_pieces(function, box, largest), fourier=True)
         if not np.isfinite(at_zero):
-            source, at_zero = replace(source, warnings=(_singular_warning(function),)), 0
+            lazy, at_zero = replace(lazy, warnings=(_singular_warning(function),)), 0
         field = Symbol(graph.field(MODES, function.grid.ndim, REAL, reads_solution=False))
         outer = samples.values[samples.reach >= min(_SMALL_SCALES, samples.reach.max())]
         attracts = bool((samples.values[samples.k > 0] > 0).any())
         smooths = np.max(abs(samples.values), where=samples.reach > 2 / 3, initial=0) < _SMOOTHING * largest
-        return cls(source, field, at_zero.real, largest, (float(outer.min()), float(outer.max())), attracts, smooths)
+        return cls(lazy, field, at_zero.real, largest, (float(outer.min()), float(outer.max())), attracts, smooths)
 
     def loaded(self, engine: Engine) -> Self:
-        require_representable(engine, self.source)
+        require_representable(engine, self.lazy)
         return super().loaded(engine)
 
     @property
@@ -110,14 +110,14 @@ def _even_pieces(function: ModeFunction, box: Box, largest: float) -> Pieces:
         on_nyquist = sum(2 * m == -n for m, n in zip(modes, grid.shape, strict=True))
         if (uneven := (abs(here - opposite) > 1e-10 * np.maximum(abs(here), largest)) & (on_nyquist == 0)).any():
             raise InputError(
-                f"{function.source.name} must be even, as the transform of a real force is, but differs between "
+                f"{function.lazy.name} must be even, as the transform of a real force is, but differs between "
                 f"{function.place(piece, uneven)} and its opposite"
             )
         yield piece, (here + opposite).real / 2
 
 
 def _singular_warning(function: ModeFunction) -> str:
-    text = f"{function.source.name} is not finite at k = 0, where it is taken as 0. "
+    text = f"{function.lazy.name} is not finite at k = 0, where it is taken as 0. "
     if (limit := _limit_at_zero(function)) is None:
         return text + "So the mean density exerts no force, and the box feels its periodic copies"
     return text + f"Near there it tends to {limit:.6g}. If that is meant, give it as where(k > 0, ..., value)"

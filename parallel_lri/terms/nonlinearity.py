@@ -14,7 +14,7 @@ from ..foundations.grid import Grid
 from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.keys import Key
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..inputs.profiles import Profile
 from ..inputs.values import Rows
 from ..symbolic.graph import REAL, Node
@@ -176,12 +176,12 @@ class VaryingNonlinearity(LocalInteraction, MarkedTerm):
         return self.profile.moves
 
     @property
-    def stored(self) -> Mapping[Node, Source]:
-        return {self.profile.formula.values.node: self.profile.source}
+    def stored(self) -> Mapping[Node, LazyField]:
+        return {self.profile.formula.values.node: self.profile.lazy}
 
     @property
-    def periodic_sources(self) -> list[Source]:
-        return [self.profile.source]
+    def periodic_fields(self) -> list[LazyField]:
+        return [self.profile.lazy]
 
     @property
     def calls_python(self) -> bool:

@@ -74,7 +74,7 @@ class Potential(FieldTerm):
             return None
         misplaced = moving.misplaced_time(name, value, arguments.grid)
         warnings = (misplaced,) if misplaced else moving.still_warnings(name, value, arguments.grid)
-        return Potential.of(replace(arguments.source(name, value), warnings=warnings), arguments.grid)
+        return Potential.of(replace(arguments.field(name, value), warnings=warnings), arguments.grid)
 
     @classmethod
     def describe(cls, value: str | Sampled | DataFile | None) -> str:
@@ -114,8 +114,8 @@ class MovingPotential(Potential):
     checkpointed = False
 
     def loaded(self, engine: Engine) -> Self:
-        load_real(engine, None, self.source)
-        return replace(self, source=replace(self.source, pieces=lambda box: ()))
+        load_real(engine, None, self.lazy)
+        return replace(self, lazy=replace(self.lazy, pieces=lambda box: ()))
 
     @property
     def leaves(self) -> frozenset[Node]:
@@ -134,12 +134,12 @@ def _from_formula(name: str, keys: Sampled, grid: Grid, time: float) -> Potentia
         return Potential.of(fields.exact_coefficients(name, keys.expression, grid), grid)
     if keys.oversample:
         return Potential.of(fields.cell_means(name, keys.expression, grid, keys.oversample), grid)
-    source = fields.formula_source(name, keys.expression, grid, time)
+    lazy = fields.formula_field(name, keys.expression, grid, time)
     motion = moving.from_formula(name, keys.expression, grid)
     if motion is None:
-        return Potential.of(source, grid)
+        return Potential.of(lazy, grid)
     motion = motion.at_every_point(grid)
-    return MovingPotential(source, motion.values, motion)
+    return MovingPotential(lazy, motion.values, motion)
 
 
 def _from_function(name: str, function: Callable[..., Any], arguments: Arguments) -> MovingPotential:
@@ -151,4 +151,4 @@ def _from_function(name: str, function: Callable[..., Any], arguments: Arguments
             motion.python(*x, arguments.time + arguments.step)  # raises if it is about to leave the real axis
         return now
 
-    return MovingPotential(arguments.source(name, at_the_start), motion.values, motion)
+    return MovingPotential(arguments.field(name, at_the_start), motion.values, motion)

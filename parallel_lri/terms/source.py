@@ -9,7 +9,7 @@ from ..foundations.grid import Grid
 from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.keys import Key
-from ..inputs.lazy_fields import Source
+from ..inputs.lazy_fields import LazyField
 from ..inputs.profiles import Profile
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Field
@@ -17,7 +17,7 @@ from .term import FileReader, MarkedTerm
 
 
 @dataclass(frozen=True, eq=False)
-class Pump(MarkedTerm):
+class SourceTerm(MarkedTerm):
     """The key `source`. In the code, that word means a field that has not been loaded."""
 
     profile: Profile
@@ -55,8 +55,8 @@ class Pump(MarkedTerm):
         return self.mark * self.profile.at(t)
 
     @property
-    def periodic_sources(self) -> list[Source]:
-        return [self.profile.source]
+    def periodic_fields(self) -> list[LazyField]:
+        return [self.profile.lazy]
 
     @property
     def depends_on_time(self) -> bool:

@@ -16,18 +16,18 @@ from ..engines.base import Engine
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..inputs.arguments import Arguments
-from ..inputs.fields import formula_source, mode_source
+from ..inputs.fields import formula_field, mode_field
 from ..inputs.formula import shown
 from ..inputs.keys import DataFile, Key
-from ..inputs.lazy_fields import Source
-from ..inputs.loading import load_real, source_in
+from ..inputs.lazy_fields import LazyField
+from ..inputs.loading import load_real, view_of
 from ..symbolic import graph
 from ..symbolic.graph import MODES, REAL, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Field, Symbol, abs2, number
 from .band import Band
 
-FileReader = Callable[[str, DataFile], Source]  # gets the dotted key, and the keys of the file
+FileReader = Callable[[str, DataFile], LazyField]  # gets the dotted key, and the keys of the file
 
 
 def formula_text(text: str) -> str:
@@ -122,7 +122,7 @@ class Term:
         return frozenset()
 
     @property
-    def stored(self) -> Mapping[Node, Source]:
+    def stored(self) -> Mapping[Node, LazyField]:
         """The sources of the fields that its potentials and losses read."""
         return {}
 
@@ -203,14 +203,14 @@ class Term:
         """Its energy's density, over the modes or over the points."""
         return self.frequency(s) * abs2(u_hat) + self.potential(s, t) * rho
 
-    def kick(self, s: SymbolicGrid, h: Field) -> Field:
+    def noise(self, s: SymbolicGrid, h: Field) -> Field:
         """What it adds to û after a step of size h."""
         return 0
 
     def draw(self, engine: Engine, step: int) -> None:
         """Fill in the fields of its kick after that step."""
 
-    def kicked_modes(self) -> tuple[np.ndarray, ...]:
+    def forced_modes(self) -> tuple[np.ndarray, ...]:
         """The indices, in this rank's part, of the modes that its kicks touch."""
         raise NotImplementedError
 
@@ -249,7 +249,7 @@ class Term:
         return {}
 
     @property
-    def periodic_sources(self) -> list[Source]:
+    def periodic_fields(self) -> list[LazyField]:
         """Its fields at the points for which a jump at the edge of the box is likely to be a slip."""
         return []
 
@@ -325,7 +325,7 @@ class MarkedTerm(Term):
 class FieldTerm(Term):
     """A term that is one real field. Once it is loaded, its source is its own array."""
 
-    source: Source
+    lazy: LazyField
     field: Symbol
     space: ClassVar[str]
     signed: ClassVar[bool] = True  # whether it may be negative
@@ -333,25 +333,25 @@ class FieldTerm(Term):
     checkpointed: ClassVar[bool] = False  # as it must be if it can come from a file
 
     @classmethod
-    def of(cls, source: Source, grid: Grid) -> Self:
-        return cls(source, Symbol(graph.field(cls.space, grid.ndim, REAL, reads_solution=False)))
+    def of(cls, lazy: LazyField, grid: Grid) -> Self:
+        return cls(lazy, Symbol(graph.field(cls.space, grid.ndim, REAL, reads_solution=False)))
 
     @classmethod
     def from_case(cls, value: Any, grid: Grid, read_file: FileReader) -> Term | None:
         if value is None:
             return None
-        sampled = mode_source if cls.space == MODES else formula_source
+        sampled = mode_field if cls.space == MODES else formula_field
         return cls.of(sampled(f"equation.{cls.name}", value, grid), grid)
 
     @classmethod
     def from_argument(cls, value: Any, arguments: Arguments) -> Term | None:
         if value is None:
             return None
-        return cls.of(arguments.source(f"the {cls.name}", value, fourier=cls.space == MODES), arguments.grid)
+        return cls.of(arguments.field(f"the {cls.name}", value, fourier=cls.space == MODES), arguments.grid)
 
     def loaded(self, engine: Engine) -> Self:
-        load_real(engine, self.field, self.source, self.signed)
-        return replace(self, source=source_in(engine, self.field, like=self.source))
+        load_real(engine, self.field, self.lazy, self.signed)
+        return replace(self, lazy=view_of(engine, self.field, like=self.lazy))
 
     def as_member(self, s: SymbolicGrid) -> Any:
         return self.field
@@ -361,9 +361,9 @@ class FieldTerm(Term):
         return frozenset([self.field.node])
 
     @property
-    def periodic_sources(self) -> list[Source]:
-        return [self.source] if self.periodic else []
+    def periodic_fields(self) -> list[LazyField]:
+        return [self.lazy] if self.periodic else []
 
     @property
-    def stored(self) -> Mapping[Node, Source]:
-        return {self.field.node: self.source}
+    def stored(self) -> Mapping[Node, LazyField]:
+        return {self.field.node: self.lazy}

@@ -13,7 +13,7 @@ from support.runs import assert_same_run, case, crash, heard
 
 pytestmark = pytest.mark.mpi
 ENGINES = pytest.mark.parametrize("engine", ["compiled", "pfft"])
-WIDER = {
+GENERAL = {
     "equation__dispersion": "k^2 + 0.02 * kx^3 + 0.1 * ky * kz",
     "equation__nonlinearity": "-0.5 - 0.2 * cos(y)",
     "equation__response": "rho + 0.1 * rho^1.5 - 0.1j * rho^2",
@@ -31,11 +31,12 @@ def holding(data, shape, comm, length=2 * np.pi, **options):
 
 @UNGUARDED
 @pytest.mark.parametrize(
-    ("engine", "scheme", "wider"), [("compiled", "lri2-merged", {}), ("pfft", "lri2", {}), ("compiled", "lri2", WIDER)]
+    ("engine", "scheme", "general"),
+    [("compiled", "lri2-merged", {}), ("pfft", "lri2", {}), ("compiled", "lri2", GENERAL)],
 )
-def test_everything_at_once_restarts_bit_for_bit_and_ignores_the_ranks_and_the_engine(comm, engine, scheme, wider):
+def test_everything_at_once_restarts_bit_for_bit_and_ignores_the_ranks_and_the_engine(comm, engine, scheme, general):
     tables = case(
-        **wider,
+        **general,
         equation__potential="cos(x - 5*t) * sin(y)",
         equation__absorption="1 + cos(z)",
         equation__dissipation="(k/4)^4",
@@ -46,7 +47,7 @@ def test_everything_at_once_restarts_bit_for_bit_and_ignores_the_ranks_and_the_e
         time__adaptive=0.004,
         time__end=0.08,
         time__scheme=scheme,
-        output__extras=["angular_momentum" if wider else "energies", "flux", "vortices", "widths"],
+        output__extras=["angular_momentum" if general else "energies", "flux", "vortices", "widths"],
         parallel__engine=engine,
     )
     lri.run(tables, {"output.directory": "whole"})

@@ -12,7 +12,7 @@ from parallel_lri.case.casefile import load
 from parallel_lri.case.keys import DataFile
 from parallel_lri.foundations.boxes import whole
 from parallel_lri.inputs.lazy_fields import assembled
-from parallel_lri.readers.datafile import file_source
+from parallel_lri.readers.datafile import file_field
 from parallel_lri.readers.matlab_v5 import mat_arrays
 
 from support import oracle
@@ -61,7 +61,7 @@ def test_an_hdf5_file_that_matlab_itself_wrote():
 @pytest.mark.parametrize("write", WRITERS)
 def test_a_piece_is_read_in_bounded_memory(write):
     u = np.broadcast_to(np.arange(160.0) + 1j, (160, 160, 160)).copy()
-    source = file_source("initial.path", DataFile(write(u)), load(case(grid__shape=u.shape)), None)
+    source = file_field("initial.path", DataFile(write(u)), load(case(grid__shape=u.shape)), None)
     box = np.s_[0:160, 3:5, 0:160]
     tracemalloc.start()
     out = assembled(source.pieces(box), box)

@@ -316,7 +316,7 @@ def test_an_end_point_is_known_by_its_coordinate():
 def test_the_fingerprint_is_of_the_values_that_are_taken():
     def fingerprint(header, column):
         tables = {"initial": {"kind": "file", "path": table(header, x, column)}, "time": {"step": 1, "end": 0}}
-        return recipes_of(load(tables, LINE), private(None))[""].source.fingerprint()
+        return recipes_of(load(tables, LINE), private(None))[""].lazy.fingerprint()
 
     whole_numbers = np.arange(64.0) % 7
     rooted = fingerprint("x,density", whole_numbers**2)

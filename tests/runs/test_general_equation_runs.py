@@ -1,4 +1,4 @@
-"""What surrounds a step of the wider equation: energies, budgets, guards, ground states, restarts and refusals."""
+"""What surrounds a step of the general equation: energies, budgets, guards, ground states, restarts and refusals."""
 
 import numpy as np
 import pytest
@@ -77,7 +77,7 @@ def test_the_budget_closes_to_second_order(scheme, dealias):
     assert np.log2(np.divide(unexplained(4e-3), unexplained(2e-3))) == pytest.approx([2, 2], abs=0.1)
 
 
-def test_forcing_and_dissipation_are_booked_beside_conservative_wider_terms():
+def test_forcing_and_dissipation_are_booked_beside_conservative_general_terms():
     solver = solver_with(scheme="lri2-merged", dissipation="0.3*k", forcing="0.1 * (k < 2)", **CONSERVATIVE)
     start = solver.diagnostics()
     solver.advance(0.5)

@@ -1,4 +1,4 @@
-"""The wider equation's steps, against exact solutions and their literal formulas."""
+"""The general equation's steps, against exact solutions and their literal formulas."""
 
 from itertools import pairwise
 
@@ -93,7 +93,7 @@ def test_a_ripple_grows_at_the_rate_of_jeans(scheme):
 
 
 class Literal:
-    """The formulas of docs/method.md on global arrays, for one equation that has every wider term but the source."""
+    """The formulas of docs/method.md on global arrays, for one equation that has every general term but the source."""
 
     shape = (7, 9)
     terms = {  # noqa: RUF012
@@ -170,8 +170,8 @@ def stepped(scheme="lri2-merged", grid=None, **terms):
 @pytest.mark.parametrize("scheme", ["lri2", "lri2-merged"])
 def test_for_the_cubic_term_they_are_the_printed_formulas(scheme, dealias):
     terms = {"grid": lri.Grid((7, 9), dealias=dealias), "potential": "cos(x - t)", "absorption": "1 + cos(y)"}
-    wider = stepped(scheme, response="2 * rho", nonlinearity=-1, dispersion=lambda kx, ky: kx**2 + ky**2, **terms)
-    assert_close(wider.gather(), stepped(scheme, nonlinearity=-2, **terms).gather())
+    general = stepped(scheme, response="2 * rho", nonlinearity=-1, dispersion=lambda kx, ky: kx**2 + ky**2, **terms)
+    assert_close(general.gather(), stepped(scheme, nonlinearity=-2, **terms).gather())
 
 
 def test_every_way_to_give_a_term():
@@ -195,7 +195,7 @@ def test_every_way_to_give_a_term():
 def test_a_formula_that_is_the_papers_equation_is_run_as_that():
     solver = stepped("lri2-symmetric", response="(rho)", dispersion="(kx^2 + ky*ky) / 4 + k^2/4", nonlinearity="-Lx/pi")
     assert (solver.dispersion, solver.nonlinearity) == (0.5, -2)
-    assert not solver._evolution.equation.is_wider
+    assert not solver._evolution.equation.is_general
 
 
 def test_only_a_kernel_or_a_term_that_moves_adds_transforms():

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 import parallel_lri as lri
 from parallel_lri.evolution.costs import transforms_a_step
 from parallel_lri.schemes import SCHEMES
-from parallel_lri.terms import TERMS, WIDER
+from parallel_lri.terms import GENERAL, TERMS
 
 from support import oracle
 from support.oracle import assert_close
@@ -98,7 +98,7 @@ def test_the_reference_solves_the_widest_equation(grid):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_scheme_takes_just_the_terms_that_it_lists(scheme):
-    assert set(SCHEMES[scheme].accepts) <= {*EXAMPLES, "components"} == {*TERMS, *WIDER, "components"} - {"coupling"}
+    assert set(SCHEMES[scheme].accepts) <= {*EXAMPLES, "components"} == {*TERMS, *GENERAL, "components"} - {"coupling"}
     for name in set(EXAMPLES) - set(SCHEMES[scheme].accepts):
         cause = TERMS[name].phrase if name in TERMS else "a (nonlinear|response|dispersion).*"
         with pytest.raises(lri.InputError, match=f"{scheme} cannot take {cause}; these can: lri2, lri2-merged, strang"):

@@ -210,7 +210,7 @@ def test_figures_of_a_separate_program(scheme, potential, expected):
 
 
 @pytest.mark.parametrize(("scheme", "regularity", "order"), [("kos", 3, 2), ("wu-yao", 1.5, 1)])
-def test_the_papers_rivals_have_their_orders_on_the_data_they_claim(scheme, regularity, order):
+def test_the_papers_peers_have_their_orders_on_the_data_they_claim(scheme, regularity, order):
     """kos needs two derivatives more than the norm has, and wu-yao none."""
     norm = regularity - 2 * (scheme == "kos")
     tables = case(grid__shape=1024, initial__regularity=regularity, equation__nonlinearity=-1, time__end=0.5)

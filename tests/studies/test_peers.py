@@ -1,4 +1,4 @@
-"""A speed-up means something only against a rival that solves the same problem."""
+"""A speed-up means something only against a peer that solves the same problem."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from parallel_lri import Solver
 from parallel_lri.inputs.fields import rough
 from parallel_lri.studies.padded_fftw import PaddedFFTW
-from parallel_lri.studies.peers import RIVALS, six_transform_lri2
+from parallel_lri.studies.peers import PEERS, six_transform_lri2
 from parallel_lri.symbolic.phi import phi2
 
 from support import oracle
@@ -15,9 +15,9 @@ from support.runs import initial_state
 
 
 @pytest.mark.parametrize("name", ["printed", "scipy"])
-def test_the_printed_rivals_take_an_lri2_step(name):
+def test_the_printed_peers_take_an_lri2_step(name):
     solver = initial_state()
-    step = RIVALS[name][0](solver._evolution, rough(solver.grid, 3.5, seed=3))
+    step = PEERS[name][0](solver._evolution, rough(solver.grid, 3.5, seed=3))
     step()
     assert_close(np.fft.ifftn(step(), norm="forward"), oracle.solve("lri2", solver.gather(), [0.01, 0.01], -0.5))
 
@@ -32,7 +32,7 @@ def test_the_formula_given_to_jax_is_lri2():
 def test_jax_computes_our_field():
     pytest.importorskip("jax", reason="jax is in the `peers` extra")
     solver = initial_state()
-    step = RIVALS["jax"][0](solver._evolution, rough(solver.grid, 3.5, seed=3))
+    step = PEERS["jax"][0](solver._evolution, rough(solver.grid, 3.5, seed=3))
     step()
     ours = Solver(solver.grid, step=0.01, nonlinearity=-0.5)
     ours.set(solver.gather())
@@ -51,8 +51,8 @@ def test_padded_fftw_transforms_the_whole_grid(shape):
     assert all(stride % 128 == 64 for stride in fft.values.strides[:-1])
 
 
-def test_the_fftw_rival_makes_three_round_trips():
+def test_the_fftw_peer_makes_three_round_trips():
     solver = initial_state()
-    step, u = RIVALS["fftw"][0](solver._evolution, None), solver.gather()
+    step, u = PEERS["fftw"][0](solver._evolution, None), solver.gather()
     step()[...] = u
     assert_close(step() / u.size**3, u)

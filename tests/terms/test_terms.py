@@ -230,7 +230,7 @@ def unexplained_share(scheme, steps, change=lambda solver: None, **terms):
 
 @pytest.mark.filterwarnings("ignore:.*outgrowing")
 @pytest.mark.parametrize("scheme", ["lri2", "lri2-merged", "strang", "rk4ip"])
-class TestBooksThatTakeNoTransform:
+class TestBudgetsThatTakeNoTransform:
     def test_dissipation_closes_to_second_order(self, scheme):
         coarse, fine = (unexplained_share(scheme, steps)[1] for steps in (250, 500))
         assert np.log2(coarse / fine) == pytest.approx(2, abs=0.1) and fine < 1e-4

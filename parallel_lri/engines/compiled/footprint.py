@@ -23,7 +23,7 @@ from .radial import is_radial, squared_wavenumbers
 _PIECES = 2 << 20  # the pieces in which fields and tables are evaluated
 _SMALL_JOB = 3 << 20  # the tapes and messages of a job on few ranks take no more than this
 _CALL = 180  # one call on a tape
-_CALLS_A_TRANSFORM = 8  # the butterflies and a share of the kernel, in each round
+_CALLS_A_TRANSFORM = 8  # the butterflies and a share of the pointwise routine, in each round
 _MEMBER = 56  # one member's entry in `Messages`
 _MOST_SLOTS_SORTED = 1 << 21  # counting the shells of more would itself take much memory, so each counts as one
 

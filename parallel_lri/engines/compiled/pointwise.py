@@ -16,13 +16,13 @@ from .prefetch import CACHE_LINE, prefetcher
 from .radial import is_radial
 from .tables import is_table, parts_of
 
-# The compiler can simplify arithmetic with these constants, so they are written into a kernel. All others are
+# The compiler can simplify arithmetic with these constants, so they are written into the routine. All others are
 # arguments: machine code is never freed, and a scan over some amplitude would otherwise compile for each value.
 _WRITTEN_OUT = (0, 1, -1, 2, -2)
 
 
 class Role(Enum):
-    """The kinds of array that a kernel is given."""
+    """The kinds of array that a pointwise routine is given."""
 
     SCRATCH = auto()  # the line in which a work array's transform arrives or departs
     CONSTANT = auto()  # one complex double
@@ -38,7 +38,7 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class Operand:
-    """An array that a kernel takes as an argument."""
+    """An array that a pointwise routine takes as an argument."""
 
     role: Role
     of: Any = None  # the node whose values it holds, or the number of a scratch line
@@ -46,7 +46,7 @@ class Operand:
 
 
 @dataclass(frozen=True)
-class Kernel:
+class PointwiseRoutine:
     """The routine of a pass. Its arguments are the number of slots in a line, and then the operands in order."""
 
     text: str
@@ -54,8 +54,8 @@ class Kernel:
     operations: int  # for each slot
 
 
-def kernel_of(pass_: Pass, layout: Layout, vectors: Vectors, precision: Precision) -> Kernel:
-    return _KernelWriter(pass_, layout, vectors, precision).write()
+def pointwise_routine(pass_: Pass, layout: Layout, vectors: Vectors, precision: Precision) -> PointwiseRoutine:
+    return _RoutineWriter(pass_, layout, vectors, precision).write()
 
 
 class _Value(NamedTuple):
@@ -76,8 +76,8 @@ class _Total(NamedTuple):
 _Recipe = Callable[[Int], Complex]  # writes the instructions that give a value at the nth slot
 
 
-class _KernelWriter:
-    """The state of a kernel that is being written.
+class _RoutineWriter:
+    """The state of a pointwise routine that is being written.
 
     A new value for a field is computed in that field's precision, a departure in that of the transforms, and the terms
     of a sum in double. Each has its tables in its own precision. A formula in t stands in for a table, and like one it
@@ -91,7 +91,7 @@ class _KernelWriter:
         self._pointers: dict[Operand, Pointer] = {}
         self._computed: dict[_Value, Complex] = {}
 
-    def write(self) -> Kernel:
+    def write(self) -> PointwiseRoutine:
         code, pass_ = self._code, self._pass
         prefetch, slots = prefetcher(code), code.next_integer()
         # Arguments are read where they are first asked for, so ask for them all before the loop.
@@ -112,7 +112,7 @@ class _KernelWriter:
         if totals:
             self._store_totals(totals)
         operations = sum(value.node.space is not None for value in recipes)
-        return Kernel(code.text(), list(self._pointers), operations)
+        return PointwiseRoutine(code.text(), list(self._pointers), operations)
 
     def _values_needed(self) -> list[_Value]:
         """Each comes after its arguments."""
@@ -136,7 +136,7 @@ class _KernelWriter:
         return itemsize < DOUBLE and (moves or node in self._for_fields)
 
     def _is_leaf(self, node: Node) -> bool:
-        """Whether the kernel is given a value, and need not compute it."""
+        """Whether the pointwise routine is given a value, and need not compute it."""
         given = node in self._pass.loads or not node.pointwise or node.space is None
         return given or is_table(node, len(self._layout.box))
 

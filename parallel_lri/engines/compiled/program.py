@@ -8,7 +8,7 @@ from typing import Any
 
 from ...symbolic.graph import MODES, Node, walk
 from ..base import Engine, Formulas, Program
-from .bound_pass import BoundPass, kernel_calls
+from .bound_pass import BoundPass, pointwise_calls
 from .passes import Pass, cut
 from .sweeps import Sweep, SweepPlan
 from .table_store import TableStore
@@ -58,7 +58,7 @@ class CompiledProgram(Program):
 
     def _sweep(self, passes: Sequence[BoundPass]) -> Sweep:
         first, last = passes[0].pass_, passes[-1].pass_
-        plan = SweepPlan(first.space, len(first.arrivals), len(last.departures), partial(kernel_calls, passes))
+        plan = SweepPlan(first.space, len(first.arrivals), len(last.departures), partial(pointwise_calls, passes))
         return self._workspace.sweep_builder.build(plan)
 
     def _make_tables(self, parameters: Mapping[str, float]) -> None:

@@ -1,4 +1,4 @@
-"""A pass as tapes: for each tile, finish the arriving transforms, call the kernel, and start the departing ones."""
+"""A pass as tapes: for each tile, finish the arriving transforms, do the arithmetic, and start the departing ones."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from .unfolded import UnfoldedTransform
 from .work import WorkArrays
 
 
-class KernelCalls(NamedTuple):
+class PointwiseCalls(NamedTuple):
     """The pointwise arithmetic of some tiles, and the fields and tables that it reads from memory."""
 
     calls: list[Call]
@@ -31,12 +31,12 @@ class KernelCalls(NamedTuple):
 
 @dataclass(frozen=True)
 class SweepPlan:
-    """What a sweep is to do. `kernels(tiles, lines)` works on one line for each work array that is in use."""
+    """What a sweep is to do. `pointwise(tiles, lines)` works on one line for each work array that is in use."""
 
     space: str
     arriving: int  # transforms, which come in the first so many work arrays
     departing: int  # likewise
-    kernels: Callable[[Tiles, Sequence[np.ndarray]], KernelCalls]
+    pointwise: Callable[[Tiles, Sequence[np.ndarray]], PointwiseCalls]
 
     @property
     def arrays(self) -> int:
@@ -126,34 +126,34 @@ class SweepBuilder:
     def _at_points(self, plan: SweepPlan, transform: LineTransform, tiles: Tiles, lines: list[np.ndarray]) -> Phase:
         """Lines of modes go to the points and back. No whole field of values is ever stored."""
         scratch = self._scratch(plan.arrays)
-        kernels = plan.kernels(tiles, scratch)
+        pointwise = plan.pointwise(tiles, scratch)
         calls = []
         for array in reversed(range(plan.arriving)):
             calls += transform.inverse(scratch[array], scratch[array], modes=lines[array])
-        calls += kernels.calls
+        calls += pointwise.calls
         for array in range(plan.departing):
             calls += transform.forward(scratch[array], scratch[array], modes=lines[array])
         streams = [Stream.of_line(line[:, :, : transform.n]) for line in reversed(lines)]
-        return Phase(tiles.j.stop - tiles.j.start, calls, streams + kernels.streams)
+        return Phase(tiles.j.stop - tiles.j.start, calls, streams + pointwise.streams)
 
     def _at_modes(self, plan: SweepPlan, tiles: Tiles, segments: list[list[np.ndarray]]) -> Phase:
         """Lines along axis 2 go to the modes and back. `segments[array][member]` is what a member holds of them."""
         transform, scratch = self._geometry.transforms[2], self._scratch(plan.arrays)
-        kernels = plan.kernels(tiles, scratch)
+        pointwise = plan.pointwise(tiles, scratch)
         calls = []
         for array in reversed(range(plan.arriving)):
             line = scratch[array]
             calls += self._transposes(segments[array], line, into_line=True)
             calls += self._twiddle(line, conjugate=False)
             calls += transform.forward(line, line)
-        calls += kernels.calls
+        calls += pointwise.calls
         for array in reversed(range(plan.departing)):
             line = scratch[array]
             calls += transform.inverse(line, line)
             calls += self._twiddle(line, conjugate=True)
             calls += self._transposes(segments[array], line, into_line=False)
         streams = [_stream_of_squares(segment) for of_array in segments for segment in of_array]
-        return Phase(tiles.j.stop - tiles.j.start, calls, kernels.streams + streams)
+        return Phase(tiles.j.stop - tiles.j.start, calls, pointwise.streams + streams)
 
     def _transposes(self, segments: list[np.ndarray], line: np.ndarray, into_line: bool) -> list[Call]:
         """The order matters: a member's last block may be short, and spills into the next member's slots."""
@@ -178,10 +178,10 @@ class SweepBuilder:
         return phases
 
     def _unfolded(self, plan: SweepPlan) -> Sweep:
-        """The kernel works on the work arrays themselves, and a pass over the points does the whole transforms."""
+        """The arithmetic is done in the work arrays, and a pass over the points does the whole transforms."""
         portions = [self._work.own_portion(array) for array in range(plan.arrays)]
-        kernels = plan.kernels(Tiles(slice(None), slice(None)), portions)
-        arithmetic = self._of_one_tape(1, [Phase(self._geometry.blocks(0), kernels.calls)])
+        pointwise = plan.pointwise(Tiles(slice(None), slice(None)), portions)
+        arithmetic = self._of_one_tape(1, [Phase(self._geometry.blocks(0), pointwise.calls)])
         if plan.space == MODES or not portions:
             return arithmetic
         transform = UnfoldedTransform(self._geometry.sizes[2], portions)

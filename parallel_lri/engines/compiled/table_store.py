@@ -30,7 +30,7 @@ class _Table(NamedTuple):
 
 
 class TableStore:
-    """The tables that a program's kernels have asked for. Each is listed after those that it is made from."""
+    """The tables that a program's routines have asked for. Each is listed after those that it is made from."""
 
     def __init__(self, engine: Engine, workspace: Workspace) -> None:
         self._engine, self._workspace = engine, workspace

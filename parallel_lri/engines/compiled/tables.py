@@ -11,11 +11,11 @@ from ...symbolic.graph import ARITHMETIC, COMPLEX, IMAGINARY, TRANSFORMS, Node, 
 
 
 def is_table(node: Node, ndim: int) -> bool:
-    """Whether a value is worth storing. A kernel computes the others from their arguments."""
+    """Whether a value is worth storing. A pointwise routine computes the others from their arguments."""
     if node.reads_solution or node.space is None or node.op == "field":
         return False
     if node.reads_time and node.basic:
-        return False  # it changes with every step, and a kernel computes it faster than NumPy would
+        return False  # it changes with every step, and a pointwise routine computes it faster than NumPy would
     if node.op not in ARITHMETIC or len(node.axes) < ndim:
         return True
     # Arithmetic is cheaper than reading memory, so exp(iτΔ) stays a product of one small table for each axis. It is
@@ -24,7 +24,7 @@ def is_table(node: Node, ndim: int) -> bool:
 
 
 def tables_under(roots: Iterable[Node], ndim: int) -> list[Node]:
-    """The tables that kernels read to compute the roots."""
+    """The tables that pointwise routines read to compute the roots."""
 
     @cache
     def is_one(node: Node) -> bool:
