@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..case import casefile
-from ..case.compatibility import require_same_physics
+from ..case.compatibility import differences
 from ..case.keys import Case, build
 from ..foundations.errors import InputError
 from ..inputs import values
@@ -80,12 +80,12 @@ class Outputs:
 
     def _require_members(self, numbers: list[int], case: Case) -> None:
         for number in numbers:
-            if (stored := self._files.member(number).case).is_file():
-                try:
-                    require_same_physics(casefile.load(stored), case.member(number), with_grid=True)
-                except InputError as error:
-                    cause = str(error).partition(": ")[2].rpartition(". ")[0]
-                    raise InputError(f"{stored.parent} is not member {number} of this ensemble: {cause}") from None
+            stored = self._files.member(number).case
+            if stored.is_file() and (
+                changed := differences(casefile.load(stored), case.member(number), with_grid=True)
+            ):
+                cause = "; ".join(changed.values())
+                raise InputError(f"{stored.parent} is not member {number} of this ensemble: {cause}")
 
     @property
     def members(self) -> list[Path]:
@@ -151,7 +151,9 @@ class Outputs:
 
     def _require_fields(self) -> None:
         if self._files.is_ensemble():
-            raise InputError(f"{self.directory} is an ensemble, which has no field of its own. Open one of its members")
+            raise InputError(
+                f"{self.directory} is an ensemble, which has no field of its own", advice="Open one of its members"
+            )
 
     def field(self, step: int | None = None, *, fourier: bool = False) -> np.ndarray:
         """The whole field of a checkpoint, indexed [x, y, z], after the component if there are any.

@@ -106,7 +106,9 @@ def _further_panels(results: Outputs, case: Case) -> list[Panel]:
     grid, equation = case.grid, case.terms()
     curves, errors = _at_some_times(results, "mass")
     found: list[Panel] = [
-        partial(draw_spectra, curves=curves, errors=errors, grid=grid, title="spectrum", quantity="mass"),
+        partial(
+            draw_spectra, curves=curves, errors=errors, grid=grid, title="spectrum", quantity="mass", is_history=True
+        ),
         *series_panels(results.diagnostics, equation.alpha, equation.moves, equation.components),
         *_component_panels(results, case),
         *_kinetic_panels(results, case),

@@ -53,10 +53,17 @@ def _guide(ax: Axes, k: np.ndarray, values: np.ndarray, cut: float) -> None:
 
 
 def draw_spectra(
-    ax: Axes, curves: Curves, grid: Grid, title: str, quantity: str, guided: int = -1, errors: Curves | None = None
+    ax: Axes,
+    curves: Curves,
+    grid: Grid,
+    title: str,
+    quantity: str,
+    guided: int = -1,
+    errors: Curves | None = None,
+    is_history: bool = False,
 ) -> None:
+    """The curves of a history are the whole field's, at rising times."""
     ax.set(title=title, xlabel="$|k|$", ylabel=f"{quantity} in the shell")
-    is_history = all(label.startswith("t = ") for label in curves)  # whose last curve is the whole field
     if curves and is_history and (mass := list(curves.values())[-1][1]).any():
         ax.set_title(f"{title}; k = 0 holds {100 * mass[0] / mass.sum():.3g}%")
     if not (curves := {label: pair for label, pair in curves.items() if (pair[1][1:] > 0).any()}):

@@ -51,7 +51,7 @@ def parse_tables(text: str) -> dict[str, Any]:
         hint = "Text and formulas need straight quotes, and decimals a digit on each side of the point"
         if odd := re.search(r"[^\t -~]", line.partition("#")[0]):
             hint = f"It holds the character {odd[0]!a}; type it again in plain ASCII"
-        raise InputError(f"not valid TOML: {error}: {shown(line.strip())}. {hint}") from None
+        raise InputError(f"not valid TOML: {error}: {shown(line.strip())}", advice=hint) from None
 
 
 def _sections(table: Any) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def read_tables(path: Path) -> dict[str, Any]:
         with path.open("rb") as file:
             raw = file.read(MOST_BYTES + 1)
         if raw.startswith(b"\x89HDF"):
-            raise InputError("this is an HDF5 file, not a case. A checkpoint is continued with `restart`")
+            raise InputError("this is an HDF5 file, not a case", advice="A checkpoint is continued with `restart`")
         if len(raw) > MOST_BYTES:
             raise InputError(f"a case file may have at most {MOST_BYTES} bytes")
         tables = parse_tables(decode(raw))
@@ -81,7 +81,9 @@ def read_tables(path: Path) -> dict[str, Any]:
                 table["path"] = values.parse(key, lambda name: values.path(name, path.parent), table["path"])
     except OSError as error:
         raise InputError(f"cannot read the case {path}: {error.strerror}") from None
-    except (InputError, UnicodeError) as error:
+    except InputError as error:
+        raise error.prefixed(f"{path}: ") from None
+    except UnicodeError as error:
         raise InputError(f"{path}: {error}") from None
     return tables
 

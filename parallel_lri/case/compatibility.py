@@ -48,15 +48,23 @@ def _same(key: str, old: Any, new: Any) -> bool:
     return bool(old == new)
 
 
-def require_same_physics(stored: Case, case: Case, with_grid: bool) -> None:
+def differences(stored: Case, case: Case, with_grid: bool) -> dict[str, str]:
+    """By dotted key, each change of the physics in words."""
     if list(stored.components) != list(case.components):
         before, now = (", ".join(one.components) or "none" for one in (stored, case))
-        raise InputError(f"the case differs from the run it would continue: its components were {before}, now {now}")
+        return {"components": f"its components were {before}, now {now}"}
     old, new = _physics(stored, with_grid), _physics(case, with_grid)
-    changed = [key for key in old | new if not _same(key, old.get(key), new.get(key))]
-    if changed:
-        advice = 'To change the physics, start a new run from a checkpoint, with initial.kind = "file"'
-        if with_grid and set(changed) <= {"grid.shape", "grid.dealias"}:
-            advice = "To move the run to another grid, use `restart` with --set"
-        listed = "; ".join(f"{key} was {old.get(key)}, now {new.get(key)}" for key in changed)
-        raise InputError(f"the case differs from the run it would continue: {listed}. {advice}")
+    changed = (key for key in old | new if not _same(key, old.get(key), new.get(key)))
+    return {key: f"{key} was {old.get(key)}, now {new.get(key)}" for key in changed}
+
+
+def require_same_physics(stored: Case, case: Case, with_grid: bool) -> None:
+    if not (changed := differences(stored, case, with_grid)):
+        return
+    advice = 'To change the physics, start a new run from a checkpoint, with initial.kind = "file"'
+    if with_grid and changed.keys() <= {"grid.shape", "grid.dealias"}:
+        advice = "To move the run to another grid, use `restart` with --set"
+    raise InputError(
+        f"the case differs from the run it would continue: {'; '.join(changed.values())}",
+        advice="" if "components" in changed else advice,
+    )

@@ -53,7 +53,7 @@ def shared_key(key: str, components: Collection[str] | None = None) -> str:
         known = f"; {suggestion(name, components)}" if components else ""
         raise InputError(f"the case has no component {shown(name)}{known}")
     if (first := rest.partition(".")[0]) in JOINT:
-        raise InputError(f"{key}: a component cannot have its own {first}. It belongs in [equation]")
+        raise InputError(f"{key}: a component cannot have its own {first}", advice="It belongs in [equation]")
     if first not in (*OWN, "initial"):
         allowed = *OWN, "initial", "initial.kind", "initial.mass"
         raise unknown_key(key, [f"components.{name}.{last}" for last in allowed])

@@ -29,7 +29,7 @@ def _examples() -> dict[str, Path]:
     elif is_in_a_checkout():
         folder, chain_folder = _PACKAGE.parent / "examples", _PACKAGE.parent / "slurm"
     else:
-        raise InputError("this copy of the package has no examples. Install it with pip, or use a checkout")
+        raise InputError("this copy of the package has no examples", advice="Install it with pip, or use a checkout")
     found = {path.stem: path for path in folder.glob("*.*") if path.suffix in (".toml", ".py", ".ipynb")}
     return dict(sorted((found | {"chain": chain_folder / "chain.sbatch"}).items()))
 
@@ -64,7 +64,7 @@ def _write(example: Path, target: Path) -> None:
         with target.open("x", encoding="utf-8") as file:
             file.write(text)
     except FileExistsError:
-        raise InputError(f"{target} exists already. Remove it, or choose another name with --output") from None
+        raise InputError(f"{target} exists already", advice="Remove it, or choose another name with --output") from None
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}") from None
     print(f"Wrote {target}. To run it:\n  {_HOW_TO_RUN[example.suffix].format(shlex.quote(str(target)))}")

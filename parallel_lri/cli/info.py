@@ -127,8 +127,8 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
             problems += formula_warnings(case.grid, recipe.lazy, recipe.factor)
     problems += potential_warnings(problem, None)
     lost_order = order_warning(problem.scheme, equation, case.grid)
-    for text in filter(None, dict.fromkeys([*with_jumps_joined(about_inputs, case.grid), *problems, lost_order])):
-        print(labelled({"warning": text}))
+    for notice in filter(None, dict.fromkeys([*with_jumps_joined(about_inputs, case.grid), *problems, lost_order])):
+        print(labelled({"warning": notice.text}))
     _costs(problem, decompositions)
 
 

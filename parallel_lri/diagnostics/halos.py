@@ -44,7 +44,7 @@ class Halos:
     def beyond(self, array: np.ndarray, axis: int, depth: int, direction: int) -> np.ndarray:
         """The `depth` layers after (direction 1) or before (-1) an array that spans this rank's part of the axis."""
         ring, comm = self._rings[axis], self._comm
-        lazy, target = (ring[(ring.index(comm.rank) + step) % len(ring)] for step in (direction, -direction))
+        sender, target = (ring[(ring.index(comm.rank) + step) % len(ring)] for step in (direction, -direction))
         thinnest = min(shape_of(self._boxes[rank])[axis] for rank in ring)
         # With the axis first, and pointing in that direction. A deep halo passes through several ranks.
         own = np.moveaxis(array, axis, 0)[::direction][:depth]
@@ -52,7 +52,7 @@ class Halos:
         for _ in range(ceil_div(depth, thinnest)):
             halo = np.concatenate([own, halo])[:depth]
             if len(ring) > 1:
-                halo = comm.sendrecv(halo, target, source=lazy)
+                halo = comm.sendrecv(halo, target, source=sender)
         return np.moveaxis(halo[::direction], 0, axis)
 
     def corners(self, field: LocalArray | np.ndarray, chunk: Box) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ..foundations.notices import Notice
 from ..symbolic.graph import REAL, walk
 from ..symbolic.grid import SymbolicGrid
 from . import pfft
@@ -20,16 +21,17 @@ if TYPE_CHECKING:
 ENGINES: dict[str, type[Engine]] = {"compiled": CompiledEngine, "pfft": pfft.PfftEngine}
 
 
-def usable(name: str, comm: Intracomm) -> tuple[str, str | None]:
+def usable(name: str, comm: Intracomm) -> tuple[str, Notice | None]:
     """The engine that every rank can run, and a notice if it is not the one asked for."""
     if name != "compiled":
         return name, None
     obstacles = [obstacle for obstacle in comm.allgather(jit.obstacle()) if obstacle]
     if not obstacles:
         return name, None
-    return "pfft", (
+    return "pfft", Notice(
+        "engine",
         f"code cannot be generated here ({obstacles[0]}), so the pfft engine runs: the same results, several "
-        'times more slowly. parallel.engine = "pfft" chooses it without this notice'
+        'times more slowly. parallel.engine = "pfft" chooses it without this notice',
     )
 
 

@@ -105,8 +105,8 @@ def decompose(shape: Sequence[int], ranks: int, process_grid: Sequence[int] | No
         if all(isinstance(p, Integral) for p in process_grid) and _trimmed(grid) == _trimmed(process_grid):
             return Decomposition(_at_least_2d(shape), grid)
     raise InputError(
-        f"parallel.process_grid = {list(process_grid)} does not fit {ranks} rank(s) on a {shape_text(shape)} grid. "
-        f"Leave it out, or use one of {', '.join(str(list(grid)) for grid in possible)}"
+        f"parallel.process_grid = {list(process_grid)} does not fit {ranks} rank(s) on a {shape_text(shape)} grid",
+        advice=f"Leave it out, or use one of {', '.join(str(list(grid)) for grid in possible)}",
     )
 
 

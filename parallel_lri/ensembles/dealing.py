@@ -13,6 +13,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..foundations.notices import Notice
 from ..storage.members import MemberStatus
 from .tally import Tally
 
@@ -26,7 +27,7 @@ NAP = 5e-4  # seconds between two looks of a rank that has nothing to do
 class Warned:
     """A warning, from a member or from the set-up."""
 
-    text: str
+    notice: Notice
     member: int | None
 
 
@@ -153,7 +154,7 @@ class Dealer(GroupLeader):
 
     def _hear(self, news: News, rank: int) -> None:
         if isinstance(news, Warned):
-            self._tally.warn(news.text, news.member)
+            self._tally.warn(news.notice, news.member)
         elif isinstance(news, Reached):
             self._tally.reached(news.member, news.time)
         elif isinstance(news, MemberStatus):

@@ -54,8 +54,9 @@ def size_asked_for(case: Case) -> int | None:
     ranks, process_grid = case.ensemble.ranks, case.parallel.process_grid
     if ranks and process_grid and prod(process_grid) != ranks:
         raise InputError(
-            f"parallel.process_grid = {list(process_grid)} is for each member, so it must agree with "
-            f"ensemble.ranks = {ranks}. Leave out one of them"
+            f"parallel.process_grid = {list(process_grid)} is for each member, so it must agree with ensemble.ranks = "
+            f"{ranks}",
+            advice="Leave out one of them",
         )
     return prod(process_grid) if process_grid else ranks
 
@@ -95,13 +96,14 @@ def grouping_for(case: Case, comm: Intracomm, own: Scheme | None) -> Grouping:
         finally:
             working.Free()
         if refusal := comm.bcast(refusal):
-            raise InputError(f"with {grouping.count} members at a time, {refusal}, or a larger ensemble.ranks")
+            refusal = refusal.prefixed(f"with {grouping.count} members at a time, ")
+            raise refusal.advising(f"{refusal.advice}, or a larger ensemble.ranks")
     return grouping
 
 
-def _refusal(working: Intracomm, case: Case, needed: int) -> str | None:
+def _refusal(working: Intracomm, case: Case, needed: int) -> InputError | None:
     try:
         memory.require(working, case.grid.shape, needed)
     except InputError as error:
-        return str(error)
+        return error
     return None

@@ -17,6 +17,7 @@ from ..foundations.collective import on_root
 from ..foundations.communicators import attached, split
 from ..foundations.errors import LriError
 from ..foundations.memory import peak_bytes
+from ..foundations.notices import Notice
 from ..foundations.units import bytes_text, seconds_text
 from ..runs.loop import Outcome
 from ..runs.session import Session
@@ -142,7 +143,7 @@ class EnsembleJob:
         for path in directory.diagnostics, directory.spectra, directory.roster:
             path.unlink(missing_ok=True)
         directory.write_case(self._case)
-        require_space(directory.path / "members", unstarted * checkpoint_bytes(self._case))
+        require_space(directory.path, unstarted * checkpoint_bytes(self._case), directory.path / "members")
 
     def _announce(self, rows: dict[str, str], grouping: Grouping, opening: str) -> None:
         case = self._case
@@ -183,18 +184,29 @@ class EnsembleJob:
         sound = [one for one in self.tally.statuses if one.stage is not Stage.FAILED]
         if averages.interpolated and not self._case.time.adaptive:
             self.tally.warn(
-                f"{averages.interpolated} member(s) have rows at other times than the rest, as after a change of the "
-                f"step or the outputs. They are interpolated linearly in {name}, which its errors do not include"
+                Notice(
+                    f"interpolated {name}",
+                    f"{averages.interpolated} member(s) have rows at other times than the rest, as after a change of "
+                    f"the step or the outputs. They are interpolated linearly in {name}, which its errors do not include",
+                )
             )
         if all(one.stage is Stage.FINISHED for one in sound) and averages.counts.min(initial=len(sound)) < len(sound):
-            self.tally.warn(f"some members lack rows of {name}. Its column `members` says how many each mean has")
+            self.tally.warn(
+                Notice(
+                    f"gaps in {name}",
+                    f"some members lack rows of {name}. Its column `members` says how many each mean has",
+                )
+            )
 
     def _conclude(self, averages: Averages | None, seconds: dict[str, float]) -> Outcome:
         comm, report, tally = self._comm, self._report, self.tally
         if peaked := tally.numbers(Stage.PEAKED):
             tally.warn(
-                f"time.stop_at_max_abs ended {len(peaked)} of {len(tally.statuses)} members early, "
-                f"so later averages are over the others alone: {listed(peaked)}"
+                Notice(
+                    "peaked",
+                    f"time.stop_at_max_abs ended {len(peaked)} of {len(tally.statuses)} members early, "
+                    f"so later averages are over the others alone: {listed(peaked)}",
+                )
             )
         outcome, failure = comm.bcast((self._outcome(), tally.failure(str(self._directory.roster))))
         peaks = comm.allgather(peak_bytes())
@@ -216,7 +228,7 @@ class EnsembleJob:
         if failure and outcome.finished:
             raise failure
         if failure:
-            report.warn(str(failure))
+            report.warn(Notice("failed members", str(failure)))
         if not outcome.finished:
             report.say("Run again with --resume, or restart that directory, to continue.")
         return outcome

@@ -24,6 +24,7 @@ from ..storage.checkpoint import Checkpoint
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+KEEP_THE_FILE = "The members that have yet to start need the file as it was"
 _ZERO = LazyField("the field", lambda box: (), fourier=True)
 
 
@@ -40,8 +41,7 @@ def fingerprints_of(recipes: Mapping[str, Recipe], case: Case) -> dict[str, Fing
 def require_same_data(then: Mapping[str, Fingerprint], now: Mapping[str, Fingerprint]) -> None:
     for name in (name for name in now if then.get(name, now[name]) != now[name]):
         raise InputError(
-            f"the file of the {name} now holds other values than earlier members have read. "
-            "The members that have yet to start need the file as it was"
+            f"the file of the {name} now holds other values than earlier members have read", advice=KEEP_THE_FILE
         )
 
 

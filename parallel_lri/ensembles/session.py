@@ -11,6 +11,7 @@ from ..case.compatibility import require_same_physics
 from ..case.keys import Case
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
+from ..foundations.notices import Notice
 from ..runs.initial_field import recipes_of
 from ..runs.loop import Outcome
 from ..runs.same_files import require_same_files
@@ -21,15 +22,15 @@ from ..storage.directory import RunDirectory
 from ..storage.files import unreadable
 from ..storage.members import STEPPING, MemberStatus, counts_text, newest_readable, status_of, with_advice_for
 from .job import EnsembleJob
-from .reuse import fingerprints_of, require_same_data
+from .reuse import KEEP_THE_FILE, fingerprints_of, require_same_data
 from .tally import listed
 
 
 def require_randomness(case: Case) -> None:
     if not case.is_random and case.ensemble.members != 1:
         raise InputError(
-            "nothing in the case is random, so all its ensemble.members would be the same run. "
-            'Give it initial.kind = "random", initial.noise or equation.forcing'
+            "nothing in the case is random, so all its ensemble.members would be the same run",
+            advice='Give it initial.kind = "random", initial.noise or equation.forcing',
         )
 
 
@@ -66,13 +67,13 @@ def _require_free(directory: RunDirectory, case: Case, resume: bool, overwrite: 
         member.refuse_foreign_files()
         if not is_ours and member.results():
             raise InputError(
-                f"{member.path} holds results, but {directory.case} is not the case of an ensemble. "
-                "Put that file back, move them, or choose another output.directory"
+                f"{member.path} holds results, but {directory.case} is not the case of an ensemble",
+                advice="Put that file back, move them, or choose another output.directory",
             )
     if resume and directory.results():
         raise InputError(
-            f"{directory.path} holds a single run, which cannot be resumed as an ensemble. "
-            "Choose another output.directory, or replace it with `run --overwrite`"
+            f"{directory.path} holds a single run, which cannot be resumed as an ensemble",
+            advice="Choose another output.directory, or replace it with `run --overwrite`",
         )
     require_replaceable(directory, case, overwrite or resume)
 
@@ -84,9 +85,13 @@ def _changed(stored: Case, overrides: Overrides, ranks: int) -> Case:
     tables["output"]["directory"] = home
     case = casefile.changed(tables, overrides)
     if Path(case.output.directory).resolve() != Path(home):
-        raise InputError(f"an ensemble is restarted where it is. To keep {home} as it is, copy it and restart the copy")
+        raise InputError(
+            "an ensemble is restarted where it is", advice=f"To keep {home} as it is, copy it and restart the copy"
+        )
     if not case.ensemble.members:
-        raise InputError(f"an ensemble needs ensemble.members. To go on with one member, restart {home}/members/NUMBER")
+        raise InputError(
+            "an ensemble needs ensemble.members", advice=f"To go on with one member, restart {home}/members/NUMBER"
+        )
     return case
 
 
@@ -94,8 +99,8 @@ def _require_same_ensemble(stored: Case, case: Case) -> None:
     require_same_physics(stored, case, with_grid=False)
     if case.grid != stored.grid:
         raise InputError(
-            "the members of an ensemble must share one grid, so grid.shape and grid.dealias cannot change. "
-            "Start a new ensemble in another output.directory"
+            "the members of an ensemble must share one grid, so grid.shape and grid.dealias cannot change",
+            advice="Start a new ensemble in another output.directory",
         )
 
 
@@ -103,13 +108,13 @@ def _require_none_dropped(directory: RunDirectory, case: Case) -> None:
     begun = [number for number in directory.member_numbers() if directory.member(number).results()]
     if beyond := [number for number in begun if number >= _size(case)]:
         raise InputError(
-            f"ensemble.members = {_size(case)} would drop the results of {listed(beyond)} from the averages. "
-            f"Set at least {beyond[-1] + 1}, or first move them out of {directory.path / 'members'}"
+            f"ensemble.members = {_size(case)} would drop the results of {listed(beyond)} from the averages",
+            advice=f"Set at least {beyond[-1] + 1}, or first move them out of {directory.path / 'members'}",
         )
     if not begun and directory.diagnostics.exists():
         raise InputError(
-            f"{directory.path} holds averages, but no members to resume. They may have been purged or moved. "
-            "Put them back, choose another output.directory, or replace the results with `run --overwrite`"
+            f"{directory.path} holds averages, but no members to resume. They may have been purged or moved",
+            advice="Put them back, choose another output.directory, or replace the results with `run --overwrite`",
         )
 
 
@@ -121,8 +126,7 @@ def _require_same_files(checkpoint: Checkpoint | None, case: Case) -> None:
     try:
         require_same_files(checkpoint, case, MPI.COMM_SELF)
     except InputError as error:
-        cause = str(error).rpartition(". ")[0]
-        raise InputError(f"{cause}. The members that have yet to start need the file as it was") from None
+        raise error.advising(KEEP_THE_FILE) from None
     require_same_data(checkpoint.progress.fingerprints, fingerprints_of(recipes_of(case, MPI.COMM_SELF), case))
 
 
@@ -144,13 +148,19 @@ def _carry_on(session: Session, stored: Case, case: Case) -> Outcome:
     job = EnsembleJob(session, case, statuses)
     if stepped_otherwise := sorted(number for part in surveys for number in part.stepped_otherwise):
         job.tally.warn(
-            "the averages mix runs with different steps: time.scheme, step, adaptive, precision or stop_at_max_abs "
-            f"has been different so far in {listed(stepped_otherwise)}"
+            Notice(
+                "mixed steps",
+                "the averages mix runs with different steps: time.scheme, step, adaptive, precision or stop_at_max_abs "
+                f"has been different so far in {listed(stepped_otherwise)}",
+            )
         )
     if (stored.output.norms, stored.output.extras) != (case.output.norms, case.output.extras):
         job.tally.warn(
-            "output.norms or output.extras has changed, but rows that are written already keep their columns. "
-            "A column is averaged only where every member has it"
+            Notice(
+                "changed columns",
+                "output.norms or output.extras has changed, but rows that are written already keep their columns. "
+                "A column is averaged only where every member has it",
+            )
         )
     return job.run(f"Resuming: {counts_text(statuses)}.", afresh=False)
 
@@ -163,8 +173,8 @@ def _require_rows(directory: RunDirectory, checkpoint: Checkpoint) -> None:
             is_whole = path.exists() and series.last_time(path) >= needed
         if not is_whole:
             raise InputError(
-                f"{path} lacks rows up to its checkpoint's t = {checkpoint.clock.time:g}. "
-                f"Put the file back, or remove {directory.path} to run that member again"
+                f"{path} lacks rows up to its checkpoint's t = {checkpoint.clock.time:g}",
+                advice=f"Put the file back, or remove {directory.path} to run that member again",
             )
 
 
@@ -196,7 +206,7 @@ class _Survey:
         try:
             _require_same_ensemble(checkpoint.case, case)
         except InputError as error:
-            raise InputError(f"{checkpoint.path} is not of member {number} of this ensemble: {error}") from None
+            raise error.prefixed(f"{checkpoint.path} is not of member {number} of this ensemble: ") from None
         if self._end_is_new and checkpoint.clock.time > case.time.end:
             raise InputError(f"time.end = {case.time.end:g} is before member {number}'s t = {checkpoint.clock.time:g}")
         if any(getattr(checkpoint.case.time, key) != getattr(case.time, key) for key in STEPPING):

@@ -1,11 +1,11 @@
 """What rank 0 knows of the members, and says of them: once for the whole ensemble."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from ..foundations.errors import LriError, NumericalError
+from ..foundations.notices import Notice
 from ..runs.report import Report
 from ..storage.members import MemberStatus, Stage
 
@@ -18,11 +18,6 @@ def listed(numbers: Sequence[int]) -> str:
     return f"member{'' if len(numbers) == 1 else 's'} {', '.join(map(str, numbers[:MOST_LISTED]))}{more}"
 
 
-def gist(text: str) -> str:
-    """What two warnings have in common if they differ only in their numbers and their advice."""
-    return re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?", "", re.split(r"\. ", text)[0])
-
-
 class Tally:
     """Each member's status, the warnings of each kind, and how much of this job's work is done."""
 
@@ -32,7 +27,7 @@ class Tally:
         self._alarmed: Counter[str] = Counter()  # by kind, the members that have no steps left
         # By kind, the worst alarm: minus its size, its member and its text.
         self._examples: dict[str, tuple[float, int, str]] = {}
-        self.told: dict[str, str] = {}  # the warnings of this job, by their gist
+        self.told: dict[str, str] = {}  # the warnings of this job, by kind
         for status in statuses:
             self.statuses.append(self._counted(status))
         self._work = sum(self._left(one) for one in self.statuses)
@@ -56,10 +51,10 @@ class Tally:
             example = -alarm.size, status.number, alarm.text
             self._examples[kind] = min(self._examples.get(kind, example), example)
 
-    def warn(self, text: str, member: int | None = None) -> None:
-        if (key := gist(text)) not in self.told:
-            self.told[key] = text if member is None else f"member {member}: {text}"
-            self._report.print_warning(self.told[key])
+    def warn(self, notice: Notice, member: int | None = None) -> None:
+        if notice.kind not in self.told:
+            self.told[notice.kind] = notice.text if member is None else f"member {member}: {notice.text}"
+            self._report.print_warning(self.told[notice.kind])
 
     def reached(self, number: int, time: float) -> None:
         self._running[number] = (time - self.statuses[number].time) / (self._end or 1)
@@ -72,7 +67,8 @@ class Tally:
         self._ended += not status.has_steps_left
         self.statuses[status.number] = self._counted(status)
         if status.error is not None:
-            self.warn(f"failed, and is left out of the averages: {status.error}", status.number)
+            text = f"failed, and is left out of the averages: {status.error}"
+            self.warn(Notice(type(status.error).__name__, text), status.number)
         self._show_progress()
 
     def _show_progress(self) -> None:
@@ -86,13 +82,12 @@ class Tally:
         return [one.number for one in self.statuses if one.stage is stage]
 
     def closing_warnings(self) -> dict[str, str]:
-        """A line for each kind of alarm, those of earlier jobs included, by its gist. Call it once, when the job's
-        work is over."""
+        """A line for each kind of alarm, those of earlier jobs included. Call it once, when the work is over."""
         for status in self.statuses:
             self._count_alarms(status)
         members = len(self.statuses)
         return {
-            gist(text): f"in {self._alarmed[kind]} of {members} members, at worst in member {number}: {text}"
+            kind: f"in {self._alarmed[kind]} of {members} members, at worst in member {number}: {text}"
             for kind, (_, number, text) in sorted(self._examples.items())
         }
 
@@ -103,7 +98,7 @@ class Tally:
         number = min(numbers, key=lambda n: isinstance(self.statuses[n].error, NumericalError))
         error = self.statuses[number].error
         assert error is not None
-        return type(error)(
+        return error.prefixed(
             f"{len(numbers)} of {len(self.statuses)} members failed, and the averages leave out {listed(numbers)}. "
-            f"{roster} has each cause. In member {number}, {error}"
+            f"{roster} has each cause. In member {number}, "
         )

@@ -15,6 +15,7 @@ from ..case.keys import Case
 from ..evolution.guard_memory import Alarm
 from ..foundations.collective import on_root
 from ..foundations.errors import LriError, NumericalError
+from ..foundations.notices import Notice
 from ..guards.watch import Watch
 from ..library.solver import Solver
 from ..runs.initial_field import recipes_of
@@ -74,8 +75,8 @@ class MemberReport(Report):
         """A search for a ground state says much, and may take long. It must not keep the other groups waiting."""
         self._listen()
 
-    def warn(self, text: str) -> None:
-        self.tell(Warned(text, self.member))
+    def warn(self, notice: Notice) -> None:
+        self.tell(Warned(notice, self.member))
 
     def progress(self, step: int, time: float) -> None:
         if (now := monotonic()) - self._listened_at < LISTEN_EVERY:
@@ -171,8 +172,8 @@ class Worker:
         stopping.restart_timing()
         prepared = self._prepared.pop(number, None)
         set_up, checkpoint = prepared or self._set_up(case, directory, self._say)
-        for text in set_up.warnings:
-            self.report.tell(Warned(text, None))
+        for notice in set_up.warnings:
+            self.report.tell(Warned(notice, None))
         self._watch = watch = Watch(set_up.evolution, case.time.end, self.report.warn)
         recorder = Recorder(watch, case, directory, self._writer, self.report, self._shared.extras)
         if checkpoint is None:

@@ -8,6 +8,7 @@ from ..engines.base import Formulas
 from ..engines.precision import PRECISIONS
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
+from ..foundations.notices import Notice
 from ..schemes import SCHEMES, Scheme
 from ..schemes.step import Step
 from ..symbolic.graph import MODES, Node, walk
@@ -64,7 +65,7 @@ def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Field) -> Recording:
     try:
         recording = _merged(scheme, s, symbolic, u_hat) if scheme.merged else _plain(scheme, s, u_hat)
     except InputError as error:
-        raise InputError(f"the scheme {scheme.name} {error}") from None
+        raise error.prefixed(f"the scheme {scheme.name} ") from None
     if s._asked == {"potential"} and LOSSY in equation.demands:
         raise InputError(f"the scheme {scheme.name} cannot take a nonlinear loss: its formula never uses s.total_loss")
     require_complete(recording, equation)
@@ -105,15 +106,16 @@ def schemes_for(equation: Equation) -> list[Scheme]:
     return [SCHEMES[name] for name in _ADVISED if not _refused(SCHEMES[name], equation)]
 
 
-def order_warning(scheme: Scheme, equation: Equation, grid: Grid) -> str | None:
+def order_warning(scheme: Scheme, equation: Equation, grid: Grid) -> Notice | None:
     """If the scheme loses its order on this grid."""
     order, kept = scheme.order, scheme.on(grid).order
     if order is None or kept == order:
         return None
     able = next(other.name for other in schemes_for(equation) if other.on(grid).order == order)
-    return (
+    return Notice(
+        "lost order",
         f"with grid.dealias below 1, {scheme.name} falls from order {order:g} to order {kept:g} with mass near "
-        f'the cut. For order {order:g}, use time.scheme = "{able}"'
+        f'the cut. For order {order:g}, use time.scheme = "{able}"',
     )
 
 

@@ -71,8 +71,9 @@ def _require_on_node(demand: _Demand) -> None:
     if ranks * (demand.total - demand.held) <= room.bytes:
         advice = f"{bytes_text(ranks * tables)} of the need is page tables for the shared work arrays. {_SWITCH}"
     raise InputError(
-        f"{demand.grid} needs {bytes_text(ranks * each)} of memory on this node "
-        f"({ranks} rank(s) of {bytes_text(each)}), but {_available(room, ranks * demand.held)}. {advice}"
+        f"{demand.grid} needs {bytes_text(ranks * each)} of memory on this node ({ranks} rank(s) of "
+        f"{bytes_text(each)}), but {_available(room, ranks * demand.held)}",
+        advice=advice,
     )
 
 
@@ -81,8 +82,8 @@ def _require_in_process(demand: _Demand) -> None:
     for room, needed in (addresses, demand.total), (data, demand.total - demand.own_shared):
         if needed - demand.held > room.bytes:
             raise InputError(
-                f"{demand.grid} needs {bytes_text(needed)} of memory on each rank, but "
-                f"{_available(room, demand.held)}. Raise that limit, or use more ranks or a smaller grid.shape"
+                f"{demand.grid} needs {bytes_text(needed)} of memory on each rank, but {_available(room, demand.held)}",
+                advice="Raise that limit, or use more ranks or a smaller grid.shape",
             )
     if len(demand.group) * demand.shared.part_bytes > addresses.bytes:
         return  # an engine that cannot map even one array sends messages of its own accord
@@ -90,7 +91,8 @@ def _require_in_process(demand: _Demand) -> None:
     if demand.total + others - demand.held > addresses.bytes:
         raise InputError(
             f"{demand.grid} needs {bytes_text(demand.total + others)} of address space on each rank, which maps the "
-            f"work arrays of all {len(demand.group)} on its node, but {_available(addresses, demand.held)}. {_SWITCH}"
+            f"work arrays of all {len(demand.group)} on its node, but {_available(addresses, demand.held)}",
+            advice=_SWITCH,
         )
 
 
@@ -122,7 +124,8 @@ def _require_under_slurm(demand: _Demand, watch: slurm.OverMemoryKill) -> None:
         advice = f"It counts shared work arrays for each rank. {_SWITCH}; the sum is then {bytes_text(unshared)}"
     raise InputError(
         f"on {demand.grid}, the memory of this node's {demand.ranks_on_node} rank(s) would add up to as much as "
-        f"{bytes_text(summed)}, and SLURM's OverMemoryKill ends the job above {bytes_text(limit)}. {advice}"
+        f"{bytes_text(summed)}, and SLURM's OverMemoryKill ends the job above {bytes_text(limit)}",
+        advice=advice,
     )
 
 

@@ -8,6 +8,7 @@ from math import factorial, floor, inf, log, log10, pi
 from ..engines.precision import SMALLEST_IN_SINGLE
 from ..evolution.guard_memory import Alarm, Guards
 from ..evolution.problem import Problem
+from ..foundations.notices import Notice
 from ..terms.kernel import Kernel
 from ..terms.matrices import MutualInteraction
 from ..terms.nonlinearity import LocalInteraction
@@ -133,13 +134,14 @@ class Adviser:
         return f"Likeliest cause: {causes[0]}. Otherwise, {'; or '.join(causes[1:])}"
 
 
-def poor_scheme_warning(problem: Problem) -> str | None:
+def poor_scheme_warning(problem: Problem) -> Notice | None:
     """If the equation lacks what the filters gain from: a local nonlinearity beside a strong dispersion."""
     if not problem.scheme.filters or not problem.guards.step or not (cause := _why_filters_lose(problem)):
         return None
-    return (
+    return Notice(
+        "poor scheme",
         f"{problem.scheme.name} is a poor scheme for this equation: {cause}, Strang splitting is more accurate for the "
-        'same cost, even on rough data. Use time.scheme = "strang"'
+        'same cost, even on rough data. Use time.scheme = "strang"',
     )
 
 

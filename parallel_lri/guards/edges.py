@@ -1,6 +1,7 @@
 """Noticing a formula that was written for another box than the one it is sampled on."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,13 +9,27 @@ from ..engines.base import Formulas
 from ..evolution.solution import Solution
 from ..foundations.boxes import pieces, relative
 from ..foundations.grid import AXES, Grid
+from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField
 from ..symbolic.graph import POINTS
 from ..terms.equation import Equation
 from .sampling import Function, real_axes, sample_lines
 
 JUMP = 1e-3  # of the largest size
-_OPENING = "a formula jumps at the edge of the periodic box: "
+
+
+@dataclass(frozen=True)
+class JumpNotice(Notice):
+    """One warning for all the formulas that jump, since they are likely to have one cause."""
+
+    jumps: tuple[str, ...]
+
+    @classmethod
+    def of(cls, jumps: Iterable[str], grid: Grid) -> "JumpNotice":
+        found, advice = tuple(dict.fromkeys(jumps)), "Check grid.origin and grid.length"
+        if not any(grid.origin):
+            advice = 'If it was written for a box around 0, set grid.origin = "centre"'
+        return cls("jump", f"a formula jumps at the edge of the periodic box: {'; '.join(found)}. {advice}", found)
 
 
 def jump(name: str, function: Function, grid: Grid) -> str | None:
@@ -65,29 +80,18 @@ def input_warnings(
     field: LazyField | None = None,
     factor: LazyField | None = None,
     solution: Solution | None = None,
-) -> list[str]:
+) -> list[Notice]:
     """The fields' own warnings, and one for all the formulas that jump."""
     terms = equation.field_terms if equation else []
     periodic = [lazy for term in equation or () for lazy in term.periodic_fields]
     lazy_fields = [field, *(term.lazy for term in terms), *periodic]
-    found = list(dict.fromkeys(text for lazy in lazy_fields if lazy for text in lazy.warnings))
+    found = list(dict.fromkeys(notice for lazy in lazy_fields if lazy for notice in lazy.warnings))
     jumps = [jump(lazy.name, lazy.anywhere, grid) for lazy in periodic if lazy.is_text and lazy.anywhere]
     jumps.append(_jump_of_field(grid, field, factor, solution))
-    return [*found, _jump_warning(filter(None, jumps), grid)] if any(jumps) else found
+    return [*found, JumpNotice.of(filter(None, jumps), grid)] if any(jumps) else found
 
 
-def _advice(grid: Grid) -> str:
-    if any(grid.origin):
-        return ". Check grid.origin and grid.length"
-    return '. If it was written for a box around 0, set grid.origin = "centre"'
-
-
-def _jump_warning(jumps: Iterable[str], grid: Grid) -> str:
-    return _OPENING + "; ".join(dict.fromkeys(jumps)) + _advice(grid)
-
-
-def with_jumps_joined(warnings: Sequence[str], grid: Grid) -> list[str]:
-    """The jumps of an equation and of its fields have one cause, and so share one warning."""
-    jumps = [text.removeprefix(_OPENING).removesuffix(_advice(grid)) for text in warnings if text.startswith(_OPENING)]
-    others = [text for text in warnings if not text.startswith(_OPENING)]
-    return [*others, _jump_warning(jumps, grid)] if jumps else others
+def with_jumps_joined(notices: Sequence[Notice], grid: Grid) -> list[Notice]:
+    jumps = [jump for notice in notices if isinstance(notice, JumpNotice) for jump in notice.jumps]
+    others = [notice for notice in notices if not isinstance(notice, JumpNotice)]
+    return [*others, JumpNotice.of(jumps, grid)] if jumps else others

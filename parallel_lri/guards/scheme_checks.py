@@ -2,14 +2,18 @@
 
 from ..evolution.evolution import Evolution
 from ..evolution.recording import order_warning
+from ..foundations.notices import Notice
 from .advice import poor_scheme_warning
 
 
-def scheme_warnings(evolution: Evolution) -> list[str]:
+def scheme_warnings(evolution: Evolution) -> list[Notice]:
     scheme, equation = evolution.problem.scheme, evolution.equation
     ignored = [
-        f"the scheme {scheme.name} never uses {term.used_through}, so {term.phrase} has no effect on its steps. "
-        f"If that is meant, set {term.name} = 0"
+        Notice(
+            f"ignored {term.name}",
+            f"the scheme {scheme.name} never uses {term.used_through}, so {term.phrase} has no effect on its steps. "
+            f"If that is meant, set {term.name} = 0",
+        )
         for term in evolution.stepper.recording.ignored(equation)
     ]
     about_scheme = order_warning(scheme, equation, evolution.grid), poor_scheme_warning(evolution.problem)

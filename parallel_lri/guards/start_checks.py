@@ -10,6 +10,7 @@ from ..evolution.problem import Problem
 from ..evolution.solution import Solution
 from ..foundations.collective import on_root
 from ..foundations.grid import Grid
+from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField
 from ..terms.equation import Equation
 from . import confinement, resolution
@@ -19,29 +20,34 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
-def formula_warnings(grid: Grid, field: LazyField | None, factor: LazyField | None) -> list[str]:
+def _notices(subject: str, **texts: str | None) -> list[Notice]:
+    return [Notice(f"{kind} for {subject}", text) for kind, text in texts.items() if text]
+
+
+def formula_warnings(grid: Grid, field: LazyField | None, factor: LazyField | None) -> list[Notice]:
     """Those that the formulas give by themselves, with no field on the grid."""
     if field is None or (function := product(field, factor)) is None:
         return []
     name = f"{field.name} with its factor" if factor else field.name
-    found = [resolution.formula_warning(name, function, grid)]
-    if not (field.is_text and jump(name, function, grid)):  # which has its own warning about the box
-        found.append(confinement.formula_warning(name, function, grid))
-    return list(filter(None, found))
+    jumps = field.is_text and jump(name, function, grid)  # which has its own warning about the box
+    about_box = None if jumps else confinement.formula_warning(name, function, grid)
+    return _notices(name, grid=resolution.formula_warning(name, function, grid), box=about_box)
 
 
-def potential_warnings(problem: Problem, comm: Intracomm | None) -> list[str]:
+def potential_warnings(problem: Problem, comm: Intracomm | None) -> list[Notice]:
     lazy_fields = [lazy for term in problem.equation for lazy in term.periodic_fields if not lazy.averaged]
     if not problem.guards.resolution or not lazy_fields:
         return []
 
-    def check() -> list[str | None]:
-        return [resolution.potential_warning(x.name, x.anywhere, problem.grid) for x in lazy_fields if x.anywhere]
+    def check() -> dict[str, str | None]:
+        return {
+            x.name: resolution.potential_warning(x.name, x.anywhere, problem.grid) for x in lazy_fields if x.anywhere
+        }
 
-    return list(filter(None, on_root(comm, check)))
+    return [notice for name, text in on_root(comm, check).items() for notice in _notices(name, grid=text)]
 
 
-def field_warnings(solution: Solution, field: LazyField | None, factor: LazyField | None) -> list[str]:
+def field_warnings(solution: Solution, field: LazyField | None, factor: LazyField | None) -> list[Notice]:
     """For one component that has just been set to that field, or to a ground state, and multiplied by the factor."""
     grid, comm = solution.grid, solution.comm
     if field and field.anywhere:
@@ -50,10 +56,10 @@ def field_warnings(solution: Solution, field: LazyField | None, factor: LazyFiel
         return []
     modulus = resolution.modulus_of(solution)
     warning = on_root(comm, lambda: resolution.factor_warning(factor.name, function, modulus, grid))
-    return [warning] if warning else []
+    return _notices(factor.name, grid=warning)
 
 
-def ground_state_warnings(evolution: Evolution) -> list[str]:
+def ground_state_warnings(evolution: Evolution) -> list[Notice]:
     """For an evolution that holds a ground state, before any factor."""
     if not evolution.problem.guards.resolution:
         return []
@@ -61,7 +67,8 @@ def ground_state_warnings(evolution: Evolution) -> list[str]:
     repulsion = 0.0 if equation.attracts else now.rates.mean * evolution.grid.volume  # −λ times the mass, if cubic
     singles = zip(evolution.solution.singles, equation.singles, strict=True)
     found = [_box_warning(solution, alone, repulsion) for solution, alone in singles if solution.norm()]
-    return list(filter(None, [resolution.ground_state_warning(now.tail, evolution.grid), *found]))
+    about_grid = _notices("the ground state", grid=resolution.ground_state_warning(now.tail, evolution.grid))
+    return about_grid + [notice for text in found for notice in _notices("the ground state", box=text)]
 
 
 def _box_warning(solution: Solution, equation: Equation, repulsion: float) -> str | None:

@@ -1,6 +1,5 @@
 """The guards: when they look at an evolution, and what they look for."""
 
-from collections.abc import Callable
 from math import inf, isfinite
 
 from ..evolution.evolution import Evolution
@@ -8,6 +7,7 @@ from ..evolution.guard_memory import Alarm, Baseline, Guards
 from ..evolution.measures import Measures
 from ..evolution.problem import GuardSwitches
 from ..foundations.errors import InputError, NumericalError
+from ..foundations.notices import Notice, Warn
 from .advice import Adviser
 from .suitability import LONGEST_PHASE, Suitability
 
@@ -23,8 +23,6 @@ LOOK_EVERY = 100  # steps
 _EARLY_LOOK_EVERY = 10  # steps, in the first hundred: a run of few, long steps is the likeliest to be wrong
 _PARTING_LOOK_EVERY = 10  # steps at most, for a program that advances a few steps at a time
 
-Warn = Callable[[str], None]
-
 
 class Watch:
     """Watches an evolution on its way to the time `end`. `warn` gets each warning, on every rank.
@@ -32,7 +30,7 @@ class Watch:
     It holds no state of its own: what it remembers is in the evolution's `Guards`.
     """
 
-    def __init__(self, evolution: Evolution, end: float, warn: Warn = lambda text: None) -> None:
+    def __init__(self, evolution: Evolution, end: float, warn: Warn = lambda notice: None) -> None:
         self.evolution, self.end, self._warn = evolution, end, warn
 
     @property
@@ -51,11 +49,11 @@ class Watch:
     def _tell(self, kind: str, alarm: Alarm | None) -> None:
         if alarm is not None and self._guards.is_news(kind, alarm.size):
             self._guards.alarms[kind] = alarm
-            self._warn(alarm.text)
+            self._warn(Notice(kind, alarm.text))
 
     def failure(self, what: str, guard: str | None = None) -> NumericalError:
         clock, causes = self.evolution.clock, self._adviser().causes(self._guards, guard)
-        return NumericalError(f"{what} t = {clock.time:.6g} (step {clock.step}). {causes}")
+        return NumericalError(f"{what} t = {clock.time:.6g} (step {clock.step})", advice=causes)
 
     def require_finite(self, now: Measures) -> None:
         if now.finite:

@@ -70,7 +70,8 @@ def _function_field(name: str, function: Callable[..., ArrayLike], grid: Grid, f
         except ValueError:
             raise InputError(
                 f"{name} comes from a function that does not give one number for each point. It is called on small "
-                "pieces of the grid. For several components, give a list of functions"
+                "pieces of the grid",
+                advice="For several components, give a list of functions",
             ) from None
 
     def read(box: Box) -> Pieces:

@@ -29,7 +29,7 @@ def parsed(name: str, text: str, grid: Grid, variables: Sequence[str]) -> tuple[
         formula = Formula(text, [*variables, *sides])
         function(*[np.zeros(1)] * len(variables))  # a misuse of complex numbers shows at any point
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise error.prefixed(f"{name}: ") from None
     return function, formula.used
 
 

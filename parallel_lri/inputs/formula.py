@@ -84,7 +84,7 @@ _TYPOGRAPHY = str.maketrans({"^": "**", "π": "pi", "−": "-", "×": "*", "·":
 _VARIABLES = [*AXES, "t", "k", *(prefix + axis for prefix in "kl" for axis in AXES), "centre", "center"]
 RESERVED = {*_CONSTANTS, *_FUNCTIONS, *_ALIASES, *_VARIABLES}
 
-Term = Callable[[Mapping[str, Any]], Any]
+Subexpression = Callable[[Mapping[str, Any]], Any]
 
 
 def shown(value: object, most: int = 60) -> str:
@@ -153,7 +153,7 @@ class Formula:
     def _refusal(self, why: str) -> InputError:
         return InputError(f"the formula {shown(self._text)} {why}")
 
-    def _translate(self, node: ast.expr, depth: int) -> Term:
+    def _translate(self, node: ast.expr, depth: int) -> Subexpression:
         match node:
             case ast.Constant(value=value) if type(value) in (int, float, complex):
                 number = value if isinstance(value, complex) else float(str(value))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..foundations.boxes import Box, pieces, relative, shape_of
+from ..foundations.notices import Notice
 from ..symbolic.stacks import Stack
 
 Pieces = Iterable[tuple[Box, ArrayLike]]
@@ -29,7 +30,7 @@ class LazyField:
     averaged: bool = False  # whether its values are means over the cells, and not that formula's at the points
     is_text: bool = False  # whether that formula is the user's text, and not a function of theirs
     description: str = ""  # which part of a file it is, in words
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     fingerprint: Callable[[], str] | None = None  # of a file's values; every rank must call it
 
 

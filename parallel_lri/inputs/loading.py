@@ -57,8 +57,8 @@ def require_representable(engine: Engine, lazy: LazyField) -> None:
         mine = max((float(np.nan_to_num(np.abs(values), posinf=0).max()) for _, values in pieces), default=0.0)
     if (size := max(engine.comm.allgather(mine))) and not SMALLEST_IN_SINGLE <= size <= 1 / SMALLEST_IN_SINGLE:
         raise InputError(
-            f"single precision cannot work with {lazy.name}, whose size is {size:.1e}. "
-            "Use other units, or double precision"
+            f"single precision cannot work with {lazy.name}, whose size is {size:.1e}",
+            advice="Use other units, or double precision",
         )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..foundations.boxes import Box, ceil_div
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
+from ..foundations.notices import Notice
 from ..symbolic import graph
 from ..symbolic.evaluation import Numbers, evaluate, on_box
 from ..symbolic.graph import Node
@@ -84,10 +85,11 @@ def misplaced_time(name: str, function: Any, grid: Grid) -> str | None:
     return None
 
 
-def still_warnings(name: str, function: Any, grid: Grid) -> tuple[str, ...]:
+def still_warnings(name: str, function: Any, grid: Grid) -> tuple[Notice, ...]:
     """If the argument after the coordinates has a default, but is named like a time."""
     if any(one.name in ("t", "time") for one in _positional(function)[grid.ndim : grid.ndim + 1]):
-        return (f"{name} does not move, since its argument for the time has a default. If it should, remove that",)
+        text = f"{name} does not move, since its argument for the time has a default. If it should, remove that"
+        return (Notice(f"time of {name}", text),)
     return ()
 
 

@@ -23,7 +23,7 @@ def parse(key: str, parser: Callable[[Any], T], value: Any) -> T:
     try:
         return parser(value)
     except InputError as error:
-        raise InputError(f"{key}: {error}") from None
+        raise error.prefixed(f"{key}: ") from None
 
 
 def _expected(what: str, value: Any) -> InputError:

@@ -31,11 +31,12 @@ from ..foundations.communicators import private
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid, shape_text
 from ..foundations.interrupts import HeldSignals
+from ..foundations.notices import Notice, Warn
 from ..guards.advancing import steps
 from ..guards.edges import input_warnings
 from ..guards.scheme_checks import scheme_warnings
 from ..guards.start_checks import potential_warnings
-from ..guards.watch import Warn, Watch
+from ..guards.watch import Watch
 from ..inputs import values
 from ..inputs.arguments import Arguments, Data
 from ..inputs.formula import shown, suggestion
@@ -162,7 +163,7 @@ class Solver:
     def _attach(self, evolution: Evolution, parameters: Mapping[str, float], given: GivenTerms) -> None:
         self._evolution, self._extras, self._parameters = evolution, Extras(evolution), parameters
         self._given = given
-        self._warn: Warn = partial(warn, evolution.comm)
+        self._warn: Warn = lambda notice: warn(evolution.comm, notice.text)
         self._in_run = False
 
     @classmethod
@@ -178,9 +179,9 @@ class Solver:
         solver._warn, solver._in_run = warn, True
         return solver
 
-    def _warn_of(self, texts: Iterable[str]) -> None:
-        for text in texts:
-            self._warn(text)
+    def _warn_of(self, notices: Iterable[Notice]) -> None:
+        for notice in notices:
+            self._warn(notice)
 
     @property
     def _arguments(self) -> Arguments:
@@ -213,15 +214,15 @@ class Solver:
     def _require_changeable(self, name: str) -> None:
         if self._in_run:
             raise InputError(
-                f"{name} cannot change within a run, whose checkpoints would then hold the wrong case. "
-                "Use a Solver, or end the run there and continue from its checkpoint"
+                f"{name} cannot change within a run, whose checkpoints would then hold the wrong case",
+                advice="Use a Solver, or end the run there and continue from its checkpoint",
             )
 
-    def _change(self, **changes: Any) -> list[str]:
+    def _change(self, **changes: Any) -> list[Notice]:
         """Change the problem, and return the warnings that are new."""
         before = scheme_warnings(self._evolution)
         self._evolution.change(**changes)
-        return [text for text in scheme_warnings(self._evolution) if text not in before]
+        return [notice for notice in scheme_warnings(self._evolution) if notice not in before]
 
     @property
     def step(self) -> float:
@@ -495,7 +496,7 @@ class Solver:
         draw_sections(axes, sections)
         columns = {name: f"mass_{name}" for name in self.components} or {f"t = {self.time:.4g}": "mass"}
         curves = {label: self.spectrum(column) for label, column in columns.items()}
-        draw_spectra(axes[-1], curves, self.grid, "spectrum", "mass")
+        draw_spectra(axes[-1], curves, self.grid, "spectrum", "mass", is_history=not self.components)
         return figure
 
     def to_xarray(self) -> Dataset:

@@ -112,7 +112,8 @@ class StoredArray:
 def require_small(path: Path, what: str) -> None:
     if (size := path.stat().st_size) > MOST_WHOLE:
         raise InputError(
-            f"has {bytes_text(size)}, but {what} is read whole, up to {bytes_text(MOST_WHOLE)}. Save it as .npy or HDF5"
+            f"has {bytes_text(size)}, but {what} is read whole, up to {bytes_text(MOST_WHOLE)}",
+            advice="Save it as .npy or HDF5",
         )
 
 

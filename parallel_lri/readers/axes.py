@@ -130,10 +130,10 @@ def _no_way(stored: StoredAxes, data: DataFile, grid: Grid) -> InputError:
     order, count = _long_axes(grid), len(stored.long)
     if "t" in stored.stated and count == len(order):
         advice = "Leave `frame` out" if count == 1 else _other_order(stored, order, OTHER_AXES, grid)
-        return InputError(f"holds an array of shape {stored.shape}, one of whose axes is time. {advice}")
+        return InputError(f"holds an array of shape {stored.shape}, one of whose axes is time", advice=advice)
     flat = count == 1 and len(order) > 1 and prod(stored.shape) == grid.size
     advice = "Save it with the grid's axes" if flat else "`info FILE` shows how to read it"
-    return InputError(f"{shapes_differ(stored.shape, grid)}. {advice}")
+    return InputError(f"{shapes_differ(stored.shape, grid)}", advice=advice)
 
 
 def way_of(stored: StoredAxes, data: DataFile, grid: Grid) -> tuple[str, list[str]]:
@@ -149,7 +149,8 @@ def way_of(stored: StoredAxes, data: DataFile, grid: Grid) -> tuple[str, list[st
     if len(ways) > 1:
         raise InputError(
             f"holds an array of shape {stored.shape}, whose frames could lie along several axes of a grid of shape "
-            f"{grid.shape}. Set {_options(ways)}, and frame; or see what `info FILE` prints"
+            f"{grid.shape}",
+            advice=f"Set {_options(ways)}, and frame; or see what `info FILE` prints",
         )
     if not data.axes and sorted(stored.stated) == ["t", "z"] and "t" in ways[0]:
         other = _other_order(stored, ways[0], misfit + 1, grid)  # a cigar along z, or a pulse along a fibre

@@ -30,7 +30,7 @@ def explained(name: str) -> Iterator[None]:
     except (StorageError, MemoryError):
         raise
     except LriError as error:
-        raise InputError(f"{name} {error}".replace(f"{path} {path}", path)) from None
+        raise InputError(f"{name} {error.fault}".replace(f"{path} {path}", path), advice=error.advice) from None
     except Exception as error:  # a damaged file can make its reader raise nearly anything
         if isinstance(error, OSError) and error.errno:
             raise read_failure(f"{key}: cannot read {path}", error.errno) from None
@@ -168,7 +168,7 @@ def catalogue(path: Path) -> Catalogue:
         return Catalogue(npy_arrays(path))
     if head.startswith(b"PK"):
         if not (arrays := npz_arrays(path)):
-            raise InputError("is a zip archive with no NumPy array in it. Save a spreadsheet as CSV")
+            raise InputError("is a zip archive with no NumPy array in it", advice="Save a spreadsheet as CSV")
         return Catalogue(arrays)
     if head[124:] in (b"\x00\x01IM", b"\x01\x00MI"):
         return Catalogue(mat_arrays(path))

@@ -144,7 +144,7 @@ def _nameless_columns(found: Catalogue, is_potential: bool) -> tuple[Recipe, lis
     if len(found.columns) == 2 and not any((found.arrays[name].values().real % 1).any() for name in names):
         opening += ". If commas mark its decimals, write points instead"
     if is_potential:
-        raise InputError(f"{opening}. Give the number of the potential's column in `dataset`")
+        raise InputError(f"{opening}", advice="Give the number of the potential's column in `dataset`")
     rename = "name the columns in a first row, with words such as x, re, im, amplitude, density and phase"
     if parts and len(names) == 2 and has_coordinates:
         taken = f"its columns {' and '.join(names)} have no names, and are taken as the real and the imaginary part"
@@ -205,7 +205,7 @@ def _several(found: Catalogue, options: list[Recipe], is_potential: bool) -> Inp
         advice += "whichever it is. If one is u itself, choose it with `dataset`"
     elif len(real) > 1 and not is_potential:
         advice += ", or join a real and an imaginary part with dataset = [RE, IM]"
-    return InputError(f"has several arrays that fit: {listed}. {advice}")
+    return InputError(f"has several arrays that fit: {listed}", advice=advice)
 
 
 def _doubts_about_a_name(found: Catalogue, recipe: Recipe) -> list[str]:
@@ -224,7 +224,7 @@ def _doubts_about_a_name(found: Catalogue, recipe: Recipe) -> list[str]:
         return []
     advice = f"If it is |u|^2, rename it to density. {itself}"
     if found.is_table:
-        raise InputError(f"has the column {shown(name)}, which may be u or |u|^2. {advice}")
+        raise InputError(f"has the column {shown(name)}, which may be u or |u|^2", advice=advice)
     return [f"{shown(name)} is taken as u. {advice}"]
 
 

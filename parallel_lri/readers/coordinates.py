@@ -54,7 +54,7 @@ def step_warnings(coordinates: Sequence[Coordinate | None]) -> list[str]:
     for coordinate in filter(None, coordinates):
         fault = f"coordinate {coordinate.name} does not rise in equal steps, as the grid's points do"
         if not coordinate.unevenness < 0.5:
-            raise InputError(f"cannot be used, since its {fault}. Interpolate it to equal steps first")
+            raise InputError(f"cannot be used, since its {fault}", advice="Interpolate it to equal steps first")
         if coordinate.unevenness > 0.02:
             warnings.append(f"its {fault}; its points are off by up to {coordinate.unevenness:.2g} of a step")
     return warnings

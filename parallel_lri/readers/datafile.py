@@ -15,6 +15,7 @@ from ..foundations.boxes import Box
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
+from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField, Pieces, common_modes
 from ..storage.checksum import verify
 from . import plausibility
@@ -61,7 +62,7 @@ def _other_resolution(selection: Selection, grid: Grid, fourier: bool) -> InputE
         advice += f". Either way its coordinates need {extent}"
     elif not extent and not fourier:
         advice += ". Either way its points must fill the case's box in equal steps"
-    return InputError(f"{shapes_differ(shape, grid)}. {advice}")
+    return InputError(f"{shapes_differ(shape, grid)}", advice=advice)
 
 
 def _own_box_warning(found: Catalogue, selection: Selection, case: Case) -> str | None:
@@ -69,8 +70,8 @@ def _own_box_warning(found: Catalogue, selection: Selection, case: Case) -> str 
     if "grid.length" not in case.given and not np.allclose(found.length, 2 * np.pi, 1e-9, 0):
         origin = f" and grid.origin = {list(found.origin)}" if any(found.origin) else ""
         raise InputError(
-            f"was made on a box with grid.length = {list(found.length)}{origin}. "
-            "Give that in the case, which otherwise has the default 2*pi"
+            f"was made on a box with grid.length = {list(found.length)}{origin}",
+            advice="Give that in the case, which otherwise has the default 2*pi",
         )
     # A snapshot whose stride does not divide its grid covers another length than its run did.
     extent = extent_of(selection.coordinates, selection.array.shape, case.grid)
@@ -170,7 +171,7 @@ def file_field(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> 
         name,
         pieces,
         space != "physical",
-        warnings=tuple(f"{name}: {text}" for text in warnings),
+        warnings=tuple(Notice(f"doubt {n} about {key}", f"{name}: {text}") for n, text in enumerate(warnings)),
         description=description,
         fingerprint=None if comm is None else partial(fingerprint, read, period, comm),
     )

@@ -64,15 +64,17 @@ def _polar(found: Catalogue, modulus: str, phase: str, is_potential: bool) -> Re
     if size.quantity in (Quantity.DENSITY, Quantity.DENSITY_SYMBOL) and not is_potential:
         return Recipe((modulus, phase), "density")
     if is_potential:
-        raise InputError(f"has the phase {shown(phase)}, which a potential has no use for. Name one array in `dataset`")
+        raise InputError(
+            f"has the phase {shown(phase)}, which a potential has no use for", advice="Name one array in `dataset`"
+        )
     if size.quantity in (Quantity.DERIVED, Quantity.POTENTIAL):
         raise InputError(
             f"has the phase {shown(phase)}, but {shown(modulus)} is named like neither |u| nor |u|^2. "
             "Compute one of those, and save it as amplitude or as density"
         )
     raise InputError(
-        f"has the phase {shown(phase)}, but the name {shown(modulus)} does not say whether that is |u| or |u|^2. "
-        "Rename it to amplitude or to density, whichever it is"
+        f"has the phase {shown(phase)}, but the name {shown(modulus)} does not say whether that is |u| or |u|^2",
+        advice="Rename it to amplitude or to density, whichever it is",
     )
 
 
@@ -136,7 +138,8 @@ def _modulus(array: StoredArray, name: str, unit: str, is_density: bool) -> Stor
         if (density < 0).any():
             raise InputError(
                 f"has the value {density[density < 0].min():.3g} in {shown(name)}, which is named like |u|^2 and so "
-                "cannot be negative. If that is noise, set it to 0; if the array is u itself, rename it to u"
+                "cannot be negative",
+                advice="If that is noise, set it to 0; if the array is u itself, rename it to u",
             )
         return np.sqrt(density)
 
@@ -154,16 +157,17 @@ def _radians_a_unit(found: Catalogue, phase: StoredArray, name: str, notices: li
         return RADIANS[unit]
     advice = "Rename it to phase_rad, phase_deg, phase_pi or phase_cycles, whichever is its unit"
     if unit not in NO_UNIT:
-        raise InputError(f"has the phase {shown(name)} in the unknown unit {shown(unit)}. {advice}")
+        raise InputError(f"has the phase {shown(name)} in the unknown unit {shown(unit)}", advice=advice)
     for stated, title in remarks.items():
         raise InputError(
-            f"has the phase {shown(name)} with no unit, below the comment {shown(title)}. "
-            f"Rename it to phase_{stated} if that is its unit, or to phase_rad if it is in radians"
+            f"has the phase {shown(name)} with no unit, below the comment {shown(title)}",
+            advice=f"Rename it to phase_{stated} if that is its unit, or to phase_rad if it is in radians",
         )
     sample, turn = np.nan_to_num(phase.sample().real), 2 * np.pi + 0.01
     if any((abs(np.diff(sample, axis=axis)) > turn).any() for axis in range(sample.ndim)):
         raise InputError(
-            f"has the phase {shown(name)} with no unit. It jumps by more than 2 pi, so it may be in degrees. {advice}"
+            f"has the phase {shown(name)} with no unit. It jumps by more than 2 pi, so it may be in degrees",
+            advice=advice,
         )
     if abs(sample).max() > turn:
         notices.append(f"{shown(name)} goes beyond 2 pi, and is taken in radians. {advice}")

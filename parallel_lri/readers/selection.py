@@ -53,8 +53,9 @@ def _frame(
         and _starts_with_a_coordinate(array, place)
     ):
         raise InputError(
-            f"has a coordinate, and not a field, in the first row or column of {what}. If the next is u itself, "
-            "set frame = 1. Otherwise save it as text, with a first row that names the columns"
+            f"has a coordinate, and not a field, in the first row or column of {what}",
+            advice="If the next is u itself, set frame = 1. Otherwise save it as text, with a first row that names "
+            "the columns",
         )
     if frame is None and frames > 1:
         advice = "Choose one with frame = 0, or frame = -1 for the last"
@@ -88,7 +89,7 @@ def _require_a_space(found: Catalogue, data: DataFile) -> None:
         for space, ordered in ("fourier", np.fft.fftshift(k)), ("fourier-centred", k):
             if is_ramp(ordered) and abs(ordered[len(k) // 2]) < 0.1 * (ordered[1] - ordered[0]):
                 advice = f'If its values are fftn(u)/N, set space = "{space}"'
-        raise InputError(f"has the column {shown(name)}, so it seems to hold a spectrum. {advice}")
+        raise InputError(f"has the column {shown(name)}, so it seems to hold a spectrum", advice=advice)
 
 
 def _doubts_about_the_first_column(found: Catalogue, recipe: Recipe) -> list[str]:

@@ -151,7 +151,8 @@ def _require_no_coordinates(matrix: StoredArray, grid: Grid) -> None:
         if _runs_like_a_coordinate(lines[0, 1:]) and not _runs_like_a_coordinate(lines[-1, 1:]):
             raise InputError(
                 f"has a first {what} that runs like a coordinate, but not one row for each point of a grid of shape "
-                f"{grid.shape}. Save the values alone, or one row for each point with its coordinates first"
+                f"{grid.shape}",
+                advice="Save the values alone, or one row for each point with its coordinates first",
             )
 
 
@@ -179,8 +180,8 @@ def as_meant(found: Catalogue, data: DataFile, grid: Grid) -> Catalogue:
         _require_no_coordinates(matrix, grid)
         if matrix.shape[0] == grid.size and matrix.shape[1] <= 4 and data.frame is None:
             raise InputError(
-                f"has a row for each point of a grid of shape {grid.shape}, but no coordinates that tell their order. "
-                "Save them as its first columns"
+                f"has a row for each point of a grid of shape {grid.shape}, but no coordinates that tell their order",
+                advice="Save them as its first columns",
             )
         return found
     if data.dataset or data.frame is not None or len(data.axes or "") > 1:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..case.keys import KINDS, Case
 from ..evolution.evolution import Evolution
+from ..foundations.notices import Notice
 from ..guards.edges import input_warnings
 from ..inputs.keys import DataFile
 from ..readers.datafile import file_field
@@ -26,8 +27,8 @@ class Remarks:
     """What there is to say about an initial field."""
 
     notes: dict[str, str]  # rows for the table that a run prints first
-    warnings: list[str]  # about its formulas and files
-    misfits: list[str]  # where the grid or the box cannot hold it
+    warnings: list[Notice]  # about its formulas and files
+    misfits: list[Notice]  # where the grid or the box cannot hold it
 
 
 def _file_of(initial: Initial) -> DataFile | None:
@@ -59,7 +60,7 @@ def recipes_of(case: Case, comm: Intracomm | None) -> dict[str, Recipe]:
     return {name: recipe(name, initial) for name, initial in case.initials.items()}
 
 
-def equation_warnings(case: Case, equation: Equation) -> list[str]:
+def equation_warnings(case: Case, equation: Equation) -> list[Notice]:
     given = [name for name in TERMS if f"equation.{name}" in case.given]
     return input_warnings(case.grid, equation) + default_warnings(equation, given)
 

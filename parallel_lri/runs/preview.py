@@ -10,6 +10,7 @@ import numpy as np
 from ..case.keys import Case
 from ..foundations.boxes import whole
 from ..foundations.grid import Grid, shape_text
+from ..foundations.notices import Notice
 from ..guards.advice import Adviser, poor_scheme_warning
 from ..inputs.lazy_fields import LazyField, assembled
 from ..starts.recipes import Recipe
@@ -78,7 +79,7 @@ def _rate(case: Case, equation: Equation, s: SymbolicGrid) -> float | None:
     return float(np.max([_largest(rate, equation, case.grid, fields) for rate in parts(equation.rate(s, rho, TIME))]))
 
 
-def step_check(case: Case) -> tuple[str, list[str]]:
+def step_check(case: Case) -> tuple[str, list[Notice]]:
     """How the step compares with the rates of the equation, and the warnings that this would give."""
     shape = list(case.grid.shape)
     while np.prod(shape, dtype=float) > MOST_POINTS:
@@ -102,5 +103,6 @@ def step_check(case: Case) -> tuple[str, list[str]]:
     if not case.guards.step:
         return text, []
     adviser = Adviser(problem_of(case, equation), tau, case.time.end, largest_potential)
-    alarms = [alarm.text for alarm in (adviser.potential_alarm(), adviser.amplitude_alarm(rate or 0)) if alarm]
-    return text, [*alarms, *filter(None, [poor_scheme_warning(adviser.problem)])]
+    alarms = {"potential": adviser.potential_alarm(), "amplitude": adviser.amplitude_alarm(rate or 0)}
+    notices = [Notice(kind, alarm.text) for kind, alarm in alarms.items() if alarm]
+    return text, [*notices, *filter(None, [poor_scheme_warning(adviser.problem)])]

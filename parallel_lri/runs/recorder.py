@@ -15,6 +15,7 @@ from ..diagnostics.extras import Extras, spectrum_columns
 from ..diagnostics.spectra import shells
 from ..foundations.collective import on_root, together
 from ..foundations.grid import Grid
+from ..foundations.notices import Notice
 from ..guards.watch import Watch
 from ..storage import series
 from ..storage.background import Later
@@ -102,7 +103,7 @@ class Recorder:
             return problems
 
         for problem in on_root(self._comm, read):
-            self._report.warn(problem)
+            self._report.warn(Notice("damaged snapshot", problem))
 
     def carry_on(self, checkpoint: Checkpoint, previous: RunDirectory | None) -> None:
         """Continue the outputs that `previous` held at the checkpoint, and drop those that came after it."""

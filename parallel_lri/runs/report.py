@@ -9,6 +9,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, TextIO
 
 from ..foundations.collective import warn
+from ..foundations.notices import Notice
 from ..foundations.units import labelled, seconds_text
 
 if TYPE_CHECKING:
@@ -40,10 +41,10 @@ class Report:
     def table(self, rows: Mapping[str, str]) -> None:
         self.say(labelled(rows))
 
-    def warn(self, text: str) -> None:
+    def warn(self, notice: Notice) -> None:
         """Every rank must call this."""
-        self.print_warning(text)
-        self.issue_warning(text)
+        self.print_warning(notice.text)
+        self.issue_warning(notice.text)
 
     def print_warning(self, text: str) -> None:
         """The half of `warn` that rank 0 can do alone."""

@@ -12,6 +12,7 @@ from ..evolution.evolution import Evolution
 from ..evolution.resampling import resampled
 from ..evolution.state import SOLUTION
 from ..foundations.collective import on_root
+from ..foundations.notices import Notice
 from ..guards.scheme_checks import scheme_warnings
 from ..inputs.keys import DataFile
 from ..inputs.lazy_fields import LazyField
@@ -19,7 +20,7 @@ from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
-from ..storage.formats import Damaged
+from ..storage.formats import CheckpointsLost, Damaged
 from ..symbolic.stacks import each
 from ..terms.equation import Equation
 from .report import Report
@@ -47,12 +48,12 @@ def newest_sound(directory: RunDirectory, comm: Intracomm, report: Report) -> Ch
             passed_over.append(path)
             continue
         for problem in problems:
-            report.warn(f"{problem}. Falling back to {path.name}")
+            report.warn(Notice("damaged checkpoint", f"{problem}. Falling back to {path.name}"))
         return replace(checkpoint, passed_over=tuple(passed_over))
     if problems := problems or [f"{path} was found damaged earlier" for path in on_root(comm, directory.damaged)]:
-        raise Damaged(
-            f"every checkpoint in {directory.path} is damaged: {'; '.join(problems)}. "
-            "Restore one from a copy, or start from t = 0 with `run --overwrite`"
+        raise CheckpointsLost(
+            f"every checkpoint in {directory.path} is damaged: {'; '.join(problems)}",
+            advice="Restore one from a copy, or start from t = 0 with `run --overwrite`",
         )
     return None
 

@@ -39,8 +39,8 @@ def require_same_files(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> N
             term, _, component = name.partition("_")
             key = f"components.{component}.{term}" if component else f"equation.{term}"
             raise InputError(
-                f"the case differs from the run it would continue: {key}, {file.path}, now holds "
-                f"other values. Use `restart` to go on with the stored {term}"
+                f"the case differs from the run it would continue: {key}, {file.path}, now holds other values",
+                advice=f"Use `restart` to go on with the stored {term}",
             )
 
 

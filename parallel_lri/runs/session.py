@@ -26,6 +26,7 @@ from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes
 from ..storage.directory import RunDirectory, free_name, step_of
 from ..storage.files import require_space
+from ..storage.formats import CheckpointsLost
 from ..storage.lock import claimed, require_idle
 from ..storage.sharing import require_shared
 from ..storage.writer import Writer, choose_writer
@@ -47,12 +48,14 @@ def require_replaceable(directory: RunDirectory, case: Case, overwrite: bool) ->
     results = {path.resolve() for path in directory.results()}
     if results and not overwrite:
         raise InputError(
-            f"{directory.path} already holds results. Continue them with --resume, replace them with "
-            "--overwrite, or choose another output.directory"
+            f"{directory.path} already holds results",
+            advice="Continue them with --resume, replace them with --overwrite, or choose another output.directory",
         )
     for key, file in data_files(case).items():
         if Path(file.path).resolve() in results:
-            raise InputError(f"{key} is {file.path}, which this run would remove. Choose another output.directory")
+            raise InputError(
+                f"{key} is {file.path}, which this run would remove", advice="Choose another output.directory"
+            )
 
 
 def require_never_saved(directory: RunDirectory, case: Case) -> None:
@@ -60,9 +63,9 @@ def require_never_saved(directory: RunDirectory, case: Case) -> None:
     if not directory.results():
         return
     if not directory.unsaved.exists():
-        raise InputError(
-            f"{directory.path} holds results, but no checkpoint to resume from. They may have been purged or moved. "
-            "Put one back, choose another output.directory, or replace the results with `run --overwrite`"
+        raise CheckpointsLost(
+            f"{directory.path} holds results, but no checkpoint to resume from. They may have been purged or moved",
+            advice="Put one back, choose another output.directory, or replace the results with `run --overwrite`",
         )
     if not directory.case.exists() or directory.case.stat().st_size:  # a power cut can leave it empty
         require_same_physics(casefile.load(directory.case), case, with_grid=False)
@@ -101,8 +104,8 @@ class Session:
         with self.claimed(directory):
             if resume and on_root(comm, directory.is_ensemble):
                 raise InputError(
-                    f"{directory.path} holds an ensemble, but the case has no ensemble.members. "
-                    "Set that, or choose another output.directory"
+                    f"{directory.path} holds an ensemble, but the case has no ensemble.members",
+                    advice="Set that, or choose another output.directory",
                 )
             if resume and (checkpoint := newest_sound(directory, comm, self.report)):
                 on_root(comm, lambda: require_same_physics(checkpoint.case, case, with_grid=True))
@@ -158,8 +161,8 @@ class Session:
         case = casefile.changed(tables, self.with_scheme(overrides))
         if case.ensemble.members:
             raise InputError(
-                f"{checkpoint.path} belongs to a single run, which a restart cannot turn into an ensemble. "
-                "Use `run` with ensemble.members and another output.directory"
+                f"{checkpoint.path} belongs to a single run, which a restart cannot turn into an ensemble",
+                advice="Use `run` with ensemble.members and another output.directory",
             )
         require_same_physics(checkpoint.case, case, with_grid=False)
         if checkpoint.clock.with_step_size(case.time.step).steps_left(case.time.end) < 0:
@@ -209,7 +212,7 @@ class Session:
     def _announce(self, set_up: SetUp, watch: Watch, case: Case, writer: Writer, start: str) -> None:
         # Better now than after hours of stepping.
         folder, evolution = Path(case.output.directory, "checkpoints"), set_up.evolution
-        on_root(self.comm, lambda: require_space(folder, checkpoint_bytes(case)))
+        on_root(self.comm, lambda: require_space(folder.parent, checkpoint_bytes(case), folder))
         advancing.prepare(watch)
         rows, steps = describe(case) | set_up.notes, evolution.clock.steps_left(case.time.end)
         rows["time"] += f" (at least {steps} steps)" if case.time.adaptive else f" ({steps} steps)"
@@ -242,7 +245,7 @@ def _locate(given: str | os.PathLike[str]) -> tuple[Path, bool, Path | None]:
         path = path.parent if path.name == "checkpoints" else path
         return path, True, path
     if path.suffix == ".toml":
-        raise InputError(f"{path} is a case. Continue its run with `run --resume`, or restart its directory")
+        raise InputError(f"{path} is a case", advice="Continue its run with `run --resume`, or restart its directory")
     home = path.parent.parent
     return path, False, home if path in RunDirectory(home).checkpoints() else None
 
@@ -254,8 +257,8 @@ def _has_later(home: Path, checkpoint: Path) -> bool:
 def _require_branch(directory: RunDirectory, checkpoint: Checkpoint, overwrite: bool) -> None:
     if directory.results() and not overwrite:
         raise InputError(
-            f"{directory.path} already holds results that a restart from {checkpoint.path} would replace. "
-            "Allow that with --overwrite, or choose another output.directory"
+            f"{directory.path} already holds results that a restart from {checkpoint.path} would replace",
+            advice="Allow that with --overwrite, or choose another output.directory",
         )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..case.keys import Case
@@ -13,6 +13,7 @@ from ..evolution.evolution import Evolution
 from ..evolution.guard_memory import Alarm
 from ..evolution.problem import ExtraMemory, Problem
 from ..evolution.state import Fingerprint
+from ..foundations.notices import Notice
 from ..guards.edges import with_jumps_joined
 from ..guards.scheme_checks import scheme_warnings
 from ..guards.start_checks import potential_warnings
@@ -34,7 +35,7 @@ class SetUp:
 
     evolution: Evolution
     notes: dict[str, str]  # rows for the table that a run prints first
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def equation_of(case: Case, comm: Intracomm | None) -> Equation:
@@ -92,9 +93,9 @@ def start_on(evolution: Evolution, case: Case, recipes: Mapping[str, Recipe], sa
     """For an evolution at t = 0 that has the case's problem."""
     misfits = potential_warnings(evolution.problem, evolution.comm)
     remarks = set_initial(evolution, recipes, say)
-    misfits += remarks.misfits
+    misfits = [replace(notice, kind=f"start {n}") for n, notice in enumerate(misfits + remarks.misfits)]
     # A start that does not fit spoils the whole run, so every summary of it says so.
-    evolution.progress.guards.alarms |= {f"start {n}": Alarm(text, 1.0) for n, text in enumerate(misfits)}
+    evolution.progress.guards.alarms |= {notice.kind: Alarm(notice.text, 1.0) for notice in misfits}
     about_inputs = with_jumps_joined(equation_warnings(case, evolution.equation) + remarks.warnings, case.grid)
     warnings = scheme_warnings(evolution) + about_inputs + misfits
     return SetUp(evolution, file_notes(recipes, evolution.equation) | remarks.notes, warnings)

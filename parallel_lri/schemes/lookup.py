@@ -30,7 +30,7 @@ def scheme(value: Any) -> Scheme:
         return Scheme(OWN + (re.sub(r"\W", "", getattr(value, "__name__", "")) or "scheme"), value)
     if (found := name(value)) not in SCHEMES:
         raise InputError(
-            f"{found} is somebody's own function, which no file stores. Pass it as scheme= to run or restart in "
-            f"Python, or set time.scheme to one of {', '.join(SCHEMES)}"
+            f"{found} is somebody's own function, which no file stores",
+            advice=f"Pass it as scheme= to run or restart in Python, or set time.scheme to one of {', '.join(SCHEMES)}",
         )
     return SCHEMES[found]

@@ -81,8 +81,8 @@ def _require_representable(problem: Problem, equation: Equation, mass: float) ->
         smallest = min(smallest, size * size)
     if problem.backend.precision != "double" and smallest < SMALLEST_IN_SINGLE:
         raise InputError(
-            f"this ground state needs numbers as small as {smallest:.0e}, which single precision cannot hold. "
-            "Use other units, or double precision"
+            f"this ground state needs numbers as small as {smallest:.0e}, which single precision cannot hold",
+            advice="Use other units, or double precision",
         )
 
 
@@ -145,7 +145,9 @@ def minimise(
             return found
         iterations += nearby.iterations
         del stationary
-    raise NumericalError(f"the search for a ground state met {_MOST_NUDGES} saddles in a row. Try another first guess")
+    raise NumericalError(
+        f"the search for a ground state met {_MOST_NUDGES} saddles in a row", advice="Try another first guess"
+    )
 
 
 def _nudge(evolution: Evolution, mass: float | Stack, seed: int) -> None:
@@ -171,13 +173,13 @@ def _require_sound(evolution: Evolution, found: GroundState, converged: bool) ->
             raise InputError(f"no ground state was found: {fault}")
     if evolution.equation.may_collapse(evolution.grid) and isfinite(found.residual) and evolution.measure().tail > 1e-3:
         raise NumericalError(
-            "no ground state was found: the field collapses to the grid's spacing. An attraction that outgrows "
-            "the dispersion has at best a local minimiser, at a small mass. Lower the mass, or if there should be one, "
-            "refine the grid"
+            "no ground state was found: the field collapses to the grid's spacing. An attraction that outgrows the "
+            "dispersion has at best a local minimiser, at a small mass",
+            advice="Lower the mass, or if there should be one, refine the grid",
         )
     if not converged:
         raise NumericalError(
-            f"the search for a ground state did not converge in {found.iterations} iterations ({found}). "
-            "Try another first guess, or a finer grid. If V is huge somewhere, its round-off may be the cause: limit "
-            "it with minimum(...), or use double precision"
+            f"the search for a ground state did not converge in {found.iterations} iterations ({found})",
+            advice="Try another first guess, or a finer grid. If V is huge somewhere, its round-off may be the "
+            "cause: limit it with minimum(...), or use double precision",
         )

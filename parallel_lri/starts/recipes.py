@@ -6,6 +6,7 @@ from typing import Any
 
 from ..evolution.evolution import Evolution
 from ..foundations.errors import InputError
+from ..foundations.notices import Notice
 from ..guards.edges import input_warnings
 from ..guards.start_checks import field_warnings, ground_state_warnings
 from ..inputs.lazy_fields import LazyField
@@ -33,8 +34,8 @@ class Made:
     """What there is to say about a field that has been made."""
 
     ground_state: GroundState | None
-    warnings: list[str]  # about its formulas and files
-    misfits: list[str]  # where the grid or the box cannot hold it
+    warnings: list[Notice]  # about its formulas and files
+    misfits: list[Notice]  # where the grid or the box cannot hold it
 
 
 def make(evolution: Evolution, recipes: Sequence[Recipe | None], report: OnIteration = lambda _: None) -> Made:
@@ -77,8 +78,9 @@ def _find_ground_state(
         mass = evolution.measure().row[f"mass_{name}"]
         if recipe and recipe.mass and abs(mass / recipe.mass - 1) > _SAME_MASS:
             rest[index] = replace(recipe, lazy=None, mass=mass)
-            made.warnings.append(
+            text = (
                 f"the coupling moves mass between components, so the ground state keeps only the sum of their "
                 f"masses: {name} has {mass:.6g}, and not {recipe.mass:g}"
             )
+            made.warnings.append(Notice(f"ground state's mass of {name}", text))
     return rest

@@ -14,7 +14,9 @@ def require_axis(grid: Grid) -> None:
     if grid.ndim == 1 or 1 in grid.shape[:2]:
         raise InputError("a rotation needs two or three dimensions")
     if not all(a < 0 < a + L for a, L in zip(grid.origin[:2], grid.length, strict=False)):
-        raise InputError('the axis of a rotation is x = y = 0, which is not inside the box. Set grid.origin = "centre"')
+        raise InputError(
+            "the axis of a rotation is x = y = 0, which is not inside the box", advice='Set grid.origin = "centre"'
+        )
 
 
 def rigid_count(rotation: float, alpha: float, radius: float) -> float:

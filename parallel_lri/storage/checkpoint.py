@@ -166,7 +166,9 @@ def read_checkpoint(path: Path) -> Checkpoint:
     with reading(path) as file:
         check_version(file, path)
         if (kind := kind_of(file)) == "snapshot":
-            raise InputError(f'{path} is a snapshot, not a checkpoint. A new run can take it as initial.kind = "file"')
+            raise InputError(
+                f"{path} is a snapshot, not a checkpoint", advice='A new run can take it as initial.kind = "file"'
+            )
         if kind != "checkpoint":
             raise Damaged(f"{path} is damaged, or is not a checkpoint of parallel_lri")
         attributes = dict(file.attrs)

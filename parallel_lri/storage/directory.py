@@ -137,8 +137,8 @@ class RunDirectory:
                 # A power cut can leave a file of ours empty.
                 if file.read(len(mark)) not in (mark, ""):
                     raise InputError(
-                        f"{path} was not written by parallel_lri, and a run would replace it. "
-                        "Move it, or choose another output.directory"
+                        f"{path} was not written by parallel_lri, and a run would replace it",
+                        advice="Move it, or choose another output.directory",
                     )
 
     def write_case(self, case: Case, synced: bool = True) -> None:

@@ -40,7 +40,7 @@ def publish(partial: Path, path: Path) -> None:
 
 
 @contextmanager
-def named(path: Path) -> Iterator[None]:
+def named(path: Path | str) -> Iterator[None]:
     """Say which file a failed write was for, which the system's error does not."""
     try:
         yield
@@ -55,7 +55,9 @@ def read_failure(what: str, code: int) -> LriError:
     """A wrong name is the user's to mend. Anything else is a fault of the system, and says nothing about the file."""
     if code in (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.ENAMETOOLONG, errno.ELOOP):
         return InputError(f"{what}: {os.strerror(code)}")
-    return StorageError(f"{what}: {os.strerror(code)}. Nothing was changed; try again when the file system is well")
+    return StorageError(
+        f"{what}: {os.strerror(code)}", advice="Nothing was changed; try again when the file system is well"
+    )
 
 
 @contextmanager
@@ -81,10 +83,10 @@ def replacing(path: Path, synced: bool = True) -> Iterator[IO[str]]:
             partial.unlink(missing_ok=True)
 
 
-def require_space(path: Path, size: int) -> None:
-    usage = shutil.disk_usage(path.parent)
+def require_space(folder: Path, size: int, name: Path | str) -> None:
+    usage = shutil.disk_usage(folder)
     if usage.total and usage.free < size:
         raise StorageError(
-            f"cannot write {path}: no space left on the disk. "
+            f"cannot write {name}: no space left on the disk. "
             f"It needs {bytes_text(size)} and {bytes_text(usage.free)} is free"
         )

@@ -23,6 +23,10 @@ class Damaged(InputError):
     """A stored file is not as it was written."""
 
 
+class CheckpointsLost(Damaged):
+    """A run has results, and no sound checkpoint to go on from."""
+
+
 def open_for_writing(path: Path, mode: str) -> h5py.File:
     # HDF5's own locks fail on NFS and Lustre, and a file is complete before it gets its name.
     return h5py.File(path, mode, locking=False, libver=LIBVER)
@@ -114,6 +118,7 @@ def kind_of(file: h5py.File) -> str | None:
 def check_version(file: h5py.File, path: Path) -> None:
     if (version := file.attrs.get("format_version", FORMAT_VERSION)) > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {version}, but parallel_lri {__version__} knows "
-            f"versions up to {FORMAT_VERSION}. Upgrade parallel_lri to read it"
+            f"{path} has format version {version}, but parallel_lri {__version__} knows versions up to "
+            f"{FORMAT_VERSION}",
+            advice="Upgrade parallel_lri to read it",
         )

@@ -86,7 +86,9 @@ class Lock:
     def _busy(self) -> InputError:
         holder = self._read()
         who = f" (process {holder[1]} on {holder[0]})" if len(holder) > 1 else ""
-        return InputError(f"another job{who} is running in {self._path.parent}. Wait for it, or use another directory")
+        return InputError(
+            f"another job{who} is running in {self._path.parent}", advice="Wait for it, or use another directory"
+        )
 
     def _sign(self) -> None:
         self._signed_at = time.time()

@@ -3,6 +3,7 @@
 import csv
 from collections import Counter
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
@@ -14,7 +15,7 @@ from ..foundations.errors import LriError, NumericalError
 from .checkpoint import Checkpoint, read_checkpoint
 from .directory import ROSTER_COLUMNS, RunDirectory
 from .files import replacing, unreadable
-from .formats import Damaged
+from .formats import CheckpointsLost, Damaged
 
 # The keys of [time] that change what a member adds to the averages.
 STEPPING = "scheme", "step", "adaptive", "precision", "stop_at_max_abs"
@@ -47,7 +48,7 @@ class MemberStatus:
 
     def failed(self, error: LriError) -> "MemberStatus":
         # A copy, since the error's traceback holds the member's fields.
-        return replace(self, stage=Stage.FAILED, error=type(error)(str(error)))
+        return replace(self, stage=Stage.FAILED, error=copy(error))
 
     @property
     def has_steps_left(self) -> bool:
@@ -102,10 +103,9 @@ def note_failure(directory: RunDirectory, case: Case, error: NumericalError) -> 
 
 def with_advice_for(member: RunDirectory, error: LriError) -> LriError:
     """A single run is told to overwrite its directory, which here would erase every member."""
-    cause, _, advice = str(error).rpartition(". ")
-    if "--overwrite" not in advice:
+    if not isinstance(error, CheckpointsLost):
         return error
-    return type(error)(f"{cause}. Put a checkpoint back, or remove {member.path} to run that member again")
+    return error.advising(f"Put a checkpoint back, or remove {member.path} to run that member again")
 
 
 def counts_text(statuses: Iterable[MemberStatus]) -> str:

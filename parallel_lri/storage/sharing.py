@@ -39,7 +39,8 @@ def require_shared(comm: Intracomm, directory: Path) -> None:
             if time.monotonic() > deadline:
                 raise InputError(
                     f"rank {comm.rank} on {socket.gethostname()} does not see the files that rank 0 makes in "
-                    f"{directory}: it is local to each node. Choose an output.directory on a file system that all share"
+                    f"{directory}: it is local to each node",
+                    advice="Choose an output.directory on a file system that all share",
                 )
             time.sleep(0.1)
 

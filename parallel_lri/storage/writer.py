@@ -20,6 +20,7 @@ import numpy as np
 from ..foundations.boxes import Box, pieces, relative, shape_of
 from ..foundations.collective import on_root, together, total
 from ..foundations.errors import LriError, StorageError
+from ..foundations.notices import Notice
 from .checksum import MODULUS, checksum, verify
 from .files import aside, named, publish, require_space, sync
 from .formats import LIBVER, Damaged, open_for_writing
@@ -146,12 +147,13 @@ def lay_out(file: h5py.File, parts: Sequence[DatasetPart], describe: Callable[[h
 
 
 def _create(
-    path: Path, partial: Path, parts: Sequence[DatasetPart], describe: Callable[[h5py.File], None], ranks: int
+    name: str, partial: Path, parts: Sequence[DatasetPart], describe: Callable[[h5py.File], None], ranks: int
 ) -> None:
     """Lay out the file that so many ranks will write."""
-    with named(path):
-        path.parent.mkdir(exist_ok=True)
-        require_space(path, size := 2**17 + sum(prod(part.shape) * np.dtype(part.dtype).itemsize for part in parts))
+    with named(name):
+        partial.parent.mkdir(exist_ok=True)
+        size = 2**17 + sum(prod(part.shape) * np.dtype(part.dtype).itemsize for part in parts)
+        require_space(partial.parent, size, name)
         if (stripes := min(ranks, size // STRIPE, MOST_STRIPES)) > 1:
             _stripe(partial, stripes)
         with open_for_writing(partial, "w") as file:
@@ -167,34 +169,36 @@ class Writer:
     confirm: Callable[[], None] = lambda: None  # on rank 0: raises if the directory is no longer ours
     publish: Callable[[Path, Path], None] = publish  # on rank 0: syncs a file that is verified, and gives it its name
 
-    def write(self, path: Path, parts: Sequence[DatasetPart], describe: Callable[[h5py.File], None]) -> None:
-        """`describe(file)` adds attributes and small datasets, on rank 0."""
-        comm = self.comm
+    def write(
+        self, path: Path, parts: Sequence[DatasetPart], describe: Callable[[h5py.File], None], name: str = ""
+    ) -> None:
+        """`describe(file)` adds attributes and small datasets, on rank 0. Messages call it `name`, or by its path."""
+        comm, name = self.comm, name or str(path)
         partial = on_root(comm, lambda: aside(path))
         try:
             on_root(comm, self.confirm)
-            on_root(comm, lambda: _create(path, partial, parts, describe, comm.size if self.mpi_io else 1))
+            on_root(comm, lambda: _create(name, partial, parts, describe, comm.size if self.mpi_io else 1))
             streams = [_Pieces(part) for part in parts]
             errors: list[OSError] = []
             if self.mpi_io:
                 _write_with_mpi(comm, partial, streams, errors)
             else:
                 _write_through_root(comm, partial, streams, errors)
-            with together(comm), named(path):
+            with together(comm), named(name):
                 if errors:
                     raise errors[0]
             sums = {stream.part.name: total(comm, stream.checksum) % MODULUS for stream in streams}
-            with together(comm), named(path):
+            with together(comm), named(name):
                 if comm.rank == 0:
                     with open_for_writing(partial, "r+") as file:
-                        for name, value in sums.items():
-                            file[name].attrs.modify("checksum", np.uint64(value))
+                        for dataset, value in sums.items():
+                            file[dataset].attrs.modify("checksum", np.uint64(value))
             try:
                 verify(partial, comm)
             except Damaged:
-                advice = ' Try output.io = "serial"' if self.mpi_io else ""
-                raise StorageError(f"cannot write {path}: it does not read back as written.{advice}") from None
-            with together(comm), named(path):
+                advice = 'Try output.io = "serial"' if self.mpi_io else ""
+                raise StorageError(f"cannot write {name}: it does not read back as written", advice=advice) from None
+            with together(comm), named(name):
                 if comm.rank == 0:
                     self.confirm()
                     self.publish(partial, path)
@@ -212,16 +216,13 @@ class Writer:
         part = DatasetPart(
             "probe", (self.comm.size,), float, (slice(rank, rank + 1),), lambda _: np.array([rank + 1.0])
         )
-        try:
-            self.write(path, [part], lambda file: None)
-        except StorageError as error:
-            raise StorageError(str(error).replace(str(path), f"in {directory}")) from None
+        self.write(path, [part], lambda file: None, name=f"in {directory}")
         on_root(self.comm, path.unlink)
 
 
 def choose_writer(
     comm: Intracomm, mode: str, directory: Path, confirm: Callable[[], None]
-) -> tuple[Writer, str | None]:
+) -> tuple[Writer, Notice | None]:
     """The writer for an output.io mode, tried in `directory`, and a notice if it is not the one hoped for."""
     notice = None
     if comm.size > 1 and mode != "serial":
@@ -234,7 +235,8 @@ def choose_writer(
             return Writer(comm, True, confirm), None
         except StorageError as error:
             if mode == "mpi-io":
-                raise StorageError(f'output.io = "mpi-io" does not work here: {error}') from None
-            notice = f"MPI-IO is not available ({error}). The same files are written through rank 0, more slowly"
+                raise error.prefixed('output.io = "mpi-io" does not work here: ') from None
+            text = f"MPI-IO is not available ({error}). The same files are written through rank 0, more slowly"
+            notice = Notice("MPI-IO", text)
     Writer(comm, False).probe(directory)
     return Writer(comm, False, confirm), notice

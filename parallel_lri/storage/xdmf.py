@@ -94,7 +94,7 @@ def _entries_of(path: Path, fields: tuple[str, ...]) -> list[SnapshotEntry]:
     try:
         series = ElementTree.parse(path)
     except ElementTree.ParseError as error:
-        raise StorageError(f"{path} was changed during the run ({error}). A restart makes it anew") from None
+        raise StorageError(f"{path} was changed during the run ({error})", advice="A restart makes it anew") from None
     entries = []
     densities = series.iterfind(".//Attribute[@Name='density']//DataItem[@Format='HDF']")
     for time, field in zip(series.iterfind(".//Time"), densities, strict=True):

@@ -19,6 +19,7 @@ from ..evolution.measures import WEIGHTS
 from ..foundations.collective import on_root
 from ..foundations.communicators import private
 from ..foundations.errors import InputError
+from ..foundations.notices import Notice
 from ..inputs import values
 from ..inputs.fields import formula_field
 from ..inputs.parameters import substituted
@@ -41,7 +42,9 @@ FINER = 16  # the reference's step against the ladder's smallest
 
 def _require_free(directory: Path, overwrite: bool) -> None:
     if not overwrite and any((directory / name).exists() for name in (*TABLES, *FIGURES)):
-        raise InputError(f"{directory} already holds a study. Replace it with --overwrite, or choose another --output")
+        raise InputError(
+            f"{directory} already holds a study", advice="Replace it with --overwrite, or choose another --output"
+        )
 
 
 def _for_each_seed(case: Case, seeds: Any) -> list[Case]:
@@ -122,7 +125,8 @@ def converge(
     if loaded.ensemble.members:
         loaded = loaded.member(0)
         if seeds is None:
-            report.warn("a study takes only member 0 of an ensemble. To average over several seeds, give --seeds")
+            text = "a study takes only member 0 of an ensemble. To average over several seeds, give --seeds"
+            report.warn(Notice("one member", text))
     default = loaded.time.scheme if tolerance is None else [SCHEMES[name] for name in search.CANDIDATES]
     chosen = list(dict.fromkeys(values.parse("schemes", values.several(as_scheme), schemes or default)))
     gammas = tuple(dict.fromkeys(values.parse("norms", values.several(values.exponent), norms)))
@@ -208,11 +212,11 @@ def _carried_out(
             try:
                 on_root(comm, lambda: write_figures(study, folder))
             except InputError as error:
-                report.warn(str(error))
+                report.warn(Notice("no figures", str(error)))
             report.say(f"Results are in {folder}")
     report.say(f"\n{study.table()}")
     if not study.reference_converged and not verbose:
-        report.warn("the reference of this study is not converged")
+        report.warn(Notice("reference", "the reference of this study is not converged"))
     if study.caveat and not verbose:
-        report.warn(study.caveat)
+        report.warn(Notice("resonance", study.caveat))
     return study

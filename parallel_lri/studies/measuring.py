@@ -15,6 +15,7 @@ from ..evolution.recording import order_warning
 from ..evolution.resampling import carried
 from ..foundations.errors import NumericalError
 from ..foundations.grid import shape_text
+from ..foundations.notices import Notice
 from ..foundations.units import seconds_text
 from ..inputs.fields import formula_field
 from ..runs.report import Report
@@ -55,7 +56,10 @@ class Measurement:
                 self.report.warn(warning)
             if evolution.problem.control.reads_peak:
                 self.report.warn(
-                    "a study takes fixed steps to time.end, so it ignores time.adaptive and time.stop_at_max_abs"
+                    Notice(
+                        "fixed steps",
+                        "a study takes fixed steps to time.end, so it ignores time.adaptive and time.stop_at_max_abs",
+                    )
                 )
         return Trials(evolution, case.time.end, self.gammas, self.weight)
 
@@ -69,7 +73,7 @@ class Measurement:
             try:
                 trials.solve(scheme, step)
             except NumericalError as error:
-                raise NumericalError(f"the reference failed, so there is nothing to converge to: {error}") from None
+                raise error.prefixed("the reference failed, so there is nothing to converge to: ") from None
             reference = trials.kept()
         sizes, checked = trials.norms(), checked and self.exact is None
         self._references.append(

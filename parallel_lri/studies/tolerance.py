@@ -91,7 +91,8 @@ def settled_reference(
                 racers.remove(racer)
     raise NumericalError(
         f"no reference settles to a fifth of the tolerance {tolerance:g}: round-off is larger, or the solution is "
-        "chaotic or collapses before time.end. Ask for a larger tolerance, or an earlier end"
+        "chaotic or collapses before time.end",
+        advice="Ask for a larger tolerance, or an earlier end",
     )
 
 

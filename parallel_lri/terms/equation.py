@@ -9,6 +9,7 @@ from typing import Any
 from ..engines.base import Engine
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
+from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField
 from ..symbolic.graph import MODES, Node
 from ..symbolic.grid import SymbolicGrid
@@ -266,8 +267,9 @@ class Equation:
         return sum(term.stiffness(s, rho, t) for term in self.terms)
 
 
-def default_warnings(equation: Equation, given: Collection[str]) -> list[str]:
+def default_warnings(equation: Equation, given: Collection[str]) -> list[Notice]:
     """For whoever has named only the `given` terms, and may not expect what a default adds."""
     if Kernel.name in equation.by_name and given and {Nonlinearity.name, Response.name}.isdisjoint(given):
-        return ["beside the kernel, the equation has the default nonlinearity = 1. Set it, to 0 for the kernel alone"]
+        text = "beside the kernel, the equation has the default nonlinearity = 1. Set it, to 0 for the kernel alone"
+        return [Notice("default nonlinearity", text)]
     return []

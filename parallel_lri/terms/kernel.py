@@ -10,6 +10,7 @@ from ..engines.base import Engine
 from ..foundations.boxes import Box
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
+from ..foundations.notices import Notice
 from ..inputs import values
 from ..inputs.arguments import Arguments
 from ..inputs.keys import Key
@@ -62,7 +63,7 @@ class Kernel(FieldTerm):
         largest = float(abs(samples.values).max())
         lazy = LazyField(function.lazy.name, lambda box: _even_pieces(function, box, largest), fourier=True)
         if not np.isfinite(at_zero):
-            lazy, at_zero = replace(lazy, warnings=(_singular_warning(function),)), 0
+            lazy, at_zero = replace(lazy, warnings=(Notice("singular kernel", _singular_warning(function)),)), 0
         field = Symbol(graph.field(MODES, function.grid.ndim, REAL, reads_solution=False))
         outer = samples.values[samples.reach >= min(_SMALL_SCALES, samples.reach.max())]
         attracts = bool((samples.values[samples.k > 0] > 0).any())

@@ -9,6 +9,7 @@ import numpy as np
 from ..engines.base import Engine
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
+from ..foundations.notices import Notice
 from ..inputs import fields, moving, values
 from ..inputs.arguments import Arguments
 from ..inputs.keys import DataFile, Key, TableReader, key
@@ -63,7 +64,9 @@ class Potential(FieldTerm):
         """As any field; or a table of the case's keys for a formula; or a function whose last argument is t."""
         name = "the potential"
         if isinstance(value, Mapping) and cls.key.table_for(value) is not Sampled:
-            raise InputError(f"{name}, as a dictionary, needs an expression. Pass the contents of a file as an array")
+            raise InputError(
+                f"{name}, as a dictionary, needs an expression", advice="Pass the contents of a file as an array"
+            )
         if isinstance(value, str | Mapping):
             table = value if isinstance(value, Mapping) else {"expression": value}
             keys = TableReader(arguments.parameters).section(Sampled, "equation.potential", table)
@@ -73,7 +76,9 @@ class Potential(FieldTerm):
         if value is None:
             return None
         misplaced = moving.misplaced_time(name, value, arguments.grid)
-        warnings = (misplaced,) if misplaced else moving.still_warnings(name, value, arguments.grid)
+        warnings = (
+            (Notice(f"time of {name}", misplaced),) if misplaced else moving.still_warnings(name, value, arguments.grid)
+        )
         return Potential.of(replace(arguments.field(name, value), warnings=warnings), arguments.grid)
 
     @classmethod

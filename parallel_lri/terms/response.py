@@ -106,12 +106,14 @@ class Response(MarkedTerm):
             formula = Symbol(node_of(function(_RHO)))
         except InputError:
             raise InputError(
-                f"{label} cannot be compiled. It may use {_ALLOWED}; of complex values, only the first eight"
+                f"{label} cannot be compiled", advice=f"It may use {_ALLOWED}; of complex values, only the first eight"
             ) from None
         if formula.node is _RHO.node:
             return None
         if formula.node.space is None:
-            raise InputError(f"{label} must depend on rho. A constant belongs in the potential or the absorption")
+            raise InputError(
+                f"{label} must depend on rho", advice="A constant belongs in the potential or the absorption"
+            )
         response = cls(label, formula)
         response._require_regular_at_zero()
         return response

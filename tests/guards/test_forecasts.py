@@ -19,7 +19,7 @@ def solved(grid, data, end, keys=None, **options):
     solver, told = lri.Solver(grid, **{"dispersion": 0.5} | options), []
     with heard() as texts:
         solver.set(data, **keys or {})
-        solver._warn = lambda text: told.append((solver.time, text))
+        solver._warn = lambda notice: told.append((solver.time, notice.text))
         solver.advance(end)
     return solver.gather(), [(0, text) for text in texts] + told
 

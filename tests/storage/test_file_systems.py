@@ -136,7 +136,7 @@ def test_a_large_file_asks_for_stripes(monkeypatch):
     monkeypatch.setattr(writer, "_stripe", lambda path, n, real=writer._stripe: asked.append(n) or real(path, n))
     part = writer.DatasetPart("u", (8,), float, (slice(0, 8),), np.ones(8).__getitem__)
     for ranks in 1, 3, 64:
-        writer._create(Path("a"), Path(f"{ranks}.h5"), [part], lambda file: None, ranks)
+        writer._create("a", Path(f"{ranks}.h5"), [part], lambda file: None, ranks)
     assert asked == [3, 4] and h5py.is_hdf5("64.h5") and MPI.Is_initialized()
 
 

@@ -39,7 +39,9 @@ def case_file(name="case.toml", **changes):
 
 def initial_state(comm=None, **changes):
     loaded = load(case(**changes))
-    return Solver._around(start(loaded, private(comm)).evolution, loaded, warnings.warn)
+    return Solver._around(
+        start(loaded, private(comm)).evolution, loaded, lambda notice: warnings.warn(notice.text, stacklevel=2)
+    )
 
 
 def checkpoints(directory="run"):
