@@ -14,12 +14,12 @@ import numpy as np
 from parallel_lri.engines.compiled.footprint import traffic
 from parallel_lri.engines.decomposition import Decomposition, process_grids
 from parallel_lri.engines.precision import PRECISIONS
+from parallel_lri.equation.equation import Equation
 from parallel_lri.evolution.costs import memory_for, transforms_a_step
 from parallel_lri.evolution.problem import Backend, Problem
 from parallel_lri.foundations.grid import Grid, shape_text
 from parallel_lri.foundations.units import bytes_text
 from parallel_lri.schemes import SCHEMES
-from parallel_lri.terms.equation import Equation
 
 # Measured on two ranks, as shares of an lri2 step in double precision, on slabs in shared memory.
 PASSES = 0.3, 0.7  # over the points, which hide the column's messages, and over the modes, which hide the row's

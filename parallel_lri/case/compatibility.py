@@ -4,11 +4,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..equation.mixture import JOINT
 from ..foundations.errors import InputError
 from ..inputs.keys import WORDS
 from ..starts.initial import Initial
 from ..terms import TERMS
-from ..terms.mixture import JOINT
 from .keys import Case
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from ..equation.mixture import JOINT, OWN, require_names
 from ..foundations.errors import InputError
 from ..foundations.hashing import component_seed
 from ..inputs.formula import shown, suggestion
@@ -11,7 +12,6 @@ from ..inputs.keys import TableReader
 from ..inputs.misspellings import unknown_key
 from ..starts.initial import SPECTRUM_KEYS, Initial, completed, keys_with_a_meaning
 from ..terms import TERMS
-from ..terms.mixture import JOINT, OWN, require_names
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from typing import Any
 import tomli_w
 
 from ..diagnostics.extras import require_possible
+from ..equation.equation import Equation
+from ..equation.mixture import JOINT, OWN, Mixture
 from ..evolution.clock import Clock
 from ..evolution.problem import Backend, GuardSwitches
 from ..foundations.errors import InputError
@@ -22,8 +24,6 @@ from ..inputs.parameters import resolved
 from ..starts.ground_state import require_minimiser
 from ..starts.initial import KINDS, Initial, completed, factor_field, generated, noise_field
 from ..terms import TERMS
-from ..terms.equation import Equation
-from ..terms.mixture import JOINT, OWN, Mixture
 from ..terms.term import FileReader, Term
 from .components import Component, initials, read_components
 from .sections import Checkpoints, Ensemble, GridKeys, Output, Parallel, Time

@@ -7,6 +7,7 @@ from math import inf, log2, sqrt
 import numpy as np
 
 from ..engines.base import Formulas
+from ..equation.equation import Equation
 from ..evolution.evolution import Evolution
 from ..evolution.hamiltonian import Hamiltonian, Lz
 from ..evolution.solution import Solution
@@ -15,7 +16,6 @@ from ..foundations.grid import AXES
 from ..symbolic.graph import MODES
 from ..symbolic.stacks import parts, total
 from ..symbolic.symbols import Field, Symbol, abs2, number
-from ..terms.equation import Equation
 from .spectra import spectrum
 from .vortices import vortices
 

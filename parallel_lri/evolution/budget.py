@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from ..equation.equation import Equation
 from ..symbolic.symbols import Field, Symbol
-from ..terms.equation import Equation
 
 INVARIANTS = "mass", "energy"
 

@@ -15,13 +15,13 @@ import numpy as np
 from ..engines.base import Engine, Formulas, Program
 from ..engines.choice import usable
 from ..engines.decomposition import decompose
+from ..equation.equation import Equation
 from ..foundations import memory
 from ..foundations.collective import together
 from ..inputs.lazy_fields import LazyField, LazyFields
 from ..inputs.loading import load, view_of
 from ..symbolic.stacks import Stack, each, parts, total
 from ..symbolic.symbols import TIME, Field, Symbol, abs2, passing
-from ..terms.equation import Equation
 from . import spectral_budget
 from .budget import Budget, BudgetTracker, Parameters
 from .clock import Clock

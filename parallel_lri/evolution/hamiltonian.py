@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from ..equation.equation import Equation
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import TIME, Field, abs2, as_table
-from ..terms.equation import Equation
 
 
 def Lz(s: SymbolicGrid, u_hat: Field) -> Field:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..equation.equation import Equation
 from ..foundations.grid import AXES, Grid
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.stacks import Stack, each, part, parts, total
 from ..symbolic.symbols import TIME, Field, abs2, node_of
-from ..terms.equation import Equation
 from .programs import Sums
 
 EMPTY = 1e-9  # of the whole mass

@@ -13,11 +13,11 @@ from typing import NamedTuple
 from numpy import conj, sqrt, tanh, where
 
 from ..engines.base import Engine
+from ..equation.equation import Equation
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.phi import phi1
 from ..symbolic.stacks import parts
 from ..symbolic.symbols import TAU, TIME, Field, abs2, is_zero, number
-from ..terms.equation import Equation
 from .budget import INVARIANTS, Budget, BudgetTracker, Parameters, added, columns_of, exchanging
 from .hamiltonian import Hamiltonian
 from .programs import NamedProgram, Sums

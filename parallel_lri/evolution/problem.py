@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..equation.equation import Equation
 from ..foundations.grid import Grid
 from ..inputs import values
 from ..inputs.keys import key
 from ..schemes import Scheme
-from ..terms.equation import Equation
 from .control import Control
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..engines.base import Formulas
 from ..engines.precision import PRECISIONS
+from ..equation.equation import Equation
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..foundations.notices import Notice
@@ -16,7 +17,6 @@ from ..symbolic.grid import SymbolicGrid
 from ..symbolic.increments import as_increments
 from ..symbolic.stacks import each
 from ..symbolic.symbols import TAU, Field, Symbol, abs2, node_of, number
-from ..terms.equation import Equation
 from ..terms.nonlinearity import LOSSY
 from ..terms.term import Term
 from . import spectral_budget

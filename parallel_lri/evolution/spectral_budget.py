@@ -14,12 +14,12 @@ import numpy as np
 
 from ..engines.base import Engine
 from ..engines.precision import DOUBLE, PRECISIONS
+from ..equation.equation import Equation
 from ..symbolic.evaluation import Numbers, evaluate
 from ..symbolic.graph import MODES, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.phi import phi1
 from ..symbolic.symbols import TAU, TIME, Field, Symbol, abs2, is_zero, node_of, number
-from ..terms.equation import Equation
 from ..terms.term import Term
 from .budget import INVARIANTS, Budget, BudgetTracker, Parameters, added
 from .problem import Problem

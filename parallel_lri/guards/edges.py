@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engines.base import Formulas
+from ..equation.equation import Equation
 from ..evolution.solution import Solution
 from ..foundations.boxes import pieces, relative
 from ..foundations.grid import AXES, Grid
 from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField
 from ..symbolic.graph import POINTS
-from ..terms.equation import Equation
 from .sampling import Function, real_axes, sample_lines
 
 JUMP = 1e-3  # of the largest size

@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import pi
 from typing import TYPE_CHECKING
 
+from ..equation.equation import Equation
 from ..evolution.evolution import Evolution
 from ..evolution.problem import Problem
 from ..evolution.solution import Solution
@@ -12,7 +13,6 @@ from ..foundations.collective import on_root
 from ..foundations.grid import Grid
 from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField
-from ..terms.equation import Equation
 from . import confinement, resolution
 from .edges import jump, product
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..equation.equation import Equation
+from ..equation.mixture import JOINT, OWN, Mixture, require_names
 from ..foundations.errors import InputError
 from ..inputs.arguments import Arguments
 from ..inputs.formula import shown, suggestion
 from ..terms import TERMS
-from ..terms.equation import Equation
-from ..terms.mixture import JOINT, OWN, Mixture, require_names
 from ..terms.term import NumberTerm, Term
 
 Components = Mapping[str, Mapping[str, Any]] | Sequence[str]

@@ -21,6 +21,7 @@ from ..diagnostics.extras import EXTRAS, Extras, require_possible, spectrum_colu
 from ..diagnostics.spectra import shells
 from ..engines.choice import ENGINES
 from ..engines.precision import PRECISIONS
+from ..equation.equation import Equation, default_warnings
 from ..evolution.control import Control
 from ..evolution.evolution import Evolution
 from ..evolution.measures import WEIGHTS
@@ -48,7 +49,6 @@ from ..starts.descent import GroundState
 from ..starts.recipes import make
 from ..symbolic.graph import MODES, POINTS
 from ..terms import TERMS
-from ..terms.equation import Equation, default_warnings
 from ..terms.term import NumberTerm
 from . import gathering
 from .equations import DEFAULTS, Components, GivenTerms, own_terms

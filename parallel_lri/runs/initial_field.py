@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..case.keys import KINDS, Case
+from ..equation.equation import Equation, default_warnings
 from ..evolution.evolution import Evolution
 from ..foundations.notices import Notice
 from ..guards.edges import input_warnings
@@ -16,7 +17,6 @@ from ..starts.descent import GroundState
 from ..starts.initial import Initial, factor_field, generated, noise_field
 from ..starts.recipes import Recipe, make
 from ..terms import TERMS
-from ..terms.equation import Equation, default_warnings
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

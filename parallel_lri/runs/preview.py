@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..case.keys import Case
+from ..equation.equation import Equation
 from ..foundations.boxes import whole
 from ..foundations.grid import Grid, shape_text
 from ..foundations.notices import Notice
@@ -19,7 +20,6 @@ from ..symbolic.graph import MODES, POINTS, REAL, TRANSFORMS, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.stacks import each, parts
 from ..symbolic.symbols import TIME, Field, node_of
-from ..terms.equation import Equation
 from .initial_field import data_files, recipes_of
 from .starting import equation_of, problem_of
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..case.keys import Case
 from ..engines.precision import DOUBLE
+from ..equation.equation import Equation
 from ..evolution.evolution import Evolution
 from ..evolution.resampling import resampled
 from ..evolution.state import SOLUTION
@@ -22,7 +23,6 @@ from ..storage.checksum import verify
 from ..storage.directory import RunDirectory
 from ..storage.formats import CheckpointsLost, Damaged
 from ..symbolic.stacks import each
-from ..terms.equation import Equation
 from .report import Report
 from .starting import SetUp, problem_of
 

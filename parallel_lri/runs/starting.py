@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..case.keys import Case
 from ..diagnostics.extras import fields_for
+from ..equation.equation import Equation
 from ..evolution.control import Control
 from ..evolution.evolution import Evolution
 from ..evolution.guard_memory import Alarm
@@ -22,7 +23,6 @@ from ..readers.datafile import file_field
 from ..schemes import Scheme, lookup
 from ..starts import ground_state
 from ..starts.recipes import Recipe
-from ..terms.equation import Equation
 from .initial_field import equation_warnings, recipes_of, set_initial
 
 if TYPE_CHECKING:

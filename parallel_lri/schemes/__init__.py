@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from ..equation.mixture import COMPONENTS
 from ..terms import GENERAL
-from ..terms.mixture import COMPONENTS
 from ..terms.nonlinearity import LOSSY
 from . import general, mixture, truncated
 from .lri1 import lri1

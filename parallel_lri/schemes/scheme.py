@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
 
+from ..equation.equation import Equation
 from ..foundations.grid import Grid
 from ..symbolic.symbols import Field
-from ..terms.equation import Equation
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 
+from ..equation.equation import Equation
 from ..foundations.errors import InputError
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.stacks import each
 from ..symbolic.symbols import TAU, TIME, Field, Symbol, node_of
 from ..terms import TERMS
-from ..terms.equation import Equation
 from ..terms.kernel import Kernel
 from ..terms.nonlinearity import LocalInteraction
 from ..terms.response import Linear, Response

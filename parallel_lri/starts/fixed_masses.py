@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..equation.equation import Equation
 from ..symbolic.stacks import Stack, part, parts
 from ..symbolic.symbols import Field, number
-from ..terms.equation import Equation
 
 
 class FixedMasses:

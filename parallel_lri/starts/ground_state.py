@@ -7,6 +7,7 @@ import numpy as np
 
 from ..engines.base import Formulas
 from ..engines.precision import SMALLEST_IN_SINGLE
+from ..equation.equation import Equation
 from ..evolution.evolution import Evolution
 from ..evolution.problem import Problem
 from ..foundations.errors import InputError, NumericalError
@@ -18,7 +19,6 @@ from ..inputs.loading import load
 from ..symbolic.graph import MODES
 from ..symbolic.stacks import Stack, parts
 from ..symbolic.symbols import TIME, number
-from ..terms.equation import Equation
 from ..terms.kernel import Kernel
 from ..terms.response import Response
 from .descent import Descent, GroundState, Landscape, OnIteration

@@ -16,6 +16,7 @@ import numpy as np
 from .._version import __version__, release_text
 from ..case.casefile import parse_tables
 from ..case.keys import Case, build
+from ..equation.equation import Equation
 from ..evolution.clock import Clock
 from ..evolution.evolution import Evolution
 from ..evolution.state import INNER, SOLUTION, Progress, State
@@ -25,7 +26,6 @@ from ..inputs.lazy_fields import LazyField, LazyFields, Pieces, assembled
 from ..schemes import SCHEMES
 from ..symbolic.graph import MODES, POINTS
 from ..symbolic.stacks import Stack
-from ..terms.equation import Equation
 from ..terms.term import FieldTerm
 from .formats import Damaged, check_version, kind_of, reading, set_attributes, stamp
 from .progress import attributes_of, progress_of

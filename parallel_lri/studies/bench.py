@@ -9,6 +9,7 @@ from statistics import median
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
+from ..equation.equation import Equation
 from ..evolution.evolution import Evolution
 from ..evolution.problem import Backend, ExtraMemory, Problem
 from ..foundations.grid import Grid, shape_text
@@ -16,7 +17,6 @@ from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, labelled, seconds_text
 from ..inputs.fields import rough
 from ..schemes import Scheme
-from ..terms.equation import Equation
 from .peers import PEERS, TimedCall, stepping
 
 if TYPE_CHECKING:

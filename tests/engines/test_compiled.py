@@ -5,12 +5,12 @@ import pytest
 
 import parallel_lri as lri
 from parallel_lri.engines.compiled.passes import cut
+from parallel_lri.equation.equation import Equation
 from parallel_lri.evolution.problem import Problem
 from parallel_lri.evolution.recording import record
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.symbolic.graph import MODES
 from parallel_lri.symbolic.grid import SymbolicGrid
-from parallel_lri.terms.equation import Equation
 
 from support import oracle
 from support.launch import cli, message, program_after

@@ -13,15 +13,15 @@ from ..symbolic.graph import MODES, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.stacks import Matrix, Stack, each, part, parts
 from ..symbolic.symbols import Field, is_zero, node_of
-from . import TERMS
-from .band import Band
-from .dispersion import Dispersion
+from ..terms import TERMS
+from ..terms.band import Band
+from ..terms.dispersion import Dispersion
+from ..terms.kernel import Kernel
+from ..terms.matrices import Coupling, MatrixTerm, MutualInteraction
+from ..terms.nonlinearity import Nonlinearity
+from ..terms.response import Response
+from ..terms.term import FieldTerm, Term
 from .equation import Equation
-from .kernel import Kernel
-from .matrices import Coupling, MatrixTerm, MutualInteraction
-from .nonlinearity import Nonlinearity
-from .response import Response
-from .term import FieldTerm, Term
 
 COMPONENTS = "components"  # what a scheme must accept
 MOST_COMPONENTS = 6

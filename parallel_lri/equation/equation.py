@@ -16,15 +16,15 @@ from ..symbolic.grid import SymbolicGrid
 from ..symbolic.phi import phi1, phi2
 from ..symbolic.stacks import each
 from ..symbolic.symbols import Field, node_of
-from . import GENERAL, TERMS
-from .band import Band
-from .dispersion import Dispersion
-from .kernel import Kernel
-from .matrices import MatrixTerm
-from .nonlinearity import Nonlinearity
-from .response import Response
-from .source import SourceTerm
-from .term import FieldTerm, Term
+from ..terms import GENERAL, TERMS
+from ..terms.band import Band
+from ..terms.dispersion import Dispersion
+from ..terms.kernel import Kernel
+from ..terms.matrices import MatrixTerm
+from ..terms.nonlinearity import Nonlinearity
+from ..terms.response import Response
+from ..terms.source import SourceTerm
+from ..terms.term import FieldTerm, Term
 
 
 @dataclass(frozen=True)
