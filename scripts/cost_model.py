@@ -14,7 +14,7 @@ import numpy as np
 from parallel_lri.engines.compiled.footprint import traffic
 from parallel_lri.engines.decomposition import Decomposition, process_grids
 from parallel_lri.engines.precision import PRECISIONS
-from parallel_lri.equation.equation import Equation
+from parallel_lri.equation.equation import cubic_equation
 from parallel_lri.evolution.costs import memory_for, transforms_a_step
 from parallel_lri.evolution.problem import Backend, Problem
 from parallel_lri.foundations.grid import Grid, shape_text
@@ -50,7 +50,7 @@ class Job:
     @property
     def problem(self) -> Problem:
         backend = Backend(precision=self.precision)
-        return Problem(Grid(self.decomposition.shape), Equation.cubic(1), SCHEMES[self.scheme], backend=backend)
+        return Problem(Grid(self.decomposition.shape), cubic_equation(1), SCHEMES[self.scheme], backend=backend)
 
     @cached_property
     def transforms(self) -> int:

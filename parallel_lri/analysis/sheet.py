@@ -12,6 +12,7 @@ import numpy as np
 
 from ..case.keys import Case, build
 from ..diagnostics.extras import KINETIC
+from ..equation.notation import title_words
 from ..foundations.errors import InputError
 from ..foundations.grid import shape_text
 from ..storage.directory import RunDirectory, step_of
@@ -109,7 +110,7 @@ def _further_panels(results: Outputs, case: Case) -> list[Panel]:
         partial(
             draw_spectra, curves=curves, errors=errors, grid=grid, title="spectrum", quantity="mass", is_history=True
         ),
-        *series_panels(results.diagnostics, equation.alpha, equation.moves, equation.components),
+        *series_panels(results.diagnostics, equation.alpha, not equation.traits.conserves_energy, equation.components),
         *_component_panels(results, case),
         *_kinetic_panels(results, case),
     ]
@@ -130,7 +131,7 @@ def _with_fields(results: Outputs) -> Outputs:
 
 def _title(results: Outputs, case: Case, shown: Outputs) -> str:
     time = case.time
-    words = [shape_text(case.grid.shape), *case.terms().brief]
+    words = [shape_text(case.grid.shape), *title_words(case.terms())]
     words += [time.scheme, f"τ {'≤' if time.adaptive else '='} {time.step:g}"]
     title = f"{results.directory.name}: {', '.join(words)}"
     if case.ensemble.members:

@@ -119,9 +119,9 @@ def _value(text: str, is_text: bool) -> Any:
 
 def _written_out(term: str, value: Any, key: str) -> dict[str, Any]:
     """A term's plain value as the table that it is short for, if `key` can be added to that, or else nothing."""
-    if term not in TERMS or not TERMS[term].key.tables:
+    if term not in TERMS or not TERMS[term].spec.key.tables:
         return {}
-    first, *others = keys_of(TERMS[term].key.tables[0])
+    first, *others = keys_of(TERMS[term].spec.key.tables[0])
     return {first: value} if key in others else {}
 
 

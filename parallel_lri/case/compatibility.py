@@ -1,6 +1,6 @@
 """Whether a case has the same physics as the run that it would continue."""
 
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,14 @@ from ..foundations.errors import InputError
 from ..inputs.keys import WORDS
 from ..starts.initial import Initial
 from ..terms import TERMS
+from ..terms.spec import Spec
 from .keys import Case
+
+
+def _of_term(spec: Spec, value: Any) -> dict[str, Any]:
+    if is_dataclass(value) and not isinstance(value, type):
+        return {f"equation.{spec.name}.{last}": item for last, item in asdict(value).items()}
+    return {f"equation.{spec.name}": spec.implied if value is None else value}
 
 
 def _of_initial(initial: Initial, ndim: int) -> dict[str, Any]:
@@ -32,7 +39,7 @@ def _physics(case: Case, with_grid: bool) -> dict[str, Any]:
         of = f"for {component}, " if component else ""
         for name, kind in TERMS.items():
             prefix = "" if name in JOINT else of
-            found |= {prefix + key: value for key, value in kind.physics(values[name]).items()}
+            found |= {prefix + key: value for key, value in _of_term(kind.spec, values[name]).items()}
         found |= {of + key: value for key, value in _of_initial(case.initials[component], grid.ndim).items()}
     return found
 

@@ -37,7 +37,7 @@ def _read(name: str, table: Mapping[str, Any], shared: Mapping[str, Any], reader
         shared_key(f"{name}.{last}")
     terms = {last: value for last, value in table.items() if last != "initial"}
     reader = replace(reader, known=())
-    equation = reader.read({last: TERMS[last].key for last in terms}, name, terms)
+    equation = reader.read({last: TERMS[last].spec.key for last in terms}, name, terms)
     for last, value in terms.items():  # otherwise a new shared seed would leave this component's noise as it was
         if hasattr(shared[last], "seed") and not (isinstance(value, Mapping) and "seed" in value):
             equation[last] = replace(equation[last], seed=shared[last].seed)

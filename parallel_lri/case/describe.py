@@ -3,16 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..equation.notation import equation_text, key_text
 from ..foundations.grid import Grid, shape_text
 from ..starts.initial import Initial
 from ..terms import TERMS
-from ..terms.term import formula_text
+from ..terms.spec import value_text
 from .keys import Case
 from .sections import Time
 
 
 def describe(case: Case) -> dict[str, str]:
-    rows = {"grid": _grid(case.grid), "equation": _terms(case.equation), "that is": case.terms().notation}
+    equation = case.terms()
+    rows = {"grid": _grid(case.grid), "equation": _terms(case.equation), "that is": equation_text(equation)}
+    if names := equation.traits.without_energy:
+        rows["that is"] += f", which conserves no energy because of the {' and the '.join(names)}"
     for name, initial in case.initials.items():
         if name and (own := _terms(case.components[name].equation)):
             rows[f"{name} has"] = own
@@ -21,7 +25,7 @@ def describe(case: Case) -> dict[str, str]:
 
 
 def _terms(values: Mapping[str, Any]) -> str:
-    return ", ".join(filter(None, (TERMS[name].describe(value) for name, value in values.items())))
+    return ", ".join(filter(None, (key_text(TERMS[name].spec, value) for name, value in values.items())))
 
 
 def _grid(grid: Grid) -> str:
@@ -34,9 +38,9 @@ def _grid(grid: Grid) -> str:
 
 
 def _data(initial: Initial, ndim: int) -> str:
-    given = initial.path or (formula_text(initial.expression) if initial.expression else None)
+    given = initial.path or (value_text(initial.expression) if initial.expression else None)
     if initial.amplitude:
-        return f"|u_hat| = {formula_text(initial.amplitude)}"
+        return f"|u_hat| = {value_text(initial.amplitude)}"
     if initial.kind == "ground_state":
         frame = f", in a frame that rotates at {initial.rotation:g}" if initial.rotation else ""
         return f"from {given or 'a guess of its own'}{frame}"
@@ -50,11 +54,11 @@ def _initial(initial: Initial, ndim: int) -> str:
     if initial.kind == "random":
         text += f", seed {initial.seed}"
     if initial.factor is not None:
-        text += f", times {formula_text(initial.factor)}"
+        text += f", times {value_text(initial.factor)}"
     if initial.mass is not None:
         text += f", scaled to mass {initial.mass:g}"
     if initial.noise is not None:
-        text += f", plus noise {formula_text(initial.noise)} with seed {initial.seed}"
+        text += f", plus noise {value_text(initial.noise)} with seed {initial.seed}"
     return text
 
 

@@ -10,12 +10,13 @@ import tomli_w
 
 from ..diagnostics.extras import require_possible
 from ..equation.equation import Equation
-from ..equation.mixture import JOINT, OWN, Mixture
+from ..equation.reading import GivenTerms
 from ..evolution.clock import Clock
 from ..evolution.problem import Backend, GuardSwitches
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..inputs import values
+from ..inputs.arguments import Arguments, FileReader
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import DataFile, Key, TableReader, keys_of
 from ..inputs.lazy_fields import LazyField
@@ -24,7 +25,6 @@ from ..inputs.parameters import resolved
 from ..starts.ground_state import require_minimiser
 from ..starts.initial import KINDS, Initial, completed, factor_field, generated, noise_field
 from ..terms import TERMS
-from ..terms.term import FileReader, Term
 from .components import Component, initials, read_components
 from .sections import Checkpoints, Ensemble, GridKeys, Output, Parallel, Time
 
@@ -44,8 +44,8 @@ _KINDS_OF_SECTION: dict[str, type] = {
 }
 _NAMED_FREELY = "parameters", "components"  # the sections whose keys the user makes up
 SECTIONS: dict[str, dict[str, Key]] = {
-    section: {name: term.key for name, term in TERMS.items()} if kind is dict else keys_of(kind)
-    for section, kind in _KINDS_OF_SECTION.items()
+    section: {name: kind.spec.key for name, kind in TERMS.items()} if holder is dict else keys_of(holder)
+    for section, holder in _KINDS_OF_SECTION.items()
 }
 
 
@@ -98,21 +98,11 @@ class Case:
 
     def terms(self, read_file: FileReader = _unread) -> Equation:
         """Its equation. By default no file is opened, which is enough to tell what kinds of terms it has."""
-        made: dict[str, Term | None] = {}
+        given = GivenTerms(self.equation, {name: one.equation for name, one in self.components.items()})
+        return given.equation(self.arguments(read_file))
 
-        def term(name: str, value: Any) -> Term | None:
-            """Components with the same value get the same term."""
-            if (key := repr((name, value))) not in made:
-                made[key] = TERMS[name].from_case(value, self.grid, read_file)
-            return made[key]
-
-        if not self.components:
-            return Equation.of({name: term(name, value) for name, value in self.equation.items()})
-        own = {
-            component: {name: (one := term(name, values[name])) and one.for_component(index) for name in OWN}
-            for index, (component, values) in enumerate(self.term_values.items())
-        }
-        return Mixture.joining({name: term(name, self.equation[name]) for name in JOINT}, own)
+    def arguments(self, read_file: FileReader = _unread) -> Arguments:
+        return Arguments(self.grid, components=tuple(self.components), read_file=read_file)
 
     @property
     def term_values(self) -> dict[str, dict[str, Any]]:
@@ -125,7 +115,7 @@ class Case:
         return initials(self.initial, self.components) if self.components else {"": self.initial}
 
     def value_of(self, label: str) -> Any:
-        """The value of the term that `Equation.labelled_fields` has under that label."""
+        """The value of the term that `checkpointed_fields` has under that label."""
         name, _, component = label.partition("_")
         return self.term_values[component or next(iter(self.term_values))][name]
 
@@ -133,7 +123,7 @@ class Case:
     def is_random(self) -> bool:
         """Whether another seed would give another run."""
         has_seed = any(initial.seed is not None for initial in self.initials.values())
-        return has_seed or any(term.random for term in self.terms())
+        return has_seed or bool(self.terms().inputs.noises)
 
     def member(self, number: int) -> "Case":
         """The single run that has this number added to every seed."""
@@ -216,7 +206,7 @@ def _require_consistent(case: Case) -> None:
     grid = case.grid
     for name, kind in TERMS.items():
         if case.equation[name] is not None:
-            kind.require_free_variables(case.parameters)
+            kind.spec.require_free_variables(case.parameters)
     # Making the terms and the initial fields parses their formulas.
     equation = case.terms()
     for initial, alone in zip(case.initials.values(), equation.singles, strict=True):

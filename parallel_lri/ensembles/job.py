@@ -187,7 +187,8 @@ class EnsembleJob:
                 Notice(
                     f"interpolated {name}",
                     f"{averages.interpolated} member(s) have rows at other times than the rest, as after a change of "
-                    f"the step or the outputs. They are interpolated linearly in {name}, which its errors do not include",
+                    f"the step or the outputs. They are interpolated linearly in {name}, which its errors do not "
+                    "include",
                 )
             )
         if all(one.stage is Stage.FINISHED for one in sound) and averages.counts.min(initial=len(sound)) < len(sound):

@@ -71,8 +71,9 @@ class SharedEvolution:
         progress = Progress(Clock(case.time.step), fingerprints=evolution.progress.fingerprints)
         blank, equation = State({SOLUTION: _ZERO}, progress), evolution.equation
         evolution.restore(blank)
-        if any(term.random for term in equation):
-            evolution.change(equation=equation.with_random_terms_of(case.terms()))
+        if equation.inputs.noises:
+            reseeded = (term for term in case.terms() if term.noise())
+            evolution.change(equation=equation.mapped(lambda term: next(reseeded) if term.noise() else term))
             evolution.restore(blank)
         return evolution
 

@@ -35,12 +35,7 @@ class Budget:
 
 
 def columns_of(equation: Equation) -> list[str]:
-    return [f"{invariant}_by_{name}" for name in exchanging(equation) for invariant in INVARIANTS]
-
-
-def exchanging(equation: Equation) -> list[str]:
-    """The names of the terms that add or remove mass."""
-    return list(dict.fromkeys(term.name for term in equation if term.exchanges))
+    return [f"{invariant}_by_{name}" for name in equation.traits.exchanging for invariant in INVARIANTS]
 
 
 def added(totals: Mapping[str, float], *amounts: Mapping[str, float]) -> dict[str, float]:

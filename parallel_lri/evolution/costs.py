@@ -30,13 +30,17 @@ def memory_for(problem: Problem, decomposition: Decomposition) -> MemoryEstimate
     recording = record(problem, symbolic, u_hat)
     programs = recording.formulas
     uncounted = {}
-    if spectral_budget.suffice(problem, symbolic):
+    if spectral_budget.suffice(problem):
         inner = recording.inner if problem.scheme.kicks_first else None
         uncounted = spectral_budget.uncounted(symbolic, equation, u_hat, inner, symbolic.field(MODES))
     elif counted := exchanges(symbolic, equation, [u_hat]):
         programs.append(counted.formulas)
     programs.append(integrals(symbolic, equation, u_hat, extra.norms, uncounted).formulas)
-    values = extra.values or any(term.space == POINTS for term in equation.field_terms) or equation.is_general
+    values = (
+        extra.values
+        or equation.traits.is_general
+        or any(one.symbol.node.space == POINTS for one in equation.inputs.fields)
+    )
     spare = extra.fields * len(equation.singles)
     return MemoryEstimate(
         choice.bytes_a_rank(backend.engine, symbolic, decomposition, backend.precision, programs, spare, values),

@@ -16,6 +16,7 @@ from ..engines.base import Engine, Formulas, Program
 from ..engines.choice import usable
 from ..engines.decomposition import decompose
 from ..equation.equation import Equation
+from ..equation.stored_fields import loaded
 from ..foundations import memory
 from ..foundations.collective import together
 from ..inputs.lazy_fields import LazyField, LazyFields
@@ -52,7 +53,7 @@ class _Compiled:
 
 
 def _tracker(engine: Engine, problem: Problem, fields: list[Field]) -> BudgetTracker | None:
-    if spectral_budget.suffice(problem, engine.symbolic):
+    if spectral_budget.suffice(problem):
         return spectral_budget.SpectralTracker(engine, problem.equation, fields, problem.scheme.kicks_first)
     sums = exchanges(engine.symbolic, problem.equation, fields)
     return None if sums is None else PointTracker(engine, problem.equation, sums)
@@ -87,7 +88,7 @@ class Evolution:
         self.require_room(problem)
         self._solution = Solution.on(self.grid, comm, problem.backend, problem.equation.components)
         self.engine = self._solution.engine
-        self.problem = replace(problem, equation=problem.equation.loaded(self.engine))
+        self.problem = replace(problem, equation=loaded(problem.equation, self.engine))
         self.progress = Progress(Clock(tau))
         self._compiled = _Compiled(self.engine, self.problem, self._solution.u_hat)
         self._observed = _Observed()
@@ -118,7 +119,7 @@ class Evolution:
         """The numbers that formulas refer to, for a step of size `tau` from now."""
         progress = self.progress
         step = {"tau": tau or progress.clock.tau, "t": progress.clock.time, "before": progress.last_step}
-        return step | self.problem.equation.parameters
+        return step | self.problem.equation.inputs.parameters
 
     # Saving and restoring.
 
@@ -174,9 +175,9 @@ class Evolution:
         """Take up another equation, scheme, control or set of guards. Only terms that are new are loaded."""
         old, new, compiled = self.problem, replace(self.problem, **changes), self._compiled
         u_hat = self.solution.u_hat  # settled while the old problem still holds
-        if new.scheme != old.scheme or new.equation.leaves != old.equation.leaves:
+        if new.scheme != old.scheme or new.equation.inputs.leaves != old.equation.inputs.leaves:
             self.require_room(new)
-            new = replace(new, equation=new.equation.loaded(self.engine, already=old.equation))
+            new = replace(new, equation=loaded(new.equation, self.engine, already=old.equation))
             compiled = _Compiled(self.engine, new, u_hat)
         else:
             require_accepted(new.scheme, new.equation, self.grid)
@@ -239,7 +240,7 @@ class Evolution:
             if tracker.reads_solution and budget.size != size:
                 self._settle()
             budget = tracker.opened(budget, parameters)
-        if self.problem.equation.calls_python:
+        if self.problem.equation.inputs.calls_python:
             self.prepare(size, clock)  # the user's function may raise, and must do so before any field changes
         try:
             tracker_looks = tracker and (tracker.adds_noise or tracker.reads_solution)

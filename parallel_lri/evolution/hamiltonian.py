@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..equation.equation import Equation
+from ..equation.linear_part import LinearPart
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import TIME, Field, abs2, as_table
 
@@ -23,8 +24,8 @@ class Hamiltonian:
 
     def at_modes(self, v_hat: Field, tabulated: bool = False) -> Field:
         """(ω + R) v̂. A `tabulated` ω is worked out in double precision, since its factors may not fit in single."""
-        omega = self.equation.frequency(self.s)
-        return (as_table(omega) if tabulated else omega) * v_hat + self.equation.coupled(v_hat)
+        linear = LinearPart(self.s, self.equation)
+        return (as_table(linear.frequency) if tabulated else linear.frequency) * v_hat + linear.coupled(v_hat)
 
     def potential(self, rho: Field) -> Field:
         """V + U."""

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..equation.equation import Equation
+from ..equation.linear_part import rest_frequency
+from ..equation.mixture import coupled_groups
 from ..foundations.grid import AXES, Grid
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
@@ -39,7 +41,7 @@ def energies(s: SymbolicGrid, equation: Equation, u_hat: Field) -> dict[str, Fie
     """The parts of the energy, over the volume, by column."""
     rho, found = abs2(s.ifft(u_hat)), dict.fromkeys(ENERGIES, 0)
     for name, term in equation.by_name.items():
-        if column := term.energy_column:
+        if column := term.spec.energy:
             densities = parts(equation.only(name).energy(s, u_hat, rho, TIME))
             found[column] = found.get(column, 0) + sum(_mean(s, density) for density in densities)
     return found
@@ -47,7 +49,7 @@ def energies(s: SymbolicGrid, equation: Equation, u_hat: Field) -> dict[str, Fie
 
 def _mismatch(s: SymbolicGrid, equation: Equation, rho: Field) -> Field:
     """The most by which the terms at the points differ between two coupled components, weighted by their density."""
-    groups = equation.groups(range(len(equation.components)))
+    groups = coupled_groups(equation, range(len(equation.components)))
     if not (pairs := [pair for group in groups for pair in combinations(group, 2)]):
         return 0
     W = equation.total_potential(s, rho, TIME) - 1j * equation.loss(s, rho, TIME)
@@ -147,7 +149,7 @@ class Measures:
         bulk, mismatch = _largest_share(sums["bulk rate"], sums["mass"]), sums["mismatch"] / (power or 1)
         rates = Rates(sums["peak rate"], bulk, sums["mean rate"], mismatch)
         potentials = -sums["deepest potential"], sums["highest potential"]
-        detuning, level = _common_part(parts(equation.rest_frequency())), _common_part(potentials)
+        detuning, level = _common_part(parts(rest_frequency(equation))), _common_part(potentials)
         sizes = {
             **energy,
             "kinetic": energy["kinetic"] - detuning * row["mass"],

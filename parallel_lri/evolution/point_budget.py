@@ -14,11 +14,12 @@ from numpy import conj, sqrt, tanh, where
 
 from ..engines.base import Engine
 from ..equation.equation import Equation
+from ..equation.linear_part import LinearPart, drive_at_modes
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.phi import phi1
 from ..symbolic.stacks import parts
 from ..symbolic.symbols import TAU, TIME, Field, abs2, is_zero, number
-from .budget import INVARIANTS, Budget, BudgetTracker, Parameters, added, columns_of, exchanging
+from .budget import INVARIANTS, Budget, BudgetTracker, Parameters, added, columns_of
 from .hamiltonian import Hamiltonian
 from .programs import NamedProgram, Sums
 
@@ -47,11 +48,11 @@ class _StepEnd:
         self.old_hat, self.new_hat = old_hat, old_hat + self.noise
         self._u = s.ifft(self.new_hat)
         self._rho = abs2(self._u)
-        self._omega, self._W = equation.frequency(s), self._H.potential(self._rho)
+        self._omega, self._W = LinearPart(s, equation).frequency, self._H.potential(self._rho)
 
     def _undamped(self, term: Equation) -> Field:
         """The number `noise` is 0 when only the share of a step's start is wanted."""
-        return number("noise") * term.noise(self._s, TAU)
+        return number("noise") * term.noise(TAU)
 
     def _noise(self, term: Equation) -> Field:
         return sqrt(self._surviving) * self._undamped(term)
@@ -72,7 +73,7 @@ class _StepEnd:
 
     def driven(self, term: Equation) -> _Gain:
         """A drive S adds 2 Re⟨u, S⟩ to the mass in unit time, and 2 Re⟨Hu, S⟩ to the energy."""
-        s, drive_hat = self._s, term.drive_at_modes(self._s, TIME)
+        s, drive_hat = self._s, drive_at_modes(self._s, term, TIME)
         drive = term.drive(s, TIME) if s.grid.dealias == 1 else s.ifft(drive_hat)
         energy = s.sum(_dot(self._H.at_modes(self.new_hat), drive_hat)) + s.mean(self._W * _dot(self._u, drive))
         return _Gain(TAU * s.sum(_dot(self.new_hat, drive_hat)), TAU * energy)
@@ -104,7 +105,7 @@ def exchanges(s: SymbolicGrid, equation: Equation, fields: Sequence[Field]) -> S
     if not columns_of(equation):
         return None
     end, results = _StepEnd(s, equation, fields[0]), {}
-    for name in exchanging(equation):
+    for name in equation.traits.exchanging:
         term = equation.only(name)
         closing = [end.lost(term, forced=False), end.damped(term, end.old_hat), end.forced(term), end.in_passing(term)]
         opening = [end.lost(term, forced=True), end.damped(term, end.new_hat)]
@@ -122,7 +123,7 @@ class PointTracker(BudgetTracker):
     reads_solution = True
 
     def __init__(self, engine: Engine, equation: Equation, sums: Sums) -> None:
-        self._engine, self._terms, self._columns = engine, list(equation), columns_of(equation)
+        self._engine, self._noises, self._columns = engine, equation.inputs.noises, columns_of(equation)
         self._program = NamedProgram(engine, sums)
         self.adds_noise = bool(sums.outputs)
 
@@ -139,8 +140,8 @@ class PointTracker(BudgetTracker):
         self._program.prepare({**parameters, "noise": 1.0})
 
     def closed(self, budget: Budget, parameters: Parameters, step: int, sums: Sequence[float]) -> Budget:
-        for term in self._terms:
-            term.draw(self._engine, step)
+        for noise in self._noises:
+            noise.draw(self._engine, step)
         found = self._program({**parameters, "noise": 1.0})
         opening = {column: budget.opening[column] for column in self._columns}
         totals = added(budget.totals, opening, self._shares(found, "closing"))

@@ -11,14 +11,14 @@ from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..foundations.notices import Notice
 from ..schemes import SCHEMES, Scheme
-from ..schemes.step import Step
+from ..schemes.step import Step, Usage
 from ..symbolic.graph import MODES, Node, walk
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.increments import as_increments
 from ..symbolic.stacks import each
 from ..symbolic.symbols import TAU, Field, Symbol, abs2, node_of, number
-from ..terms.nonlinearity import LOSSY
-from ..terms.term import Term
+from ..terms.parts import NONLINEAR_LOSS
+from ..terms.spec import Spec
 from . import spectral_budget
 from .problem import Problem
 
@@ -53,23 +53,24 @@ class Recording:
     def _nodes(self) -> set[Node]:
         return set(walk(root for formulas in self.formulas for root in formulas.roots))
 
-    def ignored(self, equation: Equation) -> list[Term]:
-        """The terms that the formula leaves out."""
-        return [term for term in equation if term.must_be_used and term.leaves.isdisjoint(self._nodes)]
+    def ignored(self, equation: Equation) -> list[Spec]:
+        """The keys whose values the formula leaves out."""
+        return [spec for spec, one in equation.inputs.keyed if one.must_be_used and one.leaves.isdisjoint(self._nodes)]
 
 
 def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Field) -> Recording:
     scheme, equation = problem.scheme, problem.equation
     require_accepted(scheme, equation, symbolic.grid)
-    scheme, s = scheme.taking(equation).on(symbolic.grid), Step(symbolic, equation)
+    scheme, usage = scheme.taking(equation).on(symbolic.grid), Usage()
+    s = Step(symbolic, equation, usage)
     try:
-        recording = _merged(scheme, s, symbolic, u_hat) if scheme.merged else _plain(scheme, s, u_hat)
+        recording = _merged(scheme, s, symbolic, u_hat) if scheme.merged else _plain(scheme, s, usage, u_hat)
     except InputError as error:
         raise error.prefixed(f"the scheme {scheme.name} ") from None
-    if s._asked == {"potential"} and LOSSY in equation.demands:
+    if usage.totals == {"potential"} and NONLINEAR_LOSS in equation.traits.demands:
         raise InputError(f"the scheme {scheme.name} cannot take a nonlinear loss: its formula never uses s.total_loss")
     require_complete(recording, equation)
-    if spectral_budget.suffice(problem, symbolic):
+    if spectral_budget.suffice(problem):
         recording = _with_budget(recording, symbolic, equation)
     return _in_increments(recording, symbolic.grid) if PRECISIONS[problem.backend.precision].is_mixed else recording
 
@@ -77,7 +78,9 @@ def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Field) -> Recording:
 def _with_budget(recording: Recording, symbolic: SymbolicGrid, equation: Equation) -> Recording:
     step, state, undamped = recording.step, recording.fields[-1], None
     if recording.scheme.kicks_first:  # all but its last factor is the same graph, so this costs no transform
-        undamped = recording.scheme.formula(state, Step(symbolic, equation.conservative), number("before"), TAU)
+        undamped = recording.scheme.formula(
+            state, Step(symbolic, spectral_budget.conservative(equation)), number("before"), TAU
+        )
     sums = spectral_budget.step_sums(symbolic, equation, state, Symbol(step.outputs[state.node]), undamped)
     return replace(recording, step=Formulas(step.outputs, [*step.results, *map(node_of, sums)]))
 
@@ -97,7 +100,9 @@ def _in_increments(recording: Recording, grid: Grid) -> Recording:
 def _refused(scheme: Scheme, equation: Equation) -> list[str]:
     """The phrases for what it cannot take."""
     return [
-        text for name, text in equation.demands.items() if scheme.accepts is not None and name not in scheme.accepts
+        text
+        for name, text in equation.traits.demands.items()
+        if scheme.accepts is not None and name not in scheme.accepts
     ]
 
 
@@ -130,11 +135,11 @@ def require_accepted(scheme: Scheme, equation: Equation, grid: Grid) -> None:
 
 
 def require_complete(recording: Recording, equation: Equation) -> None:
-    for term in recording.ignored(equation):
-        if not term.may_be_ignored:
+    for spec in recording.ignored(equation):
+        if not spec.may_be_ignored:
             raise InputError(
-                f"the scheme {recording.scheme.name} cannot take {term.phrase}: "
-                f"its formula never uses {term.used_through}"
+                f"the scheme {recording.scheme.name} cannot take {spec.phrase}: "
+                f"its formula never uses {spec.used_through}"
             )
 
 
@@ -145,12 +150,12 @@ def _coefficients(value: Any) -> Symbol:
     return value
 
 
-def _plain(scheme: Scheme, s: Step, u_hat: Field) -> Recording:
+def _plain(scheme: Scheme, s: Step, usage: Usage, u_hat: Field) -> Recording:
     new = each(_coefficients, scheme.formula(u_hat, s))
     recording = Recording(scheme, u_hat, Formulas.of((u_hat, new), results=[s.sum(abs2(new))]))
-    if s._iteration is None:
+    if usage.iteration is None:
         return recording
-    m, guess, better = map(_coefficients, s._iteration)
+    m, guess, better = map(_coefficients, usage.iteration)
     iterate = Formulas.of((m, better), results=[s.sum(abs2(better - m)), s.sum(abs2(better))])
     return replace(recording, guess=Formulas.of((m, guess)), iterate=iterate)
 

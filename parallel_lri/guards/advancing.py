@@ -19,7 +19,7 @@ def _next_step(watch: Watch) -> tuple[float, Clock]:
         raise watch.not_finite()
     size, time = control.next_step(clock.tau, evolution.peak_rate(), clock.time, end)
     allowed = control.adaptive * (1 + 1e-6)
-    while evolution.equation.rate_may_rise and size * (ahead := evolution.rate_within(size)) > allowed:
+    while evolution.equation.traits.rate_may_rise and size * (ahead := evolution.rate_within(size)) > allowed:
         # A shorter step may meet a lower rate, so it is at most halved before the next look.
         size, time = control.next_step(clock.tau, min(ahead, 2 * control.adaptive / size), clock.time, end)
     if not time > clock.time:

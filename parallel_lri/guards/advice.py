@@ -6,13 +6,14 @@ from functools import cached_property
 from math import factorial, floor, inf, log, log10, pi
 
 from ..engines.precision import SMALLEST_IN_SINGLE
+from ..equation.equation import may_collapse
+from ..equation.notation import rate_text
 from ..evolution.guard_memory import Alarm, Guards
 from ..evolution.problem import Problem
 from ..foundations.notices import Notice
 from ..terms.kernel import Kernel
-from ..terms.matrices import MutualInteraction
-from ..terms.nonlinearity import LocalInteraction
-from ..terms.source import SourceTerm
+from ..terms.mutual_interaction import MutualInteraction
+from ..terms.nonlinearity import Nonlinearity
 
 _NONLINEAR_PHASE = 1  # radians a step; no scheme follows more
 _NOISE_GROWTH = 10  # e-foldings of round-off where |V| is largest
@@ -67,7 +68,7 @@ class Adviser:
         if self.problem.control.adaptive or self.tau * rate <= _NONLINEAR_PHASE:
             return None
         text = (
-            f"the step is too large for these data: step * {self.problem.equation.rate_in_words} = "
+            f"the step is too large for these data: step * {rate_text(self.problem.equation)} = "
             f"{self.tau * rate:.3g}, which should be well below 1. "
             f"Use {self.suitable_step(lambda tau: tau * rate < 0.2)}"
         )
@@ -81,8 +82,8 @@ class Adviser:
         sizes = {}
         if self.tau * rate > 1e-8:
             sizes = {"|u|^2": density, "|lambda|": rate / density, "step * |lambda|": self.tau * rate / density}
-            sizes |= {name: size for term in equation for name, size in term.sizes(density).items()}
-        elif any(term.exchanges for term in equation):
+            sizes |= equation.response.sizes(density)
+        elif equation.traits.exchanging:
             sizes = {"|u|^2": density}
         for name, size in sizes.items():
             if not SMALLEST_IN_SINGLE <= size <= 1 / SMALLEST_IN_SINGLE:
@@ -104,7 +105,7 @@ class Adviser:
 
     @property
     def _may_collapse(self) -> bool:
-        return self.problem.equation.may_collapse(self.problem.grid)
+        return may_collapse(self.problem.equation, self.problem.grid)
 
     def collapses(self, guards: Guards) -> bool:
         """Whether max|u| soars, in an equation that can collapse and with a step that suited the start."""
@@ -125,7 +126,7 @@ class Adviser:
                 "the solution collapses, as focusing ones can (max|u| then soars at the same time whatever the step)"
             )
             causes.insert(0 if self.collapses(guards) else 2, collapse)
-        if guard == "drift" and SourceTerm.name in self.problem.equation.by_name:
+        if guard == "drift" and "source" in self.problem.equation.traits.demands:
             causes.insert(1, _COARSE_BUDGET)
         for alarm in filter(None, (self.potential_alarm(), guards.alarms.get("precision"))):
             causes.insert(0, alarm.text)
@@ -147,8 +148,8 @@ def poor_scheme_warning(problem: Problem) -> Notice | None:
 
 def _why_filters_lose(problem: Problem) -> str | None:
     terms, band = problem.equation.by_name, problem.equation.band(problem.grid)
-    kernel, local = terms.get(Kernel.name), terms.get(LocalInteraction.name)
-    strength = abs(local.extremes).max() if isinstance(local, LocalInteraction | MutualInteraction) else inf
+    kernel, local = terms.get(Kernel.spec.name), terms.get(Nonlinearity.spec.name)
+    strength = abs(local.extremes()).max() if isinstance(local, Nonlinearity | MutualInteraction) else inf
     if isinstance(kernel, Kernel) and kernel.smooths and strength <= kernel.strength_at_small_scales:
         return "under a kernel that smooths, as gravity does"
     if band.fastest_odd > 2 * band.fastest:

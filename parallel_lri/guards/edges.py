@@ -82,9 +82,8 @@ def input_warnings(
     solution: Solution | None = None,
 ) -> list[Notice]:
     """The fields' own warnings, and one for all the formulas that jump."""
-    terms = equation.field_terms if equation else []
-    periodic = [lazy for term in equation or () for lazy in term.periodic_fields]
-    lazy_fields = [field, *(term.lazy for term in terms), *periodic]
+    inputs = equation.inputs.fields if equation else []
+    lazy_fields, periodic = [field, *(one.lazy for one in inputs)], [one.lazy for one in inputs if one.periodic]
     found = list(dict.fromkeys(notice for lazy in lazy_fields if lazy for notice in lazy.warnings))
     jumps = [jump(lazy.name, lazy.anywhere, grid) for lazy in periodic if lazy.is_text and lazy.anywhere]
     jumps.append(_jump_of_field(grid, field, factor, solution))

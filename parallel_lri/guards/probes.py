@@ -5,6 +5,7 @@ from math import exp, pi
 import numpy as np
 
 from ..engines.base import Formulas
+from ..equation.linear_part import LinearPart
 from ..evolution.evolution import Evolution
 from ..evolution.measures import EMPTY
 from ..schemes import Scheme
@@ -19,12 +20,16 @@ class Probes:
         self._evolution, self._power = evolution, mass / evolution.grid.volume or 1.0
         self._s = evolution.engine.symbolic
 
+    @property
+    def _linear(self) -> LinearPart:
+        return LinearPart(self._s, self._evolution.equation)
+
     def mean_frequency(self) -> tuple[float, float]:
         """The size of ω's even part, and |k|², on average over the mass."""
 
         def formulas() -> Formulas:
             s, share = self._s, abs2(self._evolution.solution.u_hat) / number("power")
-            frequency = abs(self._evolution.equation.even_frequency(s))
+            frequency = abs(self._linear.even_frequency)
             return Formulas.of(results=[s.sum(frequency * share), s.sum(s.k2 * share)])
 
         frequency, k2 = self._evolution.repeat("mean frequency", formulas, power=self._power)
@@ -39,7 +44,7 @@ class Probes:
 
         def formulas() -> Formulas:
             s = self._s
-            theta = number("size") * self._evolution.equation.even_frequency(s)
+            theta = number("size") * self._linear.even_frequency
             share = abs2(self._evolution.solution.u_hat) / number("power")
             hidden = share * theta * theta / (3 + theta * theta)
             sums = [each(s.sum, terms) for terms in (share, hidden, share * share, hidden * share)]
@@ -59,11 +64,10 @@ class Probes:
         """
 
         def formulas() -> Formulas:
-            theta = abs(number("size") * self._evolution.equation.even_frequency(self._s))
+            theta = abs(number("size") * self._linear.even_frequency)
             strength = abs(sum(weight * np.exp(2j * theta * time) for time, weight in scheme.quadrature))
             resonates = (theta > pi / 2) * (abs(np.sin(theta)) <= passing("width"))
-            damping = self._evolution.equation.damping(self._s)
-            net_rate = np.where(resonates, strength, 0) * passing("rate") - np.maximum(damping, 0)
+            net_rate = np.where(resonates, strength, 0) * passing("rate") - np.maximum(self._linear.damping, 0)
             growth = passing("duration") * net_rate
             share = abs2(self._evolution.solution.u_hat) / number("power") + number("floor")
             # A mode that is large already, and will hardly grow, is no danger.

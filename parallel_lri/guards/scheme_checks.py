@@ -10,11 +10,11 @@ def scheme_warnings(evolution: Evolution) -> list[Notice]:
     scheme, equation = evolution.problem.scheme, evolution.equation
     ignored = [
         Notice(
-            f"ignored {term.name}",
-            f"the scheme {scheme.name} never uses {term.used_through}, so {term.phrase} has no effect on its steps. "
-            f"If that is meant, set {term.name} = 0",
+            f"ignored {spec.name}",
+            f"the scheme {scheme.name} never uses {spec.used_through}, so {spec.phrase} has no effect on its steps. "
+            f"If that is meant, set {spec.name} = 0",
         )
-        for term in evolution.stepper.recording.ignored(equation)
+        for spec in evolution.stepper.recording.ignored(equation)
     ]
     about_scheme = order_warning(scheme, equation, evolution.grid), poor_scheme_warning(evolution.problem)
     return list(filter(None, [evolution.engine_notice, *about_scheme, *ignored]))

@@ -13,6 +13,7 @@ from ..foundations.collective import on_root
 from ..foundations.grid import Grid
 from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField
+from ..terms.parts import parts_of
 from . import confinement, resolution
 from .edges import jump, product
 
@@ -35,7 +36,7 @@ def formula_warnings(grid: Grid, field: LazyField | None, factor: LazyField | No
 
 
 def potential_warnings(problem: Problem, comm: Intracomm | None) -> list[Notice]:
-    lazy_fields = [lazy for term in problem.equation for lazy in term.periodic_fields if not lazy.averaged]
+    lazy_fields = [one.lazy for one in problem.equation.inputs.fields if one.periodic and not one.lazy.averaged]
     if not problem.guards.resolution or not lazy_fields:
         return []
 
@@ -64,7 +65,9 @@ def ground_state_warnings(evolution: Evolution) -> list[Notice]:
     if not evolution.problem.guards.resolution:
         return []
     now, equation = evolution.measure(), evolution.equation
-    repulsion = 0.0 if equation.attracts else now.rates.mean * evolution.grid.volume  # −λ times the mass, if cubic
+    repulsion = (
+        0.0 if equation.traits.attraction.anywhere else now.rates.mean * evolution.grid.volume
+    )  # −λ times the mass, if cubic
     singles = zip(evolution.solution.singles, equation.singles, strict=True)
     found = [_box_warning(solution, alone, repulsion) for solution, alone in singles if solution.norm()]
     about_grid = _notices("the ground state", grid=resolution.ground_state_warning(now.tail, evolution.grid))
@@ -72,7 +75,8 @@ def ground_state_warnings(evolution: Evolution) -> list[Notice]:
 
 
 def _box_warning(solution: Solution, equation: Equation, repulsion: float) -> str | None:
-    traps = [term.lazy.anywhere for term in equation.field_terms if term.periodic and term.lazy.anywhere]
+    potentials = equation.mapped(lambda term: term if "potential" in parts_of(term) else None)
+    traps = [one.lazy.anywhere for one in potentials.inputs.fields if one.lazy.anywhere]
     if not traps:
         return None
     grid, modulus = solution.grid, resolution.modulus_of(solution)

@@ -2,6 +2,7 @@
 
 from math import inf, isfinite
 
+from ..equation.mixture import conserved_groups
 from ..evolution.evolution import Evolution
 from ..evolution.guard_memory import Alarm, Baseline, Guards
 from ..evolution.measures import Measures
@@ -59,8 +60,7 @@ class Watch:
         if now.finite:
             return
         clock, density = self.evolution.clock, now.row["max_abs"] * now.row["max_abs"]
-        faults = (term.fault_up_to(density) for term in self.evolution.equation if isfinite(density))
-        if (fault := next(filter(None, faults), None)) is None:
+        if not isfinite(density) or (fault := self.evolution.equation.response.fault_up_to(density)) is None:
             raise self.not_finite()
         if self._guards.baseline is None:
             raise InputError(fault)
@@ -69,10 +69,9 @@ class Watch:
     def not_finite(self) -> NumericalError:
         """The state is lost, so a formula that may have been the cause can only be named."""
         equation, density = self.evolution.equation, (2 * self._guards.highest_peak) ** 2
-        suspects = [
-            f"the moving {name}" for name in dict.fromkeys(term.name for term in equation if term.depends_on_time)
-        ]
-        suspects += [f"the {term.name} at its density" for term in equation if density and term.fault_up_to(density)]
+        suspects = [f"the moving {name}" for name in equation.inputs.moving]
+        if density and equation.response.fault_up_to(density):
+            suspects.append("the response at its density")
         others = "".join(f", or {suspect}" for suspect in suspects)
         return self.failure(f"the solution{others}{',' if others else ''} is not finite at")
 
@@ -138,7 +137,7 @@ class Watch:
             self._check_drifts(start, now)
 
     def _group_masses(self, now: Measures) -> dict[str, float]:
-        groups = self.evolution.equation.conserved_groups
+        groups = conserved_groups(self.evolution.equation)
         return {f"mass of {' and '.join(names)}": sum(now.row[f"mass_{name}"] for name in names) for names in groups}
 
     def look_closely(self, now: Measures) -> None:
@@ -173,13 +172,12 @@ class Watch:
 
     def _check_energy(self, now: Measures) -> None:
         density = now.row["max_abs"] ** 2
-        for term in self.evolution.equation if self._switches.drift else ():
-            if (error := term.energy_error(density)) > ENERGY_ERROR:
-                text = (
-                    f"the interaction energy has a relative error of about {error:.0e}, since the {term.name} has a "
-                    f"kink, a jump or a pole below rho = {density:.4g}, or varies too quickly to be integrated"
-                )
-                self._tell(_INTEGRAL, Alarm(text, error))
+        if self._switches.drift and (error := self.evolution.equation.response.energy_error(density)) > ENERGY_ERROR:
+            text = (
+                f"the interaction energy has a relative error of about {error:.0e}, since the response has a "
+                f"kink, a jump or a pole below rho = {density:.4g}, or varies too quickly to be integrated"
+            )
+            self._tell(_INTEGRAL, Alarm(text, error))
 
     def _check_potential(self, largest: float) -> None:
         self._guards.largest_potential = largest
@@ -207,8 +205,7 @@ class Watch:
         masses = self._group_masses(now)
         of_groups = {name: masses[name] / mass - 1 for name, mass in start.masses.items() if mass}
         for name, drift in (start.drifts(now) | of_groups).items():
-            # A term that moves does work, so the energy then proves nothing.
-            conserved = name != "energy" or not self.evolution.equation.moves
+            conserved = name != "energy" or self.evolution.equation.traits.conserves_energy
             inexact = self._guards.alarms.get(_INTEGRAL) if name == "energy" else None
             if (
                 conserved

@@ -1,7 +1,8 @@
-"""Fields as Python programs give them: numbers, arrays, formulas and functions."""
+"""Fields as cases and programs give them: numbers, arrays, formulas, functions and files."""
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -19,6 +20,7 @@ from ..symbolic.symbols import node_of
 from . import values
 from .closures import frozen, is_pure
 from .fields import formula_field, mode_field
+from .keys import DataFile
 from .lazy_fields import LazyField, Pieces
 from .parameters import substituted
 
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 Data = Callable[..., ArrayLike] | ArrayLike
+FileReader = Callable[[str, DataFile], LazyField]  # gets the dotted key, and the keys of the file
 
 
 def _acts_pointwise(
@@ -121,14 +124,30 @@ def _field_of(name: str, data: Data, grid: Grid, fourier: bool = False, local: b
 
 @dataclass(frozen=True)
 class Arguments:
-    """Reads the arguments of a `Solver` with this grid, ranks, parameters, time, step and components."""
+    """Reads what a case or a program gives, on this grid and at this time.
+
+    A program has ranks, and parameters that are still to be replaced. A case has neither, and can `read_file`.
+    """
 
     grid: Grid
-    comm: Intracomm
-    parameters: Mapping[str, float]
+    comm: Intracomm | None = None
+    parameters: Mapping[str, float] = dataclasses.field(default_factory=dict)
     time: float = 0.0
     step: float = 0.0
     components: tuple[str, ...] = ()
+    read_file: FileReader | None = None
+
+    @property
+    def of_case(self) -> bool:
+        return self.read_file is not None
+
+    def label(self, key: str, words: str) -> str:
+        """What messages call a value: a case's dotted key, or words for a program's argument."""
+        return key if self.of_case else words
+
+    def file(self, key: str, file: DataFile) -> LazyField:
+        assert self.read_file is not None
+        return self.read_file(key, file)
 
     def number(self, name: str, value: Any, parser: Callable[[Any], float] = values.number) -> float:
         return values.parse(name, parser, substituted(value, self.parameters))

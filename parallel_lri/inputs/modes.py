@@ -11,7 +11,7 @@ from ..foundations.boxes import Box
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from .arguments import Arguments
-from .fields import mode_field, of_wavenumbers
+from .fields import of_wavenumbers
 from .lazy_fields import LazyField
 from .parameters import substituted
 
@@ -38,16 +38,12 @@ class ModeFunction:
     anywhere: Callable[[Modes], Any]
 
     @classmethod
-    def of_text(cls, name: str, text: str, grid: Grid) -> "ModeFunction":
-        formula = of_wavenumbers(name, text, grid)
-        return cls(grid, mode_field(name, text, grid), lambda modes: formula(_wavenumbers(modes, grid)))
-
-    @classmethod
-    def of_argument(cls, name: str, data: Any, arguments: Arguments) -> "ModeFunction":
+    def read(cls, name: str, data: Any, arguments: Arguments) -> "ModeFunction":
         grid = arguments.grid
-        if isinstance(data, str):
-            return cls.of_text(name, substituted(data, arguments.parameters), grid)
         lazy = arguments.field(name, data, fourier=True)
+        if isinstance(data, str):
+            formula = of_wavenumbers(name, substituted(data, arguments.parameters), grid)
+            return cls(grid, lazy, lambda modes: formula(_wavenumbers(modes, grid)))
         if callable(data):
             return cls(grid, lazy, lambda modes: data(*_wavenumbers(modes, grid)))
         list(lazy.pieces((slice(0, 1),) * grid.ndim))  # refuses an array of the wrong shape

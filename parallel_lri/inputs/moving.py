@@ -38,13 +38,14 @@ class MovingField:
     values: Symbol
     python: Callable[..., Any] | None = None
 
-    def at(self, t: Field) -> Symbol:
-        return Symbol(graph.substituted(self.values.node, TIME.node, node_of(t)))
-
     def at_every_point(self, grid: Grid) -> "MovingField":
         """As a field, even if it depends on time alone, or on nothing."""
         x = SymbolicGrid(grid).x[0]
         return self if self.values.node.space else MovingField(self.values * (x == x), self.python)
+
+
+def at_time(values: Symbol, t: Field) -> Symbol:
+    return Symbol(graph.substituted(values.node, TIME.node, node_of(t)))
 
 
 def recorded(function: Callable[..., Any], grid: Grid) -> Symbol:
@@ -136,13 +137,14 @@ def _recording(function: Callable[..., Any], arguments: Arguments, real: bool) -
 
 def from_function(name: str, function: Callable[..., Any], arguments: Arguments, real: bool = True) -> MovingField:
     """Recorded, if all ranks can do that. Otherwise NumPy calls it in each step, and checks that it is `real`."""
-    grid, recording = arguments.grid, _recording(function, arguments, real)
-    if all(arguments.comm.allgather(recording is not None)) and recording is not None:
+    grid, comm, recording = arguments.grid, arguments.comm, _recording(function, arguments, real)
+    assert comm is not None  # only a program gives functions
+    if all(comm.allgather(recording is not None)) and recording is not None:
         return MovingField(recording)
     # A copy goes wrong if something else that the function calls keeps its variables up to date.
     copy = frozen(function)
     copy_serves = _agrees(lambda box, time: copy(*grid.coordinates(box), np.float64(time)), function, arguments)
-    chosen = copy if all(arguments.comm.allgather(copy_serves)) else function
+    chosen = copy if all(comm.allgather(copy_serves)) else function
     if not real:
         return MovingField(apply(lambda *x: chosen(*x), *SymbolicGrid(grid).x, TIME, kind=graph.COMPLEX), chosen)
 

@@ -1,5 +1,6 @@
 """Functions of x and t that may be complex, or the same everywhere: a varying λ, or a source."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,68 +17,66 @@ from .arguments import Arguments
 from .fields import formula_field, parsed
 from .lazy_fields import LazyField, assembled
 from .loading import load, load_real, require_representable, view_of
-from .moving import MovingField
 from .parameters import substituted
+from .term_inputs import FieldInput, MarkedInput
 
 _SAMPLES = {1: 256, 2: 16, 3: 8}  # lines of points, along each axis but the last
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
-    """`lazy` has its values at the start. Those of `formula` are a stored field if they depend on x and not on t."""
+class Profile(FieldInput, MarkedInput):
+    """Its `symbol` is a stored field if it depends on x and not on t. Otherwise it is a formula."""
 
-    lazy: LazyField
-    formula: MovingField
-
-    @classmethod
-    def of_text(cls, name: str, text: str, grid: Grid, time: float = 0.0) -> "Profile":
-        lazy = formula_field(name, text, grid, time)
-        function, used = parsed(name, text, grid, [*AXES[: grid.ndim], "t"])
-        if "t" in used or used.isdisjoint(AXES):
-            return cls(lazy, MovingField(moving.recorded(function, grid)))
-        return cls._stored(lazy, grid, np.iscomplexobj(function(*[np.zeros(1)] * (grid.ndim + 1))))
+    python: Callable[..., Any] | None = None  # as a `MovingField` has it
 
     @classmethod
-    def of_argument(cls, name: str, data: Any, arguments: Arguments, may_be_real: bool = True) -> "Profile":
-        """From a number, a formula, an array, or a function of the coordinates and perhaps of t."""
+    def read(cls, name: str, data: Any, arguments: Arguments, may_be_real: bool = True) -> "Profile":
+        """From a formula, an array, or a function of the coordinates and perhaps of t."""
         grid, time = arguments.grid, arguments.time
         if isinstance(data, str):
-            return cls.of_text(name, substituted(data, arguments.parameters), grid, time)
+            return cls._of_text(name, substituted(data, arguments.parameters), grid, time)
         first_point = grid.coordinates((slice(0, 1),) * grid.ndim)
         if moving.takes_time(data, grid):
             is_real = may_be_real and not np.iscomplexobj(data(*first_point, time))
-            formula = moving.from_function(name, data, arguments, is_real)
-            return cls(arguments.field(name, lambda *x: data(*x, time)), formula)
+            motion = moving.from_function(name, data, arguments, is_real)
+            return cls(arguments.field(name, lambda *x: data(*x, time)), motion.values, motion.python, periodic=True)
         if misplaced := moving.misplaced_time(name, data, grid):
             raise InputError(misplaced)
         lazy = replace(arguments.field(name, data), warnings=moving.still_warnings(name, data, grid))
         return cls._stored(lazy, grid, np.iscomplexobj(data(*first_point) if callable(data) else data))
 
     @classmethod
+    def _of_text(cls, name: str, text: str, grid: Grid, time: float) -> "Profile":
+        lazy = formula_field(name, text, grid, time)
+        function, used = parsed(name, text, grid, [*AXES[: grid.ndim], "t"])
+        if "t" in used or used.isdisjoint(AXES):
+            return cls(lazy, moving.recorded(function, grid), periodic=True)
+        return cls._stored(lazy, grid, np.iscomplexobj(function(*[np.zeros(1)] * (grid.ndim + 1))))
+
+    @classmethod
     def _stored(cls, lazy: LazyField, grid: Grid, is_complex: bool) -> "Profile":
         field = graph.field(POINTS, grid.ndim, COMPLEX if is_complex else REAL, reads_solution=False)
-        return cls(lazy, MovingField(Symbol(field)))
+        return cls(lazy, Symbol(field), periodic=True)
 
     def at(self, t: Field) -> Symbol:
-        return self.formula.at(t)
-
-    @property
-    def is_stored(self) -> bool:
-        return self.formula.values.node.op == "field"
+        return self.mark * moving.at_time(self.symbol, t)
 
     @property
     def is_real(self) -> bool:
-        return self.formula.values.node.kind == REAL
+        return self.symbol.node.kind == REAL
 
     @property
     def constant(self) -> complex | None:
         """Its value, if it has only one."""
-        node = self.formula.values.node
-        return node.value if node.op == "constant" else None
+        return self.symbol.node.value if self.symbol.node.op == "constant" else None
 
     @property
     def moves(self) -> bool:
-        return self.formula.values.node.reads_time
+        return self.symbol.node.reads_time
+
+    @property
+    def calls_python(self) -> bool:
+        return self.python is not None
 
     def samples(self, grid: Grid) -> np.ndarray:
         """Its values at the start, on a bounded number of lines through the grid."""
@@ -92,9 +91,9 @@ class Profile:
 
     def loaded(self, engine: Engine) -> "Profile":
         """Its values at the start are checked, and kept if they never change."""
-        field = self.formula.values
+        field = self.symbol
         require_representable(engine, self.lazy)
-        if not self.is_stored:
+        if field.node.op != "field":
             load(engine, engine.borrowed, self.lazy)
             return replace(self, lazy=replace(self.lazy, pieces=lambda box: ()))
         if self.is_real:

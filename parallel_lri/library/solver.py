@@ -21,7 +21,8 @@ from ..diagnostics.extras import EXTRAS, Extras, require_possible, spectrum_colu
 from ..diagnostics.spectra import shells
 from ..engines.choice import ENGINES
 from ..engines.precision import PRECISIONS
-from ..equation.equation import Equation, default_warnings
+from ..equation.equation import Equation
+from ..equation.reading import DEFAULTS, Components, GivenTerms, default_warnings, own_terms
 from ..evolution.control import Control
 from ..evolution.evolution import Evolution
 from ..evolution.measures import WEIGHTS
@@ -43,15 +44,14 @@ from ..inputs.arguments import Arguments, Data
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import TableReader
 from ..inputs.parameters import resolved
+from ..inputs.term_inputs import Number
 from ..schemes import lookup
 from ..schemes.lookup import SchemeLike
 from ..starts.descent import GroundState
 from ..starts.recipes import make
 from ..symbolic.graph import MODES, POINTS
 from ..terms import TERMS
-from ..terms.term import NumberTerm
 from . import gathering
-from .equations import DEFAULTS, Components, GivenTerms, own_terms
 from .initial import for_each_component, recipe_of_ground_state, recipe_to_set
 
 if TYPE_CHECKING:
@@ -142,7 +142,8 @@ class Solver:
                 f"Solver() got an unexpected keyword argument {unknown[0]!r}; {suggestion(unknown[0], known)}"
             )
         given = GivenTerms(DEFAULTS | terms, own_terms(components))
-        arguments = Arguments(grid, private(comm), resolved(parameters or {}), components=tuple(given.own))
+        comm = private(comm)
+        arguments = Arguments(grid, comm, resolved(parameters or {}), components=tuple(given.own))
         arguments = replace(arguments, step=arguments.number("step", step, values.positive))
         problem = Problem(
             grid,
@@ -156,9 +157,9 @@ class Solver:
             ),
             guards=_switches(guards),
         )
-        self._attach(Evolution(problem, arguments.comm, arguments.step), arguments.parameters, given)
+        self._attach(Evolution(problem, comm, arguments.step), arguments.parameters, given)
         self._warn_of(scheme_warnings(self._evolution) + input_warnings(grid, problem.equation))
-        self._warn_of(potential_warnings(problem, arguments.comm) + default_warnings(problem.equation, terms))
+        self._warn_of(potential_warnings(problem, comm) + default_warnings(problem.equation, terms))
 
     def _attach(self, evolution: Evolution, parameters: Mapping[str, float], given: GivenTerms) -> None:
         self._evolution, self._extras, self._parameters = evolution, Extras(evolution), parameters
@@ -294,8 +295,9 @@ class Solver:
         self._take_up(*self._given.with_own(components, self._evolution.equation, self._arguments))
 
     def _get_term(self, name: str) -> Any:
-        term = self._evolution.equation.by_name.get(name)
-        return term.value if isinstance(term, NumberTerm) and not self._given.own else self._given.shared[name]
+        inputs = [one for spec, one in self._evolution.equation.inputs.keyed if spec.name == name]
+        is_number = len(inputs) == 1 and not self._given.own
+        return inputs[0].value if is_number and isinstance(inputs[0], Number) else self._given.shared[name]
 
     @_uninterrupted
     def _set_term(self, value: Any, name: str) -> None:
@@ -508,8 +510,9 @@ class Solver:
     def __repr__(self) -> str:
         """It does not communicate, so one rank may print it."""
         problem = self._evolution.problem
-        numbers = [f"{term.name} {term.value:g}" for term in problem.equation if isinstance(term, NumberTerm)]
-        others = list(dict.fromkeys(term.name for term in problem.equation if not isinstance(term, NumberTerm)))
+        inputs = problem.equation.inputs.keyed
+        numbers = [f"{spec.name} {one.value:g}" for spec, one in inputs if isinstance(one, Number)]
+        others = list(dict.fromkeys(spec.name for spec, one in inputs if not isinstance(one, Number)))
         others += [f"components {' and '.join(self._given.own)}"] if self._given.own else []
         return (
             f"<Solver on {shape_text(self.grid.shape)} at t = {self.time:g} after {self.steps} steps: "

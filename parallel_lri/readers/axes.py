@@ -130,7 +130,7 @@ def _no_way(stored: StoredAxes, data: DataFile, grid: Grid) -> InputError:
     order, count = _long_axes(grid), len(stored.long)
     if "t" in stored.stated and count == len(order):
         advice = "Leave `frame` out" if count == 1 else _other_order(stored, order, OTHER_AXES, grid)
-        return InputError(f"holds an array of shape {stored.shape}, one of whose axes is time", advice=advice)
+        return InputError(f"holds an array of shape {stored.shape}, one of whose axes is time", advice=advice or "")
     flat = count == 1 and len(order) > 1 and prod(stored.shape) == grid.size
     advice = "Save it with the grid's axes" if flat else "`info FILE` shows how to read it"
     return InputError(f"{shapes_differ(stored.shape, grid)}", advice=advice)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..case.keys import KINDS, Case
-from ..equation.equation import Equation, default_warnings
+from ..equation.equation import Equation
+from ..equation.reading import default_warnings
 from ..evolution.evolution import Evolution
 from ..foundations.notices import Notice
 from ..guards.edges import input_warnings

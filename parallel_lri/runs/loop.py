@@ -118,7 +118,9 @@ def _drifts(evolution: Evolution, now: Measures) -> dict[str, str]:
     meaning = {"mass": "(relative)", "energy": "(relative to its parts)"}
     if now.budget:
         meaning = dict.fromkeys(meaning, "(relative, beyond what losses and forcing explain)")
-    if evolution.equation.moves:
+    if names := evolution.equation.traits.without_energy:
+        meaning["energy"] = f"(not conserved, because of the {' and the '.join(names)})"
+    elif not evolution.equation.traits.conserves_energy:
         meaning["energy"] = "(the work of the terms that change with time included)"
     return {
         name: f"{now.row[name]:.12g}, drift {drift:+.2e} {meaning[name]} since t = {baseline.time:g}"

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..case.keys import Case
 from ..equation.equation import Equation
+from ..equation.notation import rate_text
 from ..foundations.boxes import whole
 from ..foundations.grid import Grid, shape_text
 from ..foundations.notices import Notice
@@ -34,9 +35,9 @@ def _values(lazy: LazyField, grid: Grid, fourier: bool = False) -> np.ndarray:
 
 def _largest(formula: Field, equation: Equation, grid: Grid, fields: Mapping[Node, Any]) -> float:
     """Of the size of a formula at t = 0, in the equation's terms and in some further fields."""
-    lazy_fields = {field: lazy for term in equation for field, lazy in term.stored.items()}
+    lazy_fields = {one.symbol.node: one.lazy for one in equation.inputs.fields}
     numbers = Numbers([node_of(formula)])
-    numbers.update({"t": 0.0, **equation.parameters})
+    numbers.update({"t": 0.0, **equation.inputs.parameters})
 
     def leaf(node: Node) -> Any:
         if node.op == "line":
@@ -97,7 +98,7 @@ def step_check(case: Case) -> tuple[str, list[Notice]]:
         return "the initial field or a term of the equation is not finite, which a run would refuse", []
     text = f"step * max|V| = {tau * largest_potential:.3g}"
     if rate is not None:
-        text += f", step * {equation.rate_in_words} = {tau * rate:.3g}"
+        text += f", step * {rate_text(equation)} = {tau * rate:.3g}"
     if coarser:
         text += f", estimated on {shape_text(shape)}"
     if not case.guards.step:

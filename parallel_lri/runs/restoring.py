@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ..case.keys import Case
 from ..engines.precision import DOUBLE
 from ..equation.equation import Equation
+from ..equation.stored_fields import with_field
 from ..evolution.evolution import Evolution
 from ..evolution.resampling import resampled
 from ..evolution.state import SOLUTION
@@ -94,5 +95,5 @@ def _equation(checkpoint: Checkpoint, case: Case, comm: Intracomm) -> Equation:
     exact = case.grid.shape == old.grid.shape and case.time.precision == old.time.precision
     for label, lazy in stored.items():
         if exact or isinstance(case.value_of(label), DataFile):
-            equation = equation.with_field(label, _on_grid(lazy, old, case, comm))
+            equation = with_field(equation, label, _on_grid(lazy, old, case, comm))
     return equation

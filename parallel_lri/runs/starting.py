@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ..case.keys import Case
 from ..diagnostics.extras import fields_for
 from ..equation.equation import Equation
+from ..equation.stored_fields import checkpointed_fields
 from ..evolution.control import Control
 from ..evolution.evolution import Evolution
 from ..evolution.guard_memory import Alarm
@@ -23,6 +24,7 @@ from ..readers.datafile import file_field
 from ..schemes import Scheme, lookup
 from ..starts import ground_state
 from ..starts.recipes import Recipe
+from ..terms import TERMS
 from .initial_field import equation_warnings, recipes_of, set_initial
 
 if TYPE_CHECKING:
@@ -64,13 +66,14 @@ def problem_of(case: Case, equation: Equation, own: Scheme | None = None, spare:
 def file_notes(recipes: Mapping[str, Recipe], equation: Equation) -> dict[str, str]:
     """Which parts of their files the fields are."""
     lazy_fields = {f"u_{name}" if name else "u": recipe.lazy for name, recipe in recipes.items()}
-    for label, term in equation.labelled_fields.items():
-        lazy_fields[label.replace(term.name, str(term.member), 1)] = term.lazy
+    for label, field in checkpointed_fields(equation).items():
+        name = label.partition("_")[0]
+        lazy_fields[label.replace(name, TERMS[name].spec.letter or name, 1)] = field.lazy
     return {f"{letter} is": lazy.description for letter, lazy in lazy_fields.items() if lazy and lazy.description}
 
 
 def _fingerprints(equation: Equation, shape: tuple[int, ...]) -> dict[str, Fingerprint]:
-    lazy_fields = {label: term.lazy for label, term in equation.labelled_fields.items()}
+    lazy_fields = {label: field.lazy for label, field in checkpointed_fields(equation).items()}
     return {label: Fingerprint(shape, lazy.fingerprint()) for label, lazy in lazy_fields.items() if lazy.fingerprint}
 
 

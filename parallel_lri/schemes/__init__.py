@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from ..equation.mixture import COMPONENTS
-from ..terms import GENERAL
-from ..terms.nonlinearity import LOSSY
+from ..equation.traits import GENERAL
+from ..terms.coupling import COMPONENTS
+from ..terms.parts import NONLINEAR_LOSS, UNFILTERED
 from . import general, mixture, truncated
 from .lri1 import lri1
 from .lri2 import lri2
@@ -18,7 +18,8 @@ from .splitting import KICK_TIMES, KICKS, lie, splitting4, strang
 _CUBIC = "nonlinearity", "dispersion", "forcing"
 _REVERSIBLE = *_CUBIC, "potential"
 _LOSSY = *_REVERSIBLE, "absorption", "dissipation"
-_ALL = *_LOSSY, *GENERAL, COMPONENTS
+_ALL = *_LOSSY, *GENERAL, COMPONENTS  # for a scheme that needs only the sums of the terms
+_FILTERED = tuple(name for name in _ALL if name != UNFILTERED)
 
 _SIMPSON = (0, 1 / 6), (0.5, 2 / 3), (1, 1 / 6)
 
@@ -29,7 +30,7 @@ SCHEMES = {
             "lri2",
             lri2,
             2,
-            _ALL,
+            _FILTERED,
             taylor=2,
             largest_phase=1,
             filters=True,
@@ -41,7 +42,7 @@ SCHEMES = {
             "lri2-merged",
             lri2_merged,
             2,
-            _ALL,
+            _FILTERED,
             merged=True,
             kicks_first=True,
             filters=True,
@@ -58,7 +59,7 @@ SCHEMES = {
             "splitting4",
             splitting4,
             4,
-            (*_REVERSIBLE, COMPONENTS, *(name for name in GENERAL if name != LOSSY)),
+            (*_REVERSIBLE, COMPONENTS, *(name for name in GENERAL if name != NONLINEAR_LOSS)),
             quadrature=tuple(zip(KICK_TIMES, KICKS, strict=True)),
             truncated=Truncated(order=1),
         ),

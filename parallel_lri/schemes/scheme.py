@@ -52,7 +52,7 @@ class Scheme:
     def taking(self, equation: Equation) -> "Scheme":
         """With the formulas that it has for that equation."""
         form = self.mixture if equation.components else self.general
-        if form is None or not (equation.components or equation.is_general):
+        if form is None or not (equation.components or equation.traits.is_general):
             return self
         return replace(self, formula=form.formula, truncated=replace(self.truncated, formula=form.truncated))
 

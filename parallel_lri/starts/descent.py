@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..equation.linear_part import LinearPart
 from ..evolution.evolution import Evolution
 from ..evolution.hamiltonian import Hamiltonian, Lz
 from ..evolution.measures import energies
@@ -56,7 +57,7 @@ class _Iteration:
         self._s = s = evolution.engine.symbolic
         self._equation, self._u_hat = evolution.equation, evolution.solution.u_hat
         self._masses, self._H = masses, Hamiltonian(s, evolution.equation, rotation)
-        self._omega, self._V = self._equation.frequency(s), self._equation.potential(s, TIME)
+        self._omega, self._V = LinearPart(s, self._equation).frequency, self._equation.potential(s, TIME)
         self._H_u, self._residual, self._smoothed, self._direction = (self._equation.field(s) for _ in range(4))
 
     def move(self) -> Sums:
@@ -197,7 +198,7 @@ class Descent:
 
     def _energy_error(self) -> float:
         """Relative, of the integral of a response with a kink. The residual has no such error."""
-        return max(term.energy_error(self._density) for term in self._evolution.equation)
+        return self._evolution.equation.response.energy_error(self._density)
 
     def _is_at_round_off(self, found: GroundState, smoothed: float) -> bool:
         """Where V is huge, round-off alone makes a residual that would hide a true one. The preconditioner damps that

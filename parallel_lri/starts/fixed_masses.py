@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..equation.equation import Equation
+from ..equation.mixture import coupled_groups
 from ..symbolic.stacks import Stack, part, parts
 from ..symbolic.symbols import Field, number
 
@@ -17,7 +18,7 @@ class FixedMasses:
 
     def __init__(self, equation: Equation, given: float | Stack) -> None:
         self.given, self._has_components = given, bool(equation.components)
-        self._groups = equation.groups([j for j, mass in enumerate(parts(given)) if mass is not None])
+        self._groups = coupled_groups(equation, [j for j, mass in enumerate(parts(given)) if mass is not None])
         self.values = np.array([sum(part(given, j) for j in group) for group in self._groups])
 
     def for_components(self, of_groups: Sequence[Field], otherwise: Field = 0) -> Field:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..engines.base import Formulas
 from ..engines.precision import SMALLEST_IN_SINGLE
-from ..equation.equation import Equation
+from ..equation.equation import Equation, may_collapse
 from ..evolution.evolution import Evolution
 from ..evolution.problem import Problem
 from ..foundations.errors import InputError, NumericalError
@@ -20,6 +20,7 @@ from ..symbolic.graph import MODES
 from ..symbolic.stacks import Stack, parts
 from ..symbolic.symbols import TIME, number
 from ..terms.kernel import Kernel
+from ..terms.parts import UNFILTERED
 from ..terms.response import Response
 from .descent import Descent, GroundState, Landscape, OnIteration
 from .fixed_masses import FixedMasses
@@ -36,12 +37,14 @@ _TOLERANCE, _TOLERANCE_IN_ROTATION = 1e-11, 1e-7
 
 def fields_for(equation: Equation, rotation: float) -> int:
     """How many the search holds. A kernel and a rotation each need more in flight, and values that wait for them."""
-    return FIELDS + (6 if Kernel.name in equation.by_name else 0) + (3 if rotation else 0)
+    return FIELDS + (6 if Kernel.spec.name in equation.by_name else 0) + (3 if rotation else 0)
 
 
 def require_minimiser(equation: Equation, grid: Grid, mass: float, rotation: float = 0.0) -> None:
     """Refuse what the equation's form alone rules out."""
-    alpha, lam = equation.alpha, equation.parameters.get("lam", 0.0)
+    alpha, lam = equation.alpha, equation.inputs.parameters.get("lam", 0.0)
+    for name in equation.traits.without_energy:
+        raise InputError(f"there is no ground state with the {name}, which conserves no energy")
     if not equation.band(grid).has_minimum:
         needed = "above 0" if alpha is not None else "that is least at a mode well inside the grid"
         raise InputError(f"a ground state needs a dispersion {needed}; otherwise the energy has no minimiser")
@@ -49,7 +52,7 @@ def require_minimiser(equation: Equation, grid: Grid, mass: float, rotation: flo
         require_axis(grid)
         if alpha is None:
             raise InputError("a rotation needs a dispersion that is a multiple of k^2")
-    is_cubic = equation.demands.keys().isdisjoint([Response.name, Kernel.name])
+    is_cubic = equation.traits.demands.keys().isdisjoint([Response.spec.name, Kernel.spec.name, UNFILTERED])
     if is_cubic and alpha and sum(n > 1 for n in grid.shape) == 2 and lam * mass >= TOWNES_MASS * alpha:
         raise InputError(
             f"there is no ground state of mass {mass:g}: in 2D a focusing equation has no minimiser from the "
@@ -77,7 +80,7 @@ def _require_representable(problem: Problem, equation: Equation, mass: float) ->
     """The search works with Hu, and for a nonlinear equation with |u|²."""
     size = sqrt(mass / problem.grid.volume)
     smallest = size * equation.band(problem.grid).slowest
-    if equation.is_general or equation.parameters["lam"]:
+    if equation.traits.is_general or equation.inputs.parameters["lam"]:
         smallest = min(smallest, size * size)
     if problem.backend.precision != "double" and smallest < SMALLEST_IN_SINGLE:
         raise InputError(
@@ -93,7 +96,10 @@ def _set_own_guess(evolution: Evolution, landscape: Landscape, masses: FixedMass
         height, steepness = evolution.equation.potential(s, TIME) - number("lowest"), 10 / depth
     else:
         waves = (np.cos(2 * pi * (x - a) / L) for x, a, L in zip(s.x, grid.origin, grid.length, strict=True))
-        height, steepness = sum(1 + wave for wave in waves), 8.0 if evolution.equation.attracts else 0.0
+        height, steepness = (
+            sum(1 + wave for wave in waves),
+            8.0 if evolution.equation.traits.attraction.anywhere else 0.0,
+        )
     solution, numbers = evolution.overwritten(), {"lowest": landscape.lowest, "steepness": steepness}
     flat = s.x[0] != s.x[0]  # makes a field of the height, for a component that has no potential
     cloud = Formulas.of((solution.u_hat, masses.present * s.fft(np.exp(-number("steepness") * (height + flat)))))
@@ -169,9 +175,13 @@ def _nudge(evolution: Evolution, mass: float | Stack, seed: int) -> None:
 def _require_sound(evolution: Evolution, found: GroundState, converged: bool) -> None:
     if not isfinite(found.residual):
         density = evolution.measure().row["max_abs"] ** 2
-        for fault in filter(None, (term.fault_up_to(density) for term in evolution.equation if isfinite(density))):
+        if isfinite(density) and (fault := evolution.equation.response.fault_up_to(density)):
             raise InputError(f"no ground state was found: {fault}")
-    if evolution.equation.may_collapse(evolution.grid) and isfinite(found.residual) and evolution.measure().tail > 1e-3:
+    if (
+        may_collapse(evolution.equation, evolution.grid)
+        and isfinite(found.residual)
+        and evolution.measure().tail > 1e-3
+    ):
         raise NumericalError(
             "no ground state was found: the field collapses to the grid's spacing. An attraction that outgrows the "
             "dispersion has at best a local minimiser, at a small mass",

@@ -16,7 +16,7 @@ import numpy as np
 from .._version import __version__, release_text
 from ..case.casefile import parse_tables
 from ..case.keys import Case, build
-from ..equation.equation import Equation
+from ..equation.stored_fields import checkpointed_fields
 from ..evolution.clock import Clock
 from ..evolution.evolution import Evolution
 from ..evolution.state import INNER, SOLUTION, Progress, State
@@ -26,7 +26,6 @@ from ..inputs.lazy_fields import LazyField, LazyFields, Pieces, assembled
 from ..schemes import SCHEMES
 from ..symbolic.graph import MODES, POINTS
 from ..symbolic.stacks import Stack
-from ..terms.term import FieldTerm
 from .formats import Damaged, check_version, kind_of, reading, set_attributes, stamp
 from .progress import attributes_of, progress_of
 from .writer import DatasetPart, Writer
@@ -46,15 +45,10 @@ def _libraries() -> str:
     return ", ".join(f"{name} {number}" for name, number in found.items())
 
 
-def _stored_terms(equation: Equation) -> dict[str, FieldTerm]:
-    """By the name of each one's dataset. The others are formulas, which the case holds."""
-    return {label: term for label, term in equation.labelled_fields.items() if term.checkpointed}
-
-
 def checkpoint_bytes(case: Case) -> int:
     merged = case.time.scheme in SCHEMES and SCHEMES[case.time.scheme].on(case.grid).merged
     complex_fields = (2 if merged else 1) * len(case.initials)
-    return case.grid.size * (16 * complex_fields + 8 * len(_stored_terms(case.terms())))
+    return case.grid.size * (16 * complex_fields + 8 * len(checkpointed_fields(case.terms())))
 
 
 def _part(name: str, dtype: type, lazy: LazyFields, evolution: Evolution) -> DatasetPart:
@@ -84,7 +78,7 @@ def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Cas
     final_peak = evolution.peak() if evolution.peaked else 0.0
     state = evolution.save()
     parts = [_part(name, complex, lazy, evolution) for name, lazy in state.fields.items()]
-    parts += [_part(name, float, term.lazy, evolution) for name, term in _stored_terms(evolution.equation).items()]
+    parts += [_part(name, float, one.lazy, evolution) for name, one in checkpointed_fields(evolution.equation).items()]
 
     def describe(file: h5py.File) -> None:
         stamp(file, "checkpoint", evolution.equation.components)
@@ -147,8 +141,8 @@ class Checkpoint:
     @property
     def term_fields(self) -> dict[str, LazyField]:
         """Of the terms whose values it holds, by their labels."""
-        terms = _stored_terms(self.case.terms())
-        return {label: self._lazy(label, fourier=term.space == MODES) for label, term in terms.items()}
+        fields = checkpointed_fields(self.case.terms())
+        return {label: self._lazy(label, fourier=one.symbol.node.space == MODES) for label, one in fields.items()}
 
     def _lazy(self, name: str, fourier: bool, component: tuple[int, ...] = ()) -> LazyField:
         def read(box: Box) -> Pieces:

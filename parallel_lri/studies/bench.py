@@ -9,7 +9,7 @@ from statistics import median
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-from ..equation.equation import Equation
+from ..equation.equation import cubic_equation
 from ..evolution.evolution import Evolution
 from ..evolution.problem import Backend, ExtraMemory, Problem
 from ..foundations.grid import Grid, shape_text
@@ -40,7 +40,7 @@ def bench(
     from mpi4py import MPI
 
     # A tiny grid first, so that the libraries and the compiler count as the interpreter's memory.
-    problem = Problem(grid, Equation.cubic(-1), scheme, backend=backend)
+    problem = Problem(grid, cubic_equation(-1), scheme, backend=backend)
     tiny = replace(problem, grid=Grid((8,) * grid.ndim), backend=replace(backend, process_grid=None))
     stepping(Evolution(tiny, MPI.COMM_SELF, 1e-4))()
     interpreter = peak_bytes()

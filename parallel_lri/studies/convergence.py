@@ -134,11 +134,10 @@ def converge(
         raise InputError("schemes: two of the functions have the same name, so their results could not be told apart")
     if not gammas or loaded.time.end == 0:
         raise InputError("a study needs a norm, and a time.end above 0")
-    for term in loaded.terms():
-        if term.random:
-            raise InputError(
-                f"equation.{term.name} draws other noise for another step, so its runs have no common limit to measure"
-            )
+    for name in (term.spec.name for term in loaded.terms() if term.noise()):
+        raise InputError(
+            f"equation.{name} draws other noise for another step, so its runs have no common limit to measure"
+        )
     if exact is not None:
         if loaded.components:
             raise InputError("an exact solution is not supported with components")

@@ -71,7 +71,7 @@ def yardstick(e: Evolution, data: LazyField) -> TimedCall:
 
 def _printed(e: Evolution, data: LazyField, box: Box, forward: Transform, backward: Transform) -> TimedCall:
     """The paper's formula as one would first type it: seven transforms, with its tables made beforehand."""
-    tau, lam, k2, u_hat = e.clock.tau, e.equation.parameters["lam"], k_squared(e.grid, box), _filled(data, box)
+    tau, lam, k2, u_hat = e.clock.tau, e.equation.inputs.parameters["lam"], k_squared(e.grid, box), _filled(data, box)
     E, Psi = np.exp(-1j * tau * k2), psi(2j * tau * k2)
     first, second = phi1(2j * tau * k2) + Psi, E * Psi
 
@@ -141,7 +141,7 @@ def _on_one_core() -> Iterator[None]:
 def jax(e: Evolution, data: LazyField) -> TimedCall:
     """lri2 under `jax.jit`, in double precision on one core, with its tables made beforehand."""
     _require_one_rank(e, "jax")
-    tau, lam, box = e.clock.tau, e.equation.parameters["lam"], whole(e.grid.shape)
+    tau, lam, box = e.clock.tau, e.equation.inputs.parameters["lam"], whole(e.grid.shape)
     theta = tau * k_squared(e.grid, box)
     with _on_one_core():
         jax = _imported("jax")
@@ -169,7 +169,7 @@ def pygpe(e: Evolution, data: LazyField) -> TimedCall:
     wave.fft()
 
     def step() -> np.ndarray:
-        gpe.step_wavefunction(wave, {"dt": 2 * e.clock.tau, "g": -e.equation.parameters["lam"] / 2, "trap": 0})
+        gpe.step_wavefunction(wave, {"dt": 2 * e.clock.tau, "g": -e.equation.inputs.parameters["lam"] / 2, "trap": 0})
         return wave.fourier_component
 
     return step

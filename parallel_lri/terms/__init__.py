@@ -1,33 +1,32 @@
-"""The terms of the equation, one in each file. `term.py` states what a term must provide."""
+"""The terms of the equation, one in each file. `term.py` states what a term must provide.
 
-from .absorption import Absorption
-from .dispersion import DISPERSION_FORMULA, Dispersion
-from .dissipation import Dissipation
-from .forcing import Forcing
-from .kernel import Kernel
-from .matrices import Coupling
-from .nonlinearity import LOSSY, VARYING, Nonlinearity
-from .potential import Potential
-from .response import Response
-from .source import SourceTerm
-from .term import Term
+Every class in this folder that has both a `spec` and a way to `read` it is a key of [equation].
+"""
 
-# In the order in which runs print them.
-TERMS: dict[str, type[Term]] = {
-    kind.name: kind
-    for kind in (
-        Nonlinearity,
-        Response,
-        Kernel,
-        Coupling,
-        Potential,
-        Absorption,
-        Dissipation,
-        SourceTerm,
-        Forcing,
-        Dispersion,
-    )
-}
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Any, Protocol
 
-# What a scheme must accept, beyond the paper's equation with a potential, linear losses and forcing.
-GENERAL = Response.name, VARYING, LOSSY, DISPERSION_FORMULA, Kernel.name, SourceTerm.name
+from .reader import Reader
+from .spec import Spec
+
+# The order in which terms are printed and summed. Any others come last.
+_ORDER = "nonlinearity response kernel coupling potential absorption dissipation source forcing dispersion".split()  # noqa: SIM905
+
+
+class Readable(Protocol):
+    """A term's class; or that of the response, which is the second key of the nonlinearity."""
+
+    spec: Spec
+
+    def read(self, value: Any, reader: Reader) -> Any: ...
+
+
+def _discovered() -> dict[str, Readable]:
+    modules = [import_module(f".{module.name}", __name__) for module in iter_modules(__path__)]
+    classes = (value for module in modules for value in vars(module).values() if isinstance(value, type))
+    found: dict[str, Any] = {kind.spec.name: kind for kind in classes if {"spec", "read"} <= vars(kind).keys()}  # type: ignore[attr-defined]
+    return {name: found[name] for name in [*_ORDER, *sorted(found)]}
+
+
+TERMS = _discovered()

@@ -1,207 +1,127 @@
-"""Dispersion: αΔu, or any real ω(k)."""
+"""Dispersion: αΔu, or any real ω(k). Every equation has exactly one, and its ω is the equation's."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import reduce
 from math import prod
 from typing import Any, Self
 
 import numpy as np
 
-from ..engines.base import Engine
-from ..foundations.boxes import Box
-from ..foundations.collective import together
-from ..foundations.grid import AXES, Grid
+from ..foundations.grid import Grid
 from ..inputs import values
-from ..inputs.arguments import Arguments
-from ..inputs.fields import parsed
 from ..inputs.keys import Key
-from ..inputs.lazy_fields import LazyField, Pieces
-from ..inputs.loading import load, view_of
-from ..inputs.modes import ModeFunction
-from ..inputs.parameters import substituted
-from ..symbolic import graph
-from ..symbolic.graph import MODES, REAL, Node
+from ..inputs.term_inputs import Number
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.summands import parity, summands
-from ..symbolic.symbols import Field, Symbol, node_of
+from ..symbolic.symbols import Field, abs2
 from .band import Band
-from .term import FileReader, MarkedTerm, NumberTerm, Term, formula_text
+from .dispersion_relation import DispersionRelation, relation_of_text, relation_of_values
+from .reader import Reader
+from .spec import Spec, WithComponents
+from .term import Term
 
-DISPERSION_FORMULA = "dispersion formula"  # what a scheme must accept, beside the term's name
+DISPERSION_FORMULA = "dispersion formula"  # the demand of an ω that is not α|k|²
 
 
-class Dispersion(NumberTerm):
+class Dispersion(Term, ABC):
+    """ω(k), with what the schemes and the guards need to know of it."""
+
+    spec = Spec(
+        "dispersion",
+        Key(values.number_or_formula, None),
+        notation=lambda term: f"{'-' if term.alpha.value < 0 else '+'} {abs(term.alpha.value):g} k^2 u",
+        example=0.5,
+        energy="kinetic",
+        components=WithComponents.OWN,
+        implied=1.0,
+        used_through="s.alpha, s.theta or s.flow",
+        words="a dispersion other than 1",
+    )
+
+    @classmethod
+    def read(cls, value: Any, reader: Reader) -> "Dispersion":
+        if reader.arguments.is_number(value):
+            return Parabolic.of(reader.number(value).value)
+        if not isinstance(value, str):
+            return GeneralDispersion(relation_of_values(reader.mode_function(value)))
+        found = relation_of_text(value, reader)
+        return Parabolic.of(found) if isinstance(found, float) else GeneralDispersion(found)
+
+    @abstractmethod
+    def frequency(self, s: SymbolicGrid) -> Field:
+        """ω."""
+
+    @abstractmethod
+    def even_frequency(self, s: SymbolicGrid) -> Field:
+        """(ω(k) + ω(−k))/2 − ω(0), which is what filters a nonlinear term, and what resonates."""
+
+    @abstractmethod
+    def rest_frequency(self) -> float:
+        """ω(0)."""
+
+    @abstractmethod
+    def flow(self, s: SymbolicGrid, h: Field) -> Field:
+        """exp(−ihω), as a product of factors whose tables are smaller than the grid where that can be."""
+
+    @abstractmethod
+    def band(self, grid: Grid) -> Band:
+        """Its figures over the modes that the grid keeps."""
+
+    def energy(self, s: SymbolicGrid, u_hat: Field, rho: Field, t: Field) -> Field:
+        return self.frequency(s) * abs2(u_hat)
+
+
+@dataclass(frozen=True)
+class Parabolic(Dispersion):
     """ω = α|k|²."""
 
-    name = "dispersion"
-    key = Key(values.number_or_formula, None)
-    example = 0.5
-    phrase = "a dispersion other than 1"
-    member = "alpha"
-    used_through = "s.alpha, s.theta or s.flow"
-    energy_column = "kinetic"
+    alpha: Number
 
     @classmethod
-    def from_case(cls, value: float | str | None, grid: Grid, read_file: FileReader) -> Term | None:
-        if isinstance(value, str):
-            return _from_text("equation.dispersion", value, grid)
-        return super().from_case(value, grid, read_file)
-
-    @classmethod
-    def from_argument(cls, value: Any, arguments: Arguments) -> Term | None:
-        if arguments.is_number(value):
-            return super().from_argument(value, arguments)
-        if isinstance(value, str):
-            return _from_text("the dispersion", substituted(value, arguments.parameters), arguments.grid)
-        return _from_values(ModeFunction.of_argument("the dispersion", value, arguments))
-
-    @classmethod
-    def describe(cls, value: float | str | None) -> str:
-        return f"dispersion {formula_text(value)}" if isinstance(value, str) else super().describe(value)
-
-    @property
-    def notation(self) -> str:  # type: ignore[override]
-        return f"+ {self.value:g} k^2 u" if self.value >= 0 else f"- {-self.value:g} k^2 u"
-
-    @property
-    def must_be_used(self) -> bool:
-        """A formula that uses s.k2 by itself is right for α = 1."""
-        return self.value != 1
+    def of(cls, alpha: float, suffix: str = "") -> Self:
+        """Components with other values of α need other names for them. A formula in s.k2 alone is right for α = 1."""
+        return cls(Number(f"alpha{suffix}", alpha, neutral=1))
 
     def frequency(self, s: SymbolicGrid) -> Field:
-        return self.symbol * s.k2
-
-    def flow(self, s: SymbolicGrid, h: Field) -> Field:
-        """As a product over the axes, it needs no table of the grid's size."""
-        return prod(np.exp(-1j * h * self.symbol * k * k) for k in s.k)
-
-    def band(self, grid: Grid) -> Band:
-        return Band.of_parabola(self.value, grid)
-
-
-@dataclass(frozen=True, eq=False)
-class GeneralDispersion(MarkedTerm):
-    """Any real ω. It is the sum of its `parts`, each of which gives the flow a factor with a table of its own."""
-
-    omega: Symbol
-    even: Symbol  # (ω(k) + ω(−k))/2 − ω(0)
-    parts: tuple[Symbol, ...]
-    at_zero: float
-    figures: Band
-    # The sources of ω and of the even part, which are stored unless ω is a formula. None once a formula is checked.
-    lazy_fields: tuple[LazyField, LazyField] | None
-
-    name = Dispersion.name
-    phrase = "a dispersion that is not a multiple of k^2"
-    notation = "+ dispersion(k) u"
-    member = Dispersion.member
-    used_through = "s.theta or s.flow"
-    energy_column = "kinetic"
-
-    def loaded(self, engine: Engine) -> Self:
-        if self.lazy_fields is None:
-            return self
-        if self.omega.node.op != "field":
-            with together(engine.comm):
-                for _ in self.lazy_fields[0].pieces(engine.boxes[MODES]):  # which checks them
-                    pass
-            return replace(self, lazy_fields=None)
-        for field, lazy in zip((self.omega, self.even), self.lazy_fields, strict=True):
-            load(engine, field, lazy)
-        return replace(self, lazy_fields=(view_of(engine, self.omega), view_of(engine, self.even)))
-
-    def as_member(self, s: SymbolicGrid) -> None:
-        """There is no α."""
-
-    @property
-    def demands(self) -> dict[str, str]:
-        return {DISPERSION_FORMULA: self.phrase}
-
-    def frequency(self, s: SymbolicGrid) -> Field:
-        return self.mark * self.omega
+        return self.alpha.symbol * s.k2
 
     def even_frequency(self, s: SymbolicGrid) -> Field:
-        return self.mark * self.even
+        return self.frequency(s)
 
-    def rest_frequency(self) -> Field:
-        return self.at_zero
+    def rest_frequency(self) -> float:
+        return 0
 
     def flow(self, s: SymbolicGrid, h: Field) -> Field:
-        return prod(np.exp(-1j * h * self.mark * part) for part in self.parts)
+        return prod(np.exp(-1j * h * self.alpha.symbol * k * k) for k in s.k)
 
     def band(self, grid: Grid) -> Band:
-        return self.figures
+        return Band.of_parabola(self.alpha.value, grid)
 
 
-def _general(function: ModeFunction, omega: Symbol, even: Callable[[float], Symbol], parts: list[Symbol]) -> Term:
-    """`even` gives the even part from ω(0)."""
-    samples, at_zero = function.samples(), function.at_zero()
-    size = float(abs(samples.values).max())
-    function.require_sound((slice(0, 1),) * function.grid.ndim, np.full((1,) * function.grid.ndim, at_zero), size)
+@dataclass(frozen=True)
+class GeneralDispersion(Dispersion):
+    """Any real ω."""
 
-    def checked(box: Box) -> Pieces:
-        for piece, here, _ in function.pieces(box):
-            function.require_sound(piece, here, size)
-            yield piece, here.real
+    relation: DispersionRelation
 
-    def even_pieces(box: Box) -> Pieces:
-        return ((piece, ((here + opposite) / 2 - at_zero).real) for piece, here, opposite in function.pieces(box))
-
-    lazy_fields = (
-        LazyField(function.lazy.name, checked, fourier=True),
-        LazyField(function.lazy.name, even_pieces, fourier=True),
+    spec = replace(
+        Dispersion.spec,
+        notation="+ dispersion(k) u",
+        demands={DISPERSION_FORMULA: "a dispersion that is not a multiple of k^2"},
+        used_through="s.theta or s.flow",
+        words="a dispersion that is not a multiple of k^2",
     )
-    band = Band.of_samples(samples, at_zero.real)
-    return GeneralDispersion(omega, even(at_zero.real), tuple(parts), at_zero.real, band, lazy_fields)
 
+    def frequency(self, s: SymbolicGrid) -> Field:
+        return self.relation.mark * self.relation.omega
 
-def _from_values(function: ModeFunction) -> Term:
-    omega, even = (Symbol(graph.field(MODES, function.grid.ndim, REAL, reads_solution=False)) for _ in range(2))
-    return _general(function, omega, lambda at_zero: even, [omega])
+    def even_frequency(self, s: SymbolicGrid) -> Field:
+        return self.relation.mark * self.relation.even
 
+    def rest_frequency(self) -> float:
+        return self.relation.at_zero
 
-def _from_text(name: str, text: str, grid: Grid) -> Term:
-    s, wavenumbers = SymbolicGrid(grid), ["k", *(f"k{axis}" for axis in AXES[: grid.ndim])]
-    formula, used = parsed(name, text, grid, wavenumbers)
-    if used.isdisjoint(wavenumbers):
-        return Dispersion(values.parse(name, values.number, formula(*[0.0] * len(wavenumbers))))
-    k: Field = np.sqrt(s.k2)
-    found = summands(node_of(np.real(recorded := formula(k, *s.k))))
-    terms = {s.k2.node if node is (k * k).node else node: factor.real for node, factor in found.items() if factor}
-    if node_of(recorded).kind == REAL and (alpha := _multiple_of_k2(terms, s)) is not None:
-        return Dispersion(values.parse(name, values.number, alpha))
+    def flow(self, s: SymbolicGrid, h: Field) -> Field:
+        return prod(np.exp(-1j * h * self.relation.mark * part) for part in self.relation.parts)
 
-    def over_modes(parts: Any) -> Symbol:
-        total = Symbol(node_of(sum(parts)))
-        return total if total.node.space else total + (s.k2 < 0)
-
-    def even(at_zero: float) -> Symbol:
-        return over_modes([*(factor * _even_part(node, s) for node, factor in terms.items()), -at_zero])
-
-    omega = over_modes(factor * Symbol(node) for node, factor in terms.items())
-    return _general(ModeFunction.of_text(name, text, grid), omega, even, _by_table(terms, s))
-
-
-def _multiple_of_k2(terms: dict[Node, float], s: SymbolicGrid) -> float | None:
-    squares = [(k * k).node for k in s.k]
-    factors = {terms.get(s.k2.node, 0.0) + terms.get(square, 0.0) for square in squares}
-    return factors.pop() if len(factors) == 1 and terms.keys() <= {s.k2.node, *squares} else None
-
-
-def _even_part(node: Node, s: SymbolicGrid) -> Field:
-    if (sign := parity(node)) is not None:
-        return Symbol(node) if sign == 1 else 0
-    mirrored = reduce(lambda root, k: graph.substituted(root, k.node, (-k).node), s.k, node)
-    return (Symbol(node) + Symbol(mirrored)) / 2
-
-
-def _by_table(terms: dict[Node, float], s: SymbolicGrid) -> list[Symbol]:
-    """The sums of the terms along each axis, of those in |k| alone, and of the rest. Only that needs a full table."""
-    sums: dict[Hashable, Field] = defaultdict(int)
-    for node, factor in terms.items():
-        for part in [k * k for k in s.k] if node is s.k2.node else [Symbol(node)]:
-            table = "radial" if part.node.radial else part.node.axes if len(part.node.axes) < 2 else "rest"
-            sums[table] += factor * part
-    return list(sums.values())
+    def band(self, grid: Grid) -> Band:
+        return self.relation.band

@@ -1,24 +1,37 @@
 """Dissipation, −iD(k)u."""
 
+from dataclasses import dataclass
+from typing import Any, Self
+
 from ..inputs import values
 from ..inputs.keys import Key
+from ..inputs.term_inputs import StoredField
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Field
-from .term import FieldTerm
+from .reader import Reader
+from .spec import Spec, WithComponents
+from .term import Term
 
 
-class Dissipation(FieldTerm):
+@dataclass(frozen=True)
+class Dissipation(Term):
     """A damping of each mode at the rate D. Where D is negative, it drives."""
 
-    name = phrase = "dissipation"
-    key = Key(values.formula, None)
-    example = "0.1 * k^2"
-    notation = "- i dissipation(k) u"
-    member = "D"
-    used_through = "s.flow or s.D"
-    space = MODES
-    exchanges = True
+    D: StoredField
+
+    spec = Spec(
+        "dissipation",
+        Key(values.formula, None),
+        notation="- i dissipation(k) u",
+        example="0.1 * k^2",
+        components=WithComponents.OWN,
+        used_through="s.flow or s.D",
+    )
+
+    @classmethod
+    def read(cls, value: Any, reader: Reader) -> Self:
+        return cls(reader.real_field(value, MODES))
 
     def damping(self, s: SymbolicGrid) -> Field:
-        return self.field
+        return self.D.symbol

@@ -6,94 +6,76 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..engines.base import Engine
 from ..foundations.boxes import Box
 from ..foundations.errors import InputError
-from ..foundations.grid import Grid
 from ..foundations.notices import Notice
 from ..inputs import values
-from ..inputs.arguments import Arguments
 from ..inputs.keys import Key
 from ..inputs.lazy_fields import LazyField, Pieces
-from ..inputs.loading import require_representable
 from ..inputs.modes import ModeFunction
-from ..symbolic import graph
-from ..symbolic.graph import MODES, REAL
+from ..inputs.term_inputs import StoredField
+from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.stacks import total
-from ..symbolic.symbols import Field, Symbol
-from .term import Attraction, FieldTerm, FileReader
+from ..symbolic.symbols import Field
+from .reader import Reader
+from .spec import Spec, WithComponents
+from .term import Attraction, Term
 
 _SMALL_SCALES = 0.25  # of the way out to the highest modes
 # A kernel smooths if, in the outer third of the modes, it has fallen to this share of its largest value.
 _SMOOTHING = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class Kernel(FieldTerm):
+@dataclass(frozen=True)
+class Kernel(Term):
     """U = −K∗ρ, from a real and even K̂. Where that is positive, it attracts. ρ is the total density."""
 
+    K: StoredField
     at_zero: float
-    largest: float  # max|K̂|
     at_small_scales: tuple[float, float]  # the least and the greatest K̂ there
     attracts: bool
     smooths: bool
 
-    name = "kernel"
-    key = Key(values.formula, None)
-    example = "1.2 * k^2 / (9 + k^2) - 1"
-    phrase = "a kernel"
-    notation = "- (kernel * |u|^2) u"
-    member = "K"
-    used_through = "s.K or s.convolve"
-    energy_column = "interaction"
-    space = MODES
+    spec = Spec(
+        "kernel",
+        Key(values.formula, None),
+        notation="- (kernel * |u|^2) u",
+        example="1.2 * k^2 / (9 + k^2) - 1",
+        energy="interaction",
+        components=WithComponents.JOINT,
+        demands={"kernel": "a kernel"},
+        used_through="s.K or s.convolve",
+        words="a kernel",
+    )
 
     @classmethod
-    def from_case(cls, value: str | None, grid: Grid, read_file: FileReader) -> Self | None:
-        return None if value is None else cls._from(ModeFunction.of_text("equation.kernel", value, grid))
-
-    @classmethod
-    def from_argument(cls, value: Any, arguments: Arguments) -> Self | None:
-        return None if value is None else cls._from(ModeFunction.of_argument("the kernel", value, arguments))
-
-    @classmethod
-    def _from(cls, function: ModeFunction) -> Self:
+    def read(cls, value: Any, reader: Reader) -> Self:
+        function = reader.mode_function(value)
         samples, at_zero = function.samples(), function.at_zero()
         largest = float(abs(samples.values).max())
         lazy = LazyField(function.lazy.name, lambda box: _even_pieces(function, box, largest), fourier=True)
         if not np.isfinite(at_zero):
             lazy, at_zero = replace(lazy, warnings=(Notice("singular kernel", _singular_warning(function)),)), 0
-        field = Symbol(graph.field(MODES, function.grid.ndim, REAL, reads_solution=False))
         outer = samples.values[samples.reach >= min(_SMALL_SCALES, samples.reach.max())]
-        attracts = bool((samples.values[samples.k > 0] > 0).any())
-        smooths = np.max(abs(samples.values), where=samples.reach > 2 / 3, initial=0) < _SMOOTHING * largest
-        return cls(lazy, field, at_zero.real, largest, (float(outer.min()), float(outer.max())), attracts, smooths)
-
-    def loaded(self, engine: Engine) -> Self:
-        require_representable(engine, self.lazy)
-        return super().loaded(engine)
+        return cls(
+            StoredField.of(lazy, reader.grid, MODES, transformed=True),
+            at_zero.real,
+            at_small_scales=(float(outer.min()), float(outer.max())),
+            attracts=bool((samples.values[samples.k > 0] > 0).any()),
+            smooths=np.max(abs(samples.values), where=samples.reach > 2 / 3, initial=0) < _SMOOTHING * largest,
+        )
 
     @property
     def strength_at_small_scales(self) -> float:
         return max(map(abs, self.at_small_scales))
 
     def self_potential(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
-        return -s.convolved(self.field, total(rho)).real
-
-    def self_potential_change(self, s: SymbolicGrid, rho: Field, change: Field, t: Field) -> Field:
-        return self.self_potential(s, change, t)
-
-    def energy(self, s: SymbolicGrid, u_hat: Field, rho: Field, t: Field) -> Field:
-        return self.self_potential(s, rho, t) * rho / 2
-
-    def rate(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
-        return abs(self.self_potential(s, rho, t))
+        return -s.convolved(self.K.symbol, total(rho)).real
 
     def stiffness(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
         return self.strength_at_small_scales * total(rho)
 
-    @property
     def attraction(self) -> Attraction:
         """At small scales, a kernel that does not smooth acts like a cubic term."""
         like_cubic = not self.smooths and self.at_small_scales[1] > 0

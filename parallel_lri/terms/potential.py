@@ -13,13 +13,17 @@ from ..foundations.notices import Notice
 from ..inputs import fields, moving, values
 from ..inputs.arguments import Arguments
 from ..inputs.keys import DataFile, Key, TableReader, key
+from ..inputs.lazy_fields import LazyField
 from ..inputs.loading import load_real
 from ..inputs.moving import MovingField
+from ..inputs.term_inputs import FieldInput, StoredField
 from ..symbolic import graph
 from ..symbolic.graph import POINTS, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Field
-from .term import FieldTerm, FileReader, Term, formula_text
+from .reader import Reader
+from .spec import Spec, WithComponents, value_text
+from .term import Term
 
 
 @dataclass(frozen=True)
@@ -35,120 +39,107 @@ class Sampled:
             raise InputError('equation.potential.oversample has no meaning with space = "fourier"')
 
 
-class Potential(FieldTerm):
-    """A real V that does not change with time."""
-
-    name = "potential"
-    key = Key(values.formula, None, tables=(Sampled, DataFile))
-    example = "2 * cos(x - 3*t)"
-    phrase = "a potential"
-    notation = "+ potential u"
-    member = "V"
-    used_through = "s.V"
-    energy_column = "potential"
-    space = POINTS
-    periodic = True
-    checkpointed = True
-
-    @classmethod
-    def from_case(cls, value: str | Sampled | DataFile | None, grid: Grid, read_file: FileReader) -> Term | None:
-        name = "equation.potential"
-        if value is None:
-            return None
-        if isinstance(value, DataFile):
-            return Potential.of(read_file(name, value), grid)
-        return _from_formula(name, Sampled(value) if isinstance(value, str) else value, grid, time=0.0)
-
-    @classmethod
-    def from_argument(cls, value: Any, arguments: Arguments) -> Term | None:
-        """As any field; or a table of the case's keys for a formula; or a function whose last argument is t."""
-        name = "the potential"
-        if isinstance(value, Mapping) and cls.key.table_for(value) is not Sampled:
-            raise InputError(
-                f"{name}, as a dictionary, needs an expression", advice="Pass the contents of a file as an array"
-            )
-        if isinstance(value, str | Mapping):
-            table = value if isinstance(value, Mapping) else {"expression": value}
-            keys = TableReader(arguments.parameters).section(Sampled, "equation.potential", table)
-            return _from_formula(name, keys, arguments.grid, arguments.time)
-        if moving.takes_time(value, arguments.grid):
-            return _from_function(name, value, arguments)
-        if value is None:
-            return None
-        misplaced = moving.misplaced_time(name, value, arguments.grid)
-        warnings = (
-            (Notice(f"time of {name}", misplaced),) if misplaced else moving.still_warnings(name, value, arguments.grid)
-        )
-        return Potential.of(replace(arguments.field(name, value), warnings=warnings), arguments.grid)
-
-    @classmethod
-    def describe(cls, value: str | Sampled | DataFile | None) -> str:
-        if value is None:
-            return "no potential"
-        if isinstance(value, DataFile):
-            return f"potential from {value.path}"
-        if isinstance(value, str):
-            return super().describe(value)
-        text = f"potential {formula_text(value.expression)}"
-        if value.space == "fourier":
-            return f"{text} as coefficients"
-        return f"{text} as cell means" if value.oversample else text
-
-    @staticmethod
-    def absent(t: Field, multiplier: Field | None = None) -> Field:
-        return 0
-
-    def as_member(self, s: SymbolicGrid) -> Callable[..., Field]:
-        def V(t: Field, multiplier: Field | None = None) -> Field:
-            """The potential at time t; or F⁻¹[multiplier · V̂]."""
-            values = self.potential(s, t)
-            return values if multiplier is None else s.convolved(multiplier, values)
-
-        return V
-
-    def potential(self, s: SymbolicGrid, t: Field) -> Field:
-        return self.field
-
-
 @dataclass(frozen=True, eq=False)
-class MovingPotential(Potential):
-    """A V that is computed in each step. Its source has its values at the start, and serves only to check them."""
+class MovingPotential(FieldInput):
+    """A V that is computed in each step. Its values at the start serve only to check it."""
 
-    motion: MovingField
-    moves = True
-    checkpointed = False
+    python: Callable[..., Any] | None  # as a `MovingField` has it
+
+    @classmethod
+    def of(cls, lazy: LazyField, motion: MovingField, grid: Grid) -> Self:
+        return cls(lazy, motion.at_every_point(grid).values, motion.python, periodic=True)
+
+    @property
+    def leaves(self) -> frozenset[Node]:
+        return frozenset(leaf for leaf in graph.leaves(self.symbol.node) if leaf.space)
+
+    @property
+    def moves(self) -> bool:
+        return True
+
+    @property
+    def calls_python(self) -> bool:
+        return self.python is not None
+
+    def at(self, t: Field) -> Field:
+        return moving.at_time(self.symbol, t)
 
     def loaded(self, engine: Engine) -> Self:
         load_real(engine, None, self.lazy)
         return replace(self, lazy=replace(self.lazy, pieces=lambda box: ()))
 
-    @property
-    def leaves(self) -> frozenset[Node]:
-        return frozenset(leaf for leaf in graph.leaves(self.field.node) if leaf.space)
+
+def _described(value: str | Sampled | DataFile | None) -> str:
+    if value is None:
+        return "no potential"
+    if isinstance(value, DataFile):
+        return f"potential from {value.path}"
+    keys = Sampled(value) if isinstance(value, str) else value
+    text = f"potential {value_text(keys.expression)}"
+    if keys.space == "fourier":
+        return f"{text} as coefficients"
+    return f"{text} as cell means" if keys.oversample else text
+
+
+@dataclass(frozen=True)
+class Potential(Term):
+    """A real V, which may change with time."""
+
+    V: StoredField | MovingPotential
+
+    spec = Spec(
+        "potential",
+        Key(values.formula, None, tables=(Sampled, DataFile)),
+        notation="+ potential u",
+        example="2 * cos(x - 3*t)",
+        components=WithComponents.OWN,
+        used_through="s.V",
+        words="a potential",
+        letter="V",
+        describe=_described,
+    )
+
+    @classmethod
+    def read(cls, value: Any, reader: Reader) -> Self:
+        """From any field; a file; the keys of a formula; or a function whose last argument is t."""
+        name, arguments, grid = reader.label, reader.arguments, reader.grid
+        if isinstance(value, Mapping) and cls.spec.key.table_for(value) is not Sampled:
+            raise InputError(
+                f"{name}, as a dictionary, needs an expression", advice="Pass the contents of a file as an array"
+            )
+        if isinstance(value, str | Mapping):
+            table = value if isinstance(value, Mapping) else {"expression": value}
+            value = TableReader(arguments.parameters).section(Sampled, "equation.potential", table)
+        if isinstance(value, Sampled):
+            return cls(_from_formula(name, value, grid, arguments.time))
+        if isinstance(value, DataFile):
+            return cls(_stored(arguments.file(name, value), grid))
+        if moving.takes_time(value, grid):
+            return cls(_from_function(name, value, arguments))
+        misplaced = moving.misplaced_time(name, value, grid)
+        warnings = (Notice(f"time of {name}", misplaced),) if misplaced else moving.still_warnings(name, value, grid)
+        return cls(_stored(replace(arguments.field(name, value), warnings=warnings), grid))
 
     def potential(self, s: SymbolicGrid, t: Field) -> Field:
-        return self.motion.at(t)
-
-    @property
-    def calls_python(self) -> bool:
-        return self.motion.python is not None
+        return self.V.at(t)
 
 
-def _from_formula(name: str, keys: Sampled, grid: Grid, time: float) -> Potential:
+def _stored(lazy: LazyField, grid: Grid) -> StoredField:
+    return StoredField.of(lazy, grid, POINTS, periodic=True)
+
+
+def _from_formula(name: str, keys: Sampled, grid: Grid, time: float) -> StoredField | MovingPotential:
     if keys.space == "fourier":
-        return Potential.of(fields.exact_coefficients(name, keys.expression, grid), grid)
+        return _stored(fields.exact_coefficients(name, keys.expression, grid), grid)
     if keys.oversample:
-        return Potential.of(fields.cell_means(name, keys.expression, grid, keys.oversample), grid)
+        return _stored(fields.cell_means(name, keys.expression, grid, keys.oversample), grid)
     lazy = fields.formula_field(name, keys.expression, grid, time)
     motion = moving.from_formula(name, keys.expression, grid)
-    if motion is None:
-        return Potential.of(lazy, grid)
-    motion = motion.at_every_point(grid)
-    return MovingPotential(lazy, motion.values, motion)
+    return _stored(lazy, grid) if motion is None else MovingPotential.of(lazy, motion, grid)
 
 
 def _from_function(name: str, function: Callable[..., Any], arguments: Arguments) -> MovingPotential:
-    motion = moving.from_function(name, function, arguments).at_every_point(arguments.grid)
+    motion = moving.from_function(name, function, arguments)
 
     def at_the_start(*x: Any) -> Any:
         now = function(*x, arguments.time)
@@ -156,4 +147,4 @@ def _from_function(name: str, function: Callable[..., Any], arguments: Arguments
             motion.python(*x, arguments.time + arguments.step)  # raises if it is about to leave the real axis
         return now
 
-    return MovingPotential(arguments.field(name, at_the_start), motion.values, motion)
+    return MovingPotential.of(arguments.field(name, at_the_start), motion, arguments.grid)

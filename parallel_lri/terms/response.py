@@ -8,20 +8,19 @@ from typing import Any, Self
 import numpy as np
 
 from ..foundations.errors import InputError
-from ..foundations.grid import Grid
 from ..inputs import values
-from ..inputs.arguments import Arguments
 from ..inputs.fields import parsed
 from ..inputs.formula import shown
 from ..inputs.keys import Key
 from ..inputs.parameters import substituted
+from ..inputs.term_inputs import MarkedInput
 from ..symbolic import graph
 from ..symbolic.derivatives import derivative
 from ..symbolic.evaluation import Numbers, evaluate
 from ..symbolic.graph import POINTS, REAL
-from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Field, Symbol, node_of
-from .term import FileReader, MarkedTerm, Term
+from .reader import Reader
+from .spec import Spec
 
 _RHO = Symbol(graph.field(POINTS, 0, REAL))  # stands for the density in a recorded formula
 # Gauss rules for the mean of f(sρ) over s from 0 to 1: the number of nodes, and the power p in s = xᵖ. The first few
@@ -32,7 +31,7 @@ _ALLOWED = "+ - * / ^, exp, abs, sqrt, log, sin, cos, tanh, cosh, sech, minimum,
 
 
 class Linear:
-    """f(ρ) = ρ, which makes the term cubic. It has the members that formulas use of a `Response`."""
+    """f(ρ) = ρ, which makes the term cubic. It has the members of a `Response`."""
 
     is_real = True
 
@@ -60,6 +59,18 @@ class Linear:
     def growth(self) -> tuple[complex, float]:
         return 1, 1.0
 
+    def fault_up_to(self, density: float) -> str | None:
+        return None
+
+    def energy_error(self, density: float) -> float:
+        return 0.0
+
+    def sizes(self, density: float) -> Mapping[str, float]:
+        return {}
+
+
+LINEAR = Linear()
+
 
 def _unless_linear(value: Any) -> str | None:
     text = values.formula(value)
@@ -67,38 +78,33 @@ def _unless_linear(value: Any) -> str | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Response(MarkedTerm):
-    """A function of the density, which may be complex. The nonlinearity brings it into the equation."""
+class Response(MarkedInput):
+    """A function of the density, which may be complex. It is the second key of the nonlinearity."""
 
     label: str  # its name in messages
     formula: Symbol
 
-    name = "response"
-    key = Key(_unless_linear, None)
-    example = "rho / (1 + rho) - 0.2 * rho^1.5"
-    phrase = "a response other than rho"
-    variables = ("rho",)
-    member = "f"
-    used_through = "s.f"
-    absent = Linear()
+    spec = Spec(
+        "response",
+        Key(_unless_linear, None),
+        notation="",
+        example="rho / (1 + rho) - 0.2 * rho^1.5",
+        implied="rho",
+        variables=("rho",),
+        demands={"response": "a response other than rho"},
+        used_through="s.f",
+        words="a response other than rho",
+    )
 
     @classmethod
-    def from_case(cls, value: str | None, grid: Grid, read_file: FileReader) -> Self | None:
-        return None if value is None else cls._from_text("equation.response", value, grid)
-
-    @classmethod
-    def from_argument(cls, value: Any, arguments: Arguments) -> Self | None:
-        if value is None:
-            return None
+    def read(cls, value: Any, reader: Reader) -> Self | None:
+        """None if it is ρ itself."""
         if callable(value):
-            return cls._from_function("the response", value)
-        cls.require_free_variables(arguments.parameters)
-        text = values.parse("response", values.formula, substituted(value, arguments.parameters))
-        return cls._from_text("the response", text, arguments.grid)
-
-    @classmethod
-    def _from_text(cls, name: str, text: str, grid: Grid) -> Self | None:
-        return cls._from_function(f"{name} {shown(text)}", parsed(name, text, grid, cls.variables)[0])
+            return cls._from_function(reader.label, value)
+        cls.spec.require_free_variables(parameters := reader.arguments.parameters)
+        text = values.parse("response", values.formula, substituted(value, parameters))
+        function, _ = parsed(reader.label, text, reader.grid, cls.spec.variables)
+        return cls._from_function(f"{reader.label} {shown(text)}", function)
 
     @classmethod
     def _from_function(cls, label: str, function: Callable[[Any], Any]) -> Self | None:
@@ -126,14 +132,7 @@ class Response(MarkedTerm):
                 f"{self.label} is not finite near rho = 0, where the field's zeros and the energy's integral need it"
             )
 
-    @classmethod
-    def physics(cls, value: str | None) -> dict[str, Any]:
-        return super().physics(value or "rho")
-
     # As formulas see it.
-
-    def as_member(self, s: SymbolicGrid) -> Self:
-        return self
 
     @property
     def is_real(self) -> bool:
@@ -209,6 +208,7 @@ class Response(MarkedTerm):
         return last / abs(last), round(float(np.log(abs(last / before)) / np.log(high / low)), 6)
 
     def fault_up_to(self, density: float) -> str | None:
+        """Words for where it is not finite, at densities up to that one."""
         densities = density * np.linspace(0, 1, 1025)[1:]
         for what, formula in (self.label, self.formula), (f"the slope of {self.label}", self._slope):
             if len(faults := densities[~np.isfinite(_at(formula, densities))]):
@@ -217,6 +217,7 @@ class Response(MarkedTerm):
 
     @np.errstate(all="ignore")
     def energy_error(self, density: float) -> float:
+        """The relative error of its integral, at such densities."""
         if self._rule != _RULES[-1] or not density:
             return 0.0
         densities = density * np.linspace(0.3, 1, 8)
@@ -224,14 +225,10 @@ class Response(MarkedTerm):
         return float(np.nan_to_num(abs(ours - finer).max() / (scale.max() or 1)))
 
     def sizes(self, density: float) -> Mapping[str, float]:
+        """By name, numbers that a step's precision must hold at that density."""
         parts = (Symbol(node) for node in graph.walk([self.formula.node]))
         found = [size for part in parts if (size := float(abs(_at(part, np.array(density)))))]
         return {"a part of the response": max(found, key=lambda size: abs(np.log(size)), default=1.0)}
-
-
-def response_in(terms: Mapping[str, Term | None]) -> Response | Linear:
-    response = terms.get(Response.name)
-    return response if isinstance(response, Response) else Response.absent
 
 
 def _at(formula: Symbol, densities: np.ndarray) -> np.ndarray:

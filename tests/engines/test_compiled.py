@@ -5,7 +5,7 @@ import pytest
 
 import parallel_lri as lri
 from parallel_lri.engines.compiled.passes import cut
-from parallel_lri.equation.equation import Equation
+from parallel_lri.equation.equation import cubic_equation
 from parallel_lri.evolution.problem import Problem
 from parallel_lri.evolution.recording import record
 from parallel_lri.schemes import SCHEMES
@@ -23,7 +23,7 @@ from support.runs import assert_same_run, case, case_file, crash, final
 )
 def test_schemes_need_no_more_passes_or_arrays_than_by_hand(scheme, passes, arrays):
     symbolic = SymbolicGrid(lri.Grid((8, 8)))
-    step = record(Problem(symbolic.grid, Equation.cubic(1), SCHEMES[scheme]), symbolic, symbolic.field(MODES)).step
+    step = record(Problem(symbolic.grid, cubic_equation(1), SCHEMES[scheme]), symbolic, symbolic.field(MODES)).step
     schedule = cut(step.outputs, step.results)
     assert (len(schedule.passes), schedule.work_arrays, schedule.temporaries) == (passes, arrays, [])
 

@@ -50,7 +50,7 @@ def test_an_own_splitting_gains_as_ours_do():
 @pytest.mark.parametrize(("engine", "dealias"), [("compiled", 1), ("compiled", 0.6), ("pfft", 1)])
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_scheme_with_all_its_terms(scheme, engine, dealias):
-    terms = {name: TERMS[name].example for name in SCHEMES[scheme].accepts if name in TERMS and name != "coupling"}
+    terms = {name: TERMS[name].spec.example for name in SCHEMES[scheme].accepts if name in TERMS and name != "coupling"}
     # Two schemes subtract transforms of the size of û, and so gain nothing over single precision.
     bound = 1e-4 if SCHEMES[scheme].one_dimensional else 1e-6
     assert distance(scheme, 400, lri.Grid(32, dealias=dealias), engine=engine, **terms) < bound

@@ -10,7 +10,9 @@ from scipy.integrate import quad
 
 import parallel_lri as lri
 from parallel_lri.evolution.costs import transforms_a_step
+from parallel_lri.inputs.arguments import Arguments
 from parallel_lri.schemes import SCHEMES
+from parallel_lri.terms.reader import Reader
 from parallel_lri.terms.response import Response, _at
 
 from support import oracle
@@ -195,7 +197,7 @@ def test_every_way_to_give_a_term():
 def test_a_formula_that_is_the_papers_equation_is_run_as_that():
     solver = stepped("lri2-symmetric", response="(rho)", dispersion="(kx^2 + ky*ky) / 4 + k^2/4", nonlinearity="-Lx/pi")
     assert (solver.dispersion, solver.nonlinearity) == (0.5, -2)
-    assert not solver._evolution.equation.is_general
+    assert not solver._evolution.equation.traits.is_general
 
 
 def test_only_a_kernel_or_a_term_that_moves_adds_transforms():
@@ -251,7 +253,7 @@ SMOOTH = st.recursive(
 @settings(max_examples=80)
 @given(SMOOTH, st.floats(0.05, 1.5))
 def test_slopes_and_integrals_of_random_responses(text, rho):
-    f = Response.from_case(f"rho^2 + {text}", lri.Grid(4), None)
+    f = Response.read(f"rho^2 + {text}", Reader("response", Arguments(lri.Grid(4))))
 
     def value(rho):
         return complex(_at(f.formula, np.array(rho)))

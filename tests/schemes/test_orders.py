@@ -7,9 +7,11 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import parallel_lri as lri
+from parallel_lri.equation.traits import GENERAL
 from parallel_lri.evolution.costs import transforms_a_step
 from parallel_lri.schemes import SCHEMES
-from parallel_lri.terms import GENERAL, TERMS
+from parallel_lri.terms import TERMS
+from parallel_lri.terms.parts import UNFILTERED
 
 from support import oracle
 from support.oracle import assert_close
@@ -24,7 +26,7 @@ END = 0.2
 
 
 # An equation for each demand that a scheme may accept. Together they are the equation with everything.
-EXAMPLES = {name: {name: kind.example} for name, kind in TERMS.items() if name != "coupling"} | {
+EXAMPLES = {name: {name: TERMS[name].spec.example} for name in SCHEMES["rk4ip"].accepts if name in TERMS} | {
     "varying nonlinearity": {"nonlinearity": "-1.5 + 0.5 * cos(x - 2*t)"},
     "nonlinear loss": {"response": "rho / (1 + rho) - 0.2 * rho^1.5 - 0.3j * rho^2"},
     "dispersion formula": {"dispersion": "0.5 * k^2 + 0.02 * kx^3 + 0.3 * kx + 1"},
@@ -98,9 +100,9 @@ def test_the_reference_solves_the_widest_equation(grid):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_scheme_takes_just_the_terms_that_it_lists(scheme):
-    assert set(SCHEMES[scheme].accepts) <= {*EXAMPLES, "components"} == {*TERMS, *GENERAL, "components"} - {"coupling"}
+    assert set(SCHEMES[scheme].accepts) <= {*EXAMPLES, "components", UNFILTERED} >= set(GENERAL)
     for name in set(EXAMPLES) - set(SCHEMES[scheme].accepts):
-        cause = TERMS[name].phrase if name in TERMS else "a (nonlinear|response|dispersion).*"
+        cause = TERMS[name].spec.phrase if name in TERMS else "a (nonlinear|response|dispersion).*"
         with pytest.raises(lri.InputError, match=f"{scheme} cannot take {cause}; these can: lri2, lri2-merged, strang"):
             solved(scheme, 1, "whole", [name])
 

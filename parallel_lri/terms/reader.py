@@ -1,0 +1,45 @@
+"""From the value of a term's key, in a case or in a program, to the inputs that its formulas read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..foundations.grid import Grid
+from ..inputs.arguments import Arguments
+from ..inputs.modes import ModeFunction
+from ..inputs.profiles import Profile
+from ..inputs.term_inputs import Number, StoredField
+from ..symbolic.graph import MODES
+
+
+@dataclass(frozen=True)
+class Reader:
+    """For the key with this name. Each method takes numbers, formulas, arrays and functions, as far as they apply."""
+
+    name: str
+    arguments: Arguments
+
+    @property
+    def grid(self) -> Grid:
+        return self.arguments.grid
+
+    @property
+    def label(self) -> str:
+        """What messages call the value."""
+        return self.arguments.label(f"equation.{self.name}", f"the {self.name}")
+
+    def number(self, value: Any) -> Number:
+        return Number(f"equation.{self.name}", self.arguments.number(self.name, value))
+
+    def real_field(self, value: Any, space: str, signed: bool = True) -> StoredField:
+        """At the points or at the modes. It does not move."""
+        lazy = self.arguments.field(self.label, value, fourier=space == MODES)
+        return StoredField.of(lazy, self.grid, space, signed=signed)
+
+    def profile(self, value: Any, may_be_real: bool = True) -> Profile:
+        """A function of x and t, which may be complex."""
+        text = repr(complex(value)) if isinstance(value, int | float | complex) else value
+        return Profile.read(self.label, text, self.arguments, may_be_real)
+
+    def mode_function(self, value: Any) -> ModeFunction:
+        """For a term that must look at the values before it can make its input."""
+        return ModeFunction.read(self.label, value, self.arguments)
