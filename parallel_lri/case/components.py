@@ -6,11 +6,10 @@ from typing import Any
 
 from ..equation.mixture import JOINT, OWN, require_names
 from ..foundations.errors import InputError
-from ..foundations.hashing import component_seed
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import TableReader
 from ..inputs.misspellings import unknown_key
-from ..starts.initial import SPECTRUM_KEYS, Initial, completed, keys_with_a_meaning
+from ..starts.initial import SPECTRUM_KEYS, Initial, completed, emptied, for_component, keys_with_a_meaning
 from ..terms import TERMS
 
 
@@ -69,12 +68,8 @@ def initials(shared: Initial, components: Mapping[str, Component]) -> dict[str, 
         unused -= meaningful
         taken = meaningful - set(SPECTRUM_KEYS if own.keys() & SPECTRUM_KEYS else ())
         initial = Initial(**{key: getattr(shared, key) for key in taken} | own)
-        if initial.mass == 0:
-            initial = Initial(
-                "formula", expression="0", noise=initial.noise, seed=initial.seed if initial.noise else None
-            )
-        initial = completed(initial, f"components.{name}.initial")
-        found[name] = initial if initial.seed is None else replace(initial, seed=component_seed(initial.seed, index))
+        initial = completed(emptied(initial) if initial.mass == 0 else initial, f"components.{name}.initial")
+        found[name] = for_component(initial, index)
     if unused:
         raise InputError(f"initial.{min(unused)} has no meaning for the data of any component")
     return found

@@ -23,7 +23,8 @@ from ..inputs.lazy_fields import LazyField
 from ..inputs.misspellings import unknown_key
 from ..inputs.parameters import resolved
 from ..starts.ground_state import require_minimiser
-from ..starts.initial import KINDS, Initial, completed, factor_field, generated, noise_field
+from ..starts.initial import KINDS, Initial, completed
+from ..starts.recipes import Recipe, recipe_of
 from ..terms import TERMS
 from .components import Component, initials, read_components
 from .sections import Checkpoints, Ensemble, GridKeys, Output, Parallel, Time
@@ -99,9 +100,13 @@ class Case:
     def terms(self, read_file: FileReader = _unread) -> Equation:
         """Its equation. By default no file is opened, which is enough to tell what kinds of terms it has."""
         given = GivenTerms(self.equation, {name: one.equation for name, one in self.components.items()})
-        return given.equation(self.arguments(read_file))
+        return given.equation(self._arguments(read_file))
 
-    def arguments(self, read_file: FileReader = _unread) -> Arguments:
+    def recipes(self, read_file: FileReader = _unread) -> dict[str, Recipe]:
+        """Likewise its start, for each component by its name."""
+        return {name: recipe_of(initial, self._arguments(read_file), name) for name, initial in self.initials.items()}
+
+    def _arguments(self, read_file: FileReader) -> Arguments:
         return Arguments(self.grid, components=tuple(self.components), read_file=read_file)
 
     @property
@@ -208,10 +213,8 @@ def _require_consistent(case: Case) -> None:
         if case.equation[name] is not None:
             kind.spec.require_free_variables(case.parameters)
     # Making the terms and the initial fields parses their formulas.
-    equation = case.terms()
+    equation, _ = case.terms(), case.recipes()
     for initial, alone in zip(case.initials.values(), equation.singles, strict=True):
-        for lazy in generated, factor_field, noise_field:
-            lazy(initial, grid)
         if initial.kind == "ground_state" and initial.mass is not None:
             require_minimiser(alone, grid, initial.mass, initial.rotation or 0.0)
     if case.ensemble.ranks and not case.ensemble.members:

@@ -32,9 +32,9 @@ from ..guards.edges import input_warnings, with_jumps_joined
 from ..guards.start_checks import formula_warnings, potential_warnings
 from ..inputs import values
 from ..readers.listing import listing
-from ..runs.initial_field import equation_warnings, recipes_of
+from ..runs.data_files import equation_of, recipes_of
 from ..runs.preview import step_check
-from ..runs.starting import equation_of, file_notes, problem_of
+from ..runs.starting import equation_warnings, file_notes, problem_of
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes, read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory

@@ -13,11 +13,10 @@ from ..evolution.evolution import Evolution
 from ..evolution.state import SOLUTION, Fingerprint, Progress, State
 from ..foundations.errors import InputError
 from ..inputs.lazy_fields import LazyField
-from ..runs.initial_field import recipes_of
+from ..runs.data_files import recipes_of
 from ..runs.restoring import restore, restore_on
 from ..runs.starting import SetUp, new_evolution, start_on
 from ..schemes import Scheme
-from ..starts.initial import noise_field
 from ..starts.recipes import Recipe
 from ..storage.checkpoint import Checkpoint
 
@@ -78,8 +77,7 @@ class SharedEvolution:
         return evolution
 
     def start(self, case: Case, say: Callable[[str], None]) -> SetUp:
-        initials = case.initials.values()
-        if any(initial.kind != "ground_state" for initial in initials):
+        if any(initial.kind != "ground_state" for initial in case.initials.values()):
             return self._start(case, say)
         # Only the noise tells the members' ground states apart, so one search serves them all.
         if self._ground_state is None:
@@ -90,9 +88,9 @@ class SharedEvolution:
             set_up.evolution.restore(self._ground_state)
         guards = set_up.evolution.progress.guards
         about_the_start = dict(guards.alarms)  # which the noise does not outdate
-        for index, initial in enumerate(initials):
-            if noise := noise_field(initial, case.grid):
-                set_up.evolution.overwritten().singles[index].add(noise)
+        for index, recipe in enumerate(case.recipes().values()):
+            if recipe.noise:
+                set_up.evolution.overwritten().singles[index].add(recipe.noise)
         guards.alarms = about_the_start
         return set_up
 

@@ -12,7 +12,7 @@ from ..case.keys import Case
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..foundations.notices import Notice
-from ..runs.initial_field import recipes_of
+from ..runs.data_files import recipes_of
 from ..runs.loop import Outcome
 from ..runs.same_files import require_same_files
 from ..runs.session import Session, require_never_saved, require_replaceable

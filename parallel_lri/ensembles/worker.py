@@ -17,14 +17,14 @@ from ..foundations.collective import on_root
 from ..foundations.errors import LriError, NumericalError
 from ..foundations.notices import Notice
 from ..guards.watch import Watch
-from ..library.solver import Solver
-from ..runs.initial_field import recipes_of
+from ..library.solver import Solver, solver_in_run
+from ..runs.data_files import equation_of, recipes_of
 from ..runs.loop import AfterStep, take_steps
 from ..runs.recorder import Recorder
 from ..runs.report import Report
 from ..runs.restoring import newest_sound
 from ..runs.session import Session, clear_the_way
-from ..runs.starting import SetUp, equation_of
+from ..runs.starting import SetUp
 from ..runs.stopping import Stopping
 from ..storage.background import Background
 from ..storage.checkpoint import Checkpoint
@@ -214,8 +214,7 @@ class Worker:
     def _after_step(self, watch: Watch, case: Case) -> AfterStep | None:
         if self._session.callback is None:
             return None
-        solver = MemberSolver._around(watch.evolution, case, self.report.warn)
-        assert isinstance(solver, MemberSolver)
+        solver = solver_in_run(MemberSolver, watch.evolution, case, self.report.warn)
         solver.member = self.report.member
         return partial(self._session.callback, solver)
 

@@ -1,22 +1,19 @@
-"""From the arguments of `Solver.set` and `Solver.ground_state`, to a recipe for each component."""
+"""From the arguments of `Solver.set` and `Solver.ground_state`, to the keys of each component's start."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..foundations.errors import InputError
-from ..foundations.hashing import Purpose, component_seed
 from ..inputs import values
 from ..inputs.arguments import Arguments, Data
-from ..inputs.fields import with_normal_factors
 from ..inputs.formula import shown, suggestion
 from ..inputs.keys import TableReader
-from ..inputs.lazy_fields import LazyField
 from ..inputs.parameters import substituted
-from ..starts.initial import Initial, completed, generated
-from ..starts.recipes import Recipe
+from ..starts.initial import Initial, completed, emptied, for_component
+from ..starts.recipes import Recipe, recipe_of
 
 
 def for_each_component(arguments: Arguments, chosen: str | None, **given: Any) -> list[dict[str, Any] | None]:
@@ -43,63 +40,45 @@ def for_each_component(arguments: Arguments, chosen: str | None, **given: Any) -
     return [{name: column[j] for name, column in columns.items()} for j in range(len(names))]
 
 
-def recipe_to_set(
-    arguments: Arguments, index: int, keys: Mapping[str, Any], fourier: bool, local: bool, data: Any, **rest: Any
-) -> Recipe:
+def initial_to_set(arguments: Arguments, keys: Mapping[str, Any], fourier: bool, data: Any, **rest: Any) -> Initial:
     """`keys` are those of "rough" and "random" data. The noise shares their `seed`."""
     if data is None:
         raise InputError("the field must be numbers, not None")
     if isinstance(data, Mapping) and not data.keys().isdisjoint(arguments.components):
         raise InputError("give the components' data as a list, or set one at a time with component=")
-    if _is_left_empty(arguments, rest["mass"]):
-        return _empty(arguments, index, keys.get("seed", 0), rest["noise"])
     table = _as_table(data, keys)
-    recipe = _finishing(arguments, index, (table or keys).get("seed", 0), **rest)
-    if recipe.noise and str((table or {}).get("kind")).strip().lower() != "random":
+    finishing = _finishing(arguments, (table or keys).get("seed", 0), **rest)
+    if finishing["mass"] == 0:
+        return emptied(Initial(**finishing))
+    if rest["noise"] is not None and str((table or {}).get("kind")).strip().lower() != "random":
         keys, table = _without_seed(keys), table and _without_seed(table)
     if table is not None:
-        return replace(recipe, lazy=_built_in(table, arguments, index))
+        return replace(_built_in(table, arguments), **finishing)
     if keys:
         raise InputError(f'{", ".join(keys)}: only "rough" and "random" data take further keys')
-    return replace(recipe, lazy=arguments.field("the field", data, fourier, local))
+    return Initial("formula", expression=data, space="fourier" if fourier else None, **finishing)
 
 
-def recipe_of_ground_state(
-    arguments: Arguments, index: int, rotation: Any, seed: Any, mass: Any, guess: Data | None, **rest: Any
-) -> Recipe:
-    if _is_left_empty(arguments, mass):
-        return _empty(arguments, index, seed, rest["noise"])
-    return replace(
-        _finishing(arguments, index, seed, arguments.number("mass", mass, values.positive), **rest),
-        lazy=None if guess is None else arguments.field("the guess", guess),
-        is_ground_state=True,
-        rotation=arguments.number("rotation", rotation),
-    )
+def initial_of_ground_state(arguments: Arguments, rotation: Any, seed: Any, guess: Data | None, **rest: Any) -> Initial:
+    if rest["mass"] is None:
+        raise InputError("mass: expected a real number, not None")
+    initial = Initial("ground_state", expression=guess, **_finishing(arguments, seed, **rest))
+    return replace(initial, rotation=arguments.number("rotation", rotation)) if initial.mass else emptied(initial)
 
 
-def _is_left_empty(arguments: Arguments, mass: Any) -> bool:
-    return bool(arguments.components) and mass is not None and arguments.number("mass", mass, values.non_negative) == 0
+def _finishing(arguments: Arguments, seed: Any, mass: Any, factor: Data | None, noise: Data | None) -> dict[str, Any]:
+    """The keys for all that is done to a field once it is there."""
+    allowed = values.non_negative if arguments.components else values.positive
+    found = {"mass": None if mass is None else arguments.number("mass", mass, allowed), "factor": factor}
+    if noise is None:
+        return found
+    return found | {"noise": noise, "seed": values.parse("seed", values.count, substituted(seed, arguments.parameters))}
 
 
-def _empty(arguments: Arguments, index: int, seed: Any, noise: Data | None) -> Recipe:
-    return replace(_finishing(arguments, index, seed, None, None, noise), lazy=arguments.field("the field", 0))
-
-
-def _finishing(
-    arguments: Arguments, index: int, seed: Any, mass: Any, factor: Data | None, noise: Data | None
-) -> Recipe:
-    """All that is done to a field once it is there."""
-    return Recipe(
-        None,
-        None if mass is None else arguments.number("mass", mass, values.positive),
-        None if factor is None else arguments.field("the factor", factor),
-        None if noise is None else _noise(noise, seed, arguments, index),
-    )
-
-
-def _noise(sizes: Data, seed: Any, arguments: Arguments, index: int) -> LazyField:
-    seed = component_seed(values.parse("seed", values.count, substituted(seed, arguments.parameters)), index)
-    return with_normal_factors(arguments.field("the noise", sizes, fourier=True), arguments.grid, seed, Purpose.NOISE)
+def recipes_of(initials: Sequence[Initial | None], arguments: Arguments, local: bool = False) -> list[Recipe | None]:
+    """There is a start for each component, or None to leave it alone."""
+    own = (initial and for_component(initial, index) for index, initial in enumerate(initials))
+    return [recipe_of(initial, arguments, local=local) if initial else None for initial in own]
 
 
 def _as_table(data: Any, keys: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -113,10 +92,10 @@ def _without_seed(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in keys.items() if name != "seed"}
 
 
-def _built_in(table: Mapping[str, Any], arguments: Arguments, index: int) -> LazyField | None:
+def _built_in(table: Mapping[str, Any], arguments: Arguments) -> Initial:
     initial = completed(TableReader(arguments.parameters).section(Initial, "initial", table))
     if initial.kind not in ("rough", "random") or initial.mass or initial.factor or initial.noise:
         raise InputError(
             'a dictionary may describe "rough" or "random" data; mass, factor and noise are arguments of set'
         )
-    return generated(replace(initial, seed=component_seed(initial.seed or 0, index)), arguments.grid)
+    return initial

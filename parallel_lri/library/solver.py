@@ -48,17 +48,18 @@ from ..inputs.term_inputs import Number
 from ..schemes import lookup
 from ..schemes.lookup import SchemeLike
 from ..starts.descent import GroundState
-from ..starts.recipes import make
+from ..starts.making import make
 from ..symbolic.graph import MODES, POINTS
 from ..terms import TERMS
 from . import gathering
-from .initial import for_each_component, recipe_of_ground_state, recipe_to_set
+from .initial import for_each_component, initial_of_ground_state, initial_to_set, recipes_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from mpi4py.MPI import Intracomm
     from xarray import Dataset
 
+AnySolver = TypeVar("AnySolver", bound="Solver")
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -166,19 +167,6 @@ class Solver:
         self._given = given
         self._warn: Warn = lambda notice: warn(evolution.comm, notice.text)
         self._in_run = False
-
-    @classmethod
-    def _around(cls, evolution: Evolution, case: Case, warn: Warn) -> Solver:
-        """What the callback of a run gets."""
-        solver = cls.__new__(cls)
-        tables = case.tables()
-        own = {
-            name: {key: table[key] for key in table if key in TERMS}
-            for name, table in tables.get("components", {}).items()
-        }
-        solver._attach(evolution, case.parameters, GivenTerms(DEFAULTS | tables["equation"], own))
-        solver._warn, solver._in_run = warn, True
-        return solver
 
     def _warn_of(self, notices: Iterable[Notice]) -> None:
         for notice in notices:
@@ -352,13 +340,11 @@ class Solver:
         """
         arguments = self._arguments
         for_each = for_each_component(arguments, component, data=data, mass=mass, factor=factor, noise=noise)
-        recipes = [
-            None if given is None else recipe_to_set(arguments, index, keys, fourier, local, **given)
-            for index, given in enumerate(for_each)
-        ]
+        initials = [initial_to_set(arguments, keys, fourier, **given) if given else None for given in for_each]
+        recipes = recipes_of(initials, arguments, local)
         with self._evolution.undone_on_failure():
-            made = make(self._evolution, recipes)
-        self._warn_of(made.warnings + made.misfits)
+            report = make(self._evolution, recipes)
+        self._warn_of(report.warnings + report.misfits)
 
     def ground_state(
         self,
@@ -385,18 +371,16 @@ class Solver:
         """
         evolution, arguments = self._evolution, self._arguments
         for_each = for_each_component(arguments, None, mass=mass, guess=guess, factor=factor, noise=noise)
-        recipes = [
-            recipe_of_ground_state(arguments, index, rotation, seed, **given or {})
-            for index, given in enumerate(for_each)
-        ]
-        if not any(recipe.is_ground_state for recipe in recipes):
+        initials = [initial_of_ground_state(arguments, rotation, seed, **given or {}) for given in for_each]
+        recipes = recipes_of(initials, arguments)
+        if not any(initial.mass for initial in initials):
             raise InputError("a ground state needs a mass above 0 for some component")
         with HeldSignals(evolution.comm) as signals:
             with evolution.undone_on_failure():
-                made = make(evolution, recipes, lambda _: signals.deliver())
-            self._warn_of(made.warnings + made.misfits)
-        assert made.ground_state is not None
-        return made.ground_state
+                report = make(evolution, recipes, lambda _: signals.deliver())
+            self._warn_of(report.warnings + report.misfits)
+        assert report.ground_state is not None
+        return report.ground_state
 
     def advance(self, end: float, callback: Callable[[Solver], Any] | None = None) -> None:
         """Take steps, while the guards watch them.
@@ -519,6 +503,17 @@ class Solver:
             f"{problem.scheme.name}, step {self.step:g}, {', '.join(numbers + others)}; "
             f"{self._evolution.engine.decomposition}, {problem.backend.precision} precision>"
         )
+
+
+def solver_in_run(kind: type[AnySolver], evolution: Evolution, case: Case, warn: Warn) -> AnySolver:
+    """What the callback of a run gets."""
+    solver, tables = kind.__new__(kind), case.tables()
+    own = {
+        name: {key: table[key] for key in table if key in TERMS} for name, table in tables.get("components", {}).items()
+    }
+    solver._attach(evolution, case.parameters, GivenTerms(DEFAULTS | tables["equation"], own))
+    solver._warn, solver._in_run = warn, True
+    return solver
 
 
 def _add_terms_to_solver() -> None:

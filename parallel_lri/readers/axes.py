@@ -8,7 +8,7 @@ from ..case.keys import DataFile
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from .catalogue import Catalogue
-from .quantities import Recipe
+from .quantities import Pick
 
 # How far an array's sizes are from the grid's.
 SAME, ONE_MORE, IN_PROPORTION, OTHER_SIZES, OTHER_AXES = range(5)
@@ -32,9 +32,9 @@ class StoredAxes:
         return [self.letters[axis] for axis in self.long]
 
 
-def axes_of(found: Catalogue, recipe: Recipe) -> StoredAxes:
-    array = found.arrays[recipe.names[0]]
-    is_real = recipe.is_plain and not array.is_complex
+def axes_of(found: Catalogue, pick: Pick) -> StoredAxes:
+    array = found.arrays[pick.names[0]]
+    is_real = pick.is_plain and not array.is_complex
     return StoredAxes(array.shape, found.letters(array), is_real and not found.is_table, array.role == "table")
 
 

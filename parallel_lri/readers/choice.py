@@ -14,7 +14,7 @@ from ..inputs.formula import shown, suggestion
 from .arrays import StoredArray
 from .axes import IN_PROPORTION, OTHER_AXES, OTHER_SIZES, axes_of, best_ways
 from .catalogue import Catalogue
-from .quantities import Recipe, combined, polar_recipes, recipe_of, recipes
+from .quantities import Pick, combined, pick_of, picks, polar_picks
 from .tables import MOST_COLUMNS
 from .vocabulary import Quantity, density_word
 
@@ -38,7 +38,7 @@ def _resolved(found: Catalogue, wanted: str) -> str:
     raise InputError(f"has no {what} {shown(wanted)}; {suggestion(wanted, filter(None, found.arrays))}")
 
 
-def _named(found: Catalogue, dataset: str | tuple[str, ...], is_potential: bool) -> Recipe:
+def _named(found: Catalogue, dataset: str | tuple[str, ...], is_potential: bool) -> Pick:
     if list(found.arrays) == [""]:
         raise InputError("holds one nameless array, so leave `dataset` out")
     wanted = [dataset] if isinstance(dataset, str) else dataset
@@ -48,27 +48,27 @@ def _named(found: Catalogue, dataset: str | tuple[str, ...], is_potential: bool)
     for one, name in zip(wanted, names, strict=True):
         if found.is_table and found.arrays[name].role == "coordinate" and not is_potential:
             raise InputError(f"has the coordinate {name} in its column {shown(one)}, and not the field")
-    return recipe_of(found, names, is_potential)
+    return pick_of(found, names, is_potential)
 
 
-def as_key(recipe: Recipe, found: Catalogue) -> str:
+def as_key(pick: Pick, found: Catalogue) -> str:
     """As it is written in a case."""
     numbered = found.is_table and not found.header.names
-    names = [int(name) if numbered else name for name in recipe.names]
+    names = [int(name) if numbered else name for name in pick.names]
     return "dataset = " + json.dumps(names if len(names) > 1 else names[0], ensure_ascii=False)
 
 
-def _directness(found: Catalogue, recipe: Recipe) -> int:
-    """How fully and directly a recipe gives u. It is 0 where the names do not tell, as with "fit" or "data"."""
-    if len(recipe.names) == 2:
-        return {"density": 4, "amplitude": 5, "values": 6}[recipe.first]
-    if found.arrays[recipe.names[0]].is_complex:
+def _directness(found: Catalogue, pick: Pick) -> int:
+    """How fully and directly a pick gives u. It is 0 where the names do not tell, as with "fit" or "data"."""
+    if len(pick.names) == 2:
+        return {"density": 4, "amplitude": 5, "values": 6}[pick.first]
+    if found.arrays[pick.names[0]].is_complex:
         return 6
     ranks = {Quantity.DENSITY: 1, Quantity.AMPLITUDE: 2, Quantity.FIELD: 3}
-    return ranks.get(found.label(recipe.names[0]).quantity, 0)
+    return ranks.get(found.label(pick.names[0]).quantity, 0)
 
 
-def _repeats(found: Catalogue, lesser: Recipe, fuller: Recipe) -> bool:
+def _repeats(found: Catalogue, lesser: Pick, fuller: Pick) -> bool:
     """Whether `lesser` is only the modulus or the phase of `fuller`, or says the same in polar form."""
     first, quantity = found.arrays[fuller.names[0]], found.label(lesser.names[0]).quantity
     if found.arrays[lesser.names[0]].shape != first.shape or first.unusable:
@@ -79,38 +79,38 @@ def _repeats(found: Catalogue, lesser: Recipe, fuller: Recipe) -> bool:
     if not is_modulus or _directness(found, lesser) >= _directness(found, fuller):
         return False
     try:
-        ours, theirs = (combined(found, recipe)[0].sample() for recipe in (lesser, fuller))
+        ours, theirs = (combined(found, pick)[0].sample() for pick in (lesser, fuller))
     except InputError:
         return False
     gap = abs(ours - theirs) if len(lesser.names) == 2 else abs(abs(ours) - abs(theirs))
     return bool(gap.max() < 0.01 * abs(theirs).max())
 
 
-def _for_its_use(found: Catalogue, options: list[Recipe], is_potential: bool) -> list[Recipe]:
+def _for_its_use(found: Catalogue, options: list[Pick], is_potential: bool) -> list[Pick]:
     """One file may hold both u and V. But beside u, the name V may be an imaginary part or a second field."""
     if {"u", "U"} & set(found.arrays) and "V" in found.arrays:
         return options
 
-    def serves(recipe: Recipe) -> bool:
-        quantity = found.label(recipe.names[0]).quantity
+    def serves(pick: Pick) -> bool:
+        quantity = found.label(pick.names[0]).quantity
         return quantity is Quantity.POTENTIAL if is_potential else quantity not in _NEVER_THE_FIELD
 
-    return [recipe for recipe in options if serves(recipe)] or options
+    return [pick for pick in options if serves(pick)] or options
 
 
-def _best_fitting(found: Catalogue, options: list[Recipe], data: DataFile, grid: Grid) -> list[Recipe]:
+def _best_fitting(found: Catalogue, options: list[Pick], data: DataFile, grid: Grid) -> list[Pick]:
     ranks = {}
-    for recipe in options:
-        array = found.arrays[recipe.names[0]]
+    for pick in options:
+        array = found.arrays[pick.names[0]]
         if prod(array.shape) > 1 or grid.size == 1 or array.unusable:
-            misfit, ways = best_ways(axes_of(found, recipe), data, grid)
+            misfit, ways = best_ways(axes_of(found, pick), data, grid)
             framed = any("t" in way for way in ways) or (data.frame is not None and array.shape[-1:] == (1,))
-            ranks[recipe] = (
+            ranks[pick] = (
                 min(misfit, IN_PROPORTION) if misfit < OTHER_AXES else misfit,
                 framed != (data.frame is not None),
                 bool(array.unusable),
             )
-    best = [recipe for recipe, rank in ranks.items() if rank == min(ranks.values())]
+    best = [pick for pick, rank in ranks.items() if rank == min(ranks.values())]
     if len(best) == 1 or (best and min(ranks.values())[0] < (OTHER_SIZES if data.resample else IN_PROPORTION)):
         return best
     held = shown({name: array.unusable or array.shape for name, array in found.arrays.items()}, 300)
@@ -118,7 +118,7 @@ def _best_fitting(found: Catalogue, options: list[Recipe], data: DataFile, grid:
     raise InputError(f"has no numeric array of the grid's shape {grid.shape}. It holds {held}{hint}")
 
 
-def likely_parts(found: Catalogue) -> Recipe | None:
+def likely_parts(found: Catalogue) -> Pick | None:
     """Among nameless columns: the two whose squares add up to a third, or to its square; or the only two.
 
     A density or an amplitude is never negative, so two columns that both take both signs can hardly be anything else.
@@ -133,11 +133,11 @@ def likely_parts(found: Catalogue) -> Recipe | None:
         others = [samples[name] ** power for name in names if name not in pair for power in (1, 2)]
         adds_up = any(abs(other - density).max() < 1e-3 * density.max() for other in others)
         if adds_up and (pair == tuple(names[:2]) or signed >= set(pair)):
-            return Recipe(pair)
-    return Recipe(tuple(names)) if len(names) == len(signed) == 2 else None
+            return Pick(pair)
+    return Pick(tuple(names)) if len(names) == len(signed) == 2 else None
 
 
-def _nameless_columns(found: Catalogue, is_potential: bool) -> tuple[Recipe, list[str]]:
+def _nameless_columns(found: Catalogue, is_potential: bool) -> tuple[Pick, list[str]]:
     names, parts = found.fields(), likely_parts(found)
     has_coordinates = any(array.role == "coordinate" for array in found.arrays.values())
     opening = f"has no row of names, and values in its columns {names[0]} to {names[-1]}"
@@ -175,24 +175,24 @@ def _is_hardly_negative(array: StoredArray) -> bool:
     return bool(sample.max() > 0 and sample.min() >= -0.1 * sample.max())
 
 
-def may_be_a_density(found: Catalogue, recipe: Recipe) -> bool:
+def may_be_a_density(found: Catalogue, pick: Pick) -> bool:
     """Whether a real array has a name that is not known to mean u, and values that |u|² could have."""
-    name = recipe.names[0]
+    name = pick.names[0]
     array = found.arrays[name]
-    if not recipe.is_plain or array.is_complex or array.unusable:
+    if not pick.is_plain or array.is_complex or array.unusable:
         return False
     is_named = not name.isdigit() if found.is_table else not re.fullmatch(_NO_NAMES, found.label(name).stem)
     is_open = found.label(name).quantity in (Quantity.UNKNOWN, Quantity.PHASE_SYMBOL, Quantity.WAVENUMBER)
     return is_named and is_open and _is_hardly_negative(array)
 
 
-def _several(found: Catalogue, options: list[Recipe], is_potential: bool) -> InputError:
-    listed = shown([recipe.names[0] if len(recipe.names) == 1 else list(recipe.names) for recipe in options], 200)
+def _several(found: Catalogue, options: list[Pick], is_potential: bool) -> InputError:
+    listed = shown([pick.names[0] if len(pick.names) == 1 else list(pick.names) for pick in options], 200)
     advice = "Choose one with `dataset`"
-    if not is_potential and any(may_be_a_density(found, recipe) for recipe in options):
+    if not is_potential and any(may_be_a_density(found, pick) for pick in options):
         advice = "If one is |u|^2, first rename it to density. " + advice
-    names = {name for recipe in options for name in recipe.names}
-    polar = [x for x in polar_recipes(found, is_potential, surely=False) if x not in options and set(x.names) <= names]
+    names = {name for pick in options for name in pick.names}
+    polar = [x for x in polar_picks(found, is_potential, surely=False) if x not in options and set(x.names) <= names]
     phases = [name for name in names if found.label(name).quantity is Quantity.PHASE]
     real = [x for x in options if x.is_plain and not found.arrays[x.names[0]].is_complex]
     if names == set(phases) and not is_potential:
@@ -208,10 +208,10 @@ def _several(found: Catalogue, options: list[Recipe], is_potential: bool) -> Inp
     return InputError(f"has several arrays that fit: {listed}", advice=advice)
 
 
-def _doubts_about_a_name(found: Catalogue, recipe: Recipe) -> list[str]:
+def _doubts_about_a_name(found: Catalogue, pick: Pick) -> list[str]:
     """For one real array that is about to be taken as u, though nobody said that it is."""
-    name = recipe.names[0]
-    quantity, itself = found.label(name).quantity, f"If it is u itself, set {as_key(recipe, found)}"
+    name = pick.names[0]
+    quantity, itself = found.label(name).quantity, f"If it is u itself, set {as_key(pick, found)}"
     if quantity in (Quantity.PHASE, Quantity.DERIVED):
         raise _no_field(found)
     if quantity is Quantity.POTENTIAL:
@@ -228,13 +228,13 @@ def _doubts_about_a_name(found: Catalogue, recipe: Recipe) -> list[str]:
     return [f"{shown(name)} is taken as u. {advice}"]
 
 
-def doubts_about_a_density(found: Catalogue, recipe: Recipe, file_name: str) -> list[str]:
+def doubts_about_a_density(found: Catalogue, pick: Pick, file_name: str) -> list[str]:
     """No list of a density's names is complete. And where values have no name, a title or the file's name may tell."""
-    name = recipe.names[0]
-    if may_be_a_density(found, recipe):
-        otherwise = f"If it is |u|^2, rename it to density. If it is u itself, set {as_key(recipe, found)}"
+    name = pick.names[0]
+    if may_be_a_density(found, pick):
+        otherwise = f"If it is |u|^2, rename it to density. If it is u itself, set {as_key(pick, found)}"
         return [f"{shown(name)} is taken as u, though its name does not say so. {otherwise}"]
-    if not recipe.is_plain or found.arrays[name].is_complex or found.label(name).quantity is not Quantity.UNKNOWN:
+    if not pick.is_plain or found.arrays[name].is_complex or found.label(name).quantity is not Quantity.UNKNOWN:
         return []
     word = density_word(" ".join([file_name, *found.header.titles]))
     if not word or not _is_hardly_negative(found.arrays[name]):
@@ -243,11 +243,9 @@ def doubts_about_a_density(found: Catalogue, recipe: Recipe, file_name: str) -> 
     return [f"its name or title says {shown(word)}, but its values are taken as u. If they are |u|^2, {remedy}"]
 
 
-def likeliest(
-    found: Catalogue, is_potential: bool, narrow: Callable[[list[Recipe]], list[Recipe]] = list
-) -> list[Recipe]:
-    """The recipes that remain when those for another use, and those that only repeat another, are set aside."""
-    options = _for_its_use(found, narrow(recipes(found, is_potential)), is_potential)
+def likeliest(found: Catalogue, is_potential: bool, narrow: Callable[[list[Pick]], list[Pick]] = list) -> list[Pick]:
+    """The picks that remain when those for another use, and those that only repeat another, are set aside."""
+    options = _for_its_use(found, narrow(picks(found, is_potential)), is_potential)
     if is_potential or len(options) > MOST_COLUMNS:
         return options
     return [one for one in options if not any(_repeats(found, one, other) for other in options if other != one)]
@@ -261,22 +259,22 @@ def _instead(density: str) -> str:
     return "leave `dataset` out" if density == "density" else f'set dataset = "{density.replace("density", "u", 1)}"'
 
 
-def choose(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> tuple[Recipe, list[str]]:
-    """The recipe, and what the user should be told about the choice."""
+def choose(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> tuple[Pick, list[str]]:
+    """The pick, and what the user should be told about the choice."""
     if data.dataset:
-        recipe = _named(found, data.dataset, is_potential)
-        name = recipe.names[0]
-        if recipe == Recipe((name,)) and not is_potential and _is_density_of_snapshot(name, found):
-            return recipe, [f"a snapshot's {name} is |u|^2, and is taken as it is. For u, {_instead(name)}"]
+        pick = _named(found, data.dataset, is_potential)
+        name = pick.names[0]
+        if pick == Pick((name,)) and not is_potential and _is_density_of_snapshot(name, found):
+            return pick, [f"a snapshot's {name} is |u|^2, and is taken as it is. For u, {_instead(name)}"]
         is_phase = found.label(name).quantity is Quantity.PHASE and not found.arrays[name].is_complex
-        if recipe.is_plain and is_phase and not is_potential:
-            return recipe, [f"{shown(name)} is named like a phase, but is taken as u. If it is u, rename it to u"]
-        return recipe, []
+        if pick.is_plain and is_phase and not is_potential:
+            return pick, [f"{shown(name)} is named like a phase, but is taken as u. If it is u, rename it to u"]
+        return pick, []
     if found.kind:
         own = "potential" if is_potential else "u_hat" if found.kind == "checkpoint" else "u"
         return _named(found, own, is_potential), []
 
-    def fitting(options: list[Recipe]) -> list[Recipe]:
+    def fitting(options: list[Pick]) -> list[Pick]:
         # All of a table's columns have one shape.
         return (
             options if len(options) == 1 or (options and found.is_table) else _best_fitting(found, options, data, grid)
@@ -287,7 +285,7 @@ def choose(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> 
         return _nameless_columns(found, is_potential)
     if len(options) > 1:
         raise _several(found, options, is_potential)
-    (recipe,) = options
-    array = found.arrays[recipe.names[0]]
-    doubtful = recipe.is_plain and not (is_potential or array.is_complex or array.unusable)
-    return recipe, _doubts_about_a_name(found, recipe) if doubtful else []
+    (pick,) = options
+    array = found.arrays[pick.names[0]]
+    doubtful = pick.is_plain and not (is_potential or array.is_complex or array.unusable)
+    return pick, _doubts_about_a_name(found, pick) if doubtful else []

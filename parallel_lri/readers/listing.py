@@ -16,7 +16,7 @@ from .axes import StoredAxes, axes_of
 from .catalogue import Catalogue, catalogue, explained
 from .choice import likeliest, likely_parts, may_be_a_density
 from .coordinates import Extent, extent_of
-from .quantities import Recipe, combined, polar_recipes, recipes
+from .quantities import Pick, combined, picks, polar_picks
 from .tables import MOST_COLUMNS, as_table, lone_matrix, names_a_matrix
 from .vocabulary import Quantity
 
@@ -47,14 +47,14 @@ def _readings(stored_axes: StoredAxes) -> dict[str, dict[int, str]]:
     return framed if len(spatial) > 3 else {"": letters, **framed}
 
 
-def _keys(found: Catalogue, recipe: Recipe, stored_axes: StoredAxes, letters: dict[int, str]) -> dict[str, Any]:
+def _keys(found: Catalogue, pick: Pick, stored_axes: StoredAxes, letters: dict[int, str]) -> dict[str, Any]:
     spatial = [axis for axis, letter in letters.items() if letter not in ("t", "c")]
     if all(letters[axis] for axis in spatial):
         spatial.sort(key=letters.__getitem__)
     if not 0 < len(spatial) <= 3:
         return {}
     letters = letters | dict(zip(spatial, AXES, strict=False))
-    field = _field(found, recipe, spatial)
+    field = _field(found, pick, spatial)
     closed = not found.kind and all(
         n > 4 and plausibility.repeats_its_end(field, axis, True) for axis, n in enumerate(field.shape)
     )
@@ -75,13 +75,13 @@ def _keys(found: Catalogue, recipe: Recipe, stored_axes: StoredAxes, letters: di
     return keys
 
 
-def _field(found: Catalogue, recipe: Recipe, axes: list[int]) -> StoredArray:
+def _field(found: Catalogue, pick: Pick, axes: list[int]) -> StoredArray:
     """A fault in the values is left for the run to report."""
     try:
-        field, _ = combined(found, recipe, lambda array: array.view(axes))
+        field, _ = combined(found, pick, lambda array: array.view(axes))
         field.sample()
     except InputError:
-        return found.arrays[recipe.names[0]].view(axes)
+        return found.arrays[pick.names[0]].view(axes)
     return field
 
 
@@ -100,39 +100,39 @@ def _matrix_or_table(found: Catalogue) -> Catalogue:
     return table if found.header.names or has_coordinates or is_narrow else found
 
 
-def _offers(found: Catalogue) -> dict[Recipe, str]:
-    """The recipes that are worth a case's lines, each with the condition under which it gives u."""
+def _offers(found: Catalogue) -> dict[Pick, str]:
+    """The picks that are worth a case's lines, each with the condition under which it gives u."""
     if found.is_table and not found.header.names:
         parts = likely_parts(found)
-        columns = dict.fromkeys(recipes(found, False)[:MOST_COLUMNS], "if this column is u itself")
+        columns = dict.fromkeys(picks(found, False)[:MOST_COLUMNS], "if this column is u itself")
         return {parts: "if these are the real and the imaginary part", **columns} if parts else columns
     offers = dict.fromkeys(likeliest(found, False), "")
-    single = {recipe.names[0] for recipe in offers if len(recipe.names) == 1}
-    for recipe in list(offers):
-        quantity = found.label(recipe.names[0]).quantity
-        is_real = recipe.is_plain and not found.arrays[recipe.names[0]].is_complex
+    single = {pick.names[0] for pick in offers if len(pick.names) == 1}
+    for pick in list(offers):
+        quantity = found.label(pick.names[0]).quantity
+        is_real = pick.is_plain and not found.arrays[pick.names[0]].is_complex
         if is_real and quantity in (Quantity.PHASE, Quantity.DERIVED):
-            del offers[recipe]
-        elif (is_real and quantity in _DOUBTFUL) or may_be_a_density(found, recipe):
-            offers[recipe] = "if this is u itself"
-    polar = [recipe for recipe in polar_recipes(found, False, surely=False) if single >= set(recipe.names)]
+            del offers[pick]
+        elif (is_real and quantity in _DOUBTFUL) or may_be_a_density(found, pick):
+            offers[pick] = "if this is u itself"
+    polar = [pick for pick in polar_picks(found, False, surely=False) if single >= set(pick.names)]
     return dict.fromkeys(polar, "if the second is the phase of the first") | offers
 
 
-def _entry(found: Catalogue, recipe: Recipe) -> str:
-    array = found.arrays[recipe.names[0]]
-    kind = array.unusable or ("complex" if array.is_complex or len(recipe.names) > 1 else "real")
+def _entry(found: Catalogue, pick: Pick) -> str:
+    array = found.arrays[pick.names[0]]
+    kind = array.unusable or ("complex" if array.is_complex or len(pick.names) > 1 else "real")
     axes = f", axes {shown(array.dims, 200)}" if any(array.dims) else ""
-    return f"\n{recipe}: shape {array.shape}, {kind}{axes}"
+    return f"\n{pick}: shape {array.shape}, {kind}{axes}"
 
 
-def _lines(found: Catalogue, recipe: Recipe, condition: str, path: Path) -> Iterator[str]:
+def _lines(found: Catalogue, pick: Pick, condition: str, path: Path) -> Iterator[str]:
     where: dict[str, Any] = {"initial.kind": "file", "initial.path": str(path)}
-    if any(recipe.names):
-        where["initial.dataset"] = recipe.names if len(recipe.names) > 1 else recipe.names[0]
-    stored_axes = axes_of(found, recipe)
+    if any(pick.names):
+        where["initial.dataset"] = pick.names if len(pick.names) > 1 else pick.names[0]
+    stored_axes = axes_of(found, pick)
     for order, letters in _readings(stored_axes).items():
-        if keys := _keys(found, recipe, stored_axes, letters):
+        if keys := _keys(found, pick, stored_axes, letters):
             if condition or order:
                 yield ", and ".join(filter(None, (condition, order))) + ":"
             yield from (f"  {_line(key, value)}" for key, value in sorted((keys | where).items()))
@@ -142,7 +142,7 @@ def listing(path: Path) -> Iterator[str]:
     with explained(f"info: {path}"):
         found = _matrix_or_table(catalogue(path))
         offers = _offers(found)
-        for recipe in dict.fromkeys([*offers, *(Recipe((name,)) for name in found.arrays)]):
-            yield _entry(found, recipe)
-            if recipe in offers and not found.arrays[recipe.names[0]].unusable:
-                yield from _lines(found, recipe, offers[recipe], path)
+        for pick in dict.fromkeys([*offers, *(Pick((name,)) for name in found.arrays)]):
+            yield _entry(found, pick)
+            if pick in offers and not found.arrays[pick.names[0]].unusable:
+                yield from _lines(found, pick, offers[pick], path)

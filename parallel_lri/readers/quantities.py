@@ -22,7 +22,7 @@ _DECIBELS = "db", "dbm", "dbw"
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Pick:
     """One or two arrays, and what the first is. A second is the imaginary part of `values`, or else the phase."""
 
     names: tuple[str, ...]
@@ -56,13 +56,13 @@ def _named_parts(found: Catalogue) -> list[tuple[str, str]]:
     return [pair for pair in dict.fromkeys(pairs) if _are_real_twins(found, pair)]
 
 
-def _polar(found: Catalogue, modulus: str, phase: str, is_potential: bool) -> Recipe:
+def _polar(found: Catalogue, modulus: str, phase: str, is_potential: bool) -> Pick:
     size, angle = found.label(modulus), found.label(phase)
     is_second = size.quantity is Quantity.MODULUS_OR_SQUARE and size.subject == angle.subject != ""
     if size.quantity in (Quantity.AMPLITUDE, Quantity.FIELD) or is_second:
-        return Recipe((modulus, phase), "amplitude")
+        return Pick((modulus, phase), "amplitude")
     if size.quantity in (Quantity.DENSITY, Quantity.DENSITY_SYMBOL) and not is_potential:
-        return Recipe((modulus, phase), "density")
+        return Pick((modulus, phase), "density")
     if is_potential:
         raise InputError(
             f"has the phase {shown(phase)}, which a potential has no use for", advice="Name one array in `dataset`"
@@ -78,23 +78,23 @@ def _polar(found: Catalogue, modulus: str, phase: str, is_potential: bool) -> Re
     )
 
 
-def recipe_of(found: Catalogue, names: Sequence[str], is_potential: bool) -> Recipe:
+def pick_of(found: Catalogue, names: Sequence[str], is_potential: bool) -> Pick:
     """What one or two arrays mean together. Their names count for more than their order."""
     quantities = [found.label(name).quantity for name in names]
     if len(names) == 1:
         array = found.arrays[names[0]]
         # A potential may well be an intensity, and a snapshot's density is documented to be taken as it is.
         if is_potential or array.is_complex or array.unusable or array.role == "part":
-            return Recipe((names[0],))
+            return Pick((names[0],))
         if quantities[0] is Quantity.DENSITY:
-            return Recipe((names[0],), "density")
-        return Recipe((names[0],), "amplitude" if found.label(names[0]).unit in _DECIBELS else "values")
+            return Pick((names[0],), "density")
+        return Pick((names[0],), "amplitude" if found.label(names[0]).unit in _DECIBELS else "values")
     one, other = names
     if one == other or not _are_real_twins(found, names):
         raise InputError(f"has arrays {shown(list(names))} that are not two real ones of one shape")
     for pair in (one, other), (other, one):
         if pair in _named_parts(found):
-            return Recipe(pair)
+            return Pick(pair)
     for (modulus, phase), (size, angle) in ((one, other), quantities), ((other, one), quantities[::-1]):
         is_phase = angle is Quantity.PHASE or (angle is Quantity.PHASE_SYMBOL and size is not Quantity.UNKNOWN)
         if is_phase and size not in (*_PHASES, Quantity.PART):
@@ -104,7 +104,7 @@ def recipe_of(found: Catalogue, names: Sequence[str], is_potential: bool) -> Rec
             f"has arrays {shown(list(names))} whose names are neither those of a real and an imaginary part, "
             "nor those of an amplitude or a density and its phase"
         )
-    return Recipe((other, one) if re.match("im", found.label(one).stem.lower()) else (one, other))
+    return Pick((other, one) if re.match("im", found.label(one).stem.lower()) else (one, other))
 
 
 def _belong_together(found: Catalogue, modulus: str, phase: str) -> bool:
@@ -116,7 +116,7 @@ def _belong_together(found: Catalogue, modulus: str, phase: str) -> bool:
     return modulus.removesuffix(last_part(modulus)) == phase.removesuffix(last_part(phase))
 
 
-def polar_recipes(found: Catalogue, is_potential: bool, surely: bool) -> list[Recipe]:
+def polar_picks(found: Catalogue, is_potential: bool, surely: bool) -> list[Pick]:
     """Each modulus with each phase; or `surely` only those whose names leave no doubt that they belong together."""
     names, pairs = found.fields(), []
     for modulus, phase in product(names, [name for name in names if found.label(name).quantity in _PHASES]):
@@ -126,11 +126,11 @@ def polar_recipes(found: Catalogue, is_potential: bool, surely: bool) -> list[Re
     return pairs
 
 
-def recipes(found: Catalogue, is_potential: bool) -> list[Recipe]:
+def picks(found: Catalogue, is_potential: bool) -> list[Pick]:
     """What could be meant where no array is named."""
-    pairs = [*map(Recipe, _named_parts(found)), *polar_recipes(found, is_potential, surely=True)]
+    pairs = [*map(Pick, _named_parts(found)), *polar_picks(found, is_potential, surely=True)]
     paired = {name for pair in pairs for name in pair.names}
-    return [recipe_of(found, [name], is_potential) for name in found.fields() if name not in paired] + pairs
+    return [pick_of(found, [name], is_potential) for name in found.fields() if name not in paired] + pairs
 
 
 def _modulus(array: StoredArray, name: str, unit: str, is_density: bool) -> StoredArray:
@@ -175,20 +175,20 @@ def _radians_a_unit(found: Catalogue, phase: StoredArray, name: str, notices: li
 
 
 def combined(
-    found: Catalogue, recipe: Recipe, view: Callable[[StoredArray], StoredArray] = lambda array: array
+    found: Catalogue, pick: Pick, view: Callable[[StoredArray], StoredArray] = lambda array: array
 ) -> tuple[StoredArray, list[str]]:
-    """The field that a recipe makes of a `view` of each array, and what the user should be told about that."""
-    first, *second = (view(found.arrays[name]) for name in recipe.names)
-    if recipe.first == "values":
+    """The field that a pick makes of a `view` of each array, and what the user should be told about that."""
+    first, *second = (view(found.arrays[name]) for name in pick.names)
+    if pick.first == "values":
         return first.joined(*second) if second else first, []
-    name, unit, notices = recipe.names[0], found.label(recipe.names[0]).unit, []
-    modulus, without = _modulus(first, name, unit, recipe.first == "density"), "" if second else ", with no phase"
+    name, unit, notices = pick.names[0], found.label(pick.names[0]).unit, []
+    modulus, without = _modulus(first, name, unit, pick.first == "density"), "" if second else ", with no phase"
     if unit in _DECIBELS:
         notices.append(f"{shown(name)} is in decibels, so |u| is 10^(value/20){without}")
-    elif recipe.first == "density":
+    elif pick.first == "density":
         otherwise = "If it is |u|, rename it to amplitude"
         notices.append(f"{shown(name)} is named like |u|^2, so its square root is taken{without}. {otherwise}")
     if not second:
         return modulus, notices
-    scale = _radians_a_unit(found, second[0], recipe.names[1], notices)
+    scale = _radians_a_unit(found, second[0], pick.names[1], notices)
     return modulus.with_phase(second[0].transformed(lambda angle: scale * angle)), notices

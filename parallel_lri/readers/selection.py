@@ -13,7 +13,7 @@ from .arrays import StoredArray
 from .axes import StoredAxes, axes_of, way_of
 from .catalogue import Catalogue, Coordinate
 from .choice import choose, doubts_about_a_density
-from .quantities import Recipe, combined
+from .quantities import Pick, combined
 from .tables import MOST_NUMBERS, is_ramp
 from .vocabulary import Quantity
 
@@ -92,9 +92,9 @@ def _require_a_space(found: Catalogue, data: DataFile) -> None:
         raise InputError(f"has the column {shown(name)}, so it seems to hold a spectrum", advice=advice)
 
 
-def _doubts_about_the_first_column(found: Catalogue, recipe: Recipe) -> list[str]:
+def _doubts_about_the_first_column(found: Catalogue, pick: Pick) -> list[str]:
     """Unequal steps keep a nameless column from being known as the coordinate."""
-    if not found.is_table or "1" not in found.fields() or "1" in recipe.names:
+    if not found.is_table or "1" not in found.fields() or "1" in pick.names:
         return []
     if not (np.diff(found.arrays["1"].values().real) > 0).all():
         return []
@@ -103,29 +103,29 @@ def _doubts_about_the_first_column(found: Catalogue, recipe: Recipe) -> list[str
 
 def select(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> Selection:
     _require_a_space(found, data)
-    recipe, notices = choose(found, data, grid, is_potential)
-    stored, stored_axes = found.arrays[recipe.names[0]], axes_of(found, recipe)
+    pick, notices = choose(found, data, grid, is_potential)
+    stored, stored_axes = found.arrays[pick.names[0]], axes_of(found, pick)
     if stored.unusable:
         raise InputError(f"holds {stored.unusable}")
     way, doubts = way_of(stored_axes, data, grid)
     place = dict(zip(way, stored_axes.long, strict=True))
     if "c" in place and (stored.shape[place["c"]] != 2 or not stored_axes.may_hold_parts):
         raise InputError(f'has no axis of a real and an imaginary part where axes = "{way}" puts c')
-    description, fixed = f"{recipe}, of shape {stored.shape}", {}
+    description, fixed = f"{pick}, of shape {stored.shape}", {}
     if (frame := _frame(stored, stored_axes, way, data, description, doubts)) is not None:
         fixed = {place["t"]: frame} if "t" in place else {}
         description += f", frame {frame} of 0 to {stored.shape[place['t']] - 1 if fixed else 0}"
     axes = [place.get(axis) for axis in AXES[: grid.ndim]]
-    field, conversions = combined(found, recipe, lambda array: array.view(axes, fixed))
+    field, conversions = combined(found, pick, lambda array: array.view(axes, fixed))
     if "c" in place:
         field = field.joined(stored.view(axes, fixed | {place["c"]: 1}))
     elif not is_potential and not data.dataset:
-        doubts += doubts_about_a_density(found, recipe, Path(data.path).name)
+        doubts += doubts_about_a_density(found, pick, Path(data.path).name)
     words = ", ".join({"t": "frame", "c": "re/im"}.get(axis, axis) for axis in way)
     return Selection(
         replace(field, dims=()),
         _coordinates(found, stored_axes, place, grid),
         f"{description}, with the axes ({words})",
-        notices + conversions + doubts + _doubts_about_the_first_column(found, recipe),
+        notices + conversions + doubts + _doubts_about_the_first_column(found, pick),
         "c" in place,
     )

@@ -17,7 +17,7 @@ from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, seconds_text
 from ..guards.advancing import steps
 from ..guards.watch import Watch
-from ..library.solver import Solver
+from ..library.solver import Solver, solver_in_run
 from ..storage.checkpoint import checkpoint_bytes
 from ..storage.directory import RunDirectory
 from .recorder import Recorder
@@ -50,7 +50,7 @@ def integrate(
     evolution.engine.meter.seconds = 0
     last = None if case.time.adaptive else first.step + first.steps_left(watch.end)
     report.start_progress(first.step, first.time, watch.end, last)
-    after_step = None if callback is None else partial(callback, Solver._around(evolution, case, report.warn))
+    after_step = None if callback is None else partial(callback, solver_in_run(Solver, evolution, case, report.warn))
     try:
         reason = take_steps(watch, case, recorder, report, stopping, after_step)
     finally:

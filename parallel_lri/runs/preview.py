@@ -21,8 +21,8 @@ from ..symbolic.graph import MODES, POINTS, REAL, TRANSFORMS, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.stacks import each, parts
 from ..symbolic.symbols import TIME, Field, node_of
-from .initial_field import data_files, recipes_of
-from .starting import equation_of, problem_of
+from .data_files import data_files, equation_of, recipes_of
+from .starting import problem_of
 
 MOST_POINTS = 1 << 21
 

@@ -30,7 +30,7 @@ from ..storage.formats import CheckpointsLost
 from ..storage.lock import claimed, require_idle
 from ..storage.sharing import require_shared
 from ..storage.writer import Writer, choose_writer
-from .initial_field import data_files
+from .data_files import data_files
 from .loop import Callback, Outcome, integrate
 from .recorder import Recorder
 from .report import Report

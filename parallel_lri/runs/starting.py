@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ..case.keys import Case
 from ..diagnostics.extras import fields_for
 from ..equation.equation import Equation
+from ..equation.reading import default_warnings
 from ..equation.stored_fields import checkpointed_fields
 from ..evolution.control import Control
 from ..evolution.evolution import Evolution
@@ -16,16 +17,17 @@ from ..evolution.guard_memory import Alarm
 from ..evolution.problem import ExtraMemory, Problem
 from ..evolution.state import Fingerprint
 from ..foundations.notices import Notice
-from ..guards.edges import with_jumps_joined
+from ..guards.edges import input_warnings, with_jumps_joined
 from ..guards.scheme_checks import scheme_warnings
 from ..guards.start_checks import potential_warnings
 from ..inputs import values
-from ..readers.datafile import file_field
 from ..schemes import Scheme, lookup
 from ..starts import ground_state
+from ..starts.descent import GroundState
+from ..starts.making import make
 from ..starts.recipes import Recipe
 from ..terms import TERMS
-from .initial_field import equation_warnings, recipes_of, set_initial
+from .data_files import equation_of, recipes_of
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -40,8 +42,9 @@ class SetUp:
     warnings: list[Notice]
 
 
-def equation_of(case: Case, comm: Intracomm | None) -> Equation:
-    return case.terms(lambda key, file: file_field(key, file, case, comm))
+def equation_warnings(case: Case, equation: Equation) -> list[Notice]:
+    given = [name for name in TERMS if f"equation.{name}" in case.given]
+    return input_warnings(case.grid, equation) + default_warnings(equation, given)
 
 
 def _extra_memory(case: Case, equation: Equation, spare: int) -> ExtraMemory:
@@ -94,11 +97,25 @@ def start(
 
 def start_on(evolution: Evolution, case: Case, recipes: Mapping[str, Recipe], say: Callable[[str], None]) -> SetUp:
     """For an evolution at t = 0 that has the case's problem."""
+
+    def on_iteration(found: GroundState) -> None:
+        if found.iterations % (10 if found.iterations < 100 else 100) == 0:
+            say(f"ground state, iteration {found.iterations}: {found}")
+
     misfits = potential_warnings(evolution.problem, evolution.comm)
-    remarks = set_initial(evolution, recipes, say)
-    misfits = [replace(notice, kind=f"start {n}") for n, notice in enumerate(misfits + remarks.misfits)]
+    report = make(evolution, list(recipes.values()), on_iteration)
+    misfits = [replace(notice, kind=f"start {n}") for n, notice in enumerate(misfits + report.misfits)]
     # A start that does not fit spoils the whole run, so every summary of it says so.
     evolution.progress.guards.alarms |= {notice.kind: Alarm(notice.text, 1.0) for notice in misfits}
-    about_inputs = with_jumps_joined(equation_warnings(case, evolution.equation) + remarks.warnings, case.grid)
+    about_inputs = with_jumps_joined(equation_warnings(case, evolution.equation) + report.warnings, case.grid)
     warnings = scheme_warnings(evolution) + about_inputs + misfits
-    return SetUp(evolution, file_notes(recipes, evolution.equation) | remarks.notes, warnings)
+    notes = file_notes(recipes, evolution.equation) | _ground_state_note(report.ground_state, recipes)
+    return SetUp(evolution, notes, warnings)
+
+
+def _ground_state_note(found: GroundState | None, recipes: Mapping[str, Recipe]) -> dict[str, str]:
+    if found is None:
+        return {}
+    empty = [name for name, recipe in recipes.items() if not recipe.is_ground_state]
+    without = f", without {' and '.join(empty)}" if empty else ""
+    return {"ground state": f"{found}, in {found.iterations} iterations{without}"}

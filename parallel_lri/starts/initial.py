@@ -1,13 +1,12 @@
-"""The fields that [initial] describes, apart from those in files."""
+"""The keys that describe the field at the start, with their checks and defaults."""
 
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from ..foundations.errors import InputError
-from ..foundations.grid import Grid
-from ..foundations.hashing import Purpose
-from ..inputs import fields, keys, values
-from ..inputs.keys import key
-from ..inputs.lazy_fields import LazyField
+from ..foundations.hashing import component_seed
+from ..inputs import keys, values
+from ..inputs.keys import DataFile, key
 
 KINDS = {
     "rough": ("regularity", "decay"),
@@ -23,7 +22,7 @@ _NEEDED = {"formula": "expression", "file": "path", "ground_state": "mass"}  # b
 
 @dataclass(frozen=True)
 class Initial:
-    """[initial]: the field at t = 0."""
+    """[initial]. Where a case has a formula, a program may also give an array or a function."""
 
     kind: str | None = key(values.choice(KINDS), None)  # with components, each may have its own
     regularity: float | None = key(values.number, None)
@@ -31,48 +30,25 @@ class Initial:
     seed: int | None = key(values.count, None)
     amplitude: str | None = key(values.formula, None)
     distribution: str | None = key(values.choice(("phase", "gaussian")), None)
-    expression: str | None = key(values.formula, None)
+    expression: Any = key(values.formula, None)
     path: str | None = key(values.path, None)
     dataset: str | tuple[str, ...] | None = key(values.names, None)
     space: str | None = key(keys.space, None)
     frame: int | None = key(values.whole_number, None)
     axes: str | None = key(values.axes, None)
     resample: bool | None = key(values.switch, None)
-    factor: str | None = key(values.formula, None)
+    factor: Any = key(values.formula, None)
     mass: float | None = key(values.non_negative, None)  # 0 leaves a component empty
     rotation: float | None = key(values.number, None)
-    noise: str | None = key(values.formula, None)
+    noise: Any = key(values.formula, None)
+
+    @property
+    def file(self) -> DataFile | None:
+        return DataFile(**{last: getattr(self, last) for last in KINDS["file"]}) if self.path else None
 
     def exponent(self, ndim: int) -> float:
         """p in |û| = √2 (1 + |k|)^−p."""
         return self.decay if self.decay is not None else ndim / 2 + (self.regularity or 0)
-
-
-def generated(initial: Initial, grid: Grid) -> LazyField | None:
-    if initial.expression is not None:
-        return fields.formula_field("initial.expression", initial.expression, grid)
-    if initial.kind not in ("rough", "random"):
-        return None
-    if initial.amplitude is None:
-        sizes = fields.rough(grid, initial.exponent(grid.ndim))
-    else:
-        sizes = fields.mode_field("initial.amplitude", initial.amplitude, grid)
-    if initial.kind == "rough":
-        return sizes
-    if initial.distribution == "gaussian":
-        return fields.with_normal_factors(sizes, grid, initial.seed or 0, Purpose.GAUSSIAN_DATA)
-    return fields.with_random_phases(sizes, grid, initial.seed or 0)
-
-
-def noise_field(initial: Initial, grid: Grid) -> LazyField | None:
-    if initial.noise is None:
-        return None
-    sizes = fields.mode_field("initial.noise", initial.noise, grid)
-    return fields.with_normal_factors(sizes, grid, initial.seed or 0, Purpose.NOISE)
-
-
-def factor_field(initial: Initial, grid: Grid) -> LazyField | None:
-    return None if initial.factor is None else fields.formula_field("initial.factor", initial.factor, grid)
 
 
 def keys_with_a_meaning(initial: Initial) -> set[str]:
@@ -100,3 +76,14 @@ def completed(initial: Initial, name: str = "initial") -> Initial:
     if initial.distribution == "phase":  # the default, which earlier cases could not name
         initial = replace(initial, distribution=None)
     return replace(initial, seed=initial.seed or 0) if "seed" in meaningful else initial
+
+
+def emptied(initial: Initial) -> Initial:
+    """What a mass of 0 means for a component: only its noise is left."""
+    seed = None if initial.noise is None else initial.seed
+    return Initial("formula", expression="0", noise=initial.noise, seed=seed)
+
+
+def for_component(initial: Initial, index: int) -> Initial:
+    """With random numbers of its own."""
+    return initial if initial.seed is None else replace(initial, seed=component_seed(initial.seed, index))

@@ -1,20 +1,13 @@
-"""Making an evolution's field from what a case or a program says about it, with the warnings that this gives."""
+"""From the keys of a start, in a case or in a program, to the fields that it is made of. Both come this one way."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
-from ..evolution.evolution import Evolution
-from ..foundations.errors import InputError
-from ..foundations.notices import Notice
-from ..guards.edges import input_warnings
-from ..guards.start_checks import field_warnings, ground_state_warnings
+from ..foundations.grid import Grid
+from ..foundations.hashing import Purpose
+from ..inputs import fields
+from ..inputs.arguments import Arguments
 from ..inputs.lazy_fields import LazyField
-from ..symbolic.stacks import Stack
-from .descent import GroundState, OnIteration
-from .ground_state import minimise
-
-_SAME_MASS = 1e-5  # relative, and above the round-off of single precision
+from .initial import Initial
 
 
 @dataclass(frozen=True)
@@ -29,58 +22,38 @@ class Recipe:
     rotation: float = 0.0
 
 
-@dataclass
-class Made:
-    """What there is to say about a field that has been made."""
-
-    ground_state: GroundState | None
-    warnings: list[Notice]  # about its formulas and files
-    misfits: list[Notice]  # where the grid or the box cannot hold it
+def path_key(component: str) -> str:
+    """The dotted key that names a component's file. A single field has the name ""."""
+    return f"components.{component}.initial.path" if component else "initial.path"
 
 
-def make(evolution: Evolution, recipes: Sequence[Recipe | None], report: OnIteration = lambda _: None) -> Made:
-    """There is a recipe for each component, or None to leave it alone."""
-    made = Made(None, [], [])
-    if any(recipe and recipe.is_ground_state for recipe in recipes):
-        recipes = _find_ground_state(evolution, recipes, report, made)
-    for index, recipe in enumerate(recipes):
-        if recipe is None:
-            continue
-        single = evolution.overwritten().singles[index]
-        single.set(recipe.lazy, recipe.mass, recipe.factor)
-        made.warnings += input_warnings(evolution.grid, None, recipe.lazy, recipe.factor, single)
-        if evolution.problem.guards.resolution:
-            made.misfits += field_warnings(single, recipe.lazy, recipe.factor)
-        if recipe.noise:
-            single.add(recipe.noise)
-    made.warnings, made.misfits = list(dict.fromkeys(made.warnings)), list(dict.fromkeys(made.misfits))
-    return made
+def recipe_of(initial: Initial, arguments: Arguments, component: str = "", local: bool = False) -> Recipe:
+    """A file is opened and examined. With `local`, an array is just this rank's part."""
+    lazy, factor, noise = _data(initial, arguments, component, local), None, None
+    if initial.factor is not None:
+        factor = arguments.field(arguments.label("initial.factor", "the factor"), initial.factor)
+    if initial.noise is not None:
+        sizes = arguments.field(arguments.label("initial.noise", "the noise"), initial.noise, fourier=True)
+        noise = fields.with_normal_factors(sizes, arguments.grid, initial.seed or 0, Purpose.NOISE)
+    return Recipe(lazy, initial.mass, factor, noise, initial.kind == "ground_state", initial.rotation or 0.0)
 
 
-def _find_ground_state(
-    evolution: Evolution, recipes: Sequence[Recipe | None], report: OnIteration, made: Made
-) -> list[Recipe | None]:
-    """The other components are empty meanwhile. Returns the recipes for what is still to be done."""
-    wanted = [recipe if recipe and recipe.is_ground_state else None for recipe in recipes]
-    names = evolution.equation.components
-    rotation, *others = {recipe.rotation for recipe in wanted if recipe}
-    if others:
-        raise InputError("the components of a ground state must have the same rotation")
+def _data(initial: Initial, arguments: Arguments, component: str, local: bool) -> LazyField | None:
+    if file := initial.file:
+        return arguments.file(path_key(component), file)
+    if initial.expression is not None:
+        label = arguments.label("initial.expression", "the guess" if initial.kind == "ground_state" else "the field")
+        return arguments.field(label, initial.expression, initial.space == "fourier", local)
+    return _generated(initial, arguments.grid) if initial.kind in ("rough", "random") else None
 
-    def of_each(key: str) -> Any:
-        values = [recipe and getattr(recipe, key) for recipe in wanted]
-        return Stack(values) if names else values[0]
 
-    made.ground_state = minimise(evolution, of_each("mass"), of_each("lazy"), report, rotation)
-    made.misfits += ground_state_warnings(evolution)
-    rest = [replace(recipe, lazy=None) if recipe and recipe.is_ground_state else recipe for recipe in recipes]
-    for index, (name, recipe) in enumerate(zip(names, wanted, strict=False)):
-        mass = evolution.measure().row[f"mass_{name}"]
-        if recipe and recipe.mass and abs(mass / recipe.mass - 1) > _SAME_MASS:
-            rest[index] = replace(recipe, lazy=None, mass=mass)
-            text = (
-                f"the coupling moves mass between components, so the ground state keeps only the sum of their "
-                f"masses: {name} has {mass:.6g}, and not {recipe.mass:g}"
-            )
-            made.warnings.append(Notice(f"ground state's mass of {name}", text))
-    return rest
+def _generated(initial: Initial, grid: Grid) -> LazyField:
+    if initial.amplitude is None:
+        sizes = fields.rough(grid, initial.exponent(grid.ndim))
+    else:
+        sizes = fields.mode_field("initial.amplitude", initial.amplitude, grid)
+    if initial.kind == "rough":
+        return sizes
+    if initial.distribution == "gaussian":
+        return fields.with_normal_factors(sizes, grid, initial.seed or 0, Purpose.GAUSSIAN_DATA)
+    return fields.with_random_phases(sizes, grid, initial.seed or 0)

@@ -11,7 +11,7 @@ import xarray
 import parallel_lri as lri
 from parallel_lri.case.casefile import load, parse_assignments
 from parallel_lri.foundations.communicators import private
-from parallel_lri.runs.initial_field import recipes_of
+from parallel_lri.runs.data_files import recipes_of
 
 from support.data_files import table, taken
 from support.launch import DATA

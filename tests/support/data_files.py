@@ -9,8 +9,7 @@ import scipy.io
 from parallel_lri.case.casefile import load
 from parallel_lri.foundations.boxes import whole
 from parallel_lri.inputs.lazy_fields import assembled
-from parallel_lri.runs.initial_field import recipes_of
-from parallel_lri.runs.starting import equation_of
+from parallel_lri.runs.data_files import equation_of, recipes_of
 
 
 def npy(u):

@@ -13,6 +13,7 @@ import tomli_w
 from parallel_lri import Solver, run
 from parallel_lri.case.casefile import load, override
 from parallel_lri.foundations.communicators import private
+from parallel_lri.library.solver import solver_in_run
 from parallel_lri.runs.starting import start
 
 from support.oracle import assert_close
@@ -39,8 +40,8 @@ def case_file(name="case.toml", **changes):
 
 def initial_state(comm=None, **changes):
     loaded = load(case(**changes))
-    return Solver._around(
-        start(loaded, private(comm)).evolution, loaded, lambda notice: warnings.warn(notice.text, stacklevel=2)
+    return solver_in_run(
+        Solver, start(loaded, private(comm)).evolution, loaded, lambda notice: warnings.warn(notice.text, stacklevel=2)
     )
 
 
