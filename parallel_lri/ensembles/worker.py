@@ -12,18 +12,17 @@ from typing import TYPE_CHECKING
 
 from ..analysis.averages import BATCH
 from ..case.keys import Case
+from ..evolution.evolution import Evolution
 from ..evolution.guard_memory import Alarm
 from ..foundations.collective import on_root
 from ..foundations.errors import LriError, NumericalError
 from ..foundations.notices import Notice
-from ..guards.watch import Watch
 from ..library.solver import Solver, solver_in_run
 from ..runs.data_files import equation_of, recipes_of
-from ..runs.loop import AfterStep, take_steps
-from ..runs.recorder import Recorder
+from ..runs.life_cycle import AfterStep, Run
 from ..runs.report import Report
 from ..runs.restoring import newest_sound
-from ..runs.session import Session, clear_the_way
+from ..runs.session import Session
 from ..runs.starting import SetUp
 from ..runs.stopping import Stopping
 from ..storage.background import Background
@@ -54,7 +53,7 @@ class MemberReport(Report):
 
     def __init__(self, group: Intracomm, stopping: Stopping) -> None:
         super().__init__(group, verbose=False)
-        self._stopping = stopping
+        self._stopping, self._leads = stopping, group.rank == 0
         self.leader: GroupLeader | None = None  # only a group's leader has one
         self.member = 0
         self._early: list[News] = []  # from before the dealing began
@@ -68,7 +67,7 @@ class MemberReport(Report):
     def tell(self, news: News) -> None:
         if self.leader is not None:
             self.leader.tell(news)
-        elif self._root:
+        elif self._leads:
             self._early.append(news)
 
     def say(self, text: str) -> None:
@@ -105,7 +104,7 @@ class Worker:
         self._prepared: dict[int, tuple[SetUp, Checkpoint | None]] = {}
         self._background = Background()
         self._must_rehearse = self._stopping.deadline < inf
-        self._watch: Watch | None = None  # of the member at hand, once it has a state
+        self._evolution: Evolution | None = None  # of the member at hand, once it has a state
 
     def _case_of(self, number: int) -> Case:
         return self._case.member(number).in_directory(self._directory.member(number).path)
@@ -156,7 +155,7 @@ class Worker:
     def _run_members(self, members_begun: int) -> None:
         leader = self.report.leader
         while (number := self._group.bcast(leader.next_member() if leader else None)) is not None:
-            self.report.member, self._watch = number, None
+            self.report.member, self._evolution = number, None
             try:
                 status, reason = self._run(number)
                 self._reserve_for_averaging(number, max(members_begun, number + 1))
@@ -174,47 +173,27 @@ class Worker:
         set_up, checkpoint = prepared or self._set_up(case, directory, self._say)
         for notice in set_up.warnings:
             self.report.tell(Warned(notice, None))
-        self._watch = watch = Watch(set_up.evolution, case.time.end, self.report.warn)
-        recorder = Recorder(watch, case, directory, self._writer, self.report, self._shared.extras)
+        self._evolution = evolution = set_up.evolution
+        run = Run(evolution, case, self._writer, self.report, self._shared.extras)
         if checkpoint is None:
-            on_root(self._group, lambda: self._make_room(directory))
-            recorder.begin()
+            run.begin()
         else:
-            self._carry_on(recorder, directory, checkpoint)
+            run.carry_on(checkpoint, directory)
         if self._must_rehearse:
-            stopping.wrote(recorder.checkpoint(rehearsal=True))
+            run.rehearse(stopping)
             self._must_rehearse = False
-        reason = take_steps(watch, case, recorder, self.report, stopping, self._after_step(watch, case))
-        if reason is None and case.grid.size <= MOST_QUICK_POINTS:
-            recorder.last_checkpoint(self._background.add)  # syncing it would take as long as hundreds of steps
-        else:
-            stopping.wrote(recorder.checkpoint())
-        recorder.look_at_the_end()
-        evolution, stage = watch.evolution, Stage.FINISHED
+        reason = run.take_steps(stopping, self._after_step(run))
+        # Syncing a small member's checkpoint would take as long as hundreds of its steps.
+        run.end(stopping, self._background.add if reason is None and case.grid.size <= MOST_QUICK_POINTS else None)
+        stage = Stage.FINISHED
         if evolution.clock.steps_left(case.time.end) > 0:
             stage = Stage.PEAKED if evolution.peaked else Stage.UNFINISHED
         return MemberStatus.of(number, stage, evolution.progress), reason
 
-    def _make_room(self, directory: RunDirectory) -> None:
-        self._writer.confirm()
-        is_new = not directory.path.exists()
-        directory.path.mkdir(parents=True, exist_ok=True)
-        directory.unsaved.touch()
-        if not is_new:
-            directory.remove_leftovers()
-            directory.remove_results()
-
-    def _carry_on(self, recorder: Recorder, directory: RunDirectory, checkpoint: Checkpoint) -> None:
-        recorder.survey(directory, checkpoint.clock.step)
-        on_root(self._group, self._writer.confirm)
-        on_root(self._group, directory.remove_leftovers)
-        on_root(self._group, lambda: clear_the_way(directory, checkpoint, overwrite=False))
-        recorder.carry_on(checkpoint, directory)
-
-    def _after_step(self, watch: Watch, case: Case) -> AfterStep | None:
+    def _after_step(self, run: Run) -> AfterStep | None:
         if self._session.callback is None:
             return None
-        solver = solver_in_run(MemberSolver, watch.evolution, case, self.report.warn)
+        solver = solver_in_run(MemberSolver, run.evolution, run.case, self.report.warn)
         solver.member = self.report.member
         return partial(self._session.callback, solver)
 
@@ -226,9 +205,9 @@ class Worker:
 
     def _failed(self, number: int, error: LriError) -> MemberStatus:
         """A solution that failed would do so again, so that is noted. After other faults, the next job tries again."""
-        watch, self._watch = self._watch, None
+        evolution, self._evolution = self._evolution, None
         self._shared.drop()
-        status = MemberStatus.of(number, Stage.FAILED, watch.evolution.progress) if watch else MemberStatus(number)
+        status = MemberStatus.of(number, Stage.FAILED, evolution.progress) if evolution else MemberStatus(number)
         if isinstance(error, NumericalError):
             on_root(self._group, self._writer.confirm)
             on_root(self._group, lambda: note_failure(self._directory.member(number), self._case_of(number), error))

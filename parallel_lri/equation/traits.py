@@ -8,9 +8,9 @@ from ..inputs.white_noise import WhiteNoise
 from ..terms.coupling import COMPONENTS
 from ..terms.dispersion import DISPERSION_FORMULA
 from ..terms.nonlinearity import VARYING
-from ..terms.parts import NONLINEAR_LOSS, UNFILTERED, demands_of, exchanging_parts, inputs_of, parts_of
+from ..terms.parts import demands_of, exchanging_parts, inputs_of, parts_of
 from ..terms.response import Response
-from ..terms.spec import Spec
+from ..terms.spec import NONLINEAR_LOSS, UNFILTERED, Spec
 from ..terms.term import Attraction, Term
 
 # The demands that go beyond the paper's equation with a potential, linear losses and forcing.

@@ -17,8 +17,7 @@ from ..symbolic.grid import SymbolicGrid
 from ..symbolic.increments import as_increments
 from ..symbolic.stacks import each
 from ..symbolic.symbols import TAU, Field, Symbol, abs2, node_of, number
-from ..terms.parts import NONLINEAR_LOSS
-from ..terms.spec import Spec
+from ..terms.spec import NONLINEAR_LOSS, Spec
 from . import spectral_budget
 from .problem import Problem
 

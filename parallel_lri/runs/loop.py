@@ -1,4 +1,4 @@
-"""The time loop of a run, from its set-up lines to its summary."""
+"""The steps of a single run, with its progress and its summary."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,18 +15,14 @@ from ..evolution.evolution import Evolution
 from ..evolution.measures import Measures
 from ..foundations.memory import peak_bytes
 from ..foundations.units import bytes_text, seconds_text
-from ..guards.advancing import steps
-from ..guards.watch import Watch
 from ..library.solver import Solver, solver_in_run
 from ..storage.checkpoint import checkpoint_bytes
-from ..storage.directory import RunDirectory
+from .life_cycle import Run
 from .recorder import Recorder
 from .report import Report
 from .stopping import Job, Stopping
-from .traffic import TrafficAdvice
 
 Callback = Callable[[Solver], Any]
-AfterStep = Callable[[], Any]
 
 
 @dataclass(frozen=True)
@@ -39,27 +35,25 @@ class Outcome:
     time: float
 
 
-def integrate(
-    watch: Watch, case: Case, recorder: Recorder, report: Report, job: Job, callback: Callback | None
-) -> Outcome:
-    evolution, stopping = watch.evolution, Stopping(watch.evolution.comm, case.checkpoint, job)
+def integrate(run: Run, report: Report, job: Job, callback: Callback | None) -> Outcome:
+    evolution, case, recorder = run.evolution, run.case, run.recorder
+    stopping = Stopping(evolution.comm, case.checkpoint, job)
     if stopping.deadline < inf:
-        stopping.wrote(recorder.checkpoint(rehearsal=True))
+        run.rehearse(stopping)
     started, first = monotonic(), evolution.clock
     recorder.seconds.clear()
     evolution.engine.meter.seconds = 0
-    last = None if case.time.adaptive else first.step + first.steps_left(watch.end)
-    report.start_progress(first.step, first.time, watch.end, last)
+    last = None if case.time.adaptive else first.step + first.steps_left(case.time.end)
+    report.start_progress(first.step, first.time, case.time.end, last)
     after_step = None if callback is None else partial(callback, solver_in_run(Solver, evolution, case, report.warn))
     try:
-        reason = take_steps(watch, case, recorder, report, stopping, after_step)
+        reason = run.take_steps(stopping, after_step)
     finally:
         report.close_bar()
-    writing = recorder.checkpoint()
-    recorder.look_at_the_end()
+    writing = run.end(stopping)
 
-    clock, directory = evolution.clock, RunDirectory(Path(case.output.directory))
-    finished = evolution.finished(watch.end)
+    clock, directory = evolution.clock, run.directory
+    finished = evolution.finished(case.time.end)
     report.say(_ending(evolution, case, None if finished else reason))
     peaks = evolution.comm.allgather(peak_bytes())
     report.table(
@@ -77,29 +71,6 @@ def integrate(
     if not finished:
         report.say("Run again with --resume, or restart that directory, to continue.")
     return Outcome(directory.path, finished, clock.step, clock.time)
-
-
-def take_steps(
-    watch: Watch, case: Case, recorder: Recorder, report: Report, stopping: Stopping, after_step: AfterStep | None
-) -> str | None:
-    """Step until the run is finished, or until there is a reason to stop early, which is returned."""
-    evolution, every = watch.evolution, case.checkpoint.every
-    traffic = TrafficAdvice(evolution, monotonic()) if evolution.comm.size > 1 else None
-    for _ in steps(watch, recorder.looks if after_step is None else lambda step: True):
-        clock = evolution.clock
-        recorder.record(last=(finished := evolution.finished(watch.end)))
-        if after_step is not None:
-            after_step()
-            finished = evolution.finished(watch.end)  # it may have set another field
-        report.progress(clock.step, clock.time)
-        if traffic and (advice := traffic.due(monotonic())):
-            report.say(advice)
-        due, reason = stopping.decide()
-        if reason or finished:
-            return reason
-        if due or (every and clock.step % every == 0):
-            stopping.wrote(recorder.checkpoint())
-    return None
 
 
 def _ending(evolution: Evolution, case: Case, reason: str | None) -> str:

@@ -20,19 +20,18 @@ from ..foundations.collective import on_root
 from ..foundations.errors import InputError
 from ..foundations.units import bytes_text
 from ..guards import advancing
-from ..guards.watch import Watch
 from ..inputs import values
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes
-from ..storage.directory import RunDirectory, free_name, step_of
+from ..storage.directory import RunDirectory, free_name
 from ..storage.files import require_space
 from ..storage.formats import CheckpointsLost
 from ..storage.lock import claimed, require_idle
 from ..storage.sharing import require_shared
 from ..storage.writer import Writer, choose_writer
 from .data_files import data_files
+from .life_cycle import Run
 from .loop import Callback, Outcome, integrate
-from .recorder import Recorder
 from .report import Report
 from .restoring import newest_sound, restore, verified
 from .same_files import require_same_files
@@ -122,15 +121,9 @@ class Session:
             self.report.say(text)
 
         writer, set_up = self._writer(case, directory), start(case, self.comm, self.scheme, say=say)
-        watch = Watch(set_up.evolution, case.time.end, self.report.warn)
-        recorder = Recorder(watch, case, directory, writer, self.report)
-        # Only now, with every input read and found good, is anything removed.
-        on_root(self.comm, self.confirm)
-        on_root(self.comm, directory.unsaved.touch)
-        on_root(self.comm, directory.remove_results)
-        self._announce(set_up, watch, case, writer, f"{why}Starting from t = 0.")
-        recorder.begin()
-        return integrate(watch, case, recorder, self.report, self.job, self.callback)
+        run = Run(set_up.evolution, case, writer, self.report)
+        run.begin(lambda: self._announce(run, set_up, writer, f"{why}Starting from t = 0."))
+        return integrate(run, self.report, self.job, self.callback)
 
     def restart(self, given: str | os.PathLike[str], overrides: Overrides | None, overwrite: bool) -> Outcome:
         comm = self.comm
@@ -188,18 +181,11 @@ class Session:
         on_root(comm, directory.refuse_foreign_files)
         writer = self._writer(case, directory)
         set_up = restore(checkpoint, case, comm, self.scheme)
-        watch = Watch(set_up.evolution, case.time.end, self.report.warn)
-        recorder = Recorder(watch, case, directory, writer, self.report)
-        at_home = previous is not None and previous.path == directory.path
-        recorder.survey(previous, clock.step)
-        on_root(comm, self.confirm)
-        on_root(comm, lambda: clear_the_way(directory, checkpoint if at_home else None, overwrite))
+        run = Run(set_up.evolution, case, writer, self.report)
         where = f"Resuming from {checkpoint.path} at t = {clock.time:g} (step {clock.step})."
-        self._announce(set_up, watch, case, writer, where + _changes(checkpoint.case, case))
-        recorder.carry_on(checkpoint, previous)
-        if not at_home:
-            recorder.checkpoint()  # so that the new directory can be restarted on its own
-        return integrate(watch, case, recorder, self.report, self.job, self.callback)
+        where += _changes(checkpoint.case, case)
+        run.carry_on(checkpoint, previous, overwrite, lambda: self._announce(run, set_up, writer, where))
+        return integrate(run, self.report, self.job, self.callback)
 
     def _writer(self, case: Case, directory: RunDirectory) -> Writer:
         on_root(self.comm, self.confirm)
@@ -209,11 +195,11 @@ class Session:
             self.report.warn(notice)
         return writer
 
-    def _announce(self, set_up: SetUp, watch: Watch, case: Case, writer: Writer, start: str) -> None:
+    def _announce(self, run: Run, set_up: SetUp, writer: Writer, start: str) -> None:
+        case, evolution, folder = run.case, run.evolution, run.directory.path / "checkpoints"
         # Better now than after hours of stepping.
-        folder, evolution = Path(case.output.directory, "checkpoints"), set_up.evolution
         on_root(self.comm, lambda: require_space(folder.parent, checkpoint_bytes(case), folder))
-        advancing.prepare(watch)
+        advancing.prepare(run.watch)
         rows, steps = describe(case) | set_up.notes, evolution.clock.steps_left(case.time.end)
         rows["time"] += f" (at least {steps} steps)" if case.time.adaptive else f" ({steps} steps)"
         rows["parallel"] = f"{evolution.engine.decomposition}, up to {bytes_text(evolution.bytes_a_rank)} a rank"
@@ -260,19 +246,3 @@ def _require_branch(directory: RunDirectory, checkpoint: Checkpoint, overwrite: 
             f"{directory.path} already holds results that a restart from {checkpoint.path} would replace",
             advice="Allow that with --overwrite, or choose another output.directory",
         )
-
-
-def clear_the_way(directory: RunDirectory, checkpoint: Checkpoint | None, overwrite: bool) -> None:
-    """Leave no checkpoint after this one; for a run that comes from elsewhere, no results at all."""
-    if checkpoint is None:
-        directory.remove_results()
-        return
-    later = [path for path in reversed(directory.checkpoints()) if step_of(path) > checkpoint.clock.step]
-    if overwrite:
-        for path in later:
-            path.unlink()
-    elif set(later) <= set(checkpoint.passed_over):
-        for path in later:
-            path.replace(path.with_name(f"{path.name}.damaged"))
-    else:
-        raise InputError(f"{directory.path} has gained a later checkpoint meanwhile; restart the directory itself")

@@ -4,7 +4,7 @@ from functools import partial
 
 from ..equation.traits import GENERAL
 from ..terms.coupling import COMPONENTS
-from ..terms.parts import NONLINEAR_LOSS, UNFILTERED
+from ..terms.spec import NONLINEAR_LOSS, UNFILTERED
 from . import general, mixture, truncated
 from .lri1 import lri1
 from .lri2 import lri2

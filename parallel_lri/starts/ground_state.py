@@ -20,8 +20,8 @@ from ..symbolic.graph import MODES
 from ..symbolic.stacks import Stack, parts
 from ..symbolic.symbols import TIME, number
 from ..terms.kernel import Kernel
-from ..terms.parts import UNFILTERED
 from ..terms.response import Response
+from ..terms.spec import UNFILTERED
 from .descent import Descent, GroundState, Landscape, OnIteration
 from .fixed_masses import FixedMasses
 from .rotation import require_axis

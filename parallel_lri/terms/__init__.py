@@ -8,10 +8,7 @@ from pkgutil import iter_modules
 from typing import Any, Protocol
 
 from .reader import Reader
-from .spec import Spec
-
-# The order in which terms are printed and summed. Any others come last.
-_ORDER = "nonlinearity response kernel coupling potential absorption dissipation source forcing dispersion".split()  # noqa: SIM905
+from .spec import ORDER, Spec
 
 
 class Readable(Protocol):
@@ -26,7 +23,7 @@ def _discovered() -> dict[str, Readable]:
     modules = [import_module(f".{module.name}", __name__) for module in iter_modules(__path__)]
     classes = (value for module in modules for value in vars(module).values() if isinstance(value, type))
     found: dict[str, Any] = {kind.spec.name: kind for kind in classes if {"spec", "read"} <= vars(kind).keys()}  # type: ignore[attr-defined]
-    return {name: found[name] for name in [*_ORDER, *sorted(found)]}
+    return {name: found[name] for name in [*ORDER, *sorted(found)]}
 
 
 TERMS = _discovered()

@@ -10,13 +10,9 @@ from ..symbolic.graph import POINTS, REAL
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.stacks import parts
 from ..symbolic.symbols import TIME, is_zero, node_of
+from .spec import DEMANDS, NONLINEAR_LOSS, UNFILTERED
 from .term import Term
 
-# Demands that no single term stands for: a loss that depends on the density, and a term whose structure the
-# low-regularity schemes would have to know in order to filter it.
-NONLINEAR_LOSS, UNFILTERED = "nonlinear loss", "unfiltered term"
-# Each other part has the demand that is named after its usual term.
-_DEMANDS = {"potential": "potential", "damping": "dissipation", "drive": "source", "noise": "forcing"}
 _EXCHANGING = {"loss", "damping", "drive", "noise"}
 
 _PROBE = SymbolicGrid(Grid((2, 2, 2)))  # on which a formula shows what it reads
@@ -38,7 +34,7 @@ def with_inputs(term: AnyTerm, change: Callable[[TermInput], TermInput]) -> AnyT
 
 def parts_of(term: Term) -> set[str]:
     """The names of the parts of the equation that it adds to."""
-    names = "self_potential", "loss", *_DEMANDS
+    names = "self_potential", *DEMANDS
     found = {name for name in names if getattr(type(term), name) is not getattr(Term, name)}
     return found - {"loss"} if "loss" in found and all(map(is_zero, parts(term.loss(_PROBE, _RHO, TIME)))) else found
 
@@ -51,11 +47,10 @@ def exchanging_parts(term: Term) -> set[str]:
 def demands_of(term: Term) -> dict[str, str]:
     """What a scheme must accept in order to take it, each with words for a refusal."""
     spec, names = term.spec, parts_of(term)
-    found = {demand: spec.phrase for name, demand in _DEMANDS.items() if name in names}
-    has_structure = "self_potential" in names
-    if "loss" in names:
-        nodes = [node_of(loss) for loss in parts(term.loss(_PROBE, _RHO, TIME))]
-        is_nonlinear = any(node.reads_solution for node in nodes)
-        found |= {NONLINEAR_LOSS: "a nonlinear loss"} if is_nonlinear else {"absorption": spec.phrase}
-        has_structure |= is_nonlinear or any(node.reads_time for node in nodes)
+    losses = [node_of(loss) for loss in parts(term.loss(_PROBE, _RHO, TIME))] if "loss" in names else []
+    found = {demand: spec.phrase for name, demand in DEMANDS.items() if name in names}
+    if any(loss.reads_solution for loss in losses):
+        del found[DEMANDS["loss"]]
+        found[NONLINEAR_LOSS] = "a nonlinear loss"
+    has_structure = "self_potential" in names or any(loss.reads_solution or loss.reads_time for loss in losses)
     return found | dict(spec.demands or ({UNFILTERED: spec.phrase} if has_structure else {}))

@@ -9,6 +9,23 @@ from ..foundations.errors import InputError
 from ..inputs.formula import shown
 from ..inputs.keys import Key
 
+# The order in which terms are printed and summed. Any others come last.
+ORDER = (
+    *("nonlinearity", "response", "kernel", "coupling"),
+    *("potential", "absorption", "dissipation", "source", "forcing", "dispersion"),
+)
+# What a term demands of a scheme for each part that it adds to. The demand is named after the usual term of that kind.
+DEMANDS = {
+    "potential": "potential",
+    "loss": "absorption",
+    "damping": "dissipation",
+    "drive": "source",
+    "noise": "forcing",
+}
+# Two have no such term: a loss that depends on the density, and any term whose structure the low-regularity schemes
+# would have to know in order to filter it.
+NONLINEAR_LOSS, UNFILTERED = "nonlinear loss", "unfiltered term"
+
 
 class WithComponents(Enum):
     """How a term acts where there are several components."""

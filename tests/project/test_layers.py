@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from support.launch import PROJECT
@@ -48,3 +49,40 @@ def test_every_class_says_what_it_is():
         (path, node) for path, tree in trees.items() for node in ast.walk(tree) if isinstance(node, ast.ClassDef)
     ]
     assert [f"{path.name}: {node.name}" for path, node in classes if not ast.get_docstring(node)] == []
+
+
+def private_names_defined_in(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            yield node.id
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self":
+            yield node.attr
+
+
+def private_names_used_in(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "sys":
+            yield node.attr
+        elif isinstance(node, ast.ImportFrom):
+            yield from (alias.name for alias in node.names)
+
+
+def test_no_private_name_crosses_a_layer():
+    for layer in PACKAGE.glob("*/__init__.py"):
+        trees = [ast.parse(path.read_text()) for path in layer.parent.rglob("*.py")]
+        used = {name for tree in trees for name in private_names_used_in(tree) if re.match("_[^_]", name)}
+        assert used - {name for tree in trees for name in private_names_defined_in(tree)} == set(), layer.parent
+
+
+def test_no_folder_but_the_compiled_engine_has_over_24_files():
+    sizes = Counter(path.parent for root in (PACKAGE, PROJECT / "tests") for path in root.rglob("*.py"))
+    assert [folder.name for folder, size in sizes.items() if size > 24] == ["compiled"]
+
+
+def test_no_two_layers_have_a_class_of_the_same_name():
+    names = [
+        name for path in PACKAGE.rglob("*.py") for name in re.findall(r"^class ([A-Z]\w*)", path.read_text(), re.M)
+    ]
+    assert [name for name, count in Counter(names).items() if count > 1] == []

@@ -11,7 +11,7 @@ from parallel_lri.equation.traits import GENERAL
 from parallel_lri.evolution.costs import transforms_a_step
 from parallel_lri.schemes import SCHEMES
 from parallel_lri.terms import TERMS
-from parallel_lri.terms.parts import UNFILTERED
+from parallel_lri.terms.spec import UNFILTERED
 
 from support import oracle
 from support.oracle import assert_close

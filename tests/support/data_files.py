@@ -78,4 +78,6 @@ def taken(path, settings, key="initial.path"):
     )
     box = whole(case.grid.shape)
     values = assembled(source.pieces(box), box)
-    return np.fft.ifftn(values, norm="forward") if source.fourier else values, list(source.warnings)
+    return np.fft.ifftn(values, norm="forward") if source.fourier else values, [
+        notice.text for notice in source.warnings
+    ]
