@@ -2,8 +2,6 @@
 
 import re
 import runpy
-import shutil
-import textwrap
 from pathlib import Path
 
 import pytest
@@ -12,9 +10,7 @@ import parallel_lri as lri
 from parallel_lri.case.keys import KEYS
 from parallel_lri.cli.parser import parse
 
-from support.launch import PROJECT, cli, message
-from support.oracle import assert_close
-from support.runs import case_file
+from support.launch import PROJECT, SUPPORT
 
 
 def page(name):
@@ -72,33 +68,6 @@ def test_the_scheme_shown_runs():
     assert lri.open_run("run").diagnostics["time"][-1] == 0.6
 
 
-def test_the_term_shown_needs_only_its_file_and_two_lists():
-    """It is tried in a copy of the package, against the same potential given in the usual way."""
-    shown = textwrap.dedent(re.search(r"```python\n(   class Lattice.*?)   ```", page("architecture"), re.DOTALL)[1])
-    package = Path(shutil.copytree(PROJECT / "parallel_lri", "parallel_lri"))
-    header = (
-        "import numpy as np\nfrom ..inputs import values\nfrom ..inputs.keys import Key\nfrom .term import NumberTerm\n"
-    )
-    (package / "terms" / "lattice.py").write_text(header + shown)
-    for file, old, new in (
-        ("terms/__init__.py", "TERMS: ", "from .lattice import Lattice\nTERMS: "),
-        ("terms/__init__.py", "Dispersion,\n", "Dispersion, Lattice,\n"),
-        ("schemes/__init__.py", "strang, 2, _ALL", 'strang, 2, (*_ALL, "lattice")'),
-    ):
-        (package / file).write_text((package / file).read_text().replace(old, new))
-    start = {"initial__kind": "ground_state", "initial__mass": 1, "initial__factor": "exp(i*x)"}
-    options = {"grid__shape": 32, "time__scheme": "strang", "equation__absorption": 1, "output__extras": "flux"}
-    name = case_file(**start, **options)
-    cli("run", name, "--set", "equation.potential=0.1*cos(x)", "output.directory=usual")
-    assert "lattice 0.1" in cli("run", name, "--set", "equation.lattice=0.1", "time.end=0.1").stdout
-    assert "equation.lattice was 0.1, now 0.2" in message(
-        cli("restart", "run", "--set", "equation.lattice=0.2", status=2)
-    )
-    assert "lri2 cannot take lattice" in message(
-        cli("restart", "run", "--set", "time.end=1", "time.scheme=lri2", status=2)
-    )
-    cli("restart", "run", "--set", "time.end=0.2")
-    ours, usual = lri.open_run("run"), lri.open_run("usual")
-    assert_close(ours.field(), usual.field(), 1e-9)
-    for column, values in usual.diagnostics.items():
-        assert ours.diagnostics[column] == pytest.approx(values, abs=1e-9)
+def test_the_term_shown_is_the_one_that_is_tested():
+    shown = re.search(r"```python\n(@dataclass.*?)```", page("architecture"), re.DOTALL)[1]
+    assert (SUPPORT / "delay.py").read_text().endswith(shown)
