@@ -14,4 +14,5 @@ if [ "${1:-}" = --quick ]; then
 fi
 # The tests start hundreds of ranks. Where PYTHONDONTWRITEBYTECODE is set, each would compile the package anew.
 python -m compileall -q parallel_lri
-exec python -m pytest --numprocesses 2 --dist loadgroup "$@"
+# Three at a time keep two cores busy, since those of SLURM and of signals mostly wait.
+exec python -m pytest --numprocesses 3 --dist loadgroup "$@"

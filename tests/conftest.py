@@ -4,10 +4,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("OMPI_MCA_btl", "^tcp")  # one machine; Open MPI 5 would complain of its network
+# One machine: Open MPI 5 would complain of its network, and looking for a fabric takes over a second at each launch.
+os.environ.setdefault("OMPI_MCA_btl", "^tcp,ofi,openib,uct,usnic")
 os.environ.setdefault("OMPI_MCA_pml", "ob1")  # or each rank looks for network cards as it starts
-os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")  # two tests run at once
-os.environ.setdefault("OMPI_MCA_hwloc_base_binding_policy", "none")  # or both would be bound to the first core
+os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")  # several tests run at once
+os.environ.setdefault("OMPI_MCA_hwloc_base_binding_policy", "none")  # or all would be bound to the first core
 if os.geteuid() == 0:
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
 
@@ -19,7 +20,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """The longest first, so that neither worker is left with them at the end."""
+    """The longest first, so that no worker is left with them at the end."""
     items.sort(key=lambda item: item.path.name != "test_ranks.py")
 
 

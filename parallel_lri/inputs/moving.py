@@ -64,6 +64,8 @@ def from_formula(name: str, text: str, grid: Grid) -> MovingField | None:
 
 
 def _positional(function: Any) -> list[inspect.Parameter]:
+    if not callable(function):  # or `signature` would write out a whole array for its error
+        return []
     with suppress(TypeError, ValueError):
         kinds = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
         return [one for one in inspect.signature(function).parameters.values() if one.kind in kinds]

@@ -12,20 +12,17 @@ import parallel_lri as lri
 from parallel_lri.evolution.costs import transforms_a_step
 from parallel_lri.schemes import SCHEMES
 
-from support import oracle
+from support import oracle, solvers
 from support.oracle import apply, assert_close, noise
 from support.runs import heard
+from support.solvers import QUIET
 
 MAIN = "lri2", "lri2-merged", "strang", "splitting4", "rk4ip"
-QUIET = {"step": False, "drift": False, "resolution": False}
 LAM, RABI = [[-1, -0.6], [-0.6, -0.8]], [[0.5, 2 - 1j], [2 + 1j, -0.5]]
 
 
 def solved(data, end, steps, grid, scheme="lri2", components=("a", "b"), **options):
-    solver = lri.Solver(grid, step=end / steps, scheme=scheme, components=components, **{"guards": QUIET} | options)
-    solver.set(data)
-    solver.advance(end)
-    return solver
+    return solvers.solved(grid, data, end, steps, scheme=scheme, components=components, **{"guards": QUIET} | options)
 
 
 def two_solitons(x, t):

@@ -14,7 +14,7 @@ from support.launch import PROJECT, call, cli, message
 from support.runs import case, case_file, heard
 
 
-def solved(grid, data, end, keys=None, **options):
+def field_and_warnings(grid, data, end, keys=None, **options):
     """The field, and each warning with the time at which it came."""
     solver, told = lri.Solver(grid, **{"dispersion": 0.5} | options), []
     with heard() as texts:
@@ -39,12 +39,12 @@ def test_a_fast_soliton(scheme):
     grid, options = lri.Grid(1024, 16 * np.pi, origin="centre"), {"dispersion": 1, "nonlinearity": 2, "step": 0.01}
     (x,), options["scheme"] = grid.coordinates(), scheme
     exact = np.exp(1j * (40 * x - 1599 * 2)) / np.cosh((x - 160 + 8 * np.pi) % (16 * np.pi) - 8 * np.pi)
-    u, told = solved(grid, "sech(x) * exp(40j * x)", 2, **options)
+    u, told = field_and_warnings(grid, "sech(x) * exp(40j * x)", 2, **options)
     time, text = told[0]
     assert time == 0 and f"{scheme} to follow these data" in text and error(u, exact) > 0.5
     assert [next(iter(advice)) for advice in advice_in(text)] == ["step", "scheme"]
     for advice in advice_in(text):
-        u, told = solved(grid, "sech(x) * exp(40j * x)", 2, **options | advice)
+        u, told = field_and_warnings(grid, "sech(x) * exp(40j * x)", 2, **options | advice)
         assert told == [] and error(u, exact) < 0.01
 
 
@@ -52,7 +52,7 @@ def test_a_fast_soliton(scheme):
 def test_rough_data_that_move(scheme):
     def run(**options):
         keys = {"regularity": 2, "factor": "exp(10j * x)", "mass": 2 * np.pi}
-        return solved(lri.Grid(128), "random", 1, keys, dispersion=1, nonlinearity=-1, **options)
+        return field_and_warnings(lri.Grid(128), "random", 1, keys, dispersion=1, nonlinearity=-1, **options)
 
     options, (exact, _) = {"scheme": scheme, "step": 0.01}, run(scheme="splitting4", step=5e-4)
     u, ((time, text), *_) = run(**options)
@@ -64,7 +64,7 @@ def test_rough_data_that_move(scheme):
 
 def test_data_that_gather_speed_are_told_as_they_go():
     grid, options = lri.Grid(1024, 60, origin="centre"), {"potential": "200 * sin(pi * x / 30)", "nonlinearity": 1}
-    _, ((time, text), *_) = solved(grid, "sech(x)", 4, step=0.002, scheme="lri2-merged", **options)
+    _, ((time, text), *_) = field_and_warnings(grid, "sech(x)", 4, step=0.002, scheme="lri2-merged", **options)
     assert 0 < time < 1 and "to follow these data" in text
 
 
@@ -74,11 +74,11 @@ DARK, WIDE = "tanh(x + 20) * tanh(x - 20)", lri.Grid(512, 80, origin="centre")
 def test_a_splitting_that_will_resonate():
     options, (x,) = {"nonlinearity": -1, "scheme": "strang", "step": 0.02}, WIDE.coordinates()
     exact = np.tanh(x + 20) * np.tanh(x - 20) * np.exp(-200j)
-    u, ((time, text), *later) = solved(WIDE, DARK, 200, **options)
+    u, ((time, text), *later) = field_and_warnings(WIDE, DARK, 200, **options)
     assert time == 0 and "strang will resonate" in text and error(u, exact) > 1
     assert later and not any("finer" in text or "too coarse" in text for _, text in later)
     (advice,) = advice_in(text)
-    u, told = solved(WIDE, DARK, 200, **options | advice)
+    u, told = field_and_warnings(WIDE, DARK, 200, **options | advice)
     assert told == [] and error(u, exact) < 1e-3
 
 
@@ -88,17 +88,17 @@ def test_a_splitting_that_will_resonate():
     ids=["too short", "too coarse", "damped"],
 )
 def test_a_splitting_that_will_not(grid, end, terms):
-    u, told = solved(grid, DARK, end, nonlinearity=-1, scheme="strang", step=0.02, **terms)
+    u, told = field_and_warnings(grid, DARK, end, nonlinearity=-1, scheme="strang", step=0.02, **terms)
     assert told == [] and abs(u).max() == pytest.approx(1, abs=1e-3)
 
 
 def test_phases_that_go_wrong_while_mass_and_energy_hold():
     grid, options = lri.Grid(256, 40, origin="centre"), {"nonlinearity": 1, "scheme": "strang", "step": 0.04}
     exact = 2 / np.cosh(2 * grid.coordinates()[0]) * np.exp(2j * 10)
-    u, ((time, text),) = solved(grid, "2 * sech(2 * x)", 10, **options)
+    u, ((time, text),) = field_and_warnings(grid, "2 * sech(2 * x)", 10, **options)
     estimate = float(re.search(r"estimated ([\d.]+) radians", text)[1])
     assert time == 0 and error(u, exact) > 0.03 and 1 / 3 < error(u, exact) / estimate < 3
-    u, told = solved(grid, "2 * sech(2 * x)", 10, **options | advice_in(text)[0])
+    u, told = field_and_warnings(grid, "2 * sech(2 * x)", 10, **options | advice_in(text)[0])
     assert told == [] and error(u, exact) < 0.01
 
 
@@ -229,7 +229,7 @@ ALARMING = {
 def test_each_switch_silences_its_own_guard_alone(guard):
     data, points, options, words = ALARMING[guard]
     for off in ALARMING:
-        _, told = solved(lri.Grid(points), data, 1, dispersion=1, guards={off: False}, **options)
+        _, told = field_and_warnings(lri.Grid(points), data, 1, dispersion=1, guards={off: False}, **options)
         assert any(words in text.partition("Likeliest")[0] for _, text in told) == (off != guard)
 
 
@@ -286,5 +286,5 @@ def test_the_advised_step_of_an_explicit_scheme_on_a_plane_wave(scheme):
     with heard() as texts, suppress(lri.NumericalError):
         (solver := lri.Solver(lri.Grid(4), step=0.2, **options)).set(2)
         solver.advance(2)
-    u, told = solved(lri.Grid(4), 2, 2, **options | advice_in(texts[0])[0])
+    u, told = field_and_warnings(lri.Grid(4), 2, 2, **options | advice_in(texts[0])[0])
     assert told == [] and error(u, np.full(4, 2 * np.exp(-8j))) < 0.02

@@ -6,14 +6,25 @@ from zlib import crc32
 import pytest
 from mpi4py import MPI
 
+from parallel_lri.engines import decomposition
+
 
 def pytest_collection_modifyitems(items):
-    """QUARTERS="0 2" runs two quarters of the tests, which keeps five rank counts affordable.
+    """HALF=0 or HALF=1 runs half of the tests, so that two rank counts can share them.
 
-    A test's name decides its quarter, since taking turns could give a quarter only one value of a parameter.
+    A test's name decides its half, since taking turns could give a half only one value of a parameter.
     """
-    if quarters := os.environ.get("QUARTERS", "").split():
-        items[:] = [item for item in items if str(crc32(item.name.encode()) % 4) in quarters]
+    if half := os.environ.get("HALF"):
+        items[:] = [item for item in items if crc32(item.name.encode()) % 2 == int(half)]
+
+
+@pytest.fixture(autouse=True)
+def pencils_if_asked(monkeypatch):
+    """So few ranks would choose slabs. With PENCILS=1 they take pencils wherever a grid has room for them."""
+    if os.environ.get("PENCILS"):
+        usual = decomposition._cost
+        monkeypatch.setattr(decomposition, "_cost", lambda choice: (not choice.is_pencil, usual(choice)))
+        assert decomposition.decompose((12, 10, 9), MPI.COMM_WORLD.size).is_pencil
 
 
 @pytest.fixture

@@ -63,7 +63,7 @@ def private_names_defined_in(tree):
 
 def private_names_used_in(tree):
     for node in ast.walk(tree):
-        if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "sys":
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "sys" and node.attr != "_replace":
             yield node.attr
         elif isinstance(node, ast.ImportFrom):
             yield from (alias.name for alias in node.names)

@@ -10,8 +10,9 @@ from support.runs import final
 
 
 @pytest.mark.timeout(620)
-@pytest.mark.parametrize(("ranks", "quarters"), [(6, "0 1"), (4, "2 3"), (3, "2"), (2, "0"), (1, "0 1 2 3")])
-def test_the_mpi_suite(ranks, quarters, tmp_path):
+@pytest.mark.parametrize(("ranks", "half"), [(6, "0"), (4, "1"), (3, "1"), (2, "0"), (1, "")])
+def test_the_mpi_suite(ranks, half, tmp_path):
+    """Every test runs on 1 rank, on the slabs of 2 or 3, and on the pencils of 4 or 6."""
     # `-m mpi4py` aborts the job when one rank fails, which would otherwise leave the rest waiting.
     suite = [
         "-m",
@@ -28,7 +29,7 @@ def test_the_mpi_suite(ranks, quarters, tmp_path):
     result = call(
         [*mpirun(ranks), sys.executable, *suite],
         timeout=600,
-        env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path), "QUARTERS": quarters},
+        env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path), "HALF": half, "PENCILS": "1" * (ranks >= 4)},
     )
     assert result.stdout.count(" passed") == ranks
     assert "skipped" not in result.stdout

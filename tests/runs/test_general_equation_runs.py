@@ -6,7 +6,7 @@ from scipy.special import xlogy
 
 import parallel_lri as lri
 
-from support import oracle
+from support import oracle, solvers
 from support.launch import cli
 from support.oracle import apply, assert_close, noise
 from support.runs import assert_same_run, case, case_file, crash, heard
@@ -28,9 +28,7 @@ def as_keys(terms):
 
 
 def solver_with(data=WAVES, grid=GRID, step=1e-3, **options):
-    solver = lri.Solver(grid, step=step, **options)
-    solver.set(data)
-    return solver
+    return solvers.started(grid, data, step=step, **options)
 
 
 @pytest.mark.parametrize(

@@ -17,9 +17,9 @@ from parallel_lri.terms.response import Response, _at
 
 from support import oracle
 from support.oracle import UNGUARDED, apply, assert_close, noise, table
+from support.solvers import QUIET
 
 MAIN = "lri2", "lri2-merged", "strang", "splitting4", "rk4ip"
-QUIET = {"step": False, "drift": False, "resolution": False}
 
 # The grid, the terms, u(x, t) and the end.
 EXACT = {

@@ -13,7 +13,7 @@ from parallel_lri.schemes import SCHEMES
 from parallel_lri.terms import TERMS
 from parallel_lri.terms.spec import UNFILTERED
 
-from support import oracle
+from support import oracle, solvers
 from support.oracle import assert_close
 from support.runs import heard
 
@@ -33,18 +33,15 @@ EXAMPLES = {name: {name: TERMS[name].spec.example} for name in SCHEMES["rk4ip"].
 }
 
 
-def solved(scheme, steps, grid, names):
+def solved(scheme, counts, grid, names):
     terms = {key: value for name in EXAMPLES if name in names for key, value in EXAMPLES[name].items()}
-    solver = lri.Solver(GRIDS[grid], step=END / steps, scheme=scheme, **terms)
-    solver.set(WAVES)
-    solver.advance(END)
-    return solver.gather()
+    return list(solvers.fields_after(GRIDS[grid], WAVES, END, counts, scheme=scheme, **terms))
 
 
 @cache
 def reference(grid, names):
     """rk4ip takes only the sums of the terms, and the tests below hold it to SciPy."""
-    return solved("rk4ip", 2048, grid, names)
+    return solved("rk4ip", [2048], grid, names)[0]
 
 
 def combinations(scheme):
@@ -60,7 +57,7 @@ def test_the_declared_order(scheme, grid):
     steps = 32 if order == 4 else 128
     for names in combinations(SCHEMES[scheme]):
         coarse, fine = (
-            np.linalg.norm(solved(scheme, n, grid, names) - reference(grid, names)) for n in (steps, 2 * steps)
+            np.linalg.norm(u - reference(grid, names)) for u in solved(scheme, [steps, 2 * steps], grid, names)
         )
         measured[names] = np.log2(coarse / fine)
     assert measured == pytest.approx(dict.fromkeys(measured, order), abs=0.15)
@@ -104,7 +101,7 @@ def test_a_scheme_takes_just_the_terms_that_it_lists(scheme):
     for name in set(EXAMPLES) - set(SCHEMES[scheme].accepts):
         cause = TERMS[name].spec.phrase if name in TERMS else "a (nonlinear|response|dispersion).*"
         with pytest.raises(lri.InputError, match=f"{scheme} cannot take {cause}; these can: lri2, lri2-merged, strang"):
-            solved(scheme, 1, "whole", [name])
+            solved(scheme, [1], "whole", [name])
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -8,7 +8,7 @@ import pytest
 import parallel_lri as lri
 from parallel_lri.schemes import SCHEMES
 
-from support import oracle
+from support import oracle, solvers
 from support.oracle import assert_close, noise
 from support.runs import case, checkpoints, stored
 
@@ -19,10 +19,7 @@ LOSSY = MOVING | {"absorption": "1 + cos(2*pi*x/9)", "dissipation": "0.1*k^2"}
 
 
 def solved(scheme, steps, grid=GRID, data=WAVE, end=0.5, **terms):
-    solver = lri.Solver(grid, step=end / steps, scheme=scheme, **{"nonlinearity": -1.5, "dispersion": 0.5} | terms)
-    solver.set(data)
-    solver.advance(end)
-    return solver
+    return solvers.solved(grid, data, end, steps, scheme=scheme, **{"nonlinearity": -1.5, "dispersion": 0.5} | terms)
 
 
 def integrated(absorbs, dissipates):
