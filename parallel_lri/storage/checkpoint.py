@@ -124,8 +124,9 @@ class Checkpoint:
         """A row for a table, if other versions have taken some of its steps."""
         versions = self.progress.earlier_versions
         text = ", ".join(f"up to step {step} by version {name}" for name, step in versions.items())
-        if "0.1.0" in versions:
-            text += "; some results of 0.1.0 were wrong, so check this run against docs/corrections.md"
+        if corrected := [name for name in versions if name in ("0.1.0", "0.2.0")]:
+            names = " and ".join(corrected)
+            text += f"; some results of {names} were wrong, so check this run against docs/corrections.md"
         return {"stepped": text} if versions else {}
 
     @property

@@ -15,7 +15,7 @@ from .._version import __version__, commit
 from ..foundations.errors import InputError, LriError
 from .files import read_failure, unreadable
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 LIBVER = ("v108", "v108")  # the first with checksummed headers, and the last with no "file is open" mark
 
 

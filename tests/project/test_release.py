@@ -16,14 +16,14 @@ from support.launch import DATA, PROJECT, call, cli, message
 
 def test_the_citation_has_this_version_and_no_earlier_release_had_it():
     assert re.search(r"^version: (.*)", (PROJECT / "CITATION.cff").read_text(), re.MULTILINE)[1] == lri.__version__
-    for sample in DATA.glob("format-[12]/checkpoints/*"):
+    for sample in DATA.glob("format-[123]/checkpoints/*"):
         assert not read_checkpoint(sample).written_by.startswith(f"parallel_lri {lri.__version__}")
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_run_remembers_the_versions_that_stepped_it(version):
+@pytest.mark.parametrize(("version", "name"), [(1, "0.1.0"), (2, "0.1.0"), (3, "0.2.0")])
+def test_a_run_remembers_the_versions_that_stepped_it(version, name):
     shutil.copytree(DATA / f"format-{version}", "old")
-    history = "up to step 2 by version 0.1.0; some results of 0.1.0 were wrong"
+    history = f"up to step 2 by version {name}; some results of {name} were wrong"
     for end in 0.03, 0.04:
         lri.restart("old", {"time.end": end})
     assert history in cli("restart", "old", "--set", "time.end=0.05").stdout

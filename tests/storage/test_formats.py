@@ -101,7 +101,7 @@ def test_a_stored_ensemble_of_mixtures_opens_whole_and_continues():
 def test_plain_h5py_reads_a_checkpoint_and_the_documented_checksum_holds():
     lri.run(case(time__end=0.03))
     with h5py.File(checkpoints()[-1]) as file:
-        assert [file.attrs[name] for name in ("format_version", "time", "step")] == [3, 0.03, 3]
+        assert [file.attrs[name] for name in ("format_version", "time", "step")] == [4, 0.03, 3]
         assert (file["u_hat"].dtype, file["u_hat"].shape) == (np.complex128, (12, 10, 9))
         assert b"mpi4py-fft" in file.attrs["libraries"] and b"seed = 3" in file.attrs["case"]
         total = 0
@@ -116,8 +116,8 @@ def test_plain_h5py_reads_a_checkpoint_and_the_documented_checksum_holds():
 def test_a_newer_format_is_refused_by_name_and_not_passed_over():
     crash(case(), 12)
     with h5py.File(checkpoints()[-1], "r+") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(lri.InputError, match=r"step_000000010.h5 has format version 4, .* up to 3"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(lri.InputError, match=r"step_000000010.h5 has format version 5, .* up to 4"):
         lri.restart("run")
 
 
