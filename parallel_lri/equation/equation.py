@@ -10,8 +10,8 @@ import numpy as np
 from ..foundations.grid import Grid
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.stacks import parts
-from ..symbolic.symbols import Field, node_of
+from ..symbolic.stacks import each, parts
+from ..symbolic.symbols import Field, is_zero, node_of
 from ..terms.band import Band
 from ..terms.dispersion import Dispersion, Parabolic
 from ..terms.nonlinearity import cubic
@@ -93,7 +93,10 @@ class Equation:
         return sum(of_term(term, *fields) for term in self.terms)
 
     def potential(self, s: SymbolicGrid, t: Field) -> Field:
-        return self._sum(lambda term: term.potential(s, t))
+        """As a field, even if it is the same at all points."""
+        everywhere = s.x[0] == s.x[0]
+        V = self._sum(lambda term: term.potential(s, t))
+        return each(lambda one: one if is_zero(one) or node_of(one).space else one * everywhere, V)
 
     def self_potential(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
         return self._sum(lambda term, rho: term.self_potential(s, rho, t), rho)

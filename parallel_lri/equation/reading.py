@@ -14,10 +14,11 @@ from ..terms.dispersion import Parabolic
 from ..terms.matrices import HermitianMatrix
 from ..terms.mutual_interaction import MutualInteraction
 from ..terms.nonlinearity import Nonlinearity
-from ..terms.parts import inputs_of, with_inputs
+from ..terms.parts import inputs_of, require_sound, with_inputs
 from ..terms.reader import Reader
 from ..terms.response import LINEAR
 from ..terms.spec import WithComponents
+from ..terms.term import Term
 from .equation import Equation
 from .mixture import JOINT, OWN, Mixture, require_names
 
@@ -64,7 +65,7 @@ class GivenTerms:
             # Components with the same value get the same term. Only a case's values can be compared.
             same = name, repr(value) if arguments.of_case else is_own and component
             if same not in read:
-                read[same] = _read(name, value, arguments)
+                read[same] = _read(value, Reader(name, arguments, component if is_own else ""))
             if not component or read[same] is None:
                 return read[same]
             return with_inputs(read[same], lambda one: one.for_component(list(self.own).index(component)))
@@ -94,12 +95,14 @@ class GivenTerms:
         return new, new.equation(arguments, _readings(old, but_for=places))
 
 
-def _read(name: str, value: Any, arguments: Arguments) -> Any:
-    if value is None and arguments.of_case:
-        value = DEFAULTS[name]
-    if value is None and DEFAULTS[name] is None:
+def _read(value: Any, reader: Reader) -> Any:
+    default = DEFAULTS[reader.name]
+    if value is None and default is None:
         return None
-    return TERMS[name].read(value, Reader(name, arguments))
+    found = TERMS[reader.name].read(default if value is None and reader.arguments.of_case else value, reader)
+    if isinstance(found, Term):
+        require_sound(found, reader.label)
+    return found
 
 
 def _readings(equation: Equation, but_for: Collection[Place]) -> dict[Place, Any]:

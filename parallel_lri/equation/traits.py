@@ -8,7 +8,7 @@ from ..inputs.white_noise import WhiteNoise
 from ..terms.coupling import COMPONENTS
 from ..terms.dispersion import DISPERSION_FORMULA
 from ..terms.nonlinearity import VARYING
-from ..terms.parts import demands_of, exchanging_parts, inputs_of, parts_of
+from ..terms.parts import constants_of, demands_of, exchanging_parts, inputs_of, moving_parts
 from ..terms.response import Response
 from ..terms.spec import NONLINEAR_LOSS, UNFILTERED, Spec
 from ..terms.term import Attraction, Term
@@ -26,15 +26,14 @@ class Inputs:
     """Those of some terms, each of which comes with the name of its component."""
 
     def __init__(self, terms: Iterable[tuple[str, Term]]) -> None:
-        placed = [(component, spec, one) for component, term in terms for spec, one in keyed_inputs(term)]
-        # Equations with the same leaves have the same formulas, and differ at most in their parameters.
-        self.leaves = [(component, spec.name, one.leaves) for component, spec, one in placed]
-        self.keyed = list({id(one): (spec, one) for _, spec, one in placed}.values())
+        placed = [(component, term, spec, one) for component, term in terms for spec, one in keyed_inputs(term)]
+        # Equations with the same form have the same formulas, and differ at most in their parameters.
+        self.form = [(component, type(term), constants_of(term), one.leaves) for component, term, _, one in placed]
+        self.keyed = list({id(one): (spec, one) for *_, spec, one in placed}.values())
         self.parameters = {name: value for one in self for name, value in one.parameters.items()}
         self.fields = [one for one in self if isinstance(one, FieldInput)]
         self.noises = [one for one in self if isinstance(one, WhiteNoise)]
         self.calls_python = any(one.calls_python for one in self)
-        self.moving = list(dict.fromkeys(spec.name for spec, one in self.keyed if one.moves))  # the keys' names
 
     def __iter__(self) -> Iterator[TermInput]:
         return (one for _, one in self.keyed)
@@ -72,9 +71,13 @@ class Traits:
         return list(dict.fromkeys(term.spec.name for term in self._terms if term.spec.energy is None))
 
     @cached_property
+    def moving(self) -> list[str]:
+        """The names of those that depend on the time."""
+        return list(dict.fromkeys(term.spec.name for term in self._terms if moving_parts(term)))
+
+    @cached_property
     def _moving_parts(self) -> set[str]:
-        moving = (term for term in self._terms if any(one.moves for one in inputs_of(term).values()))
-        return {name for term in moving for name in parts_of(term)}
+        return {name for term in self._terms for name in moving_parts(term)}
 
     @cached_property
     def conserves_energy(self) -> bool:

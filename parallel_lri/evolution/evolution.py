@@ -175,7 +175,7 @@ class Evolution:
         """Take up another equation, scheme, control or set of guards. Only terms that are new are loaded."""
         old, new, compiled = self.problem, replace(self.problem, **changes), self._compiled
         u_hat = self.solution.u_hat  # settled while the old problem still holds
-        if new.scheme != old.scheme or new.equation.inputs.leaves != old.equation.inputs.leaves:
+        if new.scheme != old.scheme or new.equation.inputs.form != old.equation.inputs.form:
             self.require_room(new)
             new = replace(new, equation=loaded(new.equation, self.engine, already=old.equation))
             compiled = _Compiled(self.engine, new, u_hat)

@@ -17,6 +17,7 @@ from ..symbolic.grid import SymbolicGrid
 from ..symbolic.increments import as_increments
 from ..symbolic.stacks import each
 from ..symbolic.symbols import TAU, Field, Symbol, abs2, node_of, number
+from ..terms.parts import parts_of
 from ..terms.spec import NONLINEAR_LOSS, Spec
 from . import spectral_budget
 from .problem import Problem
@@ -128,6 +129,9 @@ def require_accepted(scheme: Scheme, equation: Equation, grid: Grid) -> None:
         raise InputError(f"the scheme {scheme.name} is for one dimension, and a dispersion other than 0")
     if scheme.accepts is None and equation.components:
         raise InputError("a scheme of your own is not supported with components")
+    for term in equation if scheme.accepts is None else ():
+        if not term.spec.demands and len(parts_of(term)) > 1:  # its inputs cannot show that every part is used
+            raise InputError(f"a scheme of your own is not supported with {term.spec.phrase}")
     if refused := _refused(scheme, equation):
         able = ", ".join(other.name for other in schemes_for(equation))
         raise InputError(f"the scheme {scheme.name} cannot take {refused[0]}; these can: {able}")

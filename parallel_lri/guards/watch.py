@@ -69,7 +69,7 @@ class Watch:
     def not_finite(self) -> NumericalError:
         """The state is lost, so a formula that may have been the cause can only be named."""
         equation, density = self.evolution.equation, (2 * self._guards.highest_peak) ** 2
-        suspects = [f"the moving {name}" for name in equation.inputs.moving]
+        suspects = [f"the moving {name}" for name in equation.traits.moving]
         if density and equation.response.fault_up_to(density):
             suspects.append("the response at its density")
         others = "".join(f", or {suspect}" for suspect in suspects)

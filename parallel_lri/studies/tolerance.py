@@ -50,7 +50,7 @@ def _fewest_steps(trials: Trials, own_step: float) -> int:
     """Two runs can agree because both step over a pulse, or both filter the potential away. So a reference takes at
     least the case's own step if anything moves, and otherwise that or one which turns no phase by over a radian."""
     equation, now = trials.evolution.equation, trials.evolution.measure()
-    rate = inf if equation.inputs.moving else now.largest_potential + now.rates.peak
+    rate = inf if equation.traits.moving else now.largest_potential + now.rates.peak
     return max(3, ceil(trials.end * min(rate, 1 / own_step) / 4))
 
 

@@ -1,6 +1,6 @@
 """The local nonlinear term, λ f(|u|²)u. Where λf has an imaginary part, that is a loss."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Complex
 from typing import Any
 
@@ -41,7 +41,7 @@ class Nonlinearity(Term):
     """
 
     lam: Number | Profile
-    at_the_start: tuple[complex, ...]  # a few values of λ, among them the least and the greatest
+    at_the_start: tuple[complex, ...] = field(compare=False)  # a few values of λ, with the least and the greatest
     response: Response | Linear = LINEAR
 
     spec = Spec(

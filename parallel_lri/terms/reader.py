@@ -1,6 +1,8 @@
 """From the value of a term's key, in a case or in a program, to the inputs that its formulas read."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
 from ..foundations.grid import Grid
@@ -17,6 +19,8 @@ class Reader:
 
     name: str
     arguments: Arguments
+    component: str = ""  # whose own value this is, or "" for a shared one
+    _numbers: Iterator[int] = field(default_factory=count)
 
     @property
     def grid(self) -> Grid:
@@ -28,7 +32,8 @@ class Reader:
         return self.arguments.label(f"equation.{self.name}", f"the {self.name}")
 
     def number(self, value: Any) -> Number:
-        return Number(f"equation.{self.name}", self.arguments.number(self.name, value))
+        """Its name tells it from the term's other numbers, and from those of other components."""
+        return Number(f"{self.name} {next(self._numbers)} of {self.component}", self.arguments.number(self.name, value))
 
     def real_field(self, value: Any, space: str, signed: bool = True) -> StoredField:
         """At the points or at the modes. It does not move."""

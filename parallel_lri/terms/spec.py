@@ -56,7 +56,7 @@ class Spec:
     # How it is put in words.
     words: str = ""  # as in "this scheme cannot take ...", if its name will not do
     letter: str = ""  # as in "V is the array v of this file", likewise
-    describe: Callable[[Any], str] | None = None  # its key's value, if that may be more than a number or a formula
+    describe: Callable[[Any], str] | None = None  # its key's value, if `value_text` will not do
 
     @property
     def phrase(self) -> str:
@@ -72,6 +72,8 @@ class Spec:
             raise InputError(f"parameters: {name} is the variable of the {self.name}; give the parameter another name")
 
 
-def value_text(value: float | str) -> str:
-    """A number or a formula, as a run prints it."""
-    return shown(" ".join(value.split()), 90) if isinstance(value, str) else f"{value:g}"
+def value_text(value: Any) -> str:
+    """A key's value, as a run prints it."""
+    if isinstance(value, float):
+        return f"{value:g}"
+    return shown(" ".join(value.split()) if isinstance(value, str) else value, 90)

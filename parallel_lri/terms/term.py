@@ -11,7 +11,8 @@ from typing import Any
 
 from ..inputs.white_noise import WhiteNoise
 from ..symbolic.grid import SymbolicGrid
-from ..symbolic.symbols import Field
+from ..symbolic.stacks import each
+from ..symbolic.symbols import Field, node_of
 from .reader import Reader
 from .spec import Spec
 
@@ -74,7 +75,8 @@ class Term:
 
     def rate(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
         """How fast its nonlinear part acts at each point. For the cubic term, |λ|ρ."""
-        return abs(self.self_potential(s, rho, t))
+        nonlinear_loss = each(lambda loss: abs(loss) if node_of(loss).reads_solution else 0, self.loss(s, rho, t))
+        return abs(self.self_potential(s, rho, t)) + nonlinear_loss
 
     def stiffness(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
         """ρ times how much U changes with a short ripple of the density. For the cubic term, |λ|ρ as well."""

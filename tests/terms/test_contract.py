@@ -134,10 +134,12 @@ def test_a_term_that_says_nothing_of_components_is_refused_with_them():
     [
         ("def potential(self, s, t):\n    return self.T.symbol * s.x[0] ** 2", "potential='0.1 * x^2'", "lri2"),
         ("def loss(self, s, rho, t):\n    return self.T.symbol * s.x[0] ** 2", "absorption='0.1 * x^2'", "lri2-merged"),
+        ("def potential(self, s, t):\n    return self.T.symbol", "potential=0.1", "lri2-merged"),
+        ("def potential(self, s, t):\n    return self.T.symbol * t * s.x[0] ** 2", "potential='0.1 * t * x^2'", "lri2"),
         ("def damping(self, s):\n    return self.T.symbol * s.k2", "dissipation='0.1 * k^2'", "lri2"),
         ("def loss(self, s, rho, t):\n    return self.T.symbol * rho", "nonlinearity=1 + 0.1j", "strang"),
     ],
-    ids=["potential", "loss", "damping", "nonlinear loss"],
+    ids=["potential", "loss", "uniform", "moving", "damping", "nonlinear loss"],
 )
 def test_each_part_reaches_the_steps_and_the_budget(method, usual, scheme):
     install(with_physics(method))
@@ -149,6 +151,33 @@ def test_each_part_reaches_the_steps_and_the_budget(method, usual, scheme):
             solver.advance(0.2)
             rows.append(list(solver.diagnostics().values()))
         assert np.allclose(*rows, rtol=1e-11, atol=1e-13), rows
+    """)
+
+
+def test_the_numbers_and_constants_of_a_term_and_of_its_components_stay_apart():
+    gain = """
+        @classmethod
+        def read(cls, value, reader):
+            return cls(*map(reader.number, value[:2]), value[2])
+
+        def loss(self, s, rho, t):
+            return self.sigma.symbol * rho**self.power - self.T.symbol
+    """
+    text = with_physics(textwrap.dedent(gain)).replace("JOINT", "OWN")
+    install(text.replace("    T: Number\n", "    T: Number\n    sigma: Number\n    power: int\n"))
+    program("""
+        own = {"a": {"delay": (2, 0.25, 1)}, "b": {"delay": (3, 0.75, 1)}}
+        solver = lri.Solver(lri.Grid(4), step=0.004, scheme="strang", nonlinearity=0, components=own)
+        solver.set(1)
+        solver.advance(6)
+        assert np.allclose(abs(solver.gather()) ** 2, [[8], [4]], rtol=1e-3)
+        solver.components = {"b": {"delay": (3, 0.75, 2)}}
+        solver.advance(12)
+        assert np.allclose(abs(solver.gather()) ** 2, [[8], [2]], rtol=1e-3)
+        three_body = dict(step=0.1, scheme="strang", nonlinearity=0, delay=(0, 5, 2), adaptive=0.02)
+        (solver := lri.Solver(lri.Grid(4), **three_body)).set(2)
+        solver.advance(0.1)
+        assert np.allclose(abs(solver.gather()) ** 2, (1 / 16 + 2) ** -0.5, rtol=1e-3)
     """)
 
 
