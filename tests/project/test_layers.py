@@ -7,6 +7,7 @@ from graphlib import TopologicalSorter
 
 from support.launch import PROJECT
 
+OF_LIBRARIES = "_attributes", "_getframe", "_replace"  # private names of SciPy and of Python
 PACKAGE = PROJECT / "parallel_lri"
 
 
@@ -63,7 +64,7 @@ def private_names_defined_in(tree):
 
 def private_names_used_in(tree):
     for node in ast.walk(tree):
-        if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "sys" and node.attr != "_replace":
+        if isinstance(node, ast.Attribute) and node.attr not in OF_LIBRARIES:
             yield node.attr
         elif isinstance(node, ast.ImportFrom):
             yield from (alias.name for alias in node.names)

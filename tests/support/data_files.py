@@ -74,7 +74,7 @@ def taken(path, settings, key="initial.path"):
     tables = {"initial": {"kind": "file" if prefix == "initial" else "rough"}, "time": {"step": 1, "end": 0}}
     case = load(tables, {f"{prefix}.path": str(path), **settings})
     source = (
-        recipes_of(case, None)[""].lazy if prefix == "initial" else equation_of(case, None).by_name["potential"].lazy
+        recipes_of(case, None)[""].lazy if prefix == "initial" else equation_of(case, None).by_name["potential"].V.lazy
     )
     box = whole(case.grid.shape)
     values = assembled(source.pieces(box), box)
