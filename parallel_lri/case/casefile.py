@@ -176,5 +176,7 @@ def changed(tables: Mapping[str, Any], overrides: Overrides | None) -> Case:
 
 def load(case: CaseLike, overrides: Overrides | None = None) -> Case:
     """A case from a file or from nested dictionaries."""
+    if not isinstance(case, Mapping | str | os.PathLike):
+        raise InputError(f"a case is the path of a case file, or nested dictionaries, and not {shown(case)}")
     tables = case if isinstance(case, Mapping) else read_tables(Path(values.path(case)))
     return changed(tables, overrides)

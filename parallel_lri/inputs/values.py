@@ -92,13 +92,26 @@ def text(value: Any) -> str:
     return value
 
 
+def _unless_field(value: Any) -> Any:
+    """A value for a key that takes a formula. A program may also try what a `Solver` takes in its place."""
+    if callable(value) or isinstance(value, list | tuple) or getattr(value, "ndim", None):
+        raise InputError(
+            f"expected a number or a formula, not {'a function' if callable(value) else 'an array'}. The case of a run "
+            "or a study holds only what a case file can",
+            advice="Give a formula as text, or a matrix as nested lists. For the initial field or the potential, you "
+            "can save an array with numpy.save and give that file as the path. A Solver takes fields as they are",
+        )
+    return _entry(value) if isinstance(value, complex | np.complexfloating) else value
+
+
 def formula(value: Any) -> str:
+    value = _unless_field(value)
     return text(value) if isinstance(value, str) else repr(number(value))
 
 
 def number_or_formula(value: Any) -> float | str:
     """A number if it is a real constant. Any other text is left for whoever knows its variables."""
-    if isinstance(value, str):
+    if isinstance(value := _unless_field(value), str):
         try:
             constant = Formula(value)()
         except InputError:

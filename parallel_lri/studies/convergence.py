@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from math import prod
+from numbers import Number
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -57,6 +58,19 @@ def _for_each_seed(case: Case, seeds: Any) -> list[Case]:
     if not (numbers := dict.fromkeys(values.parse("seeds", values.several(values.count), seeds))):
         raise InputError("seeds: give at least one")
     return [replace(case, initial=replace(case.initial, seed=seed)) for seed in numbers]
+
+
+def _exact(case: Case, given: Any) -> str:
+    if case.components:
+        raise InputError("an exact solution is not supported with components")
+    if not isinstance(given, str | Number):
+        raise InputError(
+            "exact: a study takes the exact solution as a formula, and not as an array or a function",
+            advice='Give it as text in x, y, z and t, such as "sech(x) * exp(i*t)"',
+        )
+    exact = substituted(values.parse("exact", values.formula, given), case.parameters)
+    formula_field("exact", exact, case.grid, 0.0)
+    return exact
 
 
 def _ladder(case: Case, steps: Any, levels: int) -> list[float]:
@@ -138,15 +152,7 @@ def converge(
         raise InputError(
             f"equation.{name} draws other noise for another step, so its runs have no common limit to measure"
         )
-    if exact is not None:
-        if loaded.components:
-            raise InputError("an exact solution is not supported with components")
-        formula_field(
-            "exact",
-            exact := substituted(values.parse("exact", values.formula, exact), loaded.parameters),
-            loaded.grid,
-            0.0,
-        )
+    exact = None if exact is None else _exact(loaded, exact)
     work = Measurement(
         comm, report, loaded, chosen, gammas, values.parse("weight", values.choice(WEIGHTS), weight), exact
     )
