@@ -24,6 +24,7 @@ def execute(arguments: Namespace, process: Process) -> int:
         reference_step=arguments.reference_step,
         reference_scheme=arguments.reference_scheme,
         shapes=arguments.shapes,
+        reference_shape=arguments.reference_shape,
         seeds=listed(arguments.seeds),
         exact=arguments.exact,
         tolerance=arguments.tolerance,

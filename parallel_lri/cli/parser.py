@@ -83,6 +83,9 @@ def _parser() -> ArgumentParser:
     converge.add_argument(
         "--shapes", nargs="+", metavar="SHAPE", help="refine space instead, over grids such as 32 64x48"
     )
+    converge.add_argument(
+        "--reference-shape", metavar="SHAPE", help="default: twice the finest, and doubled until it serves"
+    )
     converge.add_argument("--seeds", nargs="+", metavar="N", help="average over these seeds of random data")
     converge.add_argument(
         "--exact", metavar="FORMULA", help="the solution in x, y, z and t, in place of a reference run"

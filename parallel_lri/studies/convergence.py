@@ -20,6 +20,7 @@ from ..evolution.measures import WEIGHTS
 from ..foundations.collective import on_root
 from ..foundations.communicators import private
 from ..foundations.errors import InputError
+from ..foundations.grid import shape_text
 from ..foundations.notices import Notice
 from ..inputs import values
 from ..inputs.fields import formula_field
@@ -31,8 +32,10 @@ from ..schemes.lookup import scheme as as_scheme
 from ..storage.lock import claimed
 from . import tolerance as search
 from .figures import FIGURES, write_figures
+from .grids import finest
 from .measuring import Measurement
 from .study import TABLES, Study, write_tables
+from .trials import ROUND_OFF
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -81,14 +84,28 @@ def _ladder(case: Case, steps: Any, levels: int) -> list[float]:
     return ladder
 
 
+def _shape(name: str, given: Any, case: Case, ranks: int) -> tuple[int, ...]:
+    shape, ndim = values.parse(name, values.shape, given), case.grid.ndim
+    if len(shape) not in (1, ndim):
+        raise InputError(f"{name}: a grid has {ndim} size(s), or one for all axes")
+    shape = values.parse(name, lambda sizes: replace(case.grid, shape=sizes), shape * (ndim // len(shape))).shape
+    decompose(shape, ranks)
+    return shape
+
+
 def _grids(case: Case, shapes: Any, ranks: int) -> list[tuple[int, ...]]:
-    found = [values.parse("shapes", values.shape, shape) for shape in shapes]
-    found = sorted({shape * case.grid.ndim if len(shape) == 1 else shape for shape in found}, key=prod)
-    if not found or any(len(shape) != case.grid.ndim for shape in found):
-        raise InputError(f"shapes: give one or more, each with {case.grid.ndim} size(s) or with one for all axes")
-    for shape in found:
-        decompose(shape, ranks)
-    return found
+    if not (found := {_shape("shapes", shape, case, ranks) for shape in shapes}):
+        raise InputError("shapes: give at least one")
+    return sorted(found, key=prod)
+
+
+def _reference_grid(case: Case, given: Any, grids: list[tuple[int, ...]], ranks: int) -> tuple[int, ...]:
+    shape, least = _shape("reference shape", given, case, ranks), finest(grids)
+    if shape == least or finest([shape, least]) != shape:
+        raise InputError(
+            f"the reference shape {shape_text(shape)} must be finer than {shape_text(least)}, which the shapes reach"
+        )
+    return shape
 
 
 def converge(
@@ -102,6 +119,7 @@ def converge(
     reference_step: float | str | None = None,
     reference_scheme: SchemeLike = "lri2",
     shapes: Sequence[int | str | Sequence[int]] | None = None,
+    reference_shape: int | str | Sequence[int] | None = None,
     seeds: Sequence[int] | None = None,
     exact: str | None = None,
     tolerance: float | str | None = None,
@@ -123,6 +141,8 @@ def converge(
             smallest.
         reference_scheme: The scheme of that run.
         shapes: Refine space instead of time, over these grids.
+        reference_shape: The grid of their reference. By default it is twice the finest, and is doubled until it serves
+            or would cost too much.
         seeds: Average over these seeds of the random data.
         exact: The solution, as a formula in x, y, z and t, in place of a reference run.
         tolerance: Find the quickest scheme and step whose relative error is below this.
@@ -158,26 +178,26 @@ def converge(
     )
     cases = _for_each_seed(loaded, seeds)
 
+    if reference_shape is not None and shapes is None:
+        raise InputError("a reference shape is for a study in space", advice="Give the shapes too")
+
     measure: Callable[[Case], Study]
     if tolerance is not None:
         if (steps, shapes, seeds, reference_step) != (None,) * 4 or len(gammas) > 1:
             raise InputError(
                 "a tolerance takes one norm, and no steps, shapes, seeds or reference step: it finds its own"
             )
-        if (
-            not search.ROUND_OFF[loaded.time.precision]
-            <= (bound := values.parse("tolerance", values.positive, tolerance))
-            < 1
-        ):
+        if not ROUND_OFF[loaded.time.precision] <= (bound := values.parse("tolerance", values.positive, tolerance)) < 1:
             raise InputError(
-                f"tolerance: expected a relative error from {search.ROUND_OFF[loaded.time.precision]:g} to below 1"
+                f"tolerance: expected a relative error from {ROUND_OFF[loaded.time.precision]:g} to below 1"
             )
         measure = lambda _: work.to_tolerance(bound, bool(schemes))  # noqa: E731
     elif shapes is not None:
         grids, ladder = _grids(loaded, shapes, comm.size), _ladder(loaded, steps, 1)
         if len(ladder) > 1 or len(chosen) > 1 or reference_step is not None:
             raise InputError("shapes: a study in space takes one scheme and one step, which its reference shares")
-        measure = lambda one: work.in_space(one, grids, ladder[0])  # noqa: E731
+        given = None if reference_shape is None else _reference_grid(loaded, reference_shape, grids, comm.size)
+        measure = lambda one: work.in_space(one, grids, ladder[0], given)  # noqa: E731
     else:
         ladder, best = _ladder(loaded, steps, LEVELS), values.parse("reference scheme", as_scheme, reference_scheme)
         fine = values.parse(
@@ -219,9 +239,9 @@ def _carried_out(
             except InputError as error:
                 report.warn(Notice("no figures", str(error)))
             report.say(f"Results are in {folder}")
+    for doubt in study._doubts():
+        report.warn(doubt)
     report.say(f"\n{study.table()}")
-    if not study.reference_converged and not verbose:
-        report.warn(Notice("reference", "the reference of this study is not converged"))
     if study.caveat and not verbose:
         report.warn(Notice("resonance", study.caveat))
     return study

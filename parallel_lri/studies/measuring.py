@@ -5,25 +5,24 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from math import nan
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from ..case.describe import describe
 from ..case.keys import Case
+from ..evolution.clock import Clock
 from ..evolution.recording import order_warning
-from ..evolution.resampling import carried
-from ..foundations.errors import NumericalError
 from ..foundations.grid import shape_text
 from ..foundations.notices import Notice
 from ..foundations.units import seconds_text
-from ..inputs.fields import formula_field
 from ..runs.report import Report
-from ..runs.starting import start
+from ..runs.starting import SetUp, start
 from ..schemes import Scheme
 from ..symbolic.symbols import Symbol
 from . import tolerance as search
-from .orders import Point
+from .common_start import CommonStart, Shape
+from .grids import GridReference, GridRun, Grids, doubled, finest, shape_of_check
+from .orders import Point, ReferenceMeasures
 from .study import Study
 from .trials import Errors, Trials
 
@@ -43,51 +42,46 @@ class Measurement:
     weight: str
     exact: str | None
     publish: Callable[[Study], None] = lambda study: None
-    _references: list[tuple[Errors, Errors]] = field(default_factory=list)
+    _references: list[ReferenceMeasures] = field(default_factory=list)  # one for each seed
     _samples: dict[Any, list[tuple[Errors, float]]] = field(default_factory=lambda: defaultdict(list))
+    _drifted: set[Shape] = field(default_factory=set)
+    _is_introduced: bool = False
 
-    def trials(self, case: Case, first: Scheme, spare: int = 2) -> Trials:
-        set_up = start(case, self.comm, first, spare, self.report.say)
-        evolution = set_up.evolution
-        if not self._references:
-            rows = {"time": f"to t = {case.time.end:g}", "parallel": str(evolution.engine.decomposition)}
-            self.report.table(describe(case) | set_up.notes | rows)
-            for warning in set_up.warnings:
-                self.report.warn(warning)
-            if evolution.problem.control.reads_peak:
-                self.report.warn(
-                    Notice(
-                        "fixed steps",
-                        "a study takes fixed steps to time.end, so it ignores time.adaptive and time.stop_at_max_abs",
-                    )
-                )
-        return Trials(evolution, case.time.end, self.gammas, self.weight)
+    def trials(self, set_up: SetUp, case: Case) -> Trials:
+        if not self._is_introduced:
+            self._introduce(set_up, replace(case, grid=set_up.evolution.grid))
+        return Trials(set_up.evolution, case.time.end, self.gammas, self.weight)
 
-    def reference(self, trials: Trials, scheme: Scheme, step: float, checked: bool) -> Symbol:
-        if self.exact is not None:
-            reference = trials.kept(formula_field("exact", self.exact, trials.evolution.grid, trials.end))
-        else:
-            self.report.say(
-                f"Reference: {scheme.name} with step {step:g}" + f", checked against step {2 * step:g}" * checked + "."
-            )
-            try:
-                trials.solve(scheme, step)
-            except NumericalError as error:
-                raise error.prefixed("the reference failed, so there is nothing to converge to: ") from None
-            reference = trials.kept()
-        sizes, checked = trials.norms(), checked and self.exact is None
-        self._references.append(
-            (sizes, trials.errors(scheme, 2 * step, reference)[0] if checked else dict.fromkeys(sizes, 0.0))
-        )
+    def _introduce(self, set_up: SetUp, case: Case) -> None:
+        self._is_introduced, evolution = True, set_up.evolution
+        rows = {"time": f"to t = {case.time.end:g}", "parallel": str(evolution.engine.decomposition)}
+        self.report.table(describe(case) | set_up.notes | rows)
+        for warning in set_up.warnings:
+            self.report.warn(warning)
+        if evolution.problem.control.reads_peak:
+            text = "a study takes fixed steps to time.end, so it ignores time.adaptive and time.stop_at_max_abs"
+            self.report.warn(Notice("fixed steps", text))
+
+    def reference(self, trials: Trials, scheme: Scheme, step: float) -> Symbol:
+        if self.exact is None:
+            self.report.say(f"Reference: {scheme.name} with step {step:g}, checked against step {2 * step:g}.")
+        trials.solve_reference(scheme, step, self.exact)
+        reference, sizes, round_off = trials.kept(), trials.norms(), trials.round_off(step)
+        changes = trials.errors(scheme, 2 * step, reference)[0] if self.exact is None else dict.fromkeys(sizes, 0.0)
+        self._references.append(ReferenceMeasures(sizes, changes, round_off))
         return reference
 
-    def study(self, scheme: Scheme, step: float, shape: tuple[int, ...] | None = None) -> Study:
-        sizes, changes = (
-            {gamma: fmean(pair[n][gamma] for pair in self._references) for gamma in self.gammas} for n in (0, 1)
-        )
+    def study(self, scheme: Scheme, step: float) -> Study:
+        def mean(name: str) -> Errors:
+            return {gamma: fmean(getattr(one, name)[gamma] for one in self._references) for gamma in self.gammas}
+
         points = [Point.of(name, tau, samples, grid) for (name, tau, grid), samples in self._samples.items()]
         name, step = (scheme.name, step) if self.exact is None else ("exact", 0.0)
-        return Study(points, self.weight, name, step, sizes, changes, shape, len(self._references))
+        last, seeds = self._references[-1], len(self._references)
+        study = Study(points, self.weight, name, step, mean("sizes"), mean("changes"), last.shape, seeds)
+        round_off = mean("round_off") if last.shape else {}
+        drifted = sorted(self._drifted.intersection(point.shape for point in points))
+        return replace(study, check_shape=last.check_shape, round_off=round_off, drifted=drifted)
 
     def note(self, point: Point) -> None:
         where = f"on {shape_text(point.shape)}" if point.shape else f"with step {point.step:g}"
@@ -95,49 +89,63 @@ class Measurement:
         self._samples[point.scheme, point.step, point.shape].append((point.errors, point.seconds))
 
     def in_time(self, case: Case, ladder: Sequence[float], best: Scheme, fine: float) -> Study:
-        trials = self.trials(case, best)
+        trials = self.trials(start(case, self.comm, best, 3, self.report.say), case)
         for scheme in self.schemes:  # a refusal must come before the costly reference
             trials.require_able(scheme)
             if warning := order_warning(scheme, trials.evolution.equation, case.grid):
                 self.report.warn(warning)
-        reference = self.reference(trials, best, fine, checked=True)
+        reference = self.reference(trials, best, fine)
         for scheme in self.schemes:
+            points = []
             for tau in ladder:
-                self.note(Point.of(scheme.name, tau, [trials.errors(scheme, tau, reference)]))
+                points.append(Point.of(scheme.name, tau, [trials.errors(scheme, tau, reference)]))
+                self.note(points[-1])
                 self.publish(self.study(best, fine))
         return self.study(best, fine)
 
-    def in_space(self, case: Case, shapes: Sequence[tuple[int, ...]], tau: float) -> Study:
-        """The reference has the same scheme and step, so that what differs is the error in space."""
-        (scheme,), finest = self.schemes, tuple(2 * n if n > 1 else 1 for n in shapes[-1])
-        fine = self.trials(_on_grid(case, finest), scheme)
-        reference = self.reference(fine, scheme, tau, checked=False)
+    def in_space(self, case: Case, shapes: Sequence[Shape], tau: float, given: Shape | None) -> Study:
+        """Unless its shape is `given`, the reference is made finer until it serves. A later seed starts from there."""
+        (scheme,), say = self.schemes, self.report.say
+        shape = given or (self._references and self._references[-1].shape) or doubled(finest(shapes))
+        common = CommonStart(case, shape, self.comm, scheme, say)
+        grids = Grids(common, lambda *room: self.trials(common.on(*room), case), scheme, tau, self.exact, say)
+        reference, runs = grids.reference(shape, shape_of_check(finest(shapes), shape)), []
+        self._references.append(reference.measures)
         for shape in shapes:
-            coarse = self.trials(_on_grid(case, shape), scheme, spare=1)
-            try:
-                seconds = coarse.solve(scheme, tau)
-                fine.evolution.set(
-                    carried(coarse.evolution.solution, fine.evolution.grid, fine.evolution.problem.backend)
-                )
-                sample = fine.distance(reference), seconds
-            except NumericalError:
-                sample = dict.fromkeys(self.gammas, nan), nan
-            self.note(Point.of(scheme.name, tau, [sample], shape))
-            self.publish(self.study(scheme, tau, finest))
-        return self.study(scheme, tau, finest)
+            runs.append(run := grids.run(shape))
+            self._drifted |= common.drifted
+            self.note(Point.of(scheme.name, tau, [(reference.errors(run), run.seconds)], shape))
+            self.publish(self.study(scheme, tau))
+        if given is None:
+            reference = self._refined(grids, reference, runs)
+        return self.study(scheme, tau)
+
+    def _refined(self, grids: Grids, reference: GridReference, runs: Sequence[GridRun]) -> GridReference:
+        """The errors that were noted for the runs are replaced by those against each finer reference."""
+        noted = [self._samples[grids.scheme.name, grids.tau, run.shape] for run in runs]
+        steps = Clock(grids.tau).steps_left(self.case.time.end)
+        while not reference.measures.serves([samples[-1][0] for samples in noted]):
+            if (finer := grids.finer(reference, steps)) is None:
+                break
+            reference, self._references[-1] = finer, finer.measures
+            for samples, run in zip(noted, runs, strict=True):
+                samples[-1] = reference.errors(run), run.seconds
+            self.publish(self.study(grids.scheme, grids.tau))
+        return reference
 
     def to_tolerance(self, tolerance: float, chosen: bool) -> Study:
-        trials = self.trials(self.case, best := self.schemes[0], spare=4)
+        case, best = self.case, self.schemes[0]
+        trials = self.trials(start(case, self.comm, best, 4, self.report.say), case)
         for scheme in self.schemes if chosen else ():
             trials.require_able(scheme)
         schemes = self.schemes if chosen else search.able(trials, search.at_full_order(self.schemes, trials))
         if self.exact is None:
-            reference, best, step, *measures = search.settled_reference(
-                trials, self.case.time.step, self.gammas[0], tolerance, self.report.say
+            reference, best, step, measures = search.settled_reference(
+                trials, case.time.step, self.gammas[0], tolerance, self.report.say
             )
-            self._references.append((measures[0], measures[1]))
+            self._references.append(measures)
         else:
-            reference = self.reference(trials, best, step := 0.0, checked=False)
+            reference = self.reference(trials, best, step := case.time.step)
 
         def note(point: Point) -> None:
             self.note(point)
@@ -149,7 +157,3 @@ class Measurement:
         found = seeker.in_mixed_precision(winner, found, self.report.say) or found
         caveat = trials.resonance_beyond_the_end(winner, found.step)
         return replace(self.study(best, step), tolerance=tolerance, cheapest=found, caveat=caveat)
-
-
-def _on_grid(case: Case, shape: tuple[int, ...]) -> Case:
-    return replace(case, grid=replace(case.grid, shape=shape), parallel=replace(case.parallel, process_grid=None))

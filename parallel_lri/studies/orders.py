@@ -2,13 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from math import isfinite, log, nan
 
 import numpy as np
 
 POWER_LAW = 0.5  # the most that a local order may differ from the fitted one
+
+
+def norm_text(gamma: float) -> str:
+    return "L^2" if gamma == 0 else f"H^{gamma:g}"
+
+
+def tenth_of_smallest(size: float, errors: Iterable[float]) -> float:
+    """The most that a reference of that size may change by, if those errors are to be trusted."""
+    return min([size / 10, *filter(isfinite, errors)]) / 10
+
+
+@dataclass(frozen=True)
+class ReferenceMeasures:
+    """By γ: a reference's norms, its change when it is made coarser, and what rounding alone may have done to it."""
+
+    sizes: dict[float, float]
+    changes: dict[float, float]
+    round_off: dict[float, float]
+    shape: tuple[int, ...] | None = None  # in a study in space
+    check_shape: tuple[int, ...] | None = None  # the coarser grid
+
+    def serves(self, errors: Sequence[dict[float, float]]) -> bool:
+        """Whether the errors of those runs in space can be trusted."""
+        return all(
+            change <= max(tenth_of_smallest(self.sizes[g], (one[g] for one in errors)), self.round_off[g])
+            for g, change in self.changes.items()
+        )
 
 
 @dataclass(frozen=True)
@@ -51,7 +78,8 @@ class Point:
 class MeasuredErrors:
     """The runs of a study, each compared with one reference.
 
-    `reference_norms` are the reference's H^γ norms, and `reference_errors` its change when its step doubles.
+    `reference_norms` are the reference's H^γ norms, and `reference_errors` its change when its step doubles. In a
+    study in space, they are its change from the grid `check_shape`.
     """
 
     points: list[Point]
@@ -65,6 +93,9 @@ class MeasuredErrors:
     tolerance: float | None = None
     cheapest: Point | None = None
     caveat: str | None = None  # about taking that step for a longer run
+    check_shape: tuple[int, ...] | None = None
+    round_off: dict[float, float] = field(default_factory=dict)  # by γ, in a study in space
+    drifted: list[tuple[int, ...]] = field(default_factory=list)  # grids on which a ground state was held in place
 
     def _schemes(self) -> list[str]:
         return list(dict.fromkeys(point.scheme for point in self.points))
@@ -112,11 +143,11 @@ class MeasuredErrors:
 
     @property
     def reference_converged(self) -> bool:
-        """Whether doubling the reference's step changes it by under a tenth of the smallest error measured, or by
-        under a fifth of the tolerance."""
+        """Whether doubling the reference's step, or coarsening its grid, changes it by under a tenth of the smallest
+        error measured, or by under a fifth of the tolerance, or only by round-off."""
         for gamma, change in self.reference_errors.items():
-            size = self.reference_norms[gamma]
-            smallest = min([size / 10, *(point.errors[gamma] for point in self.points if not point.diverged)])
-            if not change <= max(smallest / 10, 1e-12 * size, (self.tolerance or 0) * size / 4.999):
+            size, errors = self.reference_norms[gamma], (point.errors[gamma] for point in self.points)
+            floor = max(1e-12 * size, self.round_off.get(gamma, 0), (self.tolerance or 0) * size / 4.999)
+            if not change <= max(tenth_of_smallest(size, errors), floor):
                 return False
         return True

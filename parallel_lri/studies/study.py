@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..foundations.grid import shape_text
+from ..foundations.notices import Notice
 from ..foundations.units import seconds_text
 from ..inputs import values
 from ..storage.files import replacing
 from .figures import figure_of
-from .orders import MeasuredErrors
+from .orders import MeasuredErrors, norm_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,8 +23,8 @@ TABLES = TABLE, CSV = "convergence.txt", "convergence.csv"
 _COLUMNS = "scheme,step,gamma,error,local_order,fitted_order,seconds,status,reference_error,spread,shape"
 
 
-def _norm(gamma: float) -> str:
-    return "L^2" if gamma == 0 else f"H^{gamma:g}"
+def _by_norm(sizes: dict[float, float]) -> str:
+    return ", ".join(f"{size:.2e} in {norm_text(gamma)}" for gamma, size in sizes.items())
 
 
 def _order(order: float) -> str:
@@ -36,7 +37,7 @@ class Study(MeasuredErrors):
     Attributes:
         points: The runs, each with its `scheme`, `step`, absolute `errors` by γ, and `seconds`.
         reference_norms: By γ, the norm of the reference. Dividing by it makes an error relative.
-        reference_errors: By γ, the change of the reference when its step doubles.
+        reference_errors: By γ, the change of the reference when its step doubles, or from the grid `check_shape`.
         seeds: The number of seeds that were averaged over.
         cheapest: The point that was picked for the `tolerance`, if one was given.
         caveat: A warning, if that point's step would resonate in a longer run.
@@ -44,7 +45,7 @@ class Study(MeasuredErrors):
 
     def _rows(self) -> list[str]:
         gammas, spread = list(self.reference_errors), self.seeds > 1
-        heads = "".join(f"{f'{_norm(g)} error':>14}{'     spread' * spread}  order" for g in gammas)
+        heads = "".join(f"{f'{norm_text(g)} error':>14}{'     spread' * spread}  order" for g in gammas)
         lines = [f"{'scheme':<15}{'grid' if self.reference_shape else 'step':>16}{'seconds':>10}{heads}"]
         for scheme in self._schemes():
             for p in self._of(scheme):
@@ -54,14 +55,41 @@ class Study(MeasuredErrors):
                 )
                 where = shape_text(p.shape) if p.shape else f"{p.step:.5g}"
                 lines.append(f"{scheme:<15}{where:>16}" + ("  diverged" if p.diverged else f"{p.seconds:10.3g}{cells}"))
-            fits = [
-                _order(self.order(scheme, g))
-                if self.is_power_law(scheme, g) or len(self._usable(scheme, g)) < 2
-                else "no power law"
-                for g in gammas
-            ]
+            fits = [self._fit_text(scheme, g) for g in gammas]
             lines.append(f"{scheme:<15}{'fitted':>16}{'':10}" + "".join(f"{fit:>{21 + 11 * spread}}" for fit in fits))
         return lines
+
+    def _fit_text(self, scheme: str, gamma: float) -> str:
+        has_order = self.is_power_law(scheme, gamma) or len(self._usable(scheme, gamma)) < 2
+        return _order(self.order(scheme, gamma)) if has_order else "no power law"
+
+    def _check_lines(self) -> list[str]:
+        """What the checks of the reference and of the start have shown."""
+        changes, lines = _by_norm(self.reference_errors), []
+        if self.check_shape:
+            lines.append(f"From {shape_text(self.check_shape)} to that grid, the reference changes by {changes}.")
+        elif self.reference_scheme != "exact":
+            lines.append(f"Doubling that step changes the reference by {changes}.")
+        if reached := {g: low for g, low in self.round_off.items() if any(p.errors[g] < 10 * low for p in self.points)}:
+            lines.append(f"Round-off, or the accuracy of the start, may account for up to {_by_norm(reached)}.")
+        if self.drifted:
+            lines.append(
+                f"On {', '.join(map(shape_text, self.drifted))} the search for the ground state drifted, as it does if "
+                "that breaks a symmetry. Those runs start from the state before the drift."
+            )
+        return lines
+
+    def _doubts(self) -> list[Notice]:
+        """Why some of the errors or orders cannot be trusted."""
+        if self.reference_converged:
+            return []
+        text = "The reference is not converged: errors within ten times its change, and their orders, cannot be trusted"
+        in_space = (
+            "Give a finer --reference-shape. If its change does not fall, the solution is too rough for this norm, or "
+            "the step is too long for the finer grids"
+        )
+        cure = in_space if self.reference_shape else "Use a smaller reference step"
+        return [Notice("reference", f"{text}. {cure}")]
 
     def table(self) -> str:
         """The errors and orders, as the text of convergence.txt."""
@@ -71,21 +99,14 @@ class Study(MeasuredErrors):
         lines = [*self._rows(), "", f"Errors are absolute, with the {self.weight} weight, against {against}."]
         if self.seeds > 1:
             lines.append(f"They are means over {self.seeds} seeds, and the spread is the standard deviation.")
-        if not exact and not self.reference_shape:
-            changes = ", ".join(f"{change:.2e} in {_norm(g)}" for g, change in self.reference_errors.items())
-            lines.append(f"Doubling that step changes the reference by {changes}.")
-        if not self.reference_converged:
-            lines.append(
-                "The reference is not converged: errors within ten times that change, and their orders, "
-                "cannot be trusted. Use a smaller reference step."
-            )
+        lines += [*self._check_lines(), *(f"{doubt.text}." for doubt in self._doubts())]
         if (best := self.cheapest) is not None:
             ((gamma, size),) = self.reference_norms.items()
             if self.caveat:
                 lines.append(f"\n{self.caveat}")
             lines += [
                 f"\nThe cheapest run within the tolerance {self.tolerance:g} had a relative error of "
-                f"{best.errors[gamma] / (size or 1):.2e} in {_norm(gamma)}, and took {seconds_text(best.seconds)}:",
+                f"{best.errors[gamma] / (size or 1):.2e} in {norm_text(gamma)}, and took {seconds_text(best.seconds)}:",
                 f"--set time.scheme={best.scheme} time.step={best.step:g}"
                 + (f" time.precision={best.precision}" if best.precision else ""),
             ]

@@ -9,14 +9,13 @@ from ..foundations.errors import InputError, NumericalError
 from ..foundations.units import seconds_text
 from ..schemes import SCHEMES, Scheme
 from ..symbolic.symbols import Symbol
-from .orders import Point
+from .orders import Point, ReferenceMeasures
 from .study import Study
-from .trials import Errors, Trials
+from .trials import ROUND_OFF, Trials
 
 CANDIDATES = "lri2-merged", "strang", "splitting4", "rk4ip", "lri2"
 MOST_STEPS = 1 << 22
 QUICKER = 0.9  # of the time in double precision, below which mixed precision is worth its rounding
-ROUND_OFF = {"double": 1e-13, "mixed": 5e-7, "single": 2e-6}
 
 
 def able(trials: Trials, schemes: Sequence[Scheme]) -> list[Scheme]:
@@ -56,8 +55,8 @@ def _fewest_steps(trials: Trials, own_step: float) -> int:
 
 def settled_reference(
     trials: Trials, own_step: float, gamma: float, tolerance: float, say: Callable[[str], None]
-) -> tuple[Symbol, Scheme, float, Errors, Errors]:
-    """The field, its scheme and step, its norms, and its change since twice that step.
+) -> tuple[Symbol, Scheme, float, ReferenceMeasures]:
+    """The field, its scheme and step, and its measures.
 
     A scheme for rough data and one of order 4 halve their steps, with equal time, until one of them has settled.
     """
@@ -77,13 +76,13 @@ def settled_reference(
         except NumericalError:
             racer.last, racer.seconds = None, 2 * racer.seconds + 1e-4
             continue
-        before, racer.last, sizes = racer.last, trials.kept(), trials.norms()
+        before, racer.last, sizes, round_off = racer.last, trials.kept(), trials.norms(), trials.round_off(tau)
         if before is not None:
             changes, previous = trials.distance(before), racer.change
             racer.change = changes[gamma] / (sizes[gamma] or 1)
             say(f"reference: {racer.scheme.name} changes by {racer.change:.1e} at {racer.steps} steps")
             if racer.change <= tolerance / 5:
-                return racer.last, racer.scheme, tau, sizes, changes
+                return racer.last, racer.scheme, tau, ReferenceMeasures(sizes, changes, round_off)
             if (
                 previous < racer.change < ROUND_OFF[e.problem.backend.precision] * racer.steps / 10
                 and racer.change < 1e-3
@@ -123,7 +122,12 @@ class Search:
     """
 
     def __init__(
-        self, trials: Trials, reference: Symbol, study: Study, tolerance: float, note: Callable[[Point], None]
+        self,
+        trials: Trials,
+        reference: Symbol,
+        study: Study,
+        tolerance: float,
+        note: Callable[[Point], None],
     ) -> None:
         self._trials, self._reference, self._tolerance, self._note = trials, reference, tolerance, note
         self._gamma = gamma = next(iter(study.reference_norms))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import nan
+from math import hypot, nan, pi, sqrt
 from time import perf_counter
 
 from ..evolution.control import Control
@@ -14,11 +14,14 @@ from ..evolution.state import SOLUTION
 from ..foundations.errors import InputError, NumericalError
 from ..guards import advancing
 from ..guards.watch import Watch
+from ..inputs.fields import formula_field
 from ..inputs.lazy_fields import LazyField
 from ..schemes import Scheme
 from ..symbolic.symbols import Field, Symbol
 
 Errors = dict[float, float]  # by the exponent γ of H^γ
+ROUND_OFF = {"double": 1e-13, "mixed": 5e-7, "single": 2e-6}  # relative, in a short run
+_MOST_ROUND_OFF = 1e-3  # relative. More than this spoils a study, whatever its cause
 _UNTIMED = 2  # the first steps may still make tables, so they are counted at the rate of the others
 
 
@@ -56,6 +59,35 @@ class Trials:
         seconds = (ended - started) * evolution.clock.step / (evolution.clock.step - untimed)
         return max(evolution.comm.allgather(seconds))
 
+    def reach_the_end(self, scheme: Scheme, tau: float, exact: str | None) -> float:
+        """As `solve`, unless there is an exact solution to take."""
+        if exact is None:
+            return self.solve(scheme, tau)
+        self.evolution.set(formula_field("exact", exact, self.evolution.grid, self.end))
+        return 0.0
+
+    def solve_reference(self, scheme: Scheme, tau: float, exact: str | None) -> None:
+        try:
+            self.reach_the_end(scheme, tau, exact)
+        except NumericalError as error:
+            raise error.prefixed("the reference failed, so there is nothing to converge to: ") from None
+
+    def round_off(self, tau: float, scatter: float = 0.0) -> Errors:
+        """How far rounding may have moved the solution, if that step led to it from a start with a relative `scatter`.
+
+        One part is a bias that follows the field. The other is white, and so counts for more in a higher norm.
+        """
+        grid, steps, unit = self.evolution.grid, self.end / tau, ROUND_OFF[self.evolution.problem.backend.precision]
+        weight = 1 + hypot(*(2 * pi * m / L for m, L in zip(grid.highest_modes, grid.length, strict=True)))
+        bias, white = scatter + unit * (1 + steps / 100), unit / 10 * sqrt(steps) * self.evolution.solution.norm()
+        return {
+            gamma: min(bias * size + white * weight**gamma, _MOST_ROUND_OFF * size)
+            for gamma, size in self.norms().items()
+        }
+
+    def diverged(self) -> Errors:
+        return dict.fromkeys(self._gammas, nan)
+
     def resonance_beyond_the_end(self, scheme: Scheme, tau: float) -> str | None:
         """A warning, if that step would resonate in a longer run."""
         self._begin(scheme, tau)
@@ -82,7 +114,7 @@ class Trials:
         try:
             seconds = self.solve(scheme, tau)
         except NumericalError:
-            return dict.fromkeys(self._gammas, nan), nan
+            return self.diverged(), nan
         return self.distance(reference), seconds
 
     def errors_in_mixed_precision(self, scheme: Scheme, tau: float, reference: Symbol) -> tuple[Errors, float]:
@@ -95,6 +127,6 @@ class Trials:
             mixed.restore(self._start)
             seconds = Trials(mixed, self.end, self._gammas, self._weight).solve(scheme, tau)
         except (InputError, NumericalError):
-            return dict.fromkeys(self._gammas, nan), nan
+            return self.diverged(), nan
         self.evolution.set(mixed.save().fields[SOLUTION])
         return self.distance(reference), seconds

@@ -124,7 +124,7 @@ def test_snapshots_with_ranks_that_hold_none_of_them(comm, io, options, picked):
     "options",
     [
         {"schemes": ["lri2", "lie"], "steps": [0.1, 0.05], "norms": [0, 2], "reference_step": 0.005},
-        {"shapes": ["6x7x6"]},
+        {"shapes": ["6x7x6"], "norms": [0]},
     ],
 )
 def test_a_study_under_mpi_equals_the_study_on_one_rank(comm, options):

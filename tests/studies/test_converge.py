@@ -85,12 +85,12 @@ def test_an_exact_solution_replaces_the_reference():
 def test_space_is_refined():
     # With λ = 0 the error is the tail that a grid lacks, which for H^s data falls as N^−s.
     study = lri.converge(case(grid__shape=8, equation__nonlinearity=0), shapes=[32, 64, 128, 1024], norms=[0])
-    k = np.fft.fftfreq(2048, 1 / 2048)
+    k = np.fft.fftfreq(8192, 1 / 8192)
     tails = [
         np.sqrt(4 * np.pi * np.sum((1 + abs(k[(k < -n / 2) | (k >= n / 2)])) ** -5.0)) for n in (32, 64, 128, 1024)
     ]
     assert [point.errors[0] for point in study.points] == pytest.approx(tails, rel=1e-9)
-    assert study.order("lri2", 0) == pytest.approx(2, abs=0.05) and "on 2048" in study.table()
+    assert study.order("lri2", 0) == pytest.approx(2, abs=0.05) and "on 8192" in study.table()
     spectral = lri.converge(SOLITON, {"time.scheme": "splitting4"}, shapes=[64, 128, 256], exact=EXACT)
     assert spectral.points[-1].errors[1] < 1e-3 * spectral.points[0].errors[1] and "no power law" in spectral.table()
 
