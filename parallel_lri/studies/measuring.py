@@ -19,6 +19,7 @@ from ..runs.report import Report
 from ..runs.starting import SetUp, start
 from ..schemes import Scheme
 from ..symbolic.symbols import Symbol
+from . import stalls
 from . import tolerance as search
 from .common_start import CommonStart, Shape
 from .grids import GridReference, GridRun, Grids, doubled, finest, shape_of_check
@@ -44,6 +45,7 @@ class Measurement:
     publish: Callable[[Study], None] = lambda study: None
     _references: list[ReferenceMeasures] = field(default_factory=list)  # one for each seed
     _samples: dict[Any, list[tuple[Errors, float]]] = field(default_factory=lambda: defaultdict(list))
+    _stalls: dict[str, str] = field(default_factory=dict)
     _drifted: set[Shape] = field(default_factory=set)
     _is_introduced: bool = False
 
@@ -81,12 +83,22 @@ class Measurement:
         study = Study(points, self.weight, name, step, mean("sizes"), mean("changes"), last.shape, seeds)
         round_off = mean("round_off") if last.shape else {}
         drifted = sorted(self._drifted.intersection(point.shape for point in points))
-        return replace(study, check_shape=last.check_shape, round_off=round_off, drifted=drifted)
+        return replace(
+            study, check_shape=last.check_shape, round_off=round_off, stalls=dict(self._stalls), drifted=drifted
+        )
 
     def note(self, point: Point) -> None:
         where = f"on {shape_text(point.shape)}" if point.shape else f"with step {point.step:g}"
         self.report.say(f"{point.scheme} {where}: {'diverged' if point.diverged else seconds_text(point.seconds)}")
         self._samples[point.scheme, point.step, point.shape].append((point.errors, point.seconds))
+
+    def _stall_check(self, trials: Trials, best: Scheme, reference: Symbol) -> stalls.StallCheck:
+        return stalls.StallCheck(trials, best if self.exact is None else None, reference, self._references[-1])
+
+    def _stall(self, check: stalls.StallCheck, scheme: Scheme, points: Sequence[Point]) -> str | None:
+        if scheme.name not in self._stalls and (warning := check.warning(scheme, points)):
+            self._stalls[scheme.name] = warning
+        return self._stalls.get(scheme.name)
 
     def in_time(self, case: Case, ladder: Sequence[float], best: Scheme, fine: float) -> Study:
         trials = self.trials(start(case, self.comm, best, 3, self.report.say), case)
@@ -101,6 +113,7 @@ class Measurement:
                 points.append(Point.of(scheme.name, tau, [trials.errors(scheme, tau, reference)]))
                 self.note(points[-1])
                 self.publish(self.study(best, fine))
+            self._stall(self._stall_check(trials, best, reference), scheme, points)
         return self.study(best, fine)
 
     def in_space(self, case: Case, shapes: Sequence[Shape], tau: float, given: Shape | None) -> Study:
@@ -118,6 +131,8 @@ class Measurement:
             self.publish(self.study(scheme, tau))
         if given is None:
             reference = self._refined(grids, reference, runs)
+        if self.exact is not None and (warning := stalls.against_exact(scheme, reference, runs)):
+            self._stalls[scheme.name] = warning
         return self.study(scheme, tau)
 
     def _refined(self, grids: Grids, reference: GridReference, runs: Sequence[GridRun]) -> GridReference:
@@ -151,7 +166,12 @@ class Measurement:
             self.note(point)
             self.publish(self.study(best, step))
 
-        seeker = search.Search(trials, reference, self.study(best, step), tolerance, note)
+        def stall(scheme: Scheme, points: Sequence[Point]) -> str | None:
+            """Steps longer than the case's own may agree because they all miss a pulse."""
+            is_resolved = points[-1].step <= case.time.step
+            return self._stall(self._stall_check(trials, best, reference), scheme, points) if is_resolved else None
+
+        seeker = search.Search(trials, reference, self.study(best, step), tolerance, note, stall)
         found = seeker.cheapest(schemes)
         (winner,) = (scheme for scheme in schemes if scheme.name == found.scheme)
         found = seeker.in_mixed_precision(winner, found, self.report.say) or found

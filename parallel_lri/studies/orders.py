@@ -95,6 +95,7 @@ class MeasuredErrors:
     caveat: str | None = None  # about taking that step for a longer run
     check_shape: tuple[int, ...] | None = None
     round_off: dict[float, float] = field(default_factory=dict)  # by γ, in a study in space
+    stalls: dict[str, str] = field(default_factory=dict)  # by scheme, a warning that its errors have stopped falling
     drifted: list[tuple[int, ...]] = field(default_factory=list)  # grids on which a ground state was held in place
 
     def _schemes(self) -> list[str]:
@@ -129,12 +130,14 @@ class MeasuredErrors:
         return log(larger[-1].errors[gamma] / point.errors[gamma]) / log(larger[-1]._size / point._size)
 
     def is_power_law(self, scheme: str, gamma: float) -> bool:
-        """Whether every local order is near the fitted one, which otherwise means nothing.
+        """Whether every local order is near the fitted one, which otherwise means nothing. Errors that stall are none.
 
         Args:
             scheme: Its name.
             gamma: The exponent of the norm.
         """
+        if scheme in self.stalls:
+            return False
         fitted, points = self.order(scheme, gamma), self._usable(scheme, gamma)[1:]
         return isfinite(fitted) and all(abs(self.local_order(point, gamma) - fitted) <= POWER_LAW for point in points)
 

@@ -38,6 +38,7 @@ class Study(MeasuredErrors):
         points: The runs, each with its `scheme`, `step`, absolute `errors` by γ, and `seconds`.
         reference_norms: By γ, the norm of the reference. Dividing by it makes an error relative.
         reference_errors: By γ, the change of the reference when its step doubles, or from the grid `check_shape`.
+        stalls: By scheme, a warning if its errors have stopped falling.
         seeds: The number of seeds that were averaged over.
         cheapest: The point that was picked for the `tolerance`, if one was given.
         caveat: A warning, if that point's step would resonate in a longer run.
@@ -60,6 +61,8 @@ class Study(MeasuredErrors):
         return lines
 
     def _fit_text(self, scheme: str, gamma: float) -> str:
+        if scheme in self.stalls:
+            return "stalls"
         has_order = self.is_power_law(scheme, gamma) or len(self._usable(scheme, gamma)) < 2
         return _order(self.order(scheme, gamma)) if has_order else "no power law"
 
@@ -81,15 +84,16 @@ class Study(MeasuredErrors):
 
     def _doubts(self) -> list[Notice]:
         """Why some of the errors or orders cannot be trusted."""
+        stalls = [Notice(f"stall of {scheme}", text) for scheme, text in self.stalls.items()]
         if self.reference_converged:
-            return []
+            return stalls
         text = "The reference is not converged: errors within ten times its change, and their orders, cannot be trusted"
         in_space = (
             "Give a finer --reference-shape. If its change does not fall, the solution is too rough for this norm, or "
             "the step is too long for the finer grids"
         )
         cure = in_space if self.reference_shape else "Use a smaller reference step"
-        return [Notice("reference", f"{text}. {cure}")]
+        return [Notice("reference", f"{text}. {cure}"), *stalls]
 
     def table(self) -> str:
         """The errors and orders, as the text of convergence.txt."""

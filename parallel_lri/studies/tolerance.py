@@ -128,7 +128,10 @@ class Search:
         study: Study,
         tolerance: float,
         note: Callable[[Point], None],
+        stall: Callable[[Scheme, Sequence[Point]], str | None],
     ) -> None:
+        """`stall` gives a warning if a scheme's runs converge to something other than the reference."""
+        self._stall, self._stalls = stall, list[str]()
         self._trials, self._reference, self._tolerance, self._note = trials, reference, tolerance, note
         self._gamma = gamma = next(iter(study.reference_norms))
         self._allowed = tolerance * study.reference_norms[gamma] - study.reference_errors[gamma]
@@ -143,7 +146,14 @@ class Search:
                 point = self._longest_within(contender)
                 best = point if best is None or point.seconds < best.seconds else best
                 contenders.remove(contender)
+            elif self._is_level(contender) and (warning := self._stall(contender.scheme, contender.points)):
+                self._stalls.append(warning)
+                contenders.remove(contender)
             contenders = [one for one in contenders if not self._is_beaten(one, best)]
+        if best is None and self._stalls:
+            raise NumericalError(
+                f"none of the schemes reaches the tolerance {self._tolerance:g}", advice=self._stalls[0]
+            )
         if best is None:
             raise NumericalError(
                 f"none of the schemes reaches the tolerance {self._tolerance:g} within {MOST_STEPS} steps"
@@ -165,6 +175,11 @@ class Search:
         step = _rounded_down(step)
         self._note(point := Point.of(scheme.name, step, [self._trials.errors(scheme, step, self._reference)]))
         return point
+
+    def _is_level(self, contender: _Contender) -> bool:
+        """Whether two halvings have brought its error no nearer to the tolerance."""
+        errors = [point.errors[self._gamma] for point in contender.points[-3:]]
+        return len(errors) == 3 and all(abs(a - b) < (b - self._allowed) / 20 for a, b in pairwise(errors))
 
     def _is_beaten(self, contender: _Contender, best: Point | None) -> bool:
         if not contender.points:
