@@ -8,6 +8,8 @@ import numpy as np
 
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
+from ..foundations.notices import Notice, Warn
+from ..storage.directory import step_of
 from ..storage.formats import components_of, reading
 from ..storage.snapshot import read_entry
 
@@ -68,21 +70,50 @@ _VARIABLES: dict[str, tuple[type, Callable[..., np.ndarray]]] = {
 }
 
 
-def of_run(snapshots: Sequence[Path], diagnostics: dict[str, np.ndarray]) -> xarray.Dataset:
+def _points(path: Path) -> dict[str, np.ndarray]:
+    with reading(path) as file:
+        return {axis: file[axis][()] for axis in AXES[: file["density"].ndim]}
+
+
+def _same_points(ours: dict[str, np.ndarray], theirs: dict[str, np.ndarray]) -> bool:
+    """To round-off, since a finer grid with a longer stride may compute the same points in another way."""
+    return all(
+        x.shape == y.shape and abs(x - y).max() <= 1e-13 * abs(x).max()
+        for x, y in zip(ours.values(), theirs.values(), strict=True)
+    )
+
+
+def _left_out(paths: Sequence[Path], chosen: Path) -> Notice:
+    first, last = step_of(paths[0]), step_of(paths[-1])
+    steps = f"step {last}" if first == last else f"steps {first} to {last}"
+    return Notice(
+        "snapshots left out",
+        f"the dataset leaves out {len(paths)} snapshot(s), of {steps}. They have other points than that of step "
+        f"{step_of(chosen)}, since a restart changed the grid, the plane or the stride. "
+        f"to_xarray(step={last}) gives those with the points of step {last}",
+    )
+
+
+def of_diagnostics(diagnostics: dict[str, np.ndarray]) -> xarray.Dataset:
     columns = {name: ("t", column) for name, column in diagnostics.items() if name != "time"}
-    dataset = xarray.Dataset(columns, {"t": diagnostics.get("time", [])})
-    if not snapshots:
-        return dataset
-    entries = {path: read_entry(path) for path in snapshots}
-    shape = entries[snapshots[-1]].shape
-    paths, axes = [path for path, entry in entries.items() if entry.shape == shape], list(AXES[: len(shape)])
-    with reading(paths[-1]) as file:
-        components, points = components_of(file), {axis: file[axis][()] for axis in axes}
+    return xarray.Dataset(columns, {"t": diagnostics.get("time", [])})
+
+
+def with_snapshots(dataset: xarray.Dataset, snapshots: Sequence[Path], chosen: Path, warn: Warn) -> xarray.Dataset:
+    """One set of coordinates labels all the frames, so only the snapshots with the `chosen` one's points are taken."""
+    points = _points(chosen)
+    is_alike = {path: _same_points(points, _points(path)) for path in snapshots}
+    paths = [path for path in snapshots if is_alike[path]]
+    if others := [path for path in snapshots if not is_alike[path]]:
+        warn(_left_out(others, chosen))
+    with reading(chosen) as file:
+        components = components_of(file)
     coordinates = {
-        "time": [entries[path].time for path in paths],
+        "time": [read_entry(path).time for path in paths],
         **({"component": list(components)} if components else {}),
         **points,
     }
-    frames = {name: _Frames(paths, components, shape[::-1], *how) for name, how in _VARIABLES.items()}
+    shape = tuple(map(len, points.values()))
+    frames = {name: _Frames(paths, components, shape, *how) for name, how in _VARIABLES.items()}
     lazy = {name: xarray.Variable(list(coordinates), indexing.LazilyIndexedArray(one)) for name, one in frames.items()}
     return dataset.assign_coords(coordinates).assign(lazy)

@@ -41,7 +41,7 @@ def _values(path: Path) -> np.ndarray:
     return np.stack(found) if components else found[0]
 
 
-def _at(paths: list[Path], step: int | None, what: str) -> Path:
+def file_of_step(paths: list[Path], step: int | None, what: str) -> Path:
     """The file of a step. A negative number counts files from the newest."""
     chosen = [path for n, path in enumerate(paths, -len(paths)) if step in (None, n, step_of(path))]
     if not chosen:
@@ -103,7 +103,7 @@ class Outputs:
         """The case as nested dictionaries, with every default filled in."""
         if self._files.case.is_file():
             return casefile.load(self._files.case).tables()
-        return read_checkpoint(_at(self.checkpoints, None, "case.toml or checkpoint")).case.tables()
+        return read_checkpoint(file_of_step(self.checkpoints, None, "case.toml or checkpoint")).case.tables()
 
     @property
     def diagnostics(self) -> dict[str, np.ndarray]:
@@ -163,7 +163,7 @@ class Outputs:
             fourier: Give the coefficients û, in FFT order, and not the values at the points.
         """
         self._require_fields()
-        u_hat = _coefficients(path := _at(self.checkpoints, step, "checkpoint"))
+        u_hat = _coefficients(path := file_of_step(self.checkpoints, step, "checkpoint"))
         with reading(path) as file:
             axes = range(1 if components_of(file) else 0, u_hat.ndim)
         return u_hat if fourier else np.fft.ifftn(u_hat, axes=axes, norm="forward", out=u_hat)
@@ -175,4 +175,4 @@ class Outputs:
             step: The number of its step. By default it is the newest, and −2 is the one before that.
         """
         self._require_fields()
-        return _values(_at(self.snapshots, step, "snapshot"))
+        return _values(file_of_step(self.snapshots, step, "snapshot"))

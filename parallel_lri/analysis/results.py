@@ -9,8 +9,10 @@ import numpy as np
 
 from ..case import keys
 from ..case.describe import describe
+from ..foundations.collective import warn
+from ..foundations.notices import Notice
 from ..foundations.units import labelled
-from .outputs import Outputs
+from .outputs import Outputs, file_of_step
 from .sheet import sheet
 
 if TYPE_CHECKING:
@@ -29,11 +31,23 @@ class Results(Outputs):
         """
         return sheet(self, keys.plane("plane", plane, keys.build(self.case).grid) if plane else None)
 
-    def to_xarray(self) -> Dataset:
-        """The diagnostics along `t`, and the snapshots along `time`. These are read only as they are indexed."""
-        from .datasets import of_run
+    def to_xarray(self, step: int | None = None) -> Dataset:
+        """The diagnostics along `t`, and the snapshots along `time`. These are read only as they are indexed.
 
-        return of_run(self.snapshots, self.diagnostics)
+        Args:
+            step: If a restart has changed the snapshots' points, take those with the points of this step's snapshot.
+                By default it is the newest, and a warning names any that are left out.
+        """
+        from .datasets import of_diagnostics, with_snapshots
+
+        def tell(notice: Notice) -> None:
+            if step is None:
+                warn(None, notice.text)
+
+        dataset, snapshots = of_diagnostics(self.diagnostics), self.snapshots
+        if not snapshots and step is None:
+            return dataset
+        return with_snapshots(dataset, snapshots, file_of_step(snapshots, step, "snapshot"), tell)
 
     def __repr__(self) -> str:
         times = self.diagnostics.get("time", np.empty(0))

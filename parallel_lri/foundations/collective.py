@@ -51,7 +51,7 @@ def on_root(comm: Intracomm | None, action: Callable[[], T]) -> T:
     return cast(T, comm.bcast(result))
 
 
-def warn(comm: Intracomm, text: str) -> None:
+def warn(comm: Intracomm | None, text: str) -> None:
     """A RuntimeWarning on rank 0. If warnings are errors there, every rank gets one."""
 
     def issue() -> None:
