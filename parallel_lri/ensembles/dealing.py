@@ -13,6 +13,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..foundations.errors import LriError
 from ..foundations.notices import Notice
 from ..storage.members import MemberStatus
 from .tally import Tally
@@ -40,6 +41,14 @@ class Reached:
 
 
 @dataclass(frozen=True)
+class Unsaved:
+    """A member that has been returned has failed after all, since its last checkpoint did not reach the disk."""
+
+    member: int
+    error: LriError
+
+
+@dataclass(frozen=True)
 class Stop:
     """To rank 0: a group must stop, and so must all. From it: take no more steps."""
 
@@ -51,7 +60,7 @@ class Done:
     """The last message in either direction: no more members, or no more news."""
 
 
-News = Warned | Reached | MemberStatus | Stop | Done
+News = Warned | Reached | MemberStatus | Unsaved | Stop | Done
 
 
 class GroupLeader(ABC):
@@ -161,6 +170,8 @@ class Dealer(GroupLeader):
             self._tally.returned(news)
             self._holding[rank] -= 1
             self._top_up(rank)
+        elif isinstance(news, Unsaved):
+            self._tally.unsaved(news.member, news.error)
         elif isinstance(news, Stop):
             self._stop_all(news, rank)
         else:

@@ -67,9 +67,17 @@ class Tally:
         self._ended += not status.has_steps_left
         self.statuses[status.number] = self._counted(status)
         if status.error is not None:
-            text = f"failed, and is left out of the averages: {status.error}"
-            self.warn(Notice(type(status.error).__name__, text), status.number)
+            self._warn_of_failure(status.number, status.error)
         self._show_progress()
+
+    def unsaved(self, number: int, error: LriError) -> None:
+        """A member that was returned has failed since. If it had failed before, it keeps that cause."""
+        if self.statuses[number].stage is not Stage.FAILED:
+            self.statuses[number] = self.statuses[number].failed(error)
+            self._warn_of_failure(number, error)
+
+    def _warn_of_failure(self, number: int, error: LriError) -> None:
+        self.warn(Notice(type(error).__name__, f"failed, and is left out of the averages: {error}"), number)
 
     def _show_progress(self) -> None:
         members = len(self.statuses)

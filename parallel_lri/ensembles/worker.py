@@ -32,7 +32,7 @@ from ..storage.formats import Damaged
 from ..storage.members import STEPPING, MemberStatus, Stage, note_failure, with_advice_for
 from ..storage.snapshot import MOST_QUICK_POINTS
 from ..storage.writer import Writer
-from .dealing import GroupLeader, News, Reached, Stop, Warned
+from .dealing import GroupLeader, News, Reached, Stop, Unsaved, Warned
 from .reuse import SharedEvolution
 
 if TYPE_CHECKING:
@@ -150,7 +150,12 @@ class Worker:
         """Until no member is left, or the job must stop. Earlier jobs have begun so many members."""
         with closing(self._background):
             self._run_members(members_begun)
-            on_root(self._group, self._background.wait)
+            self._wait_for_the_disk()
+
+    def _wait_for_the_disk(self, but_for: int = 0) -> None:
+        """A member was reported before its last checkpoint was synced, so a failure of that must be sent after it."""
+        for number, error in on_root(self._group, lambda: self._background.wait(but_for)):
+            self.report.tell(Unsaved(number, error))
 
     def _run_members(self, members_begun: int) -> None:
         leader = self.report.leader
@@ -164,7 +169,7 @@ class Worker:
             if reason := reason or self._stopping.decide()[1]:
                 self.report.tell(Stop(reason))
             self.report.tell(status)
-            on_root(self._group, lambda: self._background.wait(but_for=1))
+            self._wait_for_the_disk(but_for=1)
 
     def _run(self, number: int) -> tuple[MemberStatus, str | None]:
         case, directory, stopping = self._case_of(number), self._directory.member(number), self._stopping
@@ -184,7 +189,8 @@ class Worker:
             self._must_rehearse = False
         reason = run.take_steps(stopping, self._after_step(run))
         # Syncing a small member's checkpoint would take as long as hundreds of its steps.
-        run.end(stopping, self._background.add if reason is None and case.grid.size <= MOST_QUICK_POINTS else None)
+        is_quick = reason is None and case.grid.size <= MOST_QUICK_POINTS
+        run.end(stopping, partial(self._background.add, number) if is_quick else None)
         stage = Stage.FINISHED
         if evolution.clock.steps_left(case.time.end) > 0:
             stage = Stage.PEAKED if evolution.peaked else Stage.UNFINISHED

@@ -248,11 +248,14 @@ class Recorder:
         """Write and verify it now. All that waits for the disk is done `later`, in the same order as ever."""
 
         def commit(partial: Path, path: Path) -> None:
-            self._sync()
-            self._writer.confirm()
             with named(path):
-                publish(partial, path)
-            self._tidy()
+                try:
+                    self._sync()
+                    self._writer.confirm()
+                    publish(partial, path)
+                finally:
+                    partial.unlink(missing_ok=True)
+                self._tidy()
 
         writer = replace(self._writer, publish=lambda partial, path: later(lambda: commit(partial, path)))
         write_checkpoint(writer, self._directory.checkpoint(self._evolution.clock.step), self._evolution, self._case)

@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from ..foundations.errors import LriError
+
 Later = Callable[[Callable[[], None]], None]
 
 
@@ -12,15 +14,21 @@ class Background:
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1)
-        self._tasks: deque[Future[None]] = deque()
+        self._tasks: deque[tuple[int, Future[None]]] = deque()
 
-    def add(self, task: Callable[[], None]) -> None:
-        self._tasks.append(self._thread.submit(task))
+    def add(self, member: int, task: Callable[[], None]) -> None:
+        self._tasks.append((member, self._thread.submit(task)))
 
-    def wait(self, but_for: int = 0) -> None:
-        """Until only so many are left. It raises the error of any that failed."""
+    def wait(self, but_for: int = 0) -> list[tuple[int, LriError]]:
+        """Until only so many are left. Returns the members whose tasks failed, each with its error."""
+        failures = []
         while len(self._tasks) > but_for:
-            self._tasks.popleft().result()
+            member, task = self._tasks.popleft()
+            try:
+                task.result()
+            except LriError as error:
+                failures.append((member, error))
+        return failures
 
     def close(self) -> None:
         self._thread.shutdown()

@@ -168,7 +168,7 @@ def test_damaged_checkpoints_cost_only_their_member():
     assert lri.open_run("run").diagnostics["members"][-1] == 2 and len(checkpoints(member(0))) == 2
 
 
-def test_a_members_checkpoint_is_named_only_after_its_files_are_synced_and_a_failed_sync_ends_the_job(monkeypatch):
+def test_a_members_checkpoint_is_named_only_after_its_files_are_synced(monkeypatch):
     synced, sync = [], os.fsync
 
     def noting(descriptor):
@@ -179,7 +179,7 @@ def test_a_members_checkpoint_is_named_only_after_its_files_are_synced_and_a_fai
         sync(descriptor)
 
     monkeypatch.setattr(os, "fsync", noting)
-    with pytest.raises(lri.StorageError, match=r"cannot write .*0001/spectra.csv"):
+    with heard(), pytest.raises(lri.StorageError, match=r"cannot write .*0001/spectra.csv"):
         lri.run(ensemble(checkpoint__every=0))
     early = [path for path, is_named in synced if not is_named]
     for pattern in "0000", "0000/case.toml", "0000/diagnostics.csv", "0000/spectra.csv", "0000/checkpoints/.*partial*":
@@ -187,6 +187,31 @@ def test_a_members_checkpoint_is_named_only_after_its_files_are_synced_and_a_fai
     assert checkpoints(member(0)) and not checkpoints(member(1))
     monkeypatch.setattr(os, "fsync", sync)
     assert lri.restart("run").finished and not list(Path("run").rglob(".*"))
+
+
+@pytest.mark.parametrize(
+    ("failing", "pattern"), [(0, "0000/checkpoints/.*partial*"), (1, "0001/spectra.csv"), (2, "0002/diagnostics.csv")]
+)
+def test_a_failed_sync_fails_that_member_alone(monkeypatch, failing, pattern):
+    sync = os.fsync
+
+    def faulty(descriptor):
+        if Path(f"/proc/self/fd/{descriptor}").readlink().match(pattern):
+            raise OSError(errno.EIO, "")
+        sync(descriptor)
+
+    lri.run(ensemble(checkpoint__every=0, output__directory="sound"))
+    monkeypatch.setattr(os, "fsync", faulty)
+    with heard(), pytest.raises(lri.StorageError, match=rf"1 of 3 members failed.* member {failing}, cannot write"):
+        lri.run(ensemble(checkpoint__every=0))
+    assert [row["state"] for row in roster()] == ["failed" if n == failing else "finished" for n in range(3)]
+    assert Path("run/diagnostics.csv").exists() and not list(Path("run").rglob(".*partial*"))
+    rows = lri.open_run("run").diagnostics
+    others = [lri.open_run(member(n, "sound")).diagnostics["energy"] for n in range(3) if n != failing]
+    assert_averages(rows["energy"], rows["energy_error"], others)
+    monkeypatch.setattr(os, "fsync", sync)
+    lri.restart("run")
+    assert_same_averages("run", "sound")
 
 
 def test_a_warning_comes_once_for_all_members(capsys):

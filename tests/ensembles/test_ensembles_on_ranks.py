@@ -106,3 +106,20 @@ def test_an_exception_in_one_members_callback_reaches_every_rank():
     case_file(**LINE | {"time__step": 1e-4, "time__end": 1e4}, ensemble__members=4)
     out = call([*mpirun(2), sys.executable, "-c", CALLBACK], timeout=60).stdout
     assert out.count("[('RuntimeError', True), ('ZeroDivisionError', True)]") == 2
+
+
+UNSYNCED = """
+import errno, os
+def faulty(descriptor, sync=os.fsync):
+    if os.readlink(f"/proc/self/fd/{descriptor}").endswith("0001/spectra.csv"):
+        raise OSError(errno.EIO, "")
+    sync(descriptor)
+os.fsync = faulty
+"""
+
+
+def test_a_failed_sync_in_another_group_reaches_the_roster():
+    path = case_file(**LINE, ensemble__members=4, checkpoint__every=0)
+    assert "1 of 4 members failed" in cli("run", path, ranks=2, program=program_after(UNSYNCED), status=1).stderr
+    assert [row["state"] for row in roster()] == ["finished", "failed", "finished", "finished"]
+    assert Path("run/diagnostics.csv").exists() and set(lri.open_run("run").diagnostics["members"]) == {3}
