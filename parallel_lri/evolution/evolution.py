@@ -246,7 +246,8 @@ class Evolution:
             tracker_looks = tracker and (tracker.adds_noise or tracker.reads_solution)
             power, *sums = stepper(parameters, unseen and not tracker_looks)
             if tracker:
-                budget = self._force_and_count(tracker, budget, self._parameters_after(size, clock), clock.step, sums)
+                draw = progress.earlier_steps + clock.step
+                budget = self._force_and_count(tracker, budget, self._parameters_after(size, clock), draw, sums)
             progress.clock, progress.budget, self._observed = clock, budget, _Observed()
             progress.last_step = 0.0 if stepper.recording.inner is None else size
         except NoFixedPoint:
@@ -293,7 +294,7 @@ class Evolution:
                 )
 
             if tracker:
-                tracker.before_measuring(budget, self.parameters(), self.clock.step)
+                tracker.before_measuring(budget, self.parameters(), self.progress.earlier_steps + self.clock.step)
             sums = self._compiled.others.get(("integrals", norms), make)(self.parameters())
             known[norms] = Measures.of(sums, self.grid, norms, budget.columns(self.equation), self.equation)
         return known[norms]

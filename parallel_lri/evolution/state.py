@@ -35,6 +35,7 @@ class Progress:
     guards: Guards = field(default_factory=Guards)
     fingerprints: dict[str, Fingerprint] = field(default_factory=dict)  # by the name of the term
     earlier_versions: dict[str, int] = field(default_factory=dict)  # of the program, with the last step that each took
+    earlier_steps: int = 0  # of the runs that made its initial data. The forcing's noise is numbered on from them
 
     def start_afresh(self) -> None:
         """Drop what the next step would take over from the last one, since the field or the equation is new."""

@@ -32,6 +32,7 @@ class LazyField:
     description: str = ""  # which part of a file it is, in words
     warnings: tuple[Notice, ...] = ()
     fingerprint: Callable[[], str] | None = None  # of a file's values; every rank must call it
+    earlier_steps: int = 0  # that runs have taken to make it, if it is from one of our files
 
 
 LazyFields = LazyField | Stack  # with components, one for each; or one that serves them all

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..foundations.errors import InputError, LriError, StorageError
 from ..storage.files import read_failure
-from ..storage.formats import check_version, kind_of, reading
+from ..storage.formats import check_version, kind_of, reading, steps_behind
 from .arrays import StoredArray
 from .hdf5_files import hdf5_arrays, open_file
 from .headers import Header
@@ -65,6 +65,7 @@ class Catalogue:
     origin: tuple[float, ...] | None = None
     header: Header = field(default_factory=Header)  # of a text
     columns: dict[str, str] = field(default_factory=dict)  # of a table: the name that each column's number stands for
+    earlier_steps: int = 0  # that our runs have taken to make it
 
     @property
     def is_table(self) -> bool:
@@ -141,14 +142,14 @@ def _mesh_axis(array: StoredArray) -> int | None:
 
 def _hdf5(path: Path) -> Catalogue:
     with open_file(path) as file:
-        kind = kind_of(file)
+        kind, steps = kind_of(file), steps_behind(file)
     if kind is None:
-        return Catalogue(hdf5_arrays(path, None))
+        return Catalogue(hdf5_arrays(path, None), earlier_steps=steps)
     with reading(path) as file:
         check_version(file, path)
         length = tuple(file.attrs["length"].tolist())
         origin = tuple(file.attrs["origin"].tolist()) if "origin" in file.attrs else (0.0,) * len(length)
-    return Catalogue(hdf5_arrays(path, kind), kind, length, origin)
+    return Catalogue(hdf5_arrays(path, kind), kind, length, origin, earlier_steps=steps)
 
 
 def _is_matlab_4(head: bytes) -> bool:

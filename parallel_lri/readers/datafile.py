@@ -174,5 +174,6 @@ def file_field(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> 
         warnings=tuple(Notice(f"doubt {n} about {key}", f"{name}: {text}") for n, text in enumerate(warnings)),
         description=description,
         fingerprint=None if comm is None else partial(fingerprint, read, period, comm),
+        earlier_steps=found.earlier_steps,
     )
     return lazy if period == grid.shape else resampled(lazy, period, grid, comm, case.backend)

@@ -104,6 +104,7 @@ def start_on(evolution: Evolution, case: Case, recipes: Mapping[str, Recipe], sa
 
     misfits = potential_warnings(evolution.problem, evolution.comm)
     report = make(evolution, list(recipes.values()), on_iteration)
+    evolution.progress.earlier_steps = max(one.lazy.earlier_steps if one.lazy else 0 for one in recipes.values())
     misfits = [replace(notice, kind=f"start {n}") for n, notice in enumerate(misfits + report.misfits)]
     # A start that does not fit spoils the whole run, so every summary of it says so.
     evolution.progress.guards.alarms |= {notice.kind: Alarm(notice.text, 1.0) for notice in misfits}

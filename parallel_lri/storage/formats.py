@@ -16,6 +16,7 @@ from ..foundations.errors import InputError, LriError
 from .files import read_failure, unreadable
 
 FORMAT_VERSION = 4
+_UNKNOWN_EARLIER_STEPS = 10**9  # formats 1 to 3 do not count them, so more are assumed than a run would take
 LIBVER = ("v108", "v108")  # the first with checksummed headers, and the last with no "file is open" mark
 
 
@@ -113,6 +114,15 @@ def kind_of(file: h5py.File) -> str | None:
     if isinstance(name, bytes) and name.startswith(b"parallel_lri ") and "_NCProperties" not in file.attrs:
         return name.decode().removeprefix("parallel_lri ")
     return None
+
+
+def steps_behind(file: h5py.File) -> int:
+    """The steps of its own run and of those before, in one of our files, even if xarray has saved it again. Or 0."""
+    attributes = file.attrs
+    if "step" not in attributes or "parallel_lri " not in str(attributes.get("format")):
+        return 0
+    earlier = attributes.get("earlier_steps", _UNKNOWN_EARLIER_STEPS)
+    return int(np.ravel(attributes["step"])[0]) + int(np.ravel(earlier)[0])
 
 
 def check_version(file: h5py.File, path: Path) -> None:

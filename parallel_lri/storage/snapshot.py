@@ -94,6 +94,7 @@ def _contents(evolution: Evolution, case: Case) -> tuple[list[DatasetPart], Call
     def describe(file: h5py.File) -> None:
         stamp(file, "snapshot", components)
         set_attributes(file, {"time": clock.time, "step": clock.step, "length": grid.length, "origin": grid.origin})
+        set_attributes(file, {"earlier_steps": evolution.progress.earlier_steps})
         file["time"] = clock.time
         for axis, (points, x) in enumerate(zip(chosen, grid.coordinates(), strict=True)):
             scale = file.create_dataset(AXES[axis], data=x.ravel()[points])
