@@ -21,6 +21,7 @@ from ..terms.parts import parts_of
 from ..terms.spec import NONLINEAR_LOSS, Spec
 from . import spectral_budget
 from .problem import Problem
+from .repeatability import require_repeatable
 
 _ADVISED = "lri2", "lri2-merged", "strang", "splitting4", "rk4ip"  # the schemes that a refusal may name
 
@@ -64,6 +65,8 @@ def record(problem: Problem, symbolic: SymbolicGrid, u_hat: Field) -> Recording:
     scheme, usage = scheme.taking(equation).on(symbolic.grid), Usage()
     s = Step(symbolic, equation, usage)
     try:
+        if scheme.accepts is None and not scheme.merged:
+            require_repeatable(scheme.formula, symbolic, equation)
         recording = _merged(scheme, s, symbolic, u_hat) if scheme.merged else _plain(scheme, s, usage, u_hat)
     except InputError as error:
         raise error.prefixed(f"the scheme {scheme.name} ") from None

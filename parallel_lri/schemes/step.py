@@ -41,17 +41,19 @@ class Step:
     A member is 0 if the equation lacks its term.
     """
 
-    def __init__(self, symbolic: SymbolicGrid, equation: Equation, usage: Usage | None = None) -> None:
+    def __init__(
+        self, symbolic: SymbolicGrid, equation: Equation, usage: Usage | None = None, t: Symbol = TIME
+    ) -> None:
         self._symbolic, self._equation, self._usage = symbolic, equation, usage or Usage()
         self._linear = LinearPart(symbolic, equation)
-        self.tau, self.t = TAU, TIME
+        self.tau, self.t = TAU, t
         self.x, self.k, self.k2, self.kept = symbolic.x, symbolic.k, symbolic.k2, symbolic.kept
         self.fft, self.ifft = symbolic.fft, symbolic.ifft
         self.sum, self.mean, self.max = symbolic.sum, symbolic.mean, symbolic.max
 
         kernel = equation.by_name.get(Kernel.spec.name)
         absorbing = equation.mapped(lambda term: term if "absorption" in demands_of(term) else None)
-        self.lam, self.f = self._strength(TIME), equation.response
+        self.lam, self.f = self._strength(t), equation.response
         self.K: Field = kernel.K.symbol if isinstance(kernel, Kernel) else 0
         self.K0 = kernel.at_zero if isinstance(kernel, Kernel) else 0.0
         self.Gamma, self.D = absorbing.loss(symbolic, 0, TIME), self._linear.damping

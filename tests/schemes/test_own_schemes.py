@@ -74,3 +74,71 @@ def test_a_case_file_never_names_code(name):
 def test_what_a_formula_may_not_do_is_named(formula, cause, engine):
     with pytest.raises(lri.InputError, match=cause):
         lri.Solver(lri.Grid(8), step=1, scheme=formula, potential="cos(x)", engine=engine)
+
+
+def remembering(depth, kept=lambda u_hat, s: s.fft(1j * s.lam * abs(s.ifft(u_hat)) ** 2 * s.ifft(u_hat))):
+    """It starts with one-step formulas, until it has a history of that depth."""
+    history = []
+
+    def scheme(u_hat, s):
+        history.append(kept(u_hat, s))
+        new = exponential_euler(u_hat, s)
+        return new + s.tau * (history[-1] - history[-1 - depth]) / 2 if len(history) > depth else new
+
+    return scheme
+
+
+class Counting:
+    def __init__(self, formula):
+        self.formula, self.calls, self.cache = formula, 0, {}
+
+    def __call__(self, u_hat, s):
+        self.calls, self.last = self.calls + 1, u_hat
+        return self.formula(self, u_hat, s)
+
+
+def rescaled_to_its_first_mass(self, u_hat, s):
+    new = exponential_euler(u_hat, s)
+    return new * np.sqrt(self.cache.setdefault("mass", s.sum(abs(u_hat) ** 2)) / s.sum(abs(new) ** 2))
+
+
+def caching(self, u_hat, s):
+    flow, V = self.cache.setdefault("tables", (s.flow(s.tau), s.V(s.t)))
+    u = s.ifft(u_hat)
+    return flow * s.fft(np.exp(1j * s.tau * (s.lam * abs(u) ** 2 - V)) * u)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "cause"),
+    [
+        (remembering(1), "keeps a value from an earlier call"),
+        (remembering(5), "keeps a value from an earlier call"),
+        (remembering(1, lambda u_hat, s: s.fft(s.V(s.t))), "keeps a value from an earlier call"),
+        (Counting(rescaled_to_its_first_mass), "keeps a value from an earlier call"),
+        (Counting(lambda self, h, s: exponential_euler(h, s) * np.exp(1j * self.calls * s.tau)), "changes its formula"),
+    ],
+)
+def test_a_scheme_with_a_memory_is_refused(scheme, cause):
+    with pytest.raises(lri.InputError, match=f"the scheme own:scheme {cause}"):
+        lri.Solver(lri.Grid(8), step=0.01, scheme=scheme, potential="cos(x - t)")
+
+
+@pytest.mark.parametrize("moves", [False, True])
+def test_a_scheme_may_cache_its_tables_and_count_its_calls(moves):
+    potential = "cos(x - t)" if moves else "cos(x)"
+    solver = lri.Solver(lri.Grid(16), step=0.01, scheme=Counting(caching), potential=potential)
+    x, k = 2 * np.pi * np.arange(16) / 16, np.fft.fftfreq(16, 1 / 16)
+    solver.set(u := 1 + 0.1 * np.exp(1j * x))
+    solver.advance(0.05)
+    for n in range(5):
+        kicked = np.exp(0.01j * (abs(u) ** 2 - np.cos(x - moves * 0.01 * n))) * u
+        u = np.fft.ifft(np.exp(-0.01j * k**2) * np.fft.fft(kicked))
+    assert_close(solver.gather(), u)
+
+
+def test_a_table_that_was_cached_for_another_box_is_refused():
+    scheme = Counting(caching)
+    for _ in range(2):
+        lri.Solver(lri.Grid(8), step=0.01, scheme=scheme)
+    with pytest.raises(lri.InputError, match="keeps a table from an earlier call, which was for another grid"):
+        lri.Solver(lri.Grid(8, 3), step=0.01, scheme=scheme)
