@@ -1,6 +1,6 @@
 """Which axis of a stored array is which. A "way" spells that with a letter for each long axis, as `axes` does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 from math import prod
 
@@ -8,6 +8,7 @@ from ..case.keys import DataFile
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from .catalogue import Catalogue
+from .layouts import Layout, layouts_of
 from .quantities import Pick
 
 # How far an array's sizes are from the grid's.
@@ -19,9 +20,15 @@ class StoredAxes:
     """What a file says about an array's axes."""
 
     shape: tuple[int, ...]
-    letters: tuple[str, ...]  # for each axis, or empty where the file is silent
+    layouts: list[Layout]  # more than one, if its coordinates can be understood in several ways
+    in_doubt: bool  # whether it has rows or columns of coordinates that do not tell axes of one size apart
     may_hold_parts: bool  # whether an axis of length 2 can be one of real and imaginary parts
     is_text: bool
+
+    @property
+    def letters(self) -> Layout:
+        """Those on which all its layouts agree."""
+        return tuple(some[0] if len(set(some)) == 1 else "" for some in zip(*self.layouts, strict=True))
 
     @property
     def long(self) -> list[int]:
@@ -31,20 +38,33 @@ class StoredAxes:
     def stated(self) -> list[str]:
         return [self.letters[axis] for axis in self.long]
 
+    def alternatives(self) -> list["StoredAxes"]:
+        return [replace(self, layouts=[layout]) for layout in self.layouts]
+
 
 def axes_of(found: Catalogue, pick: Pick) -> StoredAxes:
     array = found.arrays[pick.names[0]]
     is_real = pick.is_plain and not array.is_complex
-    return StoredAxes(array.shape, found.letters(array), is_real and not found.is_table, array.role == "table")
+    return StoredAxes(array.shape, *layouts_of(found, array), is_real and not found.is_table, array.role == "table")
 
 
-def _long_axes(grid: Grid) -> str:
+def long_axes(grid: Grid) -> str:
     return "".join(axis for axis, n in zip(AXES, grid.shape, strict=False) if n > 1)
 
 
+def orders(stated: list[str], order: str) -> list[str]:
+    """How the letters of `order` may lie along axes with those stated letters: as they are, if that agrees."""
+    known = [axis for axis in stated if axis]
+    if len(set(known)) == len(order):  # a plane in y and z serves a grid in x and y
+        return ["".join(order[sorted(known).index(axis)] for axis in stated)]
+    every = map("".join, permutations(order))
+    agreeing = [other for other in every if all(a in ("", b) for a, b in zip(stated, other, strict=True))]
+    return agreeing if agreeing and order not in agreeing else [order]
+
+
 def _ways(stored: StoredAxes, data: DataFile, grid: Grid) -> list[str]:
-    """Every way that agrees with what is known, whatever the sizes."""
-    long, stated, order = stored.long, stored.stated, _long_axes(grid)
+    """Every way that agrees with what is known of one layout, whatever the sizes."""
+    long, stated, order = stored.long, stored.stated, long_axes(grid)
     if stated == ["t"] and len(order) == 1 and data.frame is None and data.axes in (None, "t"):
         return [order]  # in optics the grid's one axis is time
     if data.axes:
@@ -57,23 +77,22 @@ def _ways(stored: StoredAxes, data: DataFile, grid: Grid) -> list[str]:
         if len(given) == len(long):
             return [given] if set(given) <= {*order, "t", "c"} else []
         order, stated = spatial, [axis if axis in "tc" else "" for axis in stated]
-    elif len(spatial := "".join(axis for axis in stated if axis and axis in AXES)) == len(set(spatial)) == len(order):
-        # A plane in y and z serves a grid in x and y.
-        stated = [order[sorted(spatial).index(axis)] if axis and axis in spatial else axis for axis in stated]
-        order = "".join(axis for axis in stated if axis and axis in AXES)
-    else:
-        stated = [axis if axis in "tc" else "" for axis in stated]
+    # If the file names as many axes of space as the grid has, they are the grid's. Otherwise one may count frames.
+    named = [place for place, axis in enumerate(stated) if axis not in "tc"]
+    is_complete = len({stated[place] for place in named}) == len(named) == len(order)
     ways = []
-    for places in combinations(range(len(long)), len(order)):
+    for places in [tuple(named)] if is_complete else combinations(range(len(long)), len(order)):
+        if any(stated[place] in ("t", "c") for place in places):
+            continue
         extra = [place for place in range(len(long)) if place not in places]
-        way = {**dict(zip(places, order, strict=True)), **{place: stated[place] or "t" for place in extra}}
+        way = {place: "c" if stated[place] == "c" else "t" for place in extra}
         ends_in_pair = extra[-1:] == [len(long) - 1] and stored.shape[long[-1]] == 2 and stored.may_hold_parts
-        if ends_in_pair and not stated[-1] and not stored.is_text and (len(extra) == 2 or data.frame is None):
+        if ends_in_pair and stated[-1] != "t" and not stored.is_text and (len(extra) == 2 or data.frame is None):
             way[extra[-1]] = "c"
-        letters = "".join(way[place] for place in range(len(long)))
-        agrees = all(a in ("", b) for a, b in zip(stated, letters, strict=True))
-        if len(set(letters)) == len(letters) and agrees and all(way[place] in "tc" for place in extra):
-            ways.append(letters)
+        if len(set(way.values())) == len(way):
+            for spatial in orders([stated[place] for place in places], order):
+                letters = way | dict(zip(places, spatial, strict=True))
+                ways.append("".join(letters[place] for place in range(len(long))))
     return ways
 
 
@@ -92,7 +111,8 @@ def _least(stored: StoredAxes, ways: list[str], grid: Grid) -> tuple[int, list[s
 
 def best_ways(stored: StoredAxes, data: DataFile, grid: Grid) -> tuple[int, list[str]]:
     """The least misfit, and the ways that have it."""
-    return _least(stored, _ways(stored, data, grid), grid)
+    ways = (way for one in stored.alternatives() for way in _ways(one, data, grid))
+    return _least(stored, list(dict.fromkeys(ways)), grid)
 
 
 def _options(ways: list[str]) -> str:
@@ -127,7 +147,7 @@ def shapes_differ(shape: tuple[int, ...], grid: Grid) -> str:
 
 
 def _no_way(stored: StoredAxes, data: DataFile, grid: Grid) -> InputError:
-    order, count = _long_axes(grid), len(stored.long)
+    order, count = long_axes(grid), len(stored.long)
     if "t" in stored.stated and count == len(order):
         advice = "Leave `frame` out" if count == 1 else _other_order(stored, order, OTHER_AXES, grid)
         return InputError(f"holds an array of shape {stored.shape}, one of whose axes is time", advice=advice or "")
@@ -146,6 +166,11 @@ def way_of(stored: StoredAxes, data: DataFile, grid: Grid) -> tuple[str, list[st
         raise InputError(
             f'{shapes_differ(stored.shape, grid)}. {other}. Only if its axes are "{ways[0]}", set resample = true'
         )
+    if len({(way.find("t"), way.find("c")) for way in ways}) == 1 < len(ways):
+        raise InputError(
+            f"holds an array of shape {stored.shape}, whose coordinates do not tell which axis is which",
+            advice=f"Say so with {_options(ways)}",
+        )
     if len(ways) > 1:
         raise InputError(
             f"holds an array of shape {stored.shape}, whose frames could lie along several axes of a grid of shape "
@@ -155,3 +180,14 @@ def way_of(stored: StoredAxes, data: DataFile, grid: Grid) -> tuple[str, list[st
     if not data.axes and sorted(stored.stated) == ["t", "z"] and "t" in ways[0]:
         other = _other_order(stored, ways[0], misfit + 1, grid)  # a cigar along z, or a pulse along a fibre
     return ways[0], [f'its axes are taken as "{ways[0]}". {other}'] if other else []
+
+
+def doubtful_pair(stored: StoredAxes, way: str) -> tuple[str, str] | None:
+    """Two letters of `way` that the file's rows or columns of coordinates would as well allow to be swapped."""
+    sizes = {axis: stored.shape[n] for axis, n in zip(way, stored.long, strict=True) if not stored.letters[n]}
+    pairs = combinations((axis for axis in AXES if axis in sizes), 2)
+    return next(((a, b) for a, b in pairs if stored.in_doubt and sizes[a] == sizes[b]), None)
+
+
+def swapped(way: str, a: str, b: str) -> str:
+    return way.translate(str.maketrans(a + b, b + a))

@@ -74,7 +74,7 @@ class Catalogue:
     def label(self, name: str) -> Label:
         return label(name if self.is_table else last_part(name), self.arrays[name].unit)
 
-    def _letter(self, name: str) -> str:
+    def letter(self, name: str) -> str:
         if self.is_table:
             return name if self.arrays[name].role == "coordinate" else ""
         return letter(last_part(name))
@@ -83,29 +83,12 @@ class Catalogue:
         """The file's own points along x, y, z or t, if it has that many."""
         for name, array in self.arrays.items():
             is_wavenumber = self.label(name).quantity is Quantity.WAVENUMBER
-            if self._letter(name) == axis and size > 1 and not (array.unusable or array.is_complex or is_wavenumber):
+            if self.letter(name) == axis and size > 1 and not (array.unusable or array.is_complex or is_wavenumber):
                 if max(array.shape) == np.prod(array.shape) == size:
                     return Coordinate(name, _unwrapped(array.values().real.ravel()))
-                if (along := _mesh_axis(array)) is not None and array.shape[along] == size:
+                if (along := mesh_axis(array)) is not None and array.shape[along] == size:
                     return Coordinate(name, _unwrapped(array.view([along]).values().real))
         return None
-
-    def letters(self, array: StoredArray) -> tuple[str, ...]:
-        """For each axis: from its name, or from coordinates that fit it alone."""
-        named = tuple(map(letter, array.dims)) or ("",) * len(array.shape)
-        if any(named):
-            return named
-        claims = {}
-        for name, other in self.arrays.items():
-            if (axis := self._letter(name)) and not other.unusable and other is not array:
-                size = int(np.prod(other.shape))
-                if size > 1 and size in other.shape and array.shape.count(size) == 1:
-                    claims[axis] = array.shape.index(size)
-                elif other.shape == array.shape and (along := _mesh_axis(other)) is not None:
-                    claims[axis] = along
-        places = list(claims.values())
-        unique = {place: axis for axis, place in claims.items() if places.count(place) == 1}
-        return tuple(unique.get(place, "") for place in range(len(array.shape)))
 
     def fields(self) -> list[str]:
         """The arrays that are no coordinates, and no parts of another."""
@@ -118,9 +101,9 @@ class Catalogue:
         array = self.arrays[name]
         if self.is_table:
             return self.label(name).quantity is Quantity.WAVENUMBER
-        if not self._letter(name) or array.is_complex or array.unusable:
+        if not self.letter(name) or array.is_complex or array.unusable:
             return False
-        return sum(n > 1 for n in array.shape) < 2 or _mesh_axis(array) is not None
+        return sum(n > 1 for n in array.shape) < 2 or mesh_axis(array) is not None
 
 
 def _unwrapped(points: np.ndarray) -> np.ndarray:
@@ -131,7 +114,7 @@ def _unwrapped(points: np.ndarray) -> np.ndarray:
     return points
 
 
-def _mesh_axis(array: StoredArray) -> int | None:
+def mesh_axis(array: StoredArray) -> int | None:
     """The one axis along which an array changes, as those of meshgrid do."""
     if sum(n > 1 for n in array.shape) < 2:
         return None

@@ -1,6 +1,7 @@
 """A data file's arrays, each with the lines of a case that would read it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from ..foundations.grid import AXES
 from ..inputs.formula import shown
 from . import plausibility
 from .arrays import StoredArray
-from .axes import StoredAxes, axes_of
+from .axes import StoredAxes, axes_of, doubtful_pair, orders, swapped
 from .catalogue import Catalogue, catalogue, explained
 from .choice import likeliest, likely_parts, may_be_a_density
 from .coordinates import Extent, extent_of
@@ -43,17 +44,39 @@ def _readings(stored_axes: StoredAxes) -> dict[str, dict[int, str]]:
     if "t" in letters.values() or not open_axes or len(spatial) < 2 or (len(set(spatial)) == 1 and len(spatial) < 4):
         return {"": letters}
     last = len(spatial) > 2 and spatial[0] == spatial[1] != spatial[-1]
-    framed = {f"if its {'last' if last else 'first'} axis counts frames": letters | {open_axes[-last]: "t"}}
+    frames = open_axes[-last]
+    which = "first" if frames == long[0] else "last" if last or frames == long[-1] else "middle"
+    framed = {f"if its {which} axis counts frames": letters | {frames: "t"}}
     return framed if len(spatial) > 3 else {"": letters, **framed}
 
 
-def _keys(found: Catalogue, pick: Pick, stored_axes: StoredAxes, letters: dict[int, str]) -> dict[str, Any]:
+def _completed(stored_axes: StoredAxes, letters: dict[int, str]) -> Iterator[str]:
+    """Each way that a reading allows."""
     spatial = [axis for axis, letter in letters.items() if letter not in ("t", "c")]
-    if all(letters[axis] for axis in spatial):
-        spatial.sort(key=letters.__getitem__)
     if not 0 < len(spatial) <= 3:
-        return {}
-    letters = letters | dict(zip(spatial, AXES, strict=False))
+        return
+    for order in orders([letters[axis] for axis in spatial], "".join(AXES[: len(spatial)])):
+        yield (way := "".join((letters | dict(zip(spatial, order, strict=True))).values()))
+        if pair := doubtful_pair(stored_axes, way):
+            yield swapped(way, *pair)
+
+
+def _offered_ways(stored_axes: StoredAxes) -> dict[str, list[str]]:
+    """Each with the conditions under which it is the right one."""
+    by_condition: dict[str, dict[str, None]] = defaultdict(dict)
+    for one in stored_axes.alternatives():
+        for condition, letters in _readings(one).items():
+            by_condition[condition] |= dict.fromkeys(_completed(one, letters))
+    return {
+        way: [condition, f"if its axes are ({', '.join(way)})" if len(ways) > 1 else ""]
+        for condition, ways in by_condition.items()
+        for way in ways
+    }
+
+
+def _keys(found: Catalogue, pick: Pick, stored_axes: StoredAxes, way: str) -> dict[str, Any]:
+    letters = dict(zip(stored_axes.long, way, strict=True))
+    spatial = sorted((axis for axis in letters if letters[axis] in AXES), key=letters.__getitem__)
     field = _field(found, pick, spatial)
     closed = not found.kind and all(
         n > 4 and plausibility.repeats_its_end(field, axis, True) for axis, n in enumerate(field.shape)
@@ -69,8 +92,8 @@ def _keys(found: Catalogue, pick: Pick, stored_axes: StoredAxes, letters: dict[i
         keys["grid.origin"] = [float(f"{x:.15g}") for x in extent.origin]
         keys["grid.length"] = [float(f"{x:.15g}") for x in extent.length]
     if len(letters) > 1 and not field.fourier:
-        keys["initial.axes"] = "".join(letters.values())
-    if "t" in letters.values():
+        keys["initial.axes"] = way
+    if "t" in way:
         keys["initial.frame"] = 0
     return keys
 
@@ -131,11 +154,11 @@ def _lines(found: Catalogue, pick: Pick, condition: str, path: Path) -> Iterator
     if any(pick.names):
         where["initial.dataset"] = pick.names if len(pick.names) > 1 else pick.names[0]
     stored_axes = axes_of(found, pick)
-    for order, letters in _readings(stored_axes).items():
-        if keys := _keys(found, pick, stored_axes, letters):
-            if condition or order:
-                yield ", and ".join(filter(None, (condition, order))) + ":"
-            yield from (f"  {_line(key, value)}" for key, value in sorted((keys | where).items()))
+    for way, conditions in _offered_ways(stored_axes).items():
+        if heading := ", and ".join(filter(None, (condition, *conditions))):
+            yield heading + ":"
+        keys = _keys(found, pick, stored_axes, way) | where
+        yield from (f"  {_line(key, value)}" for key, value in sorted(keys.items()))
 
 
 def listing(path: Path) -> Iterator[str]:

@@ -1,9 +1,11 @@
 """What a file's numbers say about how it was meant. Only small samples are read."""
 
+from math import prod
+
 import numpy as np
 
 from ..foundations.boxes import Box
-from .arrays import StoredArray
+from .arrays import POINTS, StoredArray
 
 
 def _middle(n: int, width: int) -> slice:
@@ -22,6 +24,14 @@ def repeats_its_end(array: StoredArray, axis: int, surely: bool = False) -> bool
     size = max(abs(first).max(), abs(middle).max())
     gap, step = abs(last - first).max(), abs(second - first).max()
     return bool(gap <= 1e-6 * step and step > 1e-5 * size if surely else gap <= 1e-4 * size)
+
+
+def is_symmetric(array: StoredArray, first: int, second: int) -> bool:
+    """Whether swapping two axes surely changes nothing. A sample cannot show that of a large array."""
+    if prod(array.shape) > POINTS:
+        return False
+    values = np.nan_to_num(array.values())
+    return bool(abs(values - values.swapaxes(first, second)).max() <= 1e-12 * abs(values).max())
 
 
 def looks_centred(array: StoredArray) -> bool | None:

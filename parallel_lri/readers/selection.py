@@ -10,9 +10,10 @@ from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from ..inputs.formula import shown
 from .arrays import StoredArray
-from .axes import StoredAxes, axes_of, way_of
+from .axes import StoredAxes, axes_of, doubtful_pair, swapped, way_of
 from .catalogue import Catalogue, Coordinate
 from .choice import choose, doubts_about_a_density
+from .plausibility import is_symmetric
 from .quantities import Pick, combined
 from .tables import MOST_NUMBERS, is_ramp
 from .vocabulary import Quantity
@@ -101,6 +102,16 @@ def _doubts_about_the_first_column(found: Catalogue, pick: Pick) -> list[str]:
     return ["its column 1 rises in unequal steps. If that is the coordinate, interpolate to equal steps first"]
 
 
+def _doubts_about_the_order(field: StoredArray, stored_axes: StoredAxes, way: str) -> list[str]:
+    """MATLAB saves x and y as two rows, whether the field was made with meshgrid or with ndgrid."""
+    if (pair := doubtful_pair(stored_axes, way)) is None or is_symmetric(field, *map(AXES.index, pair)):
+        return []
+    return [
+        f"the shapes of its coordinates do not tell {' from '.join(pair)}, so its axes are taken in the order of "
+        f'ndgrid. Confirm that with axes = "{way}"; or if it was made with meshgrid, set axes = "{swapped(way, *pair)}"'
+    ]
+
+
 def select(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> Selection:
     _require_a_space(found, data)
     pick, notices = choose(found, data, grid, is_potential)
@@ -121,6 +132,8 @@ def select(found: Catalogue, data: DataFile, grid: Grid, is_potential: bool) -> 
         field = field.joined(stored.view(axes, fixed | {place["c"]: 1}))
     elif not is_potential and not data.dataset:
         doubts += doubts_about_a_density(found, pick, Path(data.path).name)
+    if not data.axes:
+        doubts += _doubts_about_the_order(field, stored_axes, way)
     words = ", ".join({"t": "frame", "c": "re/im"}.get(axis, axis) for axis in way)
     return Selection(
         replace(field, dims=()),
