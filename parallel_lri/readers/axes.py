@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from itertools import combinations, permutations
-from math import prod
 
 from ..case.keys import DataFile
 from ..foundations.errors import InputError
 from ..foundations.grid import AXES, Grid
 from .catalogue import Catalogue
+from .flattened import is_flat, order_advice
 from .layouts import Layout, layouts_of
 from .quantities import Pick
 
@@ -48,7 +48,7 @@ def axes_of(found: Catalogue, pick: Pick) -> StoredAxes:
     return StoredAxes(array.shape, *layouts_of(found, array), is_real and not found.is_table, array.role == "table")
 
 
-def long_axes(grid: Grid) -> str:
+def _long_axes(grid: Grid) -> str:
     return "".join(axis for axis, n in zip(AXES, grid.shape, strict=False) if n > 1)
 
 
@@ -64,7 +64,7 @@ def orders(stated: list[str], order: str) -> list[str]:
 
 def _ways(stored: StoredAxes, data: DataFile, grid: Grid) -> list[str]:
     """Every way that agrees with what is known of one layout, whatever the sizes."""
-    long, stated, order = stored.long, stored.stated, long_axes(grid)
+    long, stated, order = stored.long, stored.stated, _long_axes(grid)
     if stated == ["t"] and len(order) == 1 and data.frame is None and data.axes in (None, "t"):
         return [order]  # in optics the grid's one axis is time
     if data.axes:
@@ -147,12 +147,12 @@ def shapes_differ(shape: tuple[int, ...], grid: Grid) -> str:
 
 
 def _no_way(stored: StoredAxes, data: DataFile, grid: Grid) -> InputError:
-    order, count = long_axes(grid), len(stored.long)
+    order, count = _long_axes(grid), len(stored.long)
     if "t" in stored.stated and count == len(order):
         advice = "Leave `frame` out" if count == 1 else _other_order(stored, order, OTHER_AXES, grid)
         return InputError(f"holds an array of shape {stored.shape}, one of whose axes is time", advice=advice or "")
-    flat = count == 1 and len(order) > 1 and prod(stored.shape) == grid.size
-    advice = "Save it with the grid's axes" if flat else "`info FILE` shows how to read it"
+    flat = is_flat(stored.shape, grid)
+    advice = f"Save it with the grid's axes, or {order_advice(grid)}" if flat else "`info FILE` shows how to read it"
     return InputError(f"{shapes_differ(stored.shape, grid)}", advice=advice)
 
 

@@ -14,6 +14,7 @@ from ..inputs.formula import shown, suggestion
 from .arrays import StoredArray
 from .axes import IN_PROPORTION, OTHER_AXES, OTHER_SIZES, axes_of, best_ways
 from .catalogue import Catalogue
+from .flattened import is_flat, order_advice
 from .quantities import Pick, combined, pick_of, picks, polar_picks
 from .tables import MOST_COLUMNS
 from .vocabulary import Quantity, density_word
@@ -115,6 +116,8 @@ def _best_fitting(found: Catalogue, options: list[Pick], data: DataFile, grid: G
         return best
     held = shown({name: array.unusable or array.shape for name, array in found.arrays.items()}, 300)
     hint = ". For another resolution, name the array in `dataset`" if best else ""
+    if any(is_flat(array.shape, grid) for array in found.arrays.values()):
+        hint += f". For a field in one column, {order_advice(grid)}"
     raise InputError(f"has no numeric array of the grid's shape {grid.shape}. It holds {held}{hint}")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,19 +12,20 @@ import numpy as np
 
 from ..case.keys import Case, DataFile
 from ..evolution.resampling import resampled
-from ..foundations.boxes import Box
+from ..foundations.boxes import Box, whole
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..foundations.notices import Notice
-from ..inputs.lazy_fields import LazyField, Pieces, common_modes
+from ..inputs.lazy_fields import LazyField, common_modes
 from ..storage.checksum import verify
 from . import plausibility
-from .arrays import StoredArray
+from .arrays import Reader, StoredArray
 from .axes import shapes_differ
 from .catalogue import Catalogue, catalogue, explained
 from .coordinates import Extent, extent_of, extent_warning, spans_the_box, step_warnings
 from .fingerprint import fingerprint
+from .flattened import unflattened
 from .selection import Selection, select
 from .tables import as_meant
 
@@ -135,11 +137,18 @@ def _with_its_component(key: str, data: DataFile, found: Catalogue) -> DataFile:
     raise InputError(f"has several components; choose one with `dataset`, from {', '.join(stored)}")
 
 
+def _has_imaginary_part(read: Reader, shape: tuple[int, ...]) -> bool:
+    """Beyond the round-off of single precision."""
+    sizes = [(abs(values.real).max(), abs(values.imag).max()) for _, values in read(whole(shape))]
+    real, imaginary = np.max(np.array(sizes, float), axis=0)
+    return bool(imaginary > 1e-6 * real)
+
+
 def file_field(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> LazyField:
     """Without a communicator, checksums are not verified."""
     path, grid, name = Path(data.path), case.grid, f"{key}: {data.path}"
     with together(comm), explained(name):
-        found = as_meant(catalogue(path), data, grid)
+        found = unflattened(as_meant(catalogue(path), data, grid), data, grid)
         data = _with_its_component(key, data, found)
         selection = select(found, data, grid, is_potential=key.endswith("potential"))
         is_fourier = selection.array.fourier
@@ -154,7 +163,7 @@ def file_field(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> 
     def examine() -> tuple[tuple[int, ...], list[str]]:
         return _examined(found, selection, data, space, case)
 
-    def read(box: Box) -> Pieces:
+    def read(box: Box) -> Iterator[tuple[Box, np.ndarray]]:
         with explained(name):
             yield from array.read(box)
 
@@ -176,4 +185,9 @@ def file_field(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> 
         fingerprint=None if comm is None else partial(fingerprint, read, period, comm),
         earlier_steps=found.earlier_steps,
     )
-    return lazy if period == grid.shape else resampled(lazy, period, grid, comm, case.backend)
+    if period == grid.shape:
+        return lazy
+    # Resampling leaves a small imaginary part, which a potential drops. One that the file holds must be refused.
+    may_be_complex = key.endswith("potential") and space == "physical" and array.is_complex
+    is_complex = may_be_complex and on_root(comm, lambda: _has_imaginary_part(read, period))
+    return replace(resampled(lazy, period, grid, comm, case.backend), real_part=not is_complex)

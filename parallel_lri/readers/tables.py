@@ -11,6 +11,7 @@ from ..foundations.grid import AXES, Grid
 from ..inputs.formula import shown
 from .arrays import StoredArray
 from .catalogue import Catalogue
+from .flattened import gives_the_order, order_advice
 from .headers import Header
 from .vocabulary import Quantity, label, letter
 
@@ -177,11 +178,14 @@ def as_meant(found: Catalogue, data: DataFile, grid: Grid) -> Catalogue:
     if coordinates > 1 and not data.dataset:
         return table
     if len(sizes) > 1:
+        has_a_row_a_point = matrix.shape[0] == grid.size and matrix.shape[1] <= 4 and data.frame is None
+        if has_a_row_a_point and gives_the_order(data, grid):
+            return table
         _require_no_coordinates(matrix, grid)
-        if matrix.shape[0] == grid.size and matrix.shape[1] <= 4 and data.frame is None:
+        if has_a_row_a_point:
             raise InputError(
                 f"has a row for each point of a grid of shape {grid.shape}, but no coordinates that tell their order",
-                advice="Save them as its first columns",
+                advice=f"Save them as its first columns, or {order_advice(grid)}",
             )
         return found
     if data.dataset or data.frame is not None or len(data.axes or "") > 1:

@@ -11,6 +11,10 @@ import scipy.io
 import xarray
 
 import parallel_lri as lri
+from parallel_lri.case.casefile import load
+from parallel_lri.inputs.keys import DataFile
+from parallel_lri.inputs.lazy_fields import assembled
+from parallel_lri.readers.datafile import file_field
 from parallel_lri.readers.listing import listing
 
 from support.data_files import table, taken
@@ -256,6 +260,27 @@ def test_keys_to_leave_out_and_files_to_save_again():
     assert "Save the values alone" in said(table("", X[:, 0], *abs(W).T), PLANE)
     assert_right(table("", *abs(W).T), PLANE, modulus)
     assert "unequal steps" in said(table("", np.sinh(x), abs(u)), LINE | {"dataset": 2})
+
+
+@pytest.mark.parametrize(("order", "step"), [("C", "axes"), ("F", "axes:1")])
+def test_a_field_in_one_column(order, step):
+    flat = W.ravel(order)
+    follow(npy(flat), PLANE, step)
+    follow(npz(x=X[:, 0], y=Y[0], psi=flat, V=abs(flat)), PLANE, step)
+    follow(table("", abs(flat)), PLANE, step, formula=modulus)
+    follow(table("", flat.real, flat.imag), PLANE, step, "dataset")
+    follow(table("re,im", flat.real, flat.imag), PLANE, step)
+    box = {"grid.shape": [12, 8, 6], "grid.length": [20, 8, 1], "grid.origin": [-10, -4, 0]}
+    scipy.io.savemat("u.mat", {"u": wave(*points(box)).ravel(order)[:, None]}, do_compression=True)
+    follow("u.mat", box, step)
+
+
+@pytest.mark.parametrize("axes", ["xyz", "yzx"])
+def test_any_part_of_a_long_column(axes):
+    field = np.arange(53 * 47 * 59.0).reshape(53, 47, 59)
+    data = DataFile(npy(field.transpose(["xyz".index(axis) for axis in axes]).ravel()), axes=axes)
+    lazy, box = file_field("initial.path", data, load(case(grid__shape=field.shape)), None), np.s_[3:50, 5:46, 7:9]
+    assert np.array_equal(assembled(lazy.pieces(box), box), field[box])
 
 
 def test_our_own_files():
