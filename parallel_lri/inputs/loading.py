@@ -1,6 +1,8 @@
 """From a lazy field to a field on an engine, and back."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
@@ -29,7 +31,22 @@ def load(engine: Engine, field: Symbol, lazy: LazyField, combine: np.ufunc | Non
             array[local] = total
 
 
-def load_real(engine: Engine, field: Symbol | None, lazy: LazyField, signed: bool = True) -> None:
+@dataclass(frozen=True)
+class Remedies:
+    """A term's advice for values that it refuses. Each gets a bound on them, as a number to put into a formula."""
+
+    if_complex: Callable[[float], str] = lambda above: ""  # gets one above the imaginary part, or 0 if that is
+    if_negative: Callable[[float], str] | None = None  # gets one above minus the values. None allows either sign
+
+
+NO_REMEDIES = Remedies()
+
+
+def _rounded_up(number: float) -> float:
+    return float(Context(3, ROUND_CEILING).create_decimal(repr(float(number))))
+
+
+def load_real(engine: Engine, field: Symbol | None, lazy: LazyField, remedies: Remedies = NO_REMEDIES) -> None:
     """Check that a lazy field is real, and keep it in `field` if there is one."""
     s = engine.symbolic
     values = s.field(MODES) if lazy.fourier else engine.borrowed
@@ -40,12 +57,14 @@ def load_real(engine: Engine, field: Symbol | None, lazy: LazyField, signed: boo
         # Coefficients that were stored in single precision leave this much of an imaginary part.
         values, round_off = engine.borrowed, 1e-6 if engine.precision.transforms == DOUBLE else 1e-5
     outputs = [] if field is None else [(field, values.real)]
-    sizes = [s.max(abs(values.real)), s.max(abs(values.imag)), s.max(-values.real)]
-    real, imaginary, below = engine.program(Formulas.of(*outputs, results=sizes))({})
+    sizes = [s.max(abs(values.real)), s.max(abs(values.imag)), s.max(-values.real), s.max(values.imag)]
+    real, imaginary, below, above = engine.program(Formulas.of(*outputs, results=sizes))({})
     if not lazy.real_part and imaginary > round_off * real:
-        raise InputError(f"{lazy.name} has an imaginary part of {imaginary:.3g}, but must be real")
-    if not signed and below > 1e-12 * real:
-        raise InputError(f"{lazy.name} goes down to {-below:.3g}, but may not be negative")
+        advice = remedies.if_complex(_rounded_up(above) if above > round_off * imaginary else 0.0)
+        raise InputError(f"{lazy.name} has an imaginary part of {imaginary:.3g}, but must be real", advice=advice)
+    if remedies.if_negative and below > 1e-12 * real:
+        advice = remedies.if_negative(_rounded_up(below))
+        raise InputError(f"{lazy.name} goes down to {-below:.3g}, but may not be negative", advice=advice)
 
 
 def require_representable(engine: Engine, lazy: LazyField) -> None:

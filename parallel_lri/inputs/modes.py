@@ -76,11 +76,12 @@ class ModeFunction:
         k = np.sqrt(sum(k * k for k in _wavenumbers(modes, grid)))
         return Samples(values, mirrored, k, np.max(reaches, axis=0))
 
-    def require_sound(self, piece: Box, values: np.ndarray, size: float) -> None:
+    def require_sound(self, piece: Box, values: np.ndarray, size: float, if_complex: str = "") -> None:
         """Refuse values that are not finite, or not real beside the function's `size`."""
-        for wrong, what in (~np.isfinite(values), "finite"), (abs(values.imag) > 1e-12 * size, "real"):
-            if wrong.any():
-                raise InputError(f"{self.lazy.name} is not {what} at {self.place(piece, wrong)}")
+        if (wrong := ~np.isfinite(values)).any():
+            raise InputError(f"{self.lazy.name} is not finite at {self.place(piece, wrong)}")
+        if (wrong := abs(values.imag) > 1e-12 * size).any():
+            raise InputError(f"{self.lazy.name} is not real at {self.place(piece, wrong)}", advice=if_complex)
 
     def place(self, piece: Box, chosen: np.ndarray) -> str:
         """The first of the chosen modes of a piece, in words."""

@@ -53,13 +53,13 @@ def recorded(function: Callable[..., Any], grid: Grid) -> Symbol:
     return Symbol(node_of(function(*SymbolicGrid(grid).x, TIME)))
 
 
-def from_formula(name: str, text: str, grid: Grid) -> MovingField | None:
+def from_formula(name: str, text: str, grid: Grid, if_complex: str) -> MovingField | None:
     """None if the formula does not mention t."""
     function, used = parsed(name, text, grid, [*AXES[: grid.ndim], "t"])
     if "t" not in used:
         return None
     if np.iscomplexobj(function(*[np.zeros(1)] * (grid.ndim + 1))):
-        raise InputError(f"{name} {shown(text)} must be real at every time; write it as real(...)")
+        raise InputError(f"{name} {shown(text)} must be real at every time", advice=if_complex)
     return MovingField(recorded(function, grid))
 
 
@@ -137,7 +137,9 @@ def _recording(function: Callable[..., Any], arguments: Arguments, real: bool) -
     return values if _agrees(partial(_evaluated, values), function, arguments) else None
 
 
-def from_function(name: str, function: Callable[..., Any], arguments: Arguments, real: bool = True) -> MovingField:
+def from_function(
+    name: str, function: Callable[..., Any], arguments: Arguments, real: bool = True, if_complex: str = ""
+) -> MovingField:
     """Recorded, if all ranks can do that. Otherwise NumPy calls it in each step, and checks that it is `real`."""
     grid, comm, recording = arguments.grid, arguments.comm, _recording(function, arguments, real)
     assert comm is not None  # only a program gives functions
@@ -156,7 +158,8 @@ def from_function(name: str, function: Callable[..., Any], arguments: Arguments,
             imaginary = np.max(abs(np.imag(values)))
             if imaginary > _ROUND_OFF * np.max(abs(np.real(values))):
                 raise InputError(
-                    f"{name} has an imaginary part of {imaginary:.3g} at t = {x_and_t[-1]:g}, but must be real"
+                    f"{name} has an imaginary part of {imaginary:.3g} at t = {x_and_t[-1]:g}, but must be real",
+                    advice=if_complex,
                 )
         return np.real(values)
 

@@ -15,7 +15,7 @@ from ..symbolic import graph
 from ..symbolic.graph import REAL, Node
 from ..symbolic.symbols import Field, Symbol, number
 from .lazy_fields import LazyField
-from .loading import load_real, require_representable, view_of
+from .loading import NO_REMEDIES, Remedies, load_real, require_representable, view_of
 
 
 class TermInput:
@@ -109,12 +109,12 @@ class FieldInput(TermInput):
 class StoredField(FieldInput):
     """A real field that does not move. Once it is loaded, `lazy` is a view of its own array."""
 
-    signed: bool = True  # whether it may be negative
+    remedies: Remedies = NO_REMEDIES
     transformed: bool = False  # whether it multiplies a transform, whose precision must then hold it
 
     @classmethod
-    def of(cls, lazy: LazyField, grid: Grid, space: str, **traits: bool) -> Self:
-        return cls(lazy, Symbol(graph.field(space, grid.ndim, REAL, reads_solution=False)), **traits)
+    def of(cls, lazy: LazyField, grid: Grid, space: str, remedies: Remedies = NO_REMEDIES, **traits: bool) -> Self:
+        return cls(lazy, Symbol(graph.field(space, grid.ndim, REAL, reads_solution=False)), remedies, **traits)
 
     @property
     def leaves(self) -> frozenset[Node]:
@@ -126,5 +126,5 @@ class StoredField(FieldInput):
     def loaded(self, engine: Engine) -> Self:
         if self.transformed:
             require_representable(engine, self.lazy)
-        load_real(engine, self.symbol, self.lazy, self.signed)
+        load_real(engine, self.symbol, self.lazy, self.remedies)
         return replace(self, lazy=view_of(engine, self.symbol, like=self.lazy))

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from ..inputs import values
 from ..inputs.keys import Key
+from ..inputs.loading import Remedies
 from ..inputs.term_inputs import StoredField
 from ..symbolic.graph import POINTS
 from ..symbolic.grid import SymbolicGrid
@@ -12,6 +13,14 @@ from ..symbolic.symbols import Field
 from .reader import Reader
 from .spec import Spec, WithComponents
 from .term import Term
+
+_REMEDIES = Remedies(
+    lambda above: "For a complex A, set absorption = real(A), and add imag(A) to `potential`",
+    lambda gain: (
+        f"For a gain, add {gain:g} to the absorption, and take it off again with dissipation = {-gain:g}, "
+        "added to any that there is"
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,7 @@ class Absorption(Term):
 
     @classmethod
     def read(cls, value: Any, reader: Reader) -> Self:
-        return cls(reader.real_field(value, POINTS, signed=False))
+        return cls(reader.real_field(value, POINTS, _REMEDIES))
 
     def loss(self, s: SymbolicGrid, rho: Field, t: Field) -> Field:
         return self.Gamma.symbol

@@ -14,8 +14,8 @@ from ..inputs.term_inputs import Number
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Field, abs2
 from .band import Band
-from .dispersion_relation import DispersionRelation, relation_of_text, relation_of_values
-from .reader import Reader
+from .dispersion_relation import DispersionRelation, real_alpha, relation_of_text, relation_of_values
+from .reader import Reader, complex_as_text
 from .spec import Spec, WithComponents
 from .term import Term
 
@@ -27,7 +27,7 @@ class Dispersion(Term, ABC):
 
     spec = Spec(
         "dispersion",
-        Key(values.number_or_formula, None),
+        Key(lambda value: values.number_or_formula(complex_as_text(value)), None),
         notation=lambda term: f"{'-' if term.alpha.value < 0 else '+'} {abs(term.alpha.value):g} k^2 u",
         example=0.5,
         energy="kinetic",
@@ -40,7 +40,7 @@ class Dispersion(Term, ABC):
     @classmethod
     def read(cls, value: Any, reader: Reader) -> "Dispersion":
         if reader.arguments.is_number(value):
-            return Parabolic.of(reader.number(value).value)
+            return Parabolic.of(reader.number(real_alpha(reader.label, value)).value)
         if not isinstance(value, str):
             return GeneralDispersion(relation_of_values(reader.mode_function(value)))
         found = relation_of_text(value, reader)

@@ -11,6 +11,7 @@ import numpy as np
 from ..engines.base import Engine
 from ..foundations.boxes import Box
 from ..foundations.collective import together
+from ..foundations.errors import InputError
 from ..foundations.grid import AXES
 from ..inputs import values
 from ..inputs.fields import parsed
@@ -26,6 +27,10 @@ from ..symbolic.summands import parity, summands
 from ..symbolic.symbols import Field, Symbol, node_of
 from .band import Band
 from .reader import Reader
+
+_IF_COMPLEX = (
+    "Its imaginary part is a loss or a gain: for a complex W, set dispersion = real(W) and dissipation = -imag(W)"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +64,12 @@ def _relation(
     """`even` gives the even part from ω(0)."""
     samples, at_zero = function.samples(), function.at_zero()
     size = float(abs(samples.values).max())
-    function.require_sound((slice(0, 1),) * function.grid.ndim, np.full((1,) * function.grid.ndim, at_zero), size)
+    ndim = function.grid.ndim
+    function.require_sound((slice(0, 1),) * ndim, np.full((1,) * ndim, at_zero), size, _IF_COMPLEX)
 
     def checked(box: Box) -> Pieces:
         for piece, here, _ in function.pieces(box):
-            function.require_sound(piece, here, size)
+            function.require_sound(piece, here, size, _IF_COMPLEX)
             yield piece, here.real
 
     def even_pieces(box: Box) -> Pieces:
@@ -82,13 +88,26 @@ def relation_of_values(function: ModeFunction) -> DispersionRelation:
     return _relation(function, omega, lambda at_zero: even, [omega])
 
 
+def real_alpha(name: str, alpha: Any) -> Any:
+    """A complex number is refused, with the keys that give α|k|² for it."""
+    if not np.iscomplexobj(alpha):
+        return alpha
+    if (alpha := complex(alpha)).imag:
+        raise InputError(
+            f"{name} must be real, but is {alpha:g}",
+            advice=f"Its imaginary part is a loss or a gain: set dispersion = {alpha.real + 0.0!r} and "
+            f'dissipation = "{-alpha.imag!r} * k^2"',
+        )
+    return alpha.real
+
+
 def relation_of_text(text: str, reader: Reader) -> DispersionRelation | float:
     """Or α, if the formula is a number or comes to α|k|²."""
     name, grid, text = reader.label, reader.grid, substituted(text, reader.arguments.parameters)
     s, wavenumbers = SymbolicGrid(grid), ["k", *(f"k{axis}" for axis in AXES[: grid.ndim])]
     formula, used = parsed(name, text, grid, wavenumbers)
     if used.isdisjoint(wavenumbers):
-        return values.parse(name, values.number, formula(*[0.0] * len(wavenumbers)))
+        return values.parse(name, values.number, real_alpha(name, formula(*[0.0] * len(wavenumbers))))
     k: Field = np.sqrt(s.k2)
     found = summands(node_of(np.real(recorded := formula(k, *s.k))))
     terms = {s.k2.node if node is (k * k).node else node: factor.real for node, factor in found.items() if factor}

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from ..inputs import values
 from ..inputs.keys import Key
+from ..inputs.loading import Remedies
 from ..inputs.term_inputs import StoredField
 from ..symbolic.graph import MODES
 from ..symbolic.grid import SymbolicGrid
@@ -12,6 +13,10 @@ from ..symbolic.symbols import Field
 from .reader import Reader
 from .spec import Spec, WithComponents
 from .term import Term
+
+_REMEDIES = Remedies(
+    lambda above: "For a complex D, set dissipation = real(D), and add imag(D) to the formula in k of `dispersion`"
+)
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Dissipation(Term):
 
     @classmethod
     def read(cls, value: Any, reader: Reader) -> Self:
-        return cls(reader.real_field(value, MODES))
+        return cls(reader.real_field(value, MODES, _REMEDIES))
 
     def damping(self, s: SymbolicGrid) -> Field:
         return self.D.symbol

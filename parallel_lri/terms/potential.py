@@ -14,16 +14,31 @@ from ..inputs import fields, moving, values
 from ..inputs.arguments import Arguments
 from ..inputs.keys import DataFile, Key, TableReader, key
 from ..inputs.lazy_fields import LazyField
-from ..inputs.loading import load_real
+from ..inputs.loading import Remedies, load_real
 from ..inputs.moving import MovingField
 from ..inputs.term_inputs import FieldInput, StoredField
 from ..symbolic import graph
 from ..symbolic.graph import POINTS, Node
 from ..symbolic.grid import SymbolicGrid
 from ..symbolic.symbols import Field
-from .reader import Reader
-from .spec import Spec, WithComponents, value_text
+from .reader import Reader, complex_as_text
+from .spec import DEMANDS, Spec, WithComponents, value_text
 from .term import Term
+
+_LOSS = DEMANDS["loss"]  # the key of the term that is an imaginary potential
+
+
+def _if_complex(gain: float) -> str:
+    opening = "Its imaginary part is a loss or a gain: for a complex V, set potential = real(V)"
+    if not gain:
+        return f"{opening} and {_LOSS} = -imag(V)"
+    return f"{opening}, {_LOSS} = {gain:g} - imag(V) and dissipation = {-gain:g}"
+
+
+_IF_COMPLEX_AND_MOVING = (
+    f"For a complex V, set potential = real(V). If imag(V) does not move, write it without t in {_LOSS} = -imag(V). "
+    "No key takes one that moves, but a scheme of your own can multiply u by exp(s.tau * imag(V))"
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +80,7 @@ class MovingPotential(FieldInput):
         return moving.at_time(self.symbol, t)
 
     def loaded(self, engine: Engine) -> Self:
-        load_real(engine, None, self.lazy)
+        load_real(engine, None, self.lazy, Remedies(lambda gain: _IF_COMPLEX_AND_MOVING))
         return replace(self, lazy=replace(self.lazy, pieces=lambda box: ()))
 
 
@@ -89,7 +104,7 @@ class Potential(Term):
 
     spec = Spec(
         "potential",
-        Key(values.formula, None, tables=(Sampled, DataFile)),
+        Key(lambda value: values.formula(complex_as_text(value)), None, tables=(Sampled, DataFile)),
         notation="+ potential u",
         example="2 * cos(x - 3*t)",
         components=WithComponents.OWN,
@@ -125,7 +140,7 @@ class Potential(Term):
 
 
 def _stored(lazy: LazyField, grid: Grid) -> StoredField:
-    return StoredField.of(lazy, grid, POINTS, periodic=True)
+    return StoredField.of(lazy, grid, POINTS, Remedies(_if_complex), periodic=True)
 
 
 def _from_formula(name: str, keys: Sampled, grid: Grid, time: float) -> StoredField | MovingPotential:
@@ -134,12 +149,12 @@ def _from_formula(name: str, keys: Sampled, grid: Grid, time: float) -> StoredFi
     if keys.oversample:
         return _stored(fields.cell_means(name, keys.expression, grid, keys.oversample), grid)
     lazy = fields.formula_field(name, keys.expression, grid, time)
-    motion = moving.from_formula(name, keys.expression, grid)
+    motion = moving.from_formula(name, keys.expression, grid, _IF_COMPLEX_AND_MOVING)
     return _stored(lazy, grid) if motion is None else MovingPotential.of(lazy, motion, grid)
 
 
 def _from_function(name: str, function: Callable[..., Any], arguments: Arguments) -> MovingPotential:
-    motion = moving.from_function(name, function, arguments)
+    motion = moving.from_function(name, function, arguments, if_complex=_IF_COMPLEX_AND_MOVING)
 
     def at_the_start(*x: Any) -> Any:
         now = function(*x, arguments.time)

@@ -7,10 +7,16 @@ from typing import Any
 
 from ..foundations.grid import Grid
 from ..inputs.arguments import Arguments
+from ..inputs.loading import NO_REMEDIES, Remedies
 from ..inputs.modes import ModeFunction
 from ..inputs.profiles import Profile
 from ..inputs.term_inputs import Number, StoredField
 from ..symbolic.graph import MODES
+
+
+def complex_as_text(value: Any) -> Any:
+    """A case holds a complex number as a formula. Its term can then say which keys take the imaginary part."""
+    return repr(complex(value)) if isinstance(value, complex) else value
 
 
 @dataclass(frozen=True)
@@ -35,10 +41,10 @@ class Reader:
         """Its name tells it from the term's other numbers, and from those of other components."""
         return Number(f"{self.name} {next(self._numbers)} of {self.component}", self.arguments.number(self.name, value))
 
-    def real_field(self, value: Any, space: str, signed: bool = True) -> StoredField:
+    def real_field(self, value: Any, space: str, remedies: Remedies = NO_REMEDIES) -> StoredField:
         """At the points or at the modes. It does not move."""
         lazy = self.arguments.field(self.label, value, fourier=space == MODES)
-        return StoredField.of(lazy, self.grid, space, signed=signed)
+        return StoredField.of(lazy, self.grid, space, remedies)
 
     def profile(self, value: Any, may_be_real: bool = True) -> Profile:
         """A function of x and t, which may be complex."""
