@@ -104,6 +104,8 @@ def _transforms(engine: str) -> str:
     from mpi4py import MPI
 
     from ..engines.compiled.jit import obstacle
+    from ..evolution.problem import Backend
+    from ..evolution.solution import Solution
     from ..foundations.grid import Grid
     from ..library.solver import Solver
 
@@ -113,7 +115,8 @@ def _transforms(engine: str) -> str:
     solver.set(u := np.random.default_rng(0).normal(size=solver.grid.shape))
     if not (error := abs(solver.gather(fourier=True) - np.fft.fftn(u, norm="forward")).max()) < 1e-14:
         raise InputError(f"a transform is wrong by {error:.1e}")
-    return f"the {engine} engine ({solver._evolution.engine}) transforms as NumPy does"
+    details = Solution.on(solver.grid, MPI.COMM_SELF, Backend(engine=engine), ()).engine
+    return f"the {engine} engine ({details}) transforms as NumPy does"
 
 
 def _write(directory: str, mpi_io: bool) -> str:
