@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from numpy import conj
+
 from ..equation.equation import Equation
 from ..equation.linear_part import LinearPart
 from ..symbolic.grid import SymbolicGrid
@@ -38,3 +40,10 @@ class Hamiltonian:
     def __call__(self, u_hat: Field) -> Field:
         """The coefficients of Hu, at the modes that the grid keeps."""
         return self.at_modes(u_hat, tabulated=True) + self.s.fft(self.at_points(u_hat, abs2(self.s.ifft(u_hat))))
+
+    def density(self, u_hat: Field, u: Field) -> Field:
+        """Re ū·Hu at the points. Only a grid that drops modes must take (V + U)u through them."""
+        s = self.s
+        if s.grid.dealias < 1:
+            return (conj(u) * s.ifft(self(u_hat))).real
+        return self.potential(abs2(u)) * abs2(u) + (conj(u) * s.ifft(self.at_modes(u_hat, tabulated=True))).real

@@ -61,9 +61,8 @@ class _StepEnd:
         """At the state after the noise, or before it."""
         s, u_hat = self._s, self.new_hat if forced else self.old_hat
         u = self._u if forced else self._u - s.ifft(self.noise)
-        share, W = tanh(TAU * term.loss(s, abs2(u), TIME)), self._H.potential(abs2(u))
-        linear = s.ifft(self._H.at_modes(u_hat, tabulated=True))
-        return _Gain(-s.mean(share * abs2(u)), -s.mean(share * (W * abs2(u) + _dot(u, linear))))
+        share = tanh(TAU * term.loss(s, abs2(u), TIME))
+        return _Gain(-s.mean(share * abs2(u)), -s.mean(share * self._H.density(u_hat, u)))
 
     def damped(self, term: Equation, u_hat: Field) -> _Gain:
         """The potential's part is taken after the noise for both ends, which saves two transforms."""
