@@ -161,13 +161,23 @@ class Response(MarkedInput):
         return rho * sum(weight * self(node * rho) for node, weight in zip(*_gauss(*self._rule), strict=True))
 
     def size(self, rho: Field) -> Field:
-        """The larger of |f| and |ρf′|. If f is unbounded near 0, its size there would tell only of round-off."""
+        """The larger of |f| and |ρf′|. The size of an f like log ρ would tell only of the emptiest point."""
         change = abs(rho * self.slope(rho))
-        return np.maximum(abs(self(rho)), change) if _is_finite_at_zero(self.formula) else change
+        return change if self._is_like_log else np.maximum(abs(self(rho)), change)
 
     @cached_property
     def _slope(self) -> Symbol:
         return derivative(self.formula, _RHO)
+
+    @cached_property
+    def _is_like_log(self) -> bool:
+        """It is unbounded near 0, or would be but for a floor: then ρf′ is steady, and f(0) is large."""
+        if not _is_finite_at_zero(self.formula):
+            return True
+        change, six_decades = _DENSITIES * abs(_at(self._slope, _DENSITIES)), 24
+        low, high = change[:-six_decades], change[six_decades:]
+        with np.errstate(all="ignore"):
+            return bool(((abs(low / high - 1) < 0.01) & (abs(_at(self.formula, np.zeros(()))) > 3 * low)).any())
 
     @cached_property
     def _is_steep(self) -> bool:
