@@ -28,7 +28,7 @@ from ..foundations.errors import InputError
 from ..foundations.grid import shape_text
 from ..foundations.memory import available_bytes
 from ..foundations.units import bytes_text, labelled
-from ..guards.edges import input_warnings, with_jumps_joined
+from ..guards.edges import data_warnings, with_jumps_joined
 from ..guards.start_checks import formula_warnings, potential_warnings
 from ..inputs import values
 from ..readers.listing import listing
@@ -122,7 +122,7 @@ def _case(case: Case, ranks: tuple[int, ...]) -> None:
     print(labelled(rows))
     problem, about_inputs = problem_of(case, equation), equation_warnings(case, equation)
     for initial, recipe in zip(case.initials.values(), recipes.values(), strict=True):
-        about_inputs += input_warnings(case.grid, None, recipe.lazy, recipe.factor)
+        about_inputs += data_warnings(case.grid, recipe.lazy, recipe.factor)
         if case.guards.resolution and initial.kind == "formula":
             problems += formula_warnings(case.grid, recipe.lazy, recipe.factor)
     problems += potential_warnings(problem, None)

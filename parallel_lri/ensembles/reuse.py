@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from ..evolution.clock import Clock
 from ..evolution.evolution import Evolution
 from ..evolution.state import SOLUTION, Fingerprint, Progress, State
 from ..foundations.errors import InputError
+from ..foundations.notices import Warn
 from ..inputs.lazy_fields import LazyField
 from ..runs.data_files import recipes_of
 from ..runs.restoring import restore, restore_on
@@ -47,8 +49,8 @@ def require_same_data(then: Mapping[str, Fingerprint], now: Mapping[str, Fingerp
 class SharedEvolution:
     """Gives each member the very state and equation that its single run would have."""
 
-    def __init__(self, comm: Intracomm, own: Scheme | None) -> None:
-        self._comm, self._own = comm, own
+    def __init__(self, comm: Intracomm, own: Scheme | None, warn: Warn) -> None:
+        self._comm, self._own, self._warn = comm, own, warn
         self._data: dict[str, Fingerprint] = {}  # as this group has first read them
         self.drop()
 
@@ -86,12 +88,11 @@ class SharedEvolution:
         else:
             set_up = SetUp(self._cleared_for(case), {}, [])
             set_up.evolution.restore(self._ground_state)
-        guards = set_up.evolution.progress.guards
-        about_the_start = dict(guards.alarms)  # which the noise does not outdate
+        about_the_start = deepcopy(set_up.evolution.progress.guards)  # which the noise does not outdate
         for index, recipe in enumerate(case.recipes().values()):
             if recipe.noise:
                 set_up.evolution.overwritten().singles[index].add(recipe.noise)
-        guards.alarms = about_the_start
+        set_up.evolution.progress.guards = about_the_start
         return set_up
 
     def _start(self, case: Case, say: Callable[[str], None], with_noise: bool = True) -> SetUp:
@@ -101,11 +102,11 @@ class SharedEvolution:
         if not with_noise:
             recipes = {name: replace(recipe, noise=None) for name, recipe in recipes.items()}
         if self.evolution is not None and not self._restored:
-            set_up = start_on(self._cleared_for(case), case, recipes, say)
+            set_up = start_on(self._cleared_for(case), case, recipes, say, self._warn)
         else:
             self.drop()
             set_up = self._keep(
-                start_on(new_evolution(case, self._comm, self._own), case, recipes, say), restored=False
+                start_on(new_evolution(case, self._comm, self._own), case, recipes, say, self._warn), restored=False
             )
         set_up.evolution.progress.fingerprints |= found
         return set_up

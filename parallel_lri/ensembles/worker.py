@@ -100,7 +100,7 @@ class Worker:
         self._directory = RunDirectory(Path(case.output.directory))
         self._stopping = Stopping(group, case.checkpoint, session.job, slurm_end)
         self.report = MemberReport(group, self._stopping)
-        self._shared = SharedEvolution(group, session.scheme)
+        self._shared = SharedEvolution(group, session.scheme, self.report.warn)
         self._prepared: dict[int, tuple[SetUp, Checkpoint | None]] = {}
         self._background = Background()
         self._must_rehearse = self._stopping.deadline < inf

@@ -8,7 +8,7 @@ from ..engines.sharing import shared_arrays
 from ..foundations.shared_arrays import SharedArrays
 from ..symbolic.graph import MODES, POINTS, TRANSFORMS, walk
 from ..symbolic.grid import SymbolicGrid
-from . import spectral_budget
+from . import spectral_budget, step_doubling
 from .measures import integrals
 from .point_budget import exchanges
 from .problem import Problem
@@ -21,6 +21,13 @@ class MemoryEstimate:
 
     bytes_a_rank: int
     shared: SharedArrays
+
+
+def uses_points(problem: Problem) -> bool:
+    """Whether the engine will have to lend a field at the points."""
+    equation = problem.equation
+    at_points = any(one.symbol.node.space == POINTS for one in equation.inputs.fields)
+    return problem.extra_memory.values or at_points or equation.traits.is_general
 
 
 def memory_for(problem: Problem, decomposition: Decomposition) -> MemoryEstimate:
@@ -36,12 +43,8 @@ def memory_for(problem: Problem, decomposition: Decomposition) -> MemoryEstimate
     elif counted := exchanges(symbolic, equation, [u_hat]):
         programs.append(counted.formulas)
     programs.append(integrals(symbolic, equation, u_hat, extra.norms, uncounted).formulas)
-    values = (
-        extra.values
-        or equation.traits.is_general
-        or any(one.symbol.node.space == POINTS for one in equation.inputs.fields)
-    )
-    spare = extra.fields * len(equation.singles)
+    values = uses_points(problem)
+    spare = (extra.fields + step_doubling.fields_for(problem, recording.scheme.merged)) * len(equation.singles)
     return MemoryEstimate(
         choice.bytes_a_rank(backend.engine, symbolic, decomposition, backend.precision, programs, spare, values),
         shared_arrays(backend.engine, problem.grid, decomposition, backend.precision, programs, values),

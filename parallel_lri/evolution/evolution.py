@@ -34,6 +34,7 @@ from .programs import NamedProgram, Recent
 from .recording import record, require_accepted, require_complete
 from .solution import Solution
 from .state import INNER, SOLUTION, Progress, State
+from .step_doubling import StepDoubling, StepError
 from .stepping import NoFixedPoint, Stepper
 
 if TYPE_CHECKING:
@@ -298,6 +299,12 @@ class Evolution:
             sums = self._compiled.others.get(("integrals", norms), make)(self.parameters())
             known[norms] = Measures.of(sums, self.grid, norms, budget.columns(self.equation), self.equation)
         return known[norms]
+
+    def step_error(self, size: float) -> StepError:
+        """Of a step of that size from now, without the forcing's noise."""
+        self._settle()
+        trial = self._compiled.others.get("doubling", lambda: StepDoubling(self.engine, self.equation, self.stepper))
+        return trial(self.parameters(size))
 
     def _largest(self, field: Field) -> _Peak:
         s, adapts = self.engine.symbolic, bool(self.problem.control.adaptive)

@@ -95,7 +95,7 @@ def _common_part(values: Sequence[float]) -> float:
     return min(max(0.0, min(values)), max(values))
 
 
-def _largest_share(amounts: np.ndarray, masses: np.ndarray) -> float:
+def largest_share(amounts: np.ndarray, masses: np.ndarray) -> float:
     """Of an amount against the mass, among the components. One that is all but empty holds only round-off."""
     least = EMPTY * sum(masses.tolist())
     shares = (x / mass for x, mass in zip(amounts.tolist(), masses.tolist(), strict=True) if mass > least)
@@ -117,7 +117,7 @@ class Measures:
     """The diagnostics of one state."""
 
     row: dict[str, float]  # of diagnostics.csv, without its step and time
-    tail: float  # the largest share of the mass in the outer third of an axis's kept modes
+    tails: dict[str, float]  # by component, the largest share of its mass in the outer third of an axis's kept modes
     scale: float  # the sum of the sizes of the energy's parts
     largest_potential: float  # max|V|
     budget: dict[str, float]  # the columns of losses and forcing
@@ -146,7 +146,7 @@ class Measures:
             **(_columns_of_components(sums, grid, equation.components) if equation.components else {}),
             **budget,
         }
-        bulk, mismatch = _largest_share(sums["bulk rate"], sums["mass"]), sums["mismatch"] / (power or 1)
+        bulk, mismatch = largest_share(sums["bulk rate"], sums["mass"]), sums["mismatch"] / (power or 1)
         rates = Rates(sums["peak rate"], bulk, sums["mean rate"], mismatch)
         potentials = -sums["deepest potential"], sums["highest potential"]
         detuning, level = _common_part(parts(rest_frequency(equation))), _common_part(potentials)
@@ -158,8 +158,18 @@ class Measures:
             "interaction": max(abs(energy["interaction"]), volume * sum(sums["bulk rate"].tolist()) / 2),
         }
         scale = max(sum(map(abs, sizes.values())), _ROUND_OFF * (abs(detuning) + abs(level)) * row["mass"])
-        tail = max(_largest_share(sums[f"tail_{axis}"], sums["mass"]) for axis in axes)
-        return cls(row, tail, scale, max(map(abs, potentials)), budget, rates, detuning + level)
+        masses, outer = sums["mass"].tolist(), np.max([sums[f"tail_{axis}"] for axis in axes], axis=0).tolist()
+        names = equation.components or [""]
+        tails = {name: x / mass for name, x, mass in zip(names, outer, masses, strict=True) if mass > EMPTY * power}
+        return cls(row, tails, scale, max(map(abs, potentials)), budget, rates, detuning + level)
+
+    @property
+    def tail(self) -> float:
+        return max(self.tails.values(), default=0.0)
+
+    def of_component(self, column: str, name: str) -> float:
+        """A single field has the name "". `tails` has the names of those that are not all but empty."""
+        return self.row[f"{column}_{name}" if name else column]
 
     @property
     def finite(self) -> bool:

@@ -130,13 +130,7 @@ class Solution:
 
     def values_at(self, picks: Sequence[np.ndarray]) -> np.ndarray:
         """u on every rank, at the product of some indices along each axis."""
-        box = self.engine.boxes[POINTS]
-        mine = [np.flatnonzero((s.start <= pick) & (pick < s.stop)) for pick, s in zip(picks, box, strict=True)]
-        part = self.values()[np.ix_(*(pick[here] - s.start for pick, here, s in zip(picks, mine, box, strict=True)))]
-        u = np.zeros([len(pick) for pick in picks], complex)
-        for places, values in self.comm.allgather((np.ix_(*mine), part)):
-            u[places] = values
-        return u
+        return values_at(self.engine, self.values(), picks)
 
     def norm(self, s: float = 0, weight: str = "sobolev") -> float:
         """The H^s norm, (volume)^½ ‖weight^s û‖₂."""
@@ -144,3 +138,14 @@ class Solution:
             (s, weight), lambda: Formulas.of(results=[squared_norm(self.symbolic, self.u_hat, s, weight)])
         )
         return sqrt(self.grid.volume * square)
+
+
+def values_at(engine: Engine, array: LocalArray, picks: Sequence[np.ndarray]) -> np.ndarray:
+    """Those of any field at the points."""
+    box = engine.boxes[POINTS]
+    mine = [np.flatnonzero((s.start <= pick) & (pick < s.stop)) for pick, s in zip(picks, box, strict=True)]
+    part = array[np.ix_(*(pick[here] - s.start for pick, here, s in zip(picks, mine, box, strict=True)))]
+    u = np.zeros([len(pick) for pick in picks], complex)
+    for places, values in engine.comm.allgather((np.ix_(*mine), part)):
+        u[places] = values
+    return u

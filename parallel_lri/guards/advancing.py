@@ -46,6 +46,7 @@ def steps(watch: Watch, looks: Callable[[int], bool] = lambda step: False) -> It
     while (left := evolution.clock.steps_left(end)) > 0 and not evolution.peaked:
         watch.before_step()
         size, clock = _next_step(watch)
+        watch.try_step(size)
         # The last step may be shorter, so the one before it must not begin it.
         seen = left <= 2 or evolution.problem.control.reads_peak or watch.is_due(clock.step) or looks(clock.step)
         try:

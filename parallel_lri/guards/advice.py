@@ -9,6 +9,7 @@ from ..engines.precision import SMALLEST_IN_SINGLE
 from ..equation.equation import may_collapse
 from ..equation.notation import rate_text
 from ..evolution.guard_memory import Alarm, Guards
+from ..evolution.measures import Measures
 from ..evolution.problem import Problem
 from ..foundations.notices import Notice
 from ..terms.kernel import Kernel
@@ -21,6 +22,10 @@ _COARSE_BUDGET = (
     "the solution is right, and only its budget is not: that needs step * dispersion and step * dissipation to be "
     "small at the modes that the source drives"
 )
+ROUNDING = 'rounding in single precision, which grows with the number of steps (use time.precision = "mixed")'
+ROUNDING_A_STEP = 1e-7  # relative
+_SMALL_ERROR = 1e-3  # relative
+_SOME_TAIL = 1e-7  # of the mass
 _LEAST_ORDER = 1.25  # of a dispersion's growth with |k|, from which the filters gain
 
 
@@ -74,17 +79,20 @@ class Adviser:
         )
         return Alarm(text, self.tau * rate, about_step=True)
 
-    def precision_alarm(self, peak: float, rate: float) -> Alarm | None:
-        """If |u|², or the λ or τλ that multiplies it, is beyond single precision, and matters."""
-        if self.problem.backend.precision == "double" or not peak:
+    def precision_alarm(self, now: Measures, at_the_start: bool) -> Alarm | None:
+        """If a component's |u|², or the λ or τλ that multiplies it, is beyond single precision, and matters.
+
+        Without a nonlinear term only the start is judged, since a field may well grow from nothing or decay to it.
+        """
+        if self.problem.backend.precision == "double" or not now.row["max_abs"]:
             return None
-        equation, density = self.problem.equation, peak * peak
-        sizes = {}
+        equation, density, rate = self.problem.equation, now.row["max_abs"] ** 2, now.rates.peak
+        sizes = {f"|u{'_' * bool(name)}{name}|^2": now.of_component("max_abs", name) ** 2 for name in now.tails}
         if self.tau * rate > 1e-8:
-            sizes = {"|u|^2": density, "|lambda|": rate / density, "step * |lambda|": self.tau * rate / density}
+            sizes |= {"|lambda|": rate / density, "step * |lambda|": self.tau * rate / density}
             sizes |= equation.response.sizes(density)
-        elif equation.traits.exchanging:
-            sizes = {"|u|^2": density}
+        elif not (at_the_start and equation.traits.exchanging):
+            return None
         for name, size in sizes.items():
             if not SMALLEST_IN_SINGLE <= size <= 1 / SMALLEST_IN_SINGLE:
                 text = f"single precision cannot work with {name} = {size:.1e}. Use other units, or double precision"
@@ -112,23 +120,36 @@ class Adviser:
         start = guards.baseline.peak if guards.baseline else 0.0
         return self._may_collapse and guards.highest_peak > 2 * start > 0 and "amplitude" not in guards.alarms
 
-    def causes(self, guards: Guards, guard: str | None = None) -> str:
-        """Of a failure, or of the alarm of that guard: only those that can apply, the likeliest first."""
+    def _step_is_cleared(self, guards: Guards) -> bool:
+        """Whether its measured error is too small to explain anything."""
+        return guards.step_error is not None and guards.step_error.value * self.duration < _SMALL_ERROR
+
+    def _of_step_and_grid(self, guards: Guards, guard: str | None, tail: float) -> list[str]:
         step = f"the step {self.tau:g} is too large for this solution (try a smaller time.step)"
         grid = "the grid is too coarse (restart from an earlier checkpoint with a finer grid.shape)"
-        causes, start = [grid, step] if guard == "resolution" else [step, grid], guards.baseline
-        if "resonance" in guards.alarms or self._may_resonate(guards):
-            causes = (
-                [self.resonance("resonates"), step] if guard == "resolution" else [step, self.resonance("resonates")]
-            )
-        if self._may_collapse and start is not None:
+        if self._may_resonate(guards):
+            return [self.resonance("resonates"), step]
+        grid_first = guard == "resolution" or (self._step_is_cleared(guards) and tail > _SOME_TAIL)
+        return [grid, step] if grid_first else [step, grid]
+
+    def causes(self, guards: Guards, guard: str | None = None, tail: float = 0.0) -> str:
+        """Of a failure, or of the alarm of that guard: only those that can apply, the likeliest first."""
+        causes = self._of_step_and_grid(guards, guard, tail)
+        if self._may_collapse and guards.baseline is not None:
             collapse = (
                 "the solution collapses, as focusing ones can (max|u| then soars at the same time whatever the step)"
             )
             causes.insert(0 if self.collapses(guards) else 2, collapse)
         if guard == "drift" and "source" in self.problem.equation.traits.demands:
             causes.insert(1, _COARSE_BUDGET)
-        for alarm in filter(None, (self.potential_alarm(), guards.alarms.get("precision"))):
+        if guard == "drift" and self.problem.backend.precision == "single":
+            steps = guards.last_close_look - (guards.checked_at or 0)
+            causes.insert(0 if steps * ROUNDING_A_STEP > _SMALL_ERROR / 10 else len(causes), ROUNDING)
+        if alarm := self.potential_alarm():
+            causes.insert(
+                0, "the step is too large for this potential, as told" if "potential" in guards.alarms else alarm.text
+            )
+        if alarm := guards.alarms.get("precision"):
             causes.insert(0, alarm.text)
         if guard and self.problem.scheme.accepts is None:
             causes.insert(0, f"your scheme adds physics of its own (guards.{guard} = false switches this guard off)")

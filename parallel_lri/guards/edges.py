@@ -1,21 +1,24 @@
-"""Noticing a formula that was written for another box than the one it is sampled on."""
+"""Noticing a field that was made for another box than the one it is sampled on."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..engines.base import Formulas
+from ..engines.base import Engine, Formulas, LocalArray
 from ..equation.equation import Equation
-from ..evolution.solution import Solution
+from ..evolution.solution import Solution, values_at
 from ..foundations.boxes import pieces, relative
 from ..foundations.grid import AXES, Grid
 from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField
+from ..inputs.term_inputs import FieldInput
 from ..symbolic.graph import POINTS
-from .sampling import Function, real_axes, sample_lines
+from .sampling import Function, even_picks, real_axes, sample_lines, sampled
 
 JUMP = 1e-3  # of the largest size
+_BESIDE, _STEEPER = 8, 4  # the points on each side of the edge, and how much less a field changes between them
+_MOST_LINES = 24  # along each other axis
 
 
 @dataclass(frozen=True)
@@ -32,17 +35,43 @@ class JumpNotice(Notice):
         return cls("jump", f"a formula jumps at the edge of the periodic box: {'; '.join(found)}. {advice}", found)
 
 
+def _words(name: str, gap: float, grid: Grid, axis: int) -> str:
+    start = grid.origin[axis]
+    return f"{name}, by {gap:.3g} between {AXES[axis]} = {start + grid.length[axis]:g} and {start:g}"
+
+
 def jump(name: str, function: Function, grid: Grid) -> str | None:
-    """Words for the first pair of opposite faces on which a function differs."""
+    """Words for the first pair of opposite faces on which a function differs.
+
+    The faces may lie half a cell or a cell before the points, as when those are the cells' centres.
+    """
     lines = sample_lines(grid)
-    with np.errstate(all="ignore"):
-        found = np.broadcast_to(function(np.ix_(*lines)), [len(line) for line in lines])
-        largest = np.max(abs(found), where=np.isfinite(found), initial=0)
-        for axis in real_axes(grid):
-            gaps = abs(found.take(0, axis) - found.take(-1, axis))
-            gap = np.max(gaps, where=np.isfinite(gaps), initial=0)
-            if gap > JUMP * largest:
-                return f"{name}, by {gap:.3g} between {AXES[axis]} = {lines[axis][-1]:g} and {lines[axis][0]:g}"
+    largest = abs(sampled(function, lines)).max()
+
+    def gap(axis: int, cells: float) -> float:
+        start, side = grid.origin[axis] - cells * grid.length[axis] / grid.shape[axis], grid.length[axis]
+        faces = [*lines[:axis], np.array([start, start + side]), *lines[axis + 1 :]]
+        with np.errstate(all="ignore"):
+            gaps = abs(np.diff(np.broadcast_to(function(np.ix_(*faces)), list(map(len, faces))) * 1.0, axis=axis))
+        return np.max(gaps, where=np.isfinite(gaps), initial=0)
+
+    for axis in real_axes(grid):
+        if all(gap(axis, cells) > JUMP * largest for cells in (0, 0.5, 1)):
+            return _words(name, gap(axis, 0), grid, axis)
+    return None
+
+
+def _jump_of_values(name: str, engine: Engine, array: LocalArray) -> str | None:
+    """Likewise for a field that is known only at the points: it changes far more across the edge than beside it."""
+    grid = engine.grid
+    everywhere = even_picks(grid, _MOST_LINES)
+    largest = abs(values_at(engine, array, everywhere)).max()
+    for axis in (axis for axis, n in enumerate(grid.shape) if n >= 2 * _BESIDE):
+        picks = [*everywhere[:axis], np.arange(-_BESIDE, _BESIDE) % grid.shape[axis], *everywhere[axis + 1 :]]
+        changes = abs(np.diff(np.moveaxis(values_at(engine, array, picks), axis, 0), axis=0))
+        gap, beside = changes[_BESIDE - 1].max(), np.delete(changes, _BESIDE - 1, axis=0).max()
+        if gap > max(JUMP * largest, _STEEPER * beside):
+            return _words(name, gap, grid, axis)
     return None
 
 
@@ -66,28 +95,43 @@ def _jump_of_field(
     grid: Grid, field: LazyField | None, factor: LazyField | None, solution: Solution | None
 ) -> str | None:
     """A factor's jump matters only if the field reaches the edge."""
-    factor = factor if factor and factor.is_text else None
-    if field and field.is_text and (function := product(field, factor)):
-        return jump(f"{field.name} with its factor" if factor else field.name, function, grid)
-    if factor and factor.anywhere and solution and (found := jump(factor.name, factor.anywhere, grid)):
+    name = f"{field.name}{' with its factor' if factor else ''}" if field else "the factor"
+    if field and (function := product(field, factor)) and (factor is None or factor.anywhere):
+        return jump(name, function, grid)
+    if solution is None:
+        return None
+    if factor and factor.anywhere and (found := jump(factor.name, factor.anywhere, grid)):
         return found if _reaches_the_edge(solution) else None
-    return None
+    is_at_points = any(lazy and not lazy.fourier and not lazy.anywhere for lazy in (field, factor))
+    return _jump_of_values(name, solution.engine, solution.values()) if is_at_points else None
 
 
-def input_warnings(
-    grid: Grid,
-    equation: Equation | None = None,
-    field: LazyField | None = None,
-    factor: LazyField | None = None,
-    solution: Solution | None = None,
+def _jump_of_input(one: FieldInput, grid: Grid, engine: Engine | None) -> str | None:
+    if one.lazy.anywhere:
+        return jump(one.lazy.name, one.lazy.anywhere, grid)
+    if engine is None or one.symbol.node.op != "field":
+        return None
+    return _jump_of_values(one.lazy.name, engine, engine.array(one.symbol))
+
+
+def _notices(fields: Iterable[LazyField | None], jumps: Iterable[str | None], grid: Grid) -> list[Notice]:
+    """The fields' own warnings, and one for all that jump."""
+    found = list(dict.fromkeys(notice for lazy in fields if lazy for notice in lazy.warnings))
+    return [*found, JumpNotice.of(words, grid)] if (words := list(filter(None, jumps))) else found
+
+
+def term_warnings(equation: Equation, grid: Grid, engine: Engine | None = None) -> list[Notice]:
+    """Arrays and files are judged only if they have been loaded on an engine."""
+    inputs = equation.inputs.fields
+    jumps = [_jump_of_input(one, grid, engine) for one in inputs if one.periodic]
+    return _notices((one.lazy for one in inputs), jumps, grid)
+
+
+def data_warnings(
+    grid: Grid, field: LazyField | None, factor: LazyField | None, solution: Solution | None = None
 ) -> list[Notice]:
-    """The fields' own warnings, and one for all the formulas that jump."""
-    inputs = equation.inputs.fields if equation else []
-    lazy_fields, periodic = [field, *(one.lazy for one in inputs)], [one.lazy for one in inputs if one.periodic]
-    found = list(dict.fromkeys(notice for lazy in lazy_fields if lazy for notice in lazy.warnings))
-    jumps = [jump(lazy.name, lazy.anywhere, grid) for lazy in periodic if lazy.is_text and lazy.anywhere]
-    jumps.append(_jump_of_field(grid, field, factor, solution))
-    return [*found, JumpNotice.of(filter(None, jumps), grid)] if any(jumps) else found
+    """Likewise, only if a solution has just been set to them."""
+    return _notices([field], [_jump_of_field(grid, field, factor, solution)], grid)
 
 
 def with_jumps_joined(notices: Sequence[Notice], grid: Grid) -> list[Notice]:

@@ -1,5 +1,6 @@
 """Sums over the modes that tell whether a step of some size suits the solution. They take no transform."""
 
+from collections.abc import Sequence
 from math import exp, pi
 
 import numpy as np
@@ -35,11 +36,11 @@ class Probes:
         frequency, k2 = self._evolution.repeat("mean frequency", formulas, power=self._power)
         return float(frequency), float(k2)
 
-    def hidden_shares(self, tau: float) -> tuple[float, float]:
+    def hidden_shares(self, tau: float, judged: Sequence[bool]) -> tuple[float, float]:
         """The mean of 1 − sinc²θ, which the low-regularity filter hides from the nonlinear term. It is weighted first
         by |û|², and then by |û|⁴, which picks out the spectrum's peaks.
 
-        θ²/(3 + θ²) stands in for it, with the same limits and no table. Each is that of the worst component.
+        θ²/(3 + θ²) stands in for it, with the same limits and no table. Each is that of the worst judged component.
         """
 
         def formulas() -> Formulas:
@@ -52,9 +53,19 @@ class Probes:
 
         found = self._evolution.repeat("hidden", formulas, size=tau, power=self._power)
         masses, of_all, squares, of_peaks = np.reshape(found, (4, -1))
-        present = masses > EMPTY
+        present = (masses > EMPTY) & judged
         shares = of_all[present] / masses[present], of_peaks[present] / squares[present]
         return float(shares[0].max(initial=0)), float(shares[1].max(initial=0))
+
+    def share_near_a_full_turn(self, tau: float) -> float:
+        """The largest share of the mass in a mode whose θ is near a multiple of 2π, other than 0."""
+
+        def formulas() -> Formulas:
+            theta = abs(number("size") * self._linear.even_frequency)
+            share = abs2(self._evolution.solution.u_hat) / number("power")
+            return Formulas.of(results=[self._s.max((theta > pi) * (np.cos(theta) > 0.8) * share)])
+
+        return float(self._evolution.repeat("full turn", formulas, size=tau, power=self._power)[0])
 
     def resonant_size(self, scheme: Scheme, tau: float, width: float, rate: float, duration: float) -> float:
         """The size against the whole solution, at most 1, that the most dangerous resonant mode would reach.

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..evolution.solution import Solution
 from ..foundations.grid import Grid
-from .sampling import Function, real_axes, sample_lines, sampled
+from .sampling import Function, even_picks, real_axes, sample_lines, sampled
 
 LOST = 1e-6  # of the mass of smooth data, that may lie beyond the grid's modes
 LOST_OF_POTENTIAL = 1e-3  # likewise, of its variance
@@ -101,19 +101,20 @@ def potential_warning(name: str, V: Function, grid: Grid) -> str | None:
     )
 
 
-def modulus_of(solution: Solution) -> Function:
-    """|u| anywhere in the box, interpolated linearly between a bounded number of its points. Every rank calls this."""
+def interpolated(values: np.ndarray, grid: Grid, periodic: bool) -> Function:
+    """From values at `even_picks`, linearly. One that is not `periodic` goes on in a straight line beyond them."""
     from scipy.interpolate import RegularGridInterpolator
 
-    grid = solution.grid
-    picks = [
-        np.arange(len(line) - 1) * n // (len(line) - 1) for line, n in zip(sample_lines(grid), grid.shape, strict=True)
-    ]
-    modulus = abs(solution.values_at(picks))
-    ends = zip(picks, grid.shape, grid.length, grid.origin, strict=True)
+    ends = zip(even_picks(grid), grid.shape, grid.length, grid.origin, strict=True)
     lines = [a + np.append(pick, n) * (L / n) for pick, n, L, a in ends]
-    between = RegularGridInterpolator(lines, np.pad(modulus, (0, 1), "wrap"), bounds_error=False, fill_value=None)
+    closed = np.pad(values, (0, 1), "wrap") if periodic else np.pad(values, (0, 1), "reflect", reflect_type="odd")
+    between = RegularGridInterpolator(lines, closed, bounds_error=False, fill_value=None)
     return lambda x: between(tuple(np.broadcast_arrays(*x)))
+
+
+def modulus_of(solution: Solution) -> Function:
+    """|u| anywhere in the box, from a bounded number of its points. Every rank calls this."""
+    return interpolated(abs(solution.values_at(even_picks(solution.grid))), solution.grid, periodic=True)
 
 
 def factor_warning(name: str, factor: Function, modulus: Function, grid: Grid) -> str | None:

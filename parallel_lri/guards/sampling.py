@@ -35,3 +35,9 @@ def on_faces(function: Function, grid: Grid, axis: int, stretches: Sequence[floa
 
 def real_axes(grid: Grid) -> list[int]:
     return [axis for axis, n in enumerate(grid.shape) if n > 1]
+
+
+def even_picks(grid: Grid, most: int | None = None) -> list[np.ndarray]:
+    """At most so many indices along each axis, evenly spread."""
+    most = most or _MOST_SAMPLES[grid.ndim]
+    return [np.arange(min(n, most)) * n // min(n, most) for n in grid.shape]

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import pi
 from typing import TYPE_CHECKING
 
+from ..engines.base import Engine
 from ..equation.equation import Equation
 from ..evolution.evolution import Evolution
 from ..evolution.problem import Problem
-from ..evolution.solution import Solution
+from ..evolution.solution import Solution, values_at
 from ..foundations.collective import on_root
 from ..foundations.grid import Grid
 from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField
-from ..terms.parts import parts_of
+from ..inputs.term_inputs import FieldInput
+from ..terms.potential import Potential
 from . import confinement, resolution
 from .edges import jump, product
+from .sampling import Function, even_picks, real_axes
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -30,7 +34,7 @@ def formula_warnings(grid: Grid, field: LazyField | None, factor: LazyField | No
     if field is None or (function := product(field, factor)) is None:
         return []
     name = f"{field.name} with its factor" if factor else field.name
-    jumps = field.is_text and jump(name, function, grid)  # which has its own warning about the box
+    jumps = jump(name, function, grid)  # which has its own warning about the box
     about_box = None if jumps else confinement.formula_warning(name, function, grid)
     return _notices(name, grid=resolution.formula_warning(name, function, grid), box=about_box)
 
@@ -74,15 +78,37 @@ def ground_state_warnings(evolution: Evolution) -> list[Notice]:
     return about_grid + [notice for text in found for notice in _notices("the ground state", box=text)]
 
 
+def _trap(one: FieldInput, engine: Engine) -> tuple[Function, list[int]] | None:
+    """A potential as a function, and the axes along which it confines."""
+    grid = engine.grid
+    if V := one.lazy.anywhere:
+        return V, on_root(
+            engine.comm, lambda: [axis for axis in real_axes(grid) if confinement.confines(V, grid, axis)]
+        )
+    if one.symbol.node.op != "field":
+        return None
+    values = values_at(engine, engine.array(one.symbol), even_picks(grid)).real
+    trapped = [axis for axis in real_axes(grid) if confinement.rises_to_the_edge(values, axis)]
+    return (resolution.interpolated(values, grid, periodic=False), trapped) if trapped else None
+
+
 def _box_warning(solution: Solution, equation: Equation, repulsion: float) -> str | None:
-    potentials = equation.mapped(lambda term: term if "potential" in parts_of(term) else None)
-    traps = [one.lazy.anywhere for one in potentials.inputs.fields if one.lazy.anywhere]
-    if not traps:
+    potential = equation.only(Potential.spec.name).inputs.fields
+    if not potential or (trap := _trap(potential[0], solution.engine)) is None:
         return None
     grid, modulus = solution.grid, resolution.modulus_of(solution)
     alpha = equation.band(grid).slowest * (max(grid.length) / (2 * pi)) ** 2  # as it would be, if ω were a parabola
+    return on_root(solution.comm, lambda: confinement.ground_state_warning(*trap, modulus, grid, alpha, repulsion))
 
-    def check() -> str | None:
-        return confinement.ground_state_warning(lambda x: sum(V(x) for V in traps), modulus, grid, alpha, repulsion)
 
-    return on_root(solution.comm, check)
+def note_intent(evolution: Evolution, fields: Sequence[LazyField | None]) -> None:
+    """Tell the guards what each component's data show to be meant: a tail beyond any grid, or a periodic box."""
+    guards, grid = evolution.progress.guards, evolution.grid
+    guards.rough = any(lazy and lazy.is_rough for lazy in fields)
+
+    def are_periodic() -> bool:
+        functions = [lazy and lazy.anywhere for lazy in fields]
+        return all(f and confinement.is_periodic(f, grid, axis) for f in functions for axis in real_axes(grid))
+
+    if guards.rough or on_root(evolution.comm, are_periodic):
+        guards.clouds = {}

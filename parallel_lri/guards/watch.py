@@ -1,28 +1,32 @@
 """The guards: when they look at an evolution, and what they look for."""
 
+from contextlib import suppress
 from math import inf, isfinite
 
 from ..equation.mixture import conserved_groups
 from ..evolution.evolution import Evolution
-from ..evolution.guard_memory import Alarm, Baseline, Guards
+from ..evolution.guard_memory import Alarm, Baseline, Guards, Trial, sampled
 from ..evolution.measures import Measures
 from ..evolution.problem import GuardSwitches
+from ..evolution.step_doubling import is_affordable
+from ..evolution.stepping import NoFixedPoint
 from ..foundations.errors import InputError, NumericalError
 from ..foundations.notices import Notice, Warn
+from . import trials
 from .advice import Adviser
+from .outgrowing import aliasing, grown_tail, most_aliasing
 from .suitability import LONGEST_PHASE, Suitability
+from .wrapping import wrapping_alarm
 
 DRIFT = 1e-2
 DRIFT_IN_PHASE = 3e-2  # radians: a drift changes the frequencies in proportion, so in a long run a smaller one tells
 ENERGY_ERROR = 1e-7  # relative, of the integral that gives a response its energy
 _INTEGRAL = "energy's integral"  # the kind of alarm that it gives
-TAIL = 1e-4
-# Rough data have a heavy tail from the start, and the peak of data with aligned phases feeds it up to 40-fold.
-TAIL_GROWTH = 50
 RUNAWAY = 10  # growth of the L² norm that ends a run
 LOOK_EVERY = 100  # steps
 _EARLY_LOOK_EVERY = 10  # steps, in the first hundred: a run of few, long steps is the likeliest to be wrong
 _PARTING_LOOK_EVERY = 10  # steps at most, for a program that advances a few steps at a time
+_WHOLE_ERROR = 4 / 3  # of a step of order 2, over the difference that halving it makes
 
 
 class Watch:
@@ -82,6 +86,10 @@ class Watch:
         """Whether they look after that step, however rare the diagnostics."""
         return step % (LOOK_EVERY if step > LOOK_EVERY else _EARLY_LOOK_EVERY) == 0
 
+    def before_search(self) -> None:
+        """What can be said of the step without a field is said before a ground state is paid for."""
+        self._check_potential(self.evolution.measure().largest_potential)
+
     def setting_out(self) -> None:
         """A later end gives round-off more time to grow, even if the step has been checked before."""
         if self._guards.checked_at is not None:
@@ -95,13 +103,33 @@ class Watch:
         now = self.evolution.measure()
         if guards.baseline is None or guards.baseline.energy is None:
             self.look(now)
-        self._tell("precision", self._adviser().precision_alarm(now.row["max_abs"], now.rates.peak))
+        self._tell("precision", self._adviser().precision_alarm(now, at_the_start=True))
         self._check_potential(now.largest_potential)
         if self._switches.step:
             self._tell("amplitude", self.suitability(now).amplitude_alarm())
+        if guards.clouds is None:
+            self._check_grid_and_box(now)
         self._check_spectrum(now)
         self._check_energy(now)
         guards.checked_at = self.evolution.clock.step
+
+    def try_step(self, size: float) -> None:
+        """Measure the error of the step that comes next, if that is due."""
+        guards, evolution = self._guards, self.evolution
+        if not trials.is_due(evolution, size, self.is_due(evolution.clock.step)):
+            return
+        if not self._switches.step or not is_affordable(evolution.problem) or self._has_judged_the_step():
+            guards.trial = Trial(evolution.clock.step)
+            return
+        if (now := evolution.measure()).row["mass"]:
+            with suppress(NoFixedPoint):  # which the step itself will report
+                error = evolution.step_error(size)
+                if not trials.meets_a_pulse(evolution, size):
+                    guards.step_error = sampled(guards.step_error, evolution.clock, _WHOLE_ERROR * error.lasting / size)
+                    self._check_spectrum(now)
+                if evolution.equation.traits.moving and not self._has_judged_the_step():
+                    self._tell("pulse", self.suitability(now).pulse_alarm(error.whole))
+        guards.trial = trials.planned(evolution, size)
 
     def after_step(self, mass: float) -> None:
         """`mass` comes free with each step. Anything more is measured only now and then."""
@@ -132,7 +160,7 @@ class Watch:
         if guards.checked_at is not None and now.largest_potential != guards.largest_potential:
             self._check_potential(now.largest_potential)
         if self._switches.resolution:
-            self._check_tail(start, now)
+            self._check_tail(now)
         if self._switches.drift:
             self._check_drifts(start, now)
 
@@ -145,6 +173,8 @@ class Watch:
         self.look(now)
         self._guards.last_close_look = self.evolution.clock.step
         if self._guards.checked_at is not None:
+            self._tell("precision", self._adviser().precision_alarm(now, at_the_start=False))
+            self._check_grid_and_box(now)
             self._check_spectrum(now)
             self._check_energy(now)
 
@@ -162,13 +192,16 @@ class Watch:
         finders = {
             "coupling": judge.coupling_alarm,
             "filter": judge.filter_alarm,
-            "resonance": judge.resonance_alarm,
-            "phase": judge.phase_alarm,
+            "phase": judge.error_alarm,
+            "resonance": judge.false_line_alarm,
         }
         for kind, find in finders.items():
             others = (alarm for other, alarm in guards.alarms.items() if other != kind)
             if guards.is_news(kind, inf) and not any(alarm.about_step for alarm in others):
                 self._tell(kind, find())
+
+    def _has_judged_the_step(self) -> bool:
+        return any(alarm.about_step and not alarm.outdated for alarm in self._guards.alarms.values())
 
     def _check_energy(self, now: Measures) -> None:
         density = now.row["max_abs"] ** 2
@@ -190,13 +223,36 @@ class Watch:
         if self._switches.growth and mass > RUNAWAY**2 * (abs(start.mass) + exchanged) > 0:
             raise self.failure(f"the norm of the solution has grown {RUNAWAY}-fold by", "growth")
 
-    def _check_tail(self, start: Baseline, now: Measures) -> None:
-        if now.tail > max(TAIL, TAIL_GROWTH * start.tail) and self._guards.is_news("tail", now.tail):
+    def _check_tail(self, now: Measures) -> None:
+        guards = self._guards
+        if (name := grown_tail(guards, now)) is not None and guards.is_news("tail", tail := now.tails[name]):
             text = (
                 f"the solution is outgrowing the grid: at t = {self.evolution.clock.time:.6g} the outer third of the "
-                f"modes holds {now.tail:.1e} of the mass, up from {start.tail:.1e}. "
+                f"modes holds {tail:.1e} of the mass{f' of {name}' if name else ''}, up from "
+                f"{guards.lowest_tails[name]:.1e}. "
             )
-            self._tell("tail", Alarm(text + self._adviser().causes(self._guards, "resolution"), now.tail))
+            self._tell("tail", Alarm(text + self._adviser().causes(guards, "resolution"), tail))
+
+    def _check_grid_and_box(self, now: Measures) -> None:
+        guards, evolution = self._guards, self.evolution
+        if not self._switches.resolution:
+            return
+        # A solution that has gone wrong for another reason soon fills any box.
+        if guards.is_news("box", inf) and guards.alarms.keys().isdisjoint(["tail", "mass", "energy"]):
+            self._tell("box", wrapping_alarm(evolution, now))
+        if guards.is_news("tail", inf) and not self._adviser().collapses(guards):
+            duration = self.suitability(now).memory
+            guards.aliasing = sampled(guards.aliasing, evolution.clock, aliasing(evolution, now, duration))
+            if (phase := guards.aliasing.integral * min(1, duration / (guards.aliasing.span or 1))) > most_aliasing(
+                evolution
+            ):
+                finer = [2 * n if n > 1 else 1 for n in evolution.grid.shape]
+                text = (
+                    f"the grid is too coarse for this solution: by t = {evolution.clock.time:.6g} the nonlinear term "
+                    f"has reached well beyond the highest modes, and the outer third of them holds {now.tail:.1e} of "
+                    f"the mass. Use grid.shape = {finer}"
+                )
+                self._tell("tail", Alarm(text, phase))
 
     def _check_drifts(self, start: Baseline, now: Measures) -> None:
         phase = min(now.rates.bulk * (self.evolution.clock.time - start.time), LONGEST_PHASE)
@@ -204,7 +260,7 @@ class Watch:
         allowed = DRIFT if now.budget or DRIFT * phase <= DRIFT_IN_PHASE else DRIFT_IN_PHASE / phase
         masses = self._group_masses(now)
         of_groups = {name: masses[name] / mass - 1 for name, mass in start.masses.items() if mass}
-        for name, drift in (start.drifts(now) | of_groups).items():
+        for name, drift in (start.drifts(now, self.evolution.clock.time) | of_groups).items():
             conserved = name != "energy" or self.evolution.equation.traits.conserves_energy
             inexact = self._guards.alarms.get(_INTEGRAL) if name == "energy" else None
             if (
@@ -213,4 +269,4 @@ class Watch:
                 and self._guards.is_news(name, abs(drift))
             ):
                 text = f"by t = {self.evolution.clock.time:.6g} the {name} has drifted by {drift:+.2e}. "
-                self._tell(name, Alarm(text + self._adviser().causes(self._guards, "drift"), abs(drift)))
+                self._tell(name, Alarm(text + self._adviser().causes(self._guards, "drift", now.tail), abs(drift)))

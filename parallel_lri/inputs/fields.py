@@ -34,7 +34,7 @@ def parsed(name: str, text: str, grid: Grid, variables: Sequence[str]) -> tuple[
 
 
 def _sampled(name: str, function: Callable[[Sequence[Any]], Any], grid: Grid) -> LazyField:
-    return replace(piecewise(name, lambda box: function(grid.coordinates(box))), anywhere=function, is_text=True)
+    return replace(piecewise(name, lambda box: function(grid.coordinates(box))), anywhere=function)
 
 
 def formula_field(name: str, text: str, grid: Grid, time: float | None = None) -> LazyField:
@@ -59,9 +59,7 @@ def cell_means(name: str, text: str, grid: Grid, samples: int) -> LazyField:
         places = [[a + (x + shift - a) % L for shift in some] for x, some, a, L in axes]
         return sum(function(*x) for x in product(*places)) / prod(counts)
 
-    return replace(
-        piecewise(f"{name} {shown(text)}", mean), anywhere=lambda x: function(*x), averaged=True, is_text=True
-    )
+    return replace(piecewise(f"{name} {shown(text)}", mean), anywhere=lambda x: function(*x), averaged=True)
 
 
 def of_wavenumbers(name: str, text: str, grid: Grid) -> Callable[[Sequence[np.ndarray]], Any]:
@@ -111,5 +109,5 @@ def rough(grid: Grid, exponent: float, seed: int | None = None) -> LazyField:
     def coefficients(box: Box) -> np.ndarray:
         return (1 + 1j) * (1 + np.sqrt(k_squared(grid, box))) ** -exponent
 
-    lazy = piecewise("the initial field", coefficients, fourier=True)
+    lazy = replace(piecewise("the initial field", coefficients, fourier=True), is_rough=True)
     return lazy if seed is None else with_random_phases(lazy, grid, seed)

@@ -28,7 +28,7 @@ class LazyField:
     real_part: bool = False  # as a potential, drop an imaginary part instead of refusing it
     anywhere: Callable[[Sequence[Any]], Any] | None = None  # its values at any coordinates, if it is a formula
     averaged: bool = False  # whether its values are means over the cells, and not that formula's at the points
-    is_text: bool = False  # whether that formula is the user's text, and not a function of theirs
+    is_rough: bool = False  # whether its spectrum is a power law, which no grid holds
     description: str = ""  # which part of a file it is, in words
     warnings: tuple[Notice, ...] = ()
     fingerprint: Callable[[], str] | None = None  # of a file's values; every rank must call it

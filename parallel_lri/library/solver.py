@@ -35,7 +35,7 @@ from ..foundations.grid import Grid, shape_text
 from ..foundations.interrupts import HeldSignals
 from ..foundations.notices import Notice, Warn
 from ..guards.advancing import steps
-from ..guards.edges import input_warnings
+from ..guards.edges import term_warnings
 from ..guards.scheme_checks import scheme_warnings
 from ..guards.start_checks import potential_warnings
 from ..guards.watch import Watch
@@ -159,7 +159,9 @@ class Solver:
             guards=_switches(guards),
         )
         self._attach(Evolution(problem, comm, arguments.step), arguments.parameters, given)
-        self._warn_of(scheme_warnings(self._evolution) + input_warnings(grid, problem.equation))
+        self._warn_of(
+            scheme_warnings(self._evolution) + term_warnings(self._evolution.equation, grid, self._evolution.engine)
+        )
         self._warn_of(potential_warnings(problem, comm) + default_warnings(problem.equation, terms))
 
     def _attach(self, evolution: Evolution, parameters: Mapping[str, float], given: GivenTerms) -> None:
@@ -296,8 +298,9 @@ class Solver:
         old = list(self._evolution.equation)
         warnings = self._change(equation=equation)
         self._given = given
-        new = replace(self._evolution.problem, equation=Equation(tuple(term for term in equation if term not in old)))
-        self._warn_of(warnings + input_warnings(self.grid, new.equation))
+        added = Equation(tuple(term for term in self._evolution.equation if term not in old))
+        new = replace(self._evolution.problem, equation=added)
+        self._warn_of(warnings + term_warnings(new.equation, self.grid, self._evolution.engine))
         self._warn_of(potential_warnings(new, self._evolution.comm))
 
     def local_box(self, *, fourier: bool = False) -> Box:

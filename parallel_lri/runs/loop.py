@@ -95,7 +95,7 @@ def _drifts(evolution: Evolution, now: Measures) -> dict[str, str]:
         meaning["energy"] = "(the work of the terms that change with time included)"
     return {
         name: f"{now.row[name]:.12g}, drift {drift:+.2e} {meaning[name]} since t = {baseline.time:g}"
-        for name, drift in baseline.drifts(now).items()
+        for name, drift in baseline.drifts(now, evolution.clock.time).items()
     }
 
 

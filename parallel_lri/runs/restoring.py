@@ -16,6 +16,7 @@ from ..evolution.state import SOLUTION
 from ..foundations.collective import on_root
 from ..foundations.notices import Notice
 from ..guards.scheme_checks import scheme_warnings
+from ..guards.start_checks import note_intent
 from ..inputs.keys import DataFile
 from ..inputs.lazy_fields import LazyField
 from ..schemes import Scheme
@@ -81,6 +82,8 @@ def restore_on(evolution: Evolution, checkpoint: Checkpoint, case: Case) -> SetU
         guards.recheck(bolder=case.time.scheme != old.time.scheme)
     if guards != state.progress.guards:
         guards.file_outdated_alarms(evolution.clock.step)
+    if case.grid != old.grid or checkpoint.format_version < 4:  # the guards then do not know what the start was
+        note_intent(evolution, [recipe.lazy for recipe in case.recipes().values()])
     return SetUp(evolution, checkpoint.history, scheme_warnings(evolution))
 
 

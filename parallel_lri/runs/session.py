@@ -120,7 +120,10 @@ class Session:
             self.job.take_interrupts()
             self.report.say(text)
 
-        writer, set_up = self._writer(case, directory), start(case, self.comm, self.scheme, say=say)
+        writer, set_up = (
+            self._writer(case, directory),
+            start(case, self.comm, self.scheme, say=say, warn=self.report.warn),
+        )
         run = Run(set_up.evolution, case, writer, self.report)
         run.begin(lambda: self._announce(run, set_up, writer, f"{why}Starting from t = 0."))
         return integrate(run, self.report, self.job, self.callback)

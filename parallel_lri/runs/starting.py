@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..case.keys import Case
 from ..diagnostics.extras import fields_for
+from ..engines.base import Engine
 from ..equation.equation import Equation
 from ..equation.reading import default_warnings
 from ..equation.stored_fields import checkpointed_fields
@@ -16,10 +17,11 @@ from ..evolution.evolution import Evolution
 from ..evolution.guard_memory import Alarm
 from ..evolution.problem import ExtraMemory, Problem
 from ..evolution.state import Fingerprint
-from ..foundations.notices import Notice
-from ..guards.edges import input_warnings, with_jumps_joined
+from ..foundations.notices import Notice, Warn
+from ..guards.edges import term_warnings, with_jumps_joined
 from ..guards.scheme_checks import scheme_warnings
 from ..guards.start_checks import potential_warnings
+from ..guards.watch import Watch
 from ..inputs import values
 from ..schemes import Scheme, lookup
 from ..starts import ground_state
@@ -42,9 +44,9 @@ class SetUp:
     warnings: list[Notice]
 
 
-def equation_warnings(case: Case, equation: Equation) -> list[Notice]:
+def equation_warnings(case: Case, equation: Equation, engine: Engine | None = None) -> list[Notice]:
     given = [name for name in TERMS if f"equation.{name}" in case.given]
-    return input_warnings(case.grid, equation) + default_warnings(equation, given)
+    return term_warnings(equation, case.grid, engine) + default_warnings(equation, given)
 
 
 def _extra_memory(case: Case, equation: Equation, spare: int) -> ExtraMemory:
@@ -89,26 +91,42 @@ def new_evolution(case: Case, comm: Intracomm, own: Scheme | None = None, spare:
 
 
 def start(
-    case: Case, comm: Intracomm, own: Scheme | None = None, spare: int = 0, say: Callable[[str], None] = lambda _: None
+    case: Case,
+    comm: Intracomm,
+    own: Scheme | None = None,
+    spare: int = 0,
+    say: Callable[[str], None] = lambda _: None,
+    warn: Warn | None = None,
 ) -> SetUp:
     recipes = recipes_of(case, comm)  # first, so that a bad file is refused before any memory is taken
-    return start_on(new_evolution(case, comm, own, spare), case, recipes, say)
+    return start_on(new_evolution(case, comm, own, spare), case, recipes, say, warn)
 
 
-def start_on(evolution: Evolution, case: Case, recipes: Mapping[str, Recipe], say: Callable[[str], None]) -> SetUp:
-    """For an evolution at t = 0 that has the case's problem."""
+def start_on(
+    evolution: Evolution,
+    case: Case,
+    recipes: Mapping[str, Recipe],
+    say: Callable[[str], None],
+    warn: Warn | None = None,
+) -> SetUp:
+    """For an evolution at t = 0 that has the case's problem. `warn` gets what should not wait for a ground state."""
 
     def on_iteration(found: GroundState) -> None:
         if found.iterations % (10 if found.iterations < 100 else 100) == 0:
             say(f"ground state, iteration {found.iterations}: {found}")
 
     misfits = potential_warnings(evolution.problem, evolution.comm)
+    if warn and any(recipe.is_ground_state for recipe in recipes.values()):
+        Watch(evolution, case.time.end, warn).before_search()
+    about_step = dict(evolution.progress.guards.alarms)  # which a new field does not outdate
     report = make(evolution, list(recipes.values()), on_iteration)
     evolution.progress.earlier_steps = max(one.lazy.earlier_steps if one.lazy else 0 for one in recipes.values())
+    evolution.progress.guards.alarms |= about_step
     misfits = [replace(notice, kind=f"start {n}") for n, notice in enumerate(misfits + report.misfits)]
     # A start that does not fit spoils the whole run, so every summary of it says so.
     evolution.progress.guards.alarms |= {notice.kind: Alarm(notice.text, 1.0) for notice in misfits}
-    about_inputs = with_jumps_joined(equation_warnings(case, evolution.equation) + report.warnings, case.grid)
+    about_terms = equation_warnings(case, evolution.equation, evolution.engine)
+    about_inputs = with_jumps_joined(about_terms + report.warnings, case.grid)
     warnings = scheme_warnings(evolution) + about_inputs + misfits
     notes = file_notes(recipes, evolution.equation) | _ground_state_note(report.ground_state, recipes)
     return SetUp(evolution, notes, warnings)

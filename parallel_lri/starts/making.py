@@ -7,8 +7,8 @@ from typing import Any
 from ..evolution.evolution import Evolution
 from ..foundations.errors import InputError
 from ..foundations.notices import Notice
-from ..guards.edges import input_warnings
-from ..guards.start_checks import field_warnings, ground_state_warnings
+from ..guards.edges import data_warnings
+from ..guards.start_checks import field_warnings, ground_state_warnings, note_intent
 from ..symbolic.stacks import Stack
 from .descent import GroundState, OnIteration
 from .ground_state import minimise
@@ -38,11 +38,12 @@ def make(
             continue
         single = evolution.overwritten().singles[index]
         single.set(recipe.lazy, recipe.mass, recipe.factor)
-        report.warnings += input_warnings(evolution.grid, None, recipe.lazy, recipe.factor, single)
+        report.warnings += data_warnings(evolution.grid, recipe.lazy, recipe.factor, single)
         if evolution.problem.guards.resolution:
             report.misfits += field_warnings(single, recipe.lazy, recipe.factor)
         if recipe.noise:
             single.add(recipe.noise)
+    note_intent(evolution, [recipe.lazy if recipe else None for recipe in recipes])
     report.warnings, report.misfits = list(dict.fromkeys(report.warnings)), list(dict.fromkeys(report.misfits))
     return report
 

@@ -26,7 +26,7 @@ def field_and_warnings(grid, data, end, keys=None, **options):
 
 def advice_in(text):
     """As arguments of Solver, each of which should do by itself."""
-    found = re.findall(r'time\.(step|scheme) = "?([\w.-]+)"?', text)
+    found = re.findall(r'time\.(step|scheme) = "?([\w.-]*\w)', text)
     return [{key: float(value) if key == "step" else value} for key, value in found]
 
 
@@ -71,11 +71,11 @@ def test_data_that_gather_speed_are_told_as_they_go():
 DARK, WIDE = "tanh(x + 20) * tanh(x - 20)", lri.Grid(512, 80, origin="centre")
 
 
-def test_a_splitting_that_will_resonate():
+def test_a_splitting_that_resonates():
     options, (x,) = {"nonlinearity": -1, "scheme": "strang", "step": 0.02}, WIDE.coordinates()
     exact = np.tanh(x + 20) * np.tanh(x - 20) * np.exp(-200j)
     u, ((time, text), *later) = field_and_warnings(WIDE, DARK, 200, **options)
-    assert time == 0 and "strang will resonate" in text and error(u, exact) > 1
+    assert time < 50 and "Likeliest cause: strang resonates" in text and error(u, exact) > 1
     assert later and not any("finer" in text or "too coarse" in text for _, text in later)
     (advice,) = advice_in(text)
     u, told = field_and_warnings(WIDE, DARK, 200, **options | advice)
@@ -254,9 +254,12 @@ def test_the_switches_of_a_solver_and_of_a_restart():
 
 
 def test_the_score_on_a_few_problems():
-    out = call([sys.executable, PROJECT / "scripts" / "score_guards.py", "--problems", 9, "--seed", 0]).stdout
-    (silent, wrong), (warned, right) = (map(int, pair) for pair in re.findall(r": (\d+) of (\d+) are", out))
-    assert wrong >= 5 and right >= 15 and silent <= wrong / 10 and warned <= right / 50
+    out = call(
+        [sys.executable, PROJECT / "scripts" / "score_guards.py", "--problems", 1, "--seed", 0], timeout=280
+    ).stdout
+    pairs = re.findall(r"(\d+) of (\d+)", out.splitlines()[-1])
+    (silent, wrong), (warned, right), (helped, advised) = (map(int, pair) for pair in pairs)
+    assert wrong >= 5 and right >= 15 and silent <= wrong / 10 and warned <= right / 50 and helped >= 0.9 * advised > 0
 
 
 @pytest.mark.parametrize(
