@@ -25,7 +25,7 @@ from ..guards.watch import Watch
 from ..inputs import values
 from ..schemes import Scheme, lookup
 from ..starts import ground_state
-from ..starts.descent import GroundState
+from ..starts.descent import GroundState, Iterate
 from ..starts.making import make
 from ..starts.recipes import Recipe
 from ..terms import TERMS
@@ -111,9 +111,9 @@ def start_on(
 ) -> SetUp:
     """For an evolution at t = 0 that has the case's problem. `warn` gets what should not wait for a ground state."""
 
-    def on_iteration(found: GroundState) -> None:
+    def on_iteration(found: Iterate) -> None:
         if found.iterations % (10 if found.iterations < 100 else 100) == 0:
-            say(f"ground state, iteration {found.iterations}: {found}")
+            say(f"ground state, iteration {found.iterations}: {found} ({found.stage})")
 
     misfits = potential_warnings(evolution.problem, evolution.comm)
     if warn and any(recipe.is_ground_state for recipe in recipes.values()):

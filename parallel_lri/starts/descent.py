@@ -20,14 +20,14 @@ from .fixed_masses import FixedMasses
 from .line_search import Line
 
 MOST_ITERATIONS = 2000
-MOST_IN_ROTATION = 20000  # a lattice of vortices is soft, and settles slowly
 _LONGEST_MOVE = 1.5  # against ‖u‖
 _QUICK_ITERATIONS = 100  # after which the potential is taken to have steep walls
+_HEAVY = 100  # a mass this many times another hides it in the sums that they share
 
 
 @dataclass(frozen=True)
 class GroundState:
-    """`residual` is ‖Hu − μu‖/‖u‖, with H = ω + V − λf(ρ) − K∗ρ.
+    """`residual` is ‖Hu − μu‖/‖u‖, with H = ω + V − λf(ρ) − K∗ρ. With several μ, it is the largest of theirs.
 
     In a rotating frame, −ΩL_z is part of H and of the energy.
     """
@@ -43,7 +43,23 @@ class GroundState:
         return f"energy {self.energy:.12g}, {mu}, residual {self.residual:.1e}"
 
 
-OnIteration = Callable[[GroundState], None]
+@dataclass(frozen=True)
+class Iterate(GroundState):
+    """`iterations` counts from the start of the `stage`, which is words for a guess or a check."""
+
+    stage: str
+
+
+OnIteration = Callable[[Iterate], None]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When a descent ends."""
+
+    tolerance: float  # of the residual, against the frequencies that matter
+    most: int | None = None  # iterations
+    patience: int = 8  # iterations in which a residual that may be round-off must fail to halve
 
 
 def _dot(a: Field, b: Field) -> Field:
@@ -70,7 +86,7 @@ class _Iteration:
             "u.u": masses.sums(s.sum, abs2(u_hat)),
             "u.Hu": masses.sums(s.sum, _dot(u_hat, H_u)),
             "energy": sum(energy.values()) - (rotation and rotation * s.mean(_dot(u, Lz(s, u_hat)))),
-            "kinetic": energy["kinetic"],
+            "kinetic": masses.sums(s.sum, self._omega * abs2(u_hat)),
             "largest density": s.max(abs2(u)),
         }
         return Sums(sums, [(self._u_hat, u_hat), (self._H_u, H_u)])
@@ -83,16 +99,15 @@ class _Iteration:
         p = 1 / np.sqrt(shift + self._V - number("lowest") + abs(U))
         z = s.fft(p * s.ifft(1 / (shift + self._omega - number("lowest frequency")) * s.fft(p * s.ifft(r)))) * shift
         pairs = {"r.r": (r, r), "r.z": (r, z), "old r.z": (self._residual, z), "r.d": (r, self._direction)}
-        sums = {name: s.sum(_dot(*pair)) for name, pair in pairs.items()}
-        sums |= {
-            f"u.{name}": self._masses.sums(s.sum, _dot(u_hat, v)) for name, v in (("z", z), ("d", self._direction))
-        }
+        pairs |= {"u.z": (u_hat, z), "u.d": (u_hat, self._direction)}
+        sums = {name: self._masses.sums(s.sum, _dot(*pair)) for name, pair in pairs.items()}
         return Sums(sums, [(self._residual, r), (self._smoothed, z)])
 
     def turn(self) -> Sums:
         """Take the next direction d, and find the sums that make a `Line` along it."""
         s, u_hat, masses = self._s, self._u_hat, self._masses
-        d_hat = number("beta") * self._direction - self._smoothed - masses.symbol("along") * u_hat
+        downhill = masses.symbol("beta") * self._direction - masses.symbol("moves") * self._smoothed
+        d_hat = downhill - masses.symbol("along") * u_hat
         u, d = s.ifft(u_hat), s.ifft(d_hat)
         n = Stack(dd / number(f"u.u {g}") for g, dd in enumerate(masses.sums(s.sum, abs2(d_hat))))
         rho, linear = abs2(u), self._H.at_modes(d_hat)
@@ -136,10 +151,12 @@ class Landscape:
 class Descent:
     """Conjugate gradients, from the field that an evolution holds to the nearest minimum."""
 
-    def __init__(self, evolution: Evolution, landscape: Landscape, masses: FixedMasses, rotation: float) -> None:
+    def __init__(
+        self, evolution: Evolution, landscape: Landscape, masses: FixedMasses, rotation: float, report: OnIteration
+    ) -> None:
         grid, formulas = evolution.grid, _Iteration(evolution, masses, rotation)
-        self._evolution, self._masses = evolution, masses
-        self._most_iterations = MOST_IN_ROTATION if rotation else MOST_ITERATIONS
+        self._evolution, self._masses, self._report = evolution, masses, report
+        self.iterations = 0  # of all the runs
         self._move, self._precondition, self._turn = (
             NamedProgram(evolution.engine, sums) for sums in (formulas.move(), formulas.precondition(), formulas.turn())
         )
@@ -149,36 +166,61 @@ class Descent:
         self._round_off = 3 * evolution.engine.precision.round_off * stiffest  # of the residual
         self._walls = min(landscape.highest - landscape.lowest, fastest)  # as high as the grid can feel them
         self._numbers = {**evolution.parameters(), "lowest": landscape.lowest, "lowest frequency": band.lowest}
-        self._scale = 0.0  # of the frequencies that matter
+        self.scales = np.zeros(len(masses.values))  # of the frequencies that matter to each group
+        self._moves = np.ones(len(masses.values), bool)  # the groups that are not held still
         self._density = 0.0  # the largest
         self._largest_mu = 0.0  # in size
         self._last_rz = 0.0  # 0 starts the directions afresh
         self._longest_move = self._last_move = _LONGEST_MOVE
 
-    def run(self, report: OnIteration, tolerance: float, most: int | None = None) -> tuple[GroundState, bool]:
-        """The last iterate, and whether its residual is within that share of the frequencies, or at round-off."""
+    def run(self, stage: str, goal: Goal, rival: GroundState | None = None) -> tuple[GroundState, bool]:
+        """The last iterate, and whether each group has reached the goal, or round-off.
+
+        It gives up once it is clear that it will end above a `rival`.
+        """
         self._evolution.overwritten()
         self._set(keep=1.0, move=0.0)
         self._numbers["shift"], self._longest_move, before = 0.0, _LONGEST_MOVE, inf
-        for iteration in range((most or self._most_iterations) + 1):
+        tolerance, most = goal.tolerance, MOST_ITERATIONS if goal.most is None else goal.most
+        least, halved_at = inf, 0
+        for iteration in range(most + 1):
             here = self._move(self._numbers)
-            with np.errstate(all="ignore"):
-                mu, uu = here["u.Hu"] / here["u.u"], float(here["u.u"].sum())
-            self._set(**{"u.u": here["u.u"], "mu": mu})
-            kinetic, self._largest_mu = here["kinetic"] / uu - self._band.lowest, float(abs(mu).max())
-            self._scale = scale = max(float(abs(mu - self._lowest).max()), kinetic, self._band.slowest)
-            self._adapt_moves((here["energy"] - before) / uu, here["largest density"])
+            uu, mu = here["u.u"], self._take_frequencies(here)
+            self._adapt_moves((here["energy"] - before) / uu.sum(), here["largest density"])
             before = here["energy"]
-            # At a steep wall the two inverses are far from commuting, and a larger shift makes up for that.
-            self._follow(scale if iteration < _QUICK_ITERATIONS else max(scale, 1.5 * sqrt(scale * self._walls)))
+            self._follow(iteration)
             products = self._precondition(self._numbers)
+            with np.errstate(all="ignore"):
+                residuals, smoothed = np.sqrt(products["r.r"] / uu), products["r.z"] / uu
+                share = float((residuals / self.scales).max())
             energy = self._evolution.grid.volume * here["energy"]
-            report(found := GroundState(energy, self._named(mu), sqrt(products["r.r"] / uu), iteration))
-            converged = found.residual <= tolerance * scale or self._is_at_round_off(found, products["r.z"] / uu)
-            if converged or not isfinite(found.residual):
+            found = GroundState(energy, self._named(mu), float(residuals.max()), iteration)
+            if most:
+                self._report(Iterate(**vars(found), stage=stage))
+            if share < least / 2:
+                least, halved_at = share, iteration
+            settled = (residuals <= tolerance * self.scales) | self._is_at_round_off(residuals, smoothed)
+            converged = share <= tolerance or (bool(settled.all()) and iteration >= halved_at + goal.patience)
+            is_lost = not isfinite(found.residual) or (rival and self._is_beaten(found, rival, share))
+            if converged or is_lost or iteration == most:
                 break
-            self._choose_move(products, here["u.u"], mu)
+            self._hold_heavy_groups(settled)
+            self._choose_move(products, uu, mu)
+        self.iterations += iteration
         return found, converged
+
+    @property
+    def _scale(self) -> float:
+        return float(self.scales.max())
+
+    @np.errstate(all="ignore")
+    def _take_frequencies(self, here: dict[str, Any]) -> np.ndarray:
+        """Note the sizes of each group's frequencies, and return its μ."""
+        mu, kinetic = here["u.Hu"] / here["u.u"], here["kinetic"] / here["u.u"] - self._band.lowest
+        self._set(**{"u.u": here["u.u"], "mu": mu})
+        self.scales = np.maximum(np.maximum(abs(mu - self._lowest), kinetic), self._band.slowest)
+        self._largest_mu = float(abs(mu).max())
+        return mu
 
     def _set(self, **of_groups: Any) -> None:
         for name, values in of_groups.items():
@@ -200,34 +242,56 @@ class Descent:
         """Relative, of the integral of a response with a kink. The residual has no such error."""
         return self._evolution.equation.response.energy_error(self._density)
 
-    def _is_at_round_off(self, found: GroundState, smoothed: float) -> bool:
+    def _is_at_round_off(self, residuals: np.ndarray, smoothed: np.ndarray) -> np.ndarray:
         """Where V is huge, round-off alone makes a residual that would hide a true one. The preconditioner damps that
         part, so the `smoothed` residual, which estimates the energy still to be gained, must be small too."""
-        to_gain = smoothed * self._numbers["shift"] / self._scale
-        return (
-            found.residual <= self._round_off
-            and to_gain <= 100 * self._evolution.engine.precision.round_off * self._scale
+        to_gain, round_off = (
+            smoothed * (self._numbers["shift"] / self._scale),
+            self._evolution.engine.precision.round_off,
         )
+        return (residuals <= self._round_off) & (to_gain <= 100 * round_off * self.scales)
+
+    def _is_beaten(self, found: GroundState, rival: GroundState, share: float) -> bool:
+        """A residual that is this `share` of the frequencies gains about its square. Soft modes are given room."""
+        return share < 1e-3 and found.energy - rival.energy > 10 * share * float(self._masses.values @ self.scales)
 
     def is_lower(self, new: GroundState, old: GroundState) -> bool:
-        """By more than round-off can explain."""
-        round_off = self._evolution.engine.precision.round_off * (self._scale + self._largest_mu)
-        return new.energy < old.energy - self._masses.values.sum() * max(
-            max(1e-9, self._energy_error()) * self._scale, 30 * round_off
-        )
+        """By more than round-off can explain. Where that hides the energy of a light group, its μ decides."""
+        masses, round_off = self._masses.values, self._evolution.engine.precision.round_off
+        error = max(self._energy_error() * self._scale, 6 * round_off * (self._scale + self._largest_mu))
+        margin = max(1e-9 * float((masses * self.scales).min()), error * masses.sum())
+        if not abs(new.energy - old.energy) <= margin:
+            return new.energy < old.energy
+        lightest = int(masses.argmin())
+        if masses.max() < _HEAVY * masses[lightest]:
+            return False
+        name = self._evolution.equation.components[self._masses.groups[lightest][0]]
+        return bool(new.mu[name] < old.mu[name] - max(1e-5, 1e4 * round_off) * self.scales[lightest])
 
-    def _follow(self, shift: float) -> None:
-        """The directions stay conjugate only while the preconditioner stays the same, so it rarely changes."""
+    def _follow(self, iteration: int) -> None:
+        """The directions stay conjugate only while the preconditioner stays the same, so its shift rarely changes."""
+        shift = self._scale
+        if iteration >= _QUICK_ITERATIONS:
+            # At a steep wall the two inverses are far from commuting, and a larger shift makes up for that.
+            shift = max(shift, 1.5 * sqrt(shift * self._walls))
         if not self._numbers["shift"] / 1.5 < shift < 1.5 * self._numbers["shift"]:
             self._numbers["shift"], self._last_rz = shift, 0.0
 
+    def _hold_heavy_groups(self, settled: np.ndarray) -> None:
+        """Once they have settled, their round-off would choose the moves of a light group that has not."""
+        masses = self._masses.values
+        moves = masses < _HEAVY * (masses if settled.all() else masses[~settled]).max()
+        if (moves != self._moves).any():
+            self._moves, self._last_rz = moves, 0.0
+
     def _choose_move(self, products: dict[str, Any], uu: np.ndarray, mu: np.ndarray) -> None:
-        numbers, rz = self._numbers, products["r.z"]
-        beta = max(0.0, (rz - products["old r.z"]) / self._last_rz) if self._last_rz else 0.0  # Polak and Ribière
-        if beta * products["r.d"] >= rz:  # that direction would lead uphill
+        numbers, moves = self._numbers, self._moves
+        rz, old_rz, rd = (float(products[name][moves].sum()) for name in ("r.z", "old r.z", "r.d"))
+        beta = max(0.0, (rz - old_rz) / self._last_rz) if self._last_rz else 0.0  # Polak and Ribière
+        if beta * rd >= rz:  # that direction would lead uphill
             beta = 0.0
-        numbers["beta"], self._last_rz = beta, rz
-        self._set(along=(beta * products["u.d"] - products["u.z"]) / uu)
+        self._last_rz = rz
+        self._set(beta=beta * moves, moves=moves, along=moves * (beta * products["u.d"] - products["u.z"]) / uu)
         line = Line.of(self._turn(numbers), mu * uu)
         epsilon = line.first_minimum(self._longest_move)
         self._last_move = epsilon * sqrt(line.n.max())

@@ -22,7 +22,7 @@ from ..symbolic.symbols import TIME, number
 from ..terms.kernel import Kernel
 from ..terms.response import Response
 from ..terms.spec import UNFILTERED
-from .descent import Descent, GroundState, Landscape, OnIteration
+from .descent import Descent, Goal, GroundState, Landscape, OnIteration
 from .fixed_masses import FixedMasses
 from .rotation import require_axis
 from .vortex_survey import VortexSurvey
@@ -135,21 +135,23 @@ def minimise(
     landscape = Landscape.of(evolution)
     _set_own_guess(evolution, landscape, masses)
     evolution.set(guess, mass)
-    descent, iterations = Descent(evolution, landscape, masses, rotation), 0
+    descent, most = Descent(evolution, landscape, masses, rotation, report), 20000 if rotation else None
     if rotation and not any(parts(guess)):
-        iterations = VortexSurvey(evolution, descent, masses, rotation, report).leave_the_lowest()
+        VortexSurvey(evolution, descent, masses, rotation).leave_the_lowest()
     for seed in range(_MOST_NUDGES):
-        found, converged = descent.run(report, _TOLERANCE_IN_ROTATION if rotation else _TOLERANCE)
-        found = replace(found, iterations=(iterations := iterations + found.iterations))
+        found, converged = descent.run(
+            f"below saddle {seed}" if seed else "first guess",
+            Goal(_TOLERANCE_IN_ROTATION if rotation else _TOLERANCE, most),
+        )
+        found = replace(found, iterations=descent.iterations)
         _require_sound(evolution, found, converged)
         solution = evolution.solution
         stationary = solution.duplicate(solution.u_hat)
         _nudge(evolution, mass, seed)
-        nearby, _ = descent.run(report, tolerance=1e-6)
+        nearby, _ = descent.run(f"check {seed + 1} for a saddle", Goal(1e-6, most))
         if isfinite(nearby.energy) and not descent.is_lower(nearby, found):
             evolution.overwritten().compute((solution.u_hat, stationary))
             return found
-        iterations += nearby.iterations
         del stationary
     raise NumericalError(
         f"the search for a ground state met {_MOST_NUDGES} saddles in a row", advice="Try another first guess"

@@ -4,23 +4,24 @@ from math import ceil, sqrt
 
 from ..evolution.evolution import Evolution
 from ..symbolic.symbols import abs2
-from .descent import Descent, OnIteration
+from .descent import Descent, Goal, GroundState
 from .fixed_masses import FixedMasses
 from .rotation import lattice, rigid_count, vortices_at
 
-_TOLERANCE, _MOST_ITERATIONS = 1e-4, 250  # for each try, which is enough to compare energies
+_GOAL = Goal(1e-4, 250)  # for each try, which is enough to compare energies
 
 
 class VortexSurvey:
     """Vortices cannot enter a cloud on the way down, so several numbers of them are put in, and each is relaxed."""
 
-    def __init__(
-        self, evolution: Evolution, descent: Descent, masses: FixedMasses, rotation: float, report: OnIteration
-    ) -> None:
-        self._evolution, self._masses, self._rotation = evolution, masses, rotation
-        self._relaxed = lambda: descent.run(report, _TOLERANCE, _MOST_ITERATIONS)[0]
-        self._found, solution = {0: self._relaxed()}, evolution.solution  # by the number of vortices put in
+    def __init__(self, evolution: Evolution, descent: Descent, masses: FixedMasses, rotation: float) -> None:
+        self._evolution, self._descent, self._masses, self._rotation = evolution, descent, masses, rotation
+        self._found, solution = {0: self._relaxed(0)}, evolution.solution  # by the number of vortices put in
         self._cloud, self._lowest = solution.duplicate(solution.u_hat), solution.duplicate(solution.u_hat)
+
+    def _relaxed(self, count: int) -> GroundState:
+        stage = f"guess with {count} {'vortex' if count == 1 else 'vortices'}"
+        return self._descent.run(stage, _GOAL)[0]
 
     @property
     def _best(self) -> int:
@@ -38,7 +39,7 @@ class VortexSurvey:
         solution, places = self._evolution.overwritten(), lattice(count, self._rotation, self._alpha)
         solution.compute((solution.u_hat, self._cloud))
         solution.set(None, self._masses.given, vortices_at(places, self._rotation, solution.grid))
-        self._found[count] = self._relaxed()
+        self._found[count] = self._relaxed(count)
         if self._best == count:
             solution.compute((self._lowest, solution.u_hat))
 
@@ -46,8 +47,8 @@ class VortexSurvey:
     def _alpha(self) -> float:
         return max(single.alpha or 0.0 for single in self._evolution.equation.singles)
 
-    def leave_the_lowest(self) -> int:
-        """Try shares of Feynman's number, and then the neighbours of the best. Returns the iterations."""
+    def leave_the_lowest(self) -> None:
+        """Try shares of Feynman's number, and then the neighbours of the best."""
         rigid = rigid_count(self._rotation, self._alpha, self._radius())
         for share in 0.1, 0.3, 0.5, 0.7, 0.9:
             self._try(round(share * rigid))
@@ -58,4 +59,3 @@ class VortexSurvey:
                 self._try(best + shift)
         solution = self._evolution.overwritten()
         solution.compute((solution.u_hat, self._lowest))
-        return sum(found.iterations for found in self._found.values())

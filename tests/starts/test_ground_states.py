@@ -48,6 +48,8 @@ def test_a_run_shows_progress_and_the_state_stays():
     )
     out = cli("run", name, ranks=2).stdout
     assert "ground state, iteration 10: energy" in out and out.count("mu ") >= 3 and "residual" in out
+    stages = [line.rpartition(" (")[2] for line in out.splitlines() if "iteration 0:" in line]
+    assert stages == ["first guess)", "check 1 for a saddle)"]
     peaks = lri.open_run("run").diagnostics["max_abs"]
     assert peaks == pytest.approx(peaks[0], rel=1e-6)
 
@@ -121,3 +123,17 @@ def test_round_off_in_a_huge_potential_never_passes_for_convergence(potential, g
         assert "round-off may be the cause" in str(error) and not potential.startswith("1e7")
     else:
         assert found.energy == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(("precision", "heavy"), [("mixed", 1e5), ("single", 1e11)])
+def test_an_impurity_is_the_lowest_state_in_the_potential_of_its_host(precision, heavy):
+    lam = np.array([[-100, -50], [-50, 0]]) / heavy
+    terms = {"nonlinearity": lam, "potential": "x^2 / 2", "scheme": "strang", "precision": precision}
+    solver = centred(128, 24, components=("host", "impurity"), **terms)
+    (x,), (k,) = solver.grid.coordinates(), solver.grid.wavenumbers()
+    solver.ground_state([heavy, 1])
+    host, impurity = abs(solver.gather())
+    kinetic = circulant(np.fft.ifft(k * k / 2).real)
+    lowest = np.linalg.eigh(kinetic + np.diag(x**2 / 2 - lam[0, 1] * host**2))[1][:, 0]
+    assert_close(impurity, abs(lowest) * np.sqrt(128 / 24), 1e-5)
+    assert solver.diagnostics(["widths"])["width_x_impurity"] == pytest.approx(0.8416, abs=5e-5)
