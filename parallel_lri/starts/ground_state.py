@@ -1,43 +1,49 @@
-"""The field of least energy for a given mass: its first guess, and making sure that it is a minimum."""
+"""The field of least energy for a given mass: which descents are made, and whether their end is a minimum."""
 
-from dataclasses import replace
-from math import isfinite, pi, sqrt
+from dataclasses import dataclass, replace
+from math import isfinite, sqrt
 
 import numpy as np
 
 from ..engines.base import Formulas
 from ..engines.precision import SMALLEST_IN_SINGLE
-from ..equation.equation import Equation, may_collapse
+from ..equation.equation import Equation
 from ..evolution.evolution import Evolution
 from ..evolution.problem import Problem
 from ..foundations.errors import InputError, NumericalError
 from ..foundations.grid import Grid
-from ..foundations.hashing import component_seed
-from ..inputs.fields import with_random_phases
-from ..inputs.lazy_fields import LazyFields, piecewise
-from ..inputs.loading import load
-from ..symbolic.graph import MODES
+from ..inputs.lazy_fields import LazyFields
 from ..symbolic.stacks import Stack, parts
-from ..symbolic.symbols import TIME, number
+from ..symbolic.symbols import TIME
 from ..terms.kernel import Kernel
 from ..terms.response import Response
 from ..terms.spec import UNFILTERED
+from .clouds import set_first_guess
 from .descent import Descent, Goal, GroundState, Landscape, OnIteration
 from .fixed_masses import FixedMasses
+from .guesses import Guesses
+from .nudges import nudge, nudge_faintly
+from .rivalry import Rivalry
 from .rotation import require_axis
+from .survey import Survey, has_collapsed
 from .vortex_survey import VortexSurvey
 
 FIELDS = 7  # that the search holds beside û
-_NUDGE = 1e-2  # the size, against u, of the disturbance that shows a saddle
 _MOST_NUDGES = 20
 TOWNES_MASS = 11.7009
-# Residuals, against the frequencies that matter. A lattice turns almost freely in a round trap, and so gets more room.
-_TOLERANCE, _TOLERANCE_IN_ROTATION = 1e-11, 1e-7
+_PLAIN, _QUICK = Goal(1e-11), Goal(1e-6)
+_PATIENT = Goal(1e-11, patience=50)  # in single precision, a shallow slope at first looks like round-off
+_SOFT = Goal(1e-7, 20000)  # for a crystal or a lattice of vortices, which slides or turns almost freely
 
 
 def fields_for(equation: Equation, rotation: float) -> int:
-    """How many the search holds. A kernel and a rotation each need more in flight, and values that wait for them."""
-    return FIELDS + (6 if Kernel.spec.name in equation.by_name else 0) + (3 if rotation else 0)
+    """How many the search holds. A kernel and a rotation each need more in flight, and values that wait for them.
+
+    So does the making of further guesses, most of all where it looks for the places that an attraction favours.
+    """
+    may_have_rivals = bool(equation.components) or equation.alpha is None
+    for_guesses = 4 if equation.traits.attraction.anywhere else 1 if may_have_rivals else 0
+    return FIELDS + for_guesses + (6 if Kernel.spec.name in equation.by_name else 0) + (3 if rotation else 0)
 
 
 def require_minimiser(equation: Equation, grid: Grid, mass: float, rotation: float = 0.0) -> None:
@@ -89,23 +95,6 @@ def _require_representable(problem: Problem, equation: Equation, mass: float) ->
         )
 
 
-def _set_own_guess(evolution: Evolution, landscape: Landscape, masses: FixedMasses) -> None:
-    """A cloud where V is low. Without a trap, a focusing field needs a bump to leave the uniform state."""
-    s, grid, depth = evolution.engine.symbolic, evolution.grid, landscape.mean - landscape.lowest
-    if depth > 1e-9 * abs(landscape.lowest):
-        height, steepness = evolution.equation.potential(s, TIME) - number("lowest"), 10 / depth
-    else:
-        waves = (np.cos(2 * pi * (x - a) / L) for x, a, L in zip(s.x, grid.origin, grid.length, strict=True))
-        height, steepness = (
-            sum(1 + wave for wave in waves),
-            8.0 if evolution.equation.traits.attraction.anywhere else 0.0,
-        )
-    solution, numbers = evolution.overwritten(), {"lowest": landscape.lowest, "steepness": steepness}
-    flat = s.x[0] != s.x[0]  # makes a field of the height, for a component that has no potential
-    cloud = Formulas.of((solution.u_hat, masses.present * s.fft(np.exp(-number("steepness") * (height + flat)))))
-    evolution.engine.program(cloud)(evolution.parameters() | numbers)
-
-
 def _require_possible(evolution: Evolution, masses: FixedMasses, rotation: float) -> None:
     problem = evolution.problem
     wanted = [pair for pair in zip(problem.equation.singles, parts(masses.given), strict=True) if pair[1] is not None]
@@ -127,51 +116,71 @@ def minimise(
 ) -> GroundState:
     """Leave the ground state of the equation, as it is at this time and without its losses, in the evolution.
 
-    Each stationary state is disturbed, and counts as a minimum only if the search then finds nothing lower.
-    A component whose mass is None is left empty.
+    A component whose mass is None is left empty. A guess for any component decides which minimum is found.
     """
     masses = FixedMasses(evolution.equation, mass)
     _require_possible(evolution, masses, rotation)
-    landscape = Landscape.of(evolution)
-    _set_own_guess(evolution, landscape, masses)
+    landscape, rivalry = Landscape.of(evolution), Rivalry.of(evolution, masses)
+    set_first_guess(evolution, landscape, masses)
     evolution.set(guess, mass)
-    descent, most = Descent(evolution, landscape, masses, rotation, report), 20000 if rotation else None
-    if rotation and not any(parts(guess)):
+    descent, is_guided = Descent(evolution, landscape, masses, rotation, report), any(parts(guess))
+    if is_guided or rivalry:
+        nudge_faintly(evolution, mass)
+    if rivalry and not is_guided:
+        with Survey(evolution, descent, masses) as survey:
+            if survey.is_sound:
+                Guesses(evolution, survey, masses, rivalry).try_all()
+    if rotation and not is_guided:
         VortexSurvey(evolution, descent, masses, rotation).leave_the_lowest()
-    for seed in range(_MOST_NUDGES):
-        found, converged = descent.run(
-            f"below saddle {seed}" if seed else "first guess",
-            Goal(_TOLERANCE_IN_ROTATION if rotation else _TOLERANCE, most),
-        )
-        found = replace(found, iterations=descent.iterations)
-        _require_sound(evolution, found, converged)
-        solution = evolution.solution
+    stage = "your guess" if is_guided else "the lowest guess" if rivalry or rotation else "first guess"
+    return _leave_saddles(evolution, descent, mass, stage, _Effort.of(bool(rivalry), bool(rotation), is_guided))
+
+
+@dataclass(frozen=True)
+class _Effort:
+    """The descents that are tried in turn until one converges, and the one that checks for a saddle."""
+
+    descents: tuple[Goal, ...]
+    check: Goal
+
+    @classmethod
+    def of(cls, has_rivals: bool, rotates: bool, is_guided: bool) -> "_Effort":
+        """Beside a shallow saddle the residual is small long before the energy falls, so the check must go far."""
+        if rotates:
+            return cls((_SOFT,), _SOFT if has_rivals else replace(_SOFT, tolerance=_QUICK.tolerance))
+        if has_rivals:
+            return cls((_PATIENT, _SOFT), _PATIENT)
+        return cls((_PLAIN,), _PATIENT if is_guided else _QUICK)
+
+
+def _leave_saddles(
+    evolution: Evolution, descent: Descent, mass: float | Stack, stage: str, effort: _Effort
+) -> GroundState:
+    """Each stationary state is nudged, and counts as a minimum only if a descent then finds nothing lower."""
+    for check in range(1, _MOST_NUDGES + 1):
+        found, solution = _settle(evolution, descent, stage, effort), evolution.solution
         stationary = solution.duplicate(solution.u_hat)
-        _nudge(evolution, mass, seed)
-        nearby, _ = descent.run(f"check {seed + 1} for a saddle", Goal(1e-6, most))
+        nudge(evolution, mass, check - 1)
+        nearby, _ = descent.run(f"check {check} for a saddle", effort.check)
         if isfinite(nearby.energy) and not descent.is_lower(nearby, found):
             evolution.overwritten().compute((solution.u_hat, stationary))
             return found
+        stage = f"below saddle {check}"
         del stationary
     raise NumericalError(
         f"the search for a ground state met {_MOST_NUDGES} saddles in a row", advice="Try another first guess"
     )
 
 
-def _nudge(evolution: Evolution, mass: float | Stack, seed: int) -> None:
-    """Gradients keep every symmetry of the first guess, and so may end on a saddle. This breaks them all.
-
-    The disturbance is a smooth random factor, which depends on the seed and not on the ranks.
-    """
-    solution, grid = evolution.overwritten(), evolution.grid
-    s, xi_hat = solution.symbolic, solution.symbolic.field(MODES)
-    sizes = piecewise(
-        "", lambda box: (1.0 + sum(m * m for m in grid.modes(box))) ** (-(grid.ndim + 1) / 4), fourier=True
-    )
-    for index, single in enumerate(solution.singles):
-        load(solution.engine, xi_hat, with_random_phases(sizes, grid, component_seed(seed, index)))
-        single.compute((single.u_hat, s.fft(s.ifft(single.u_hat) * (1 + _NUDGE * s.ifft(xi_hat)))))
-    solution.set(None, mass)
+def _settle(evolution: Evolution, descent: Descent, stage: str, effort: _Effort) -> GroundState:
+    for goal in effort.descents:
+        found, converged = descent.run(stage, goal)
+        if converged or not isfinite(found.residual):
+            break
+        stage += ", which settles slowly"
+    found = replace(found, iterations=descent.iterations)
+    _require_sound(evolution, found, converged)
+    return found
 
 
 def _require_sound(evolution: Evolution, found: GroundState, converged: bool) -> None:
@@ -179,15 +188,11 @@ def _require_sound(evolution: Evolution, found: GroundState, converged: bool) ->
         density = evolution.measure().row["max_abs"] ** 2
         if isfinite(density) and (fault := evolution.equation.response.fault_up_to(density)):
             raise InputError(f"no ground state was found: {fault}")
-    if (
-        may_collapse(evolution.equation, evolution.grid)
-        and isfinite(found.residual)
-        and evolution.measure().tail > 1e-3
-    ):
+    if isfinite(found.residual) and has_collapsed(evolution):
         raise NumericalError(
             "no ground state was found: the field collapses to the grid's spacing. An attraction that outgrows the "
             "dispersion has at best a local minimiser, at a small mass",
-            advice="Lower the mass, or if there should be one, refine the grid",
+            advice="Lower the mass, or if there should be one, refine the grid or give a first guess near it",
         )
     if not converged:
         raise NumericalError(

@@ -122,6 +122,15 @@ def test_the_length_of_vortex_lines(comm, field, length, tolerance):
     )
 
 
+def test_the_ranks_choose_the_same_of_two_mirrored_minima(comm):
+    grid = lri.Grid((24, 12), (12, 5), origin="centre")
+    options = {"step": 1, "potential": "(x^2 - 9)^2 / 10 + 2 * y^2", "guards": {"resolution": False}}
+    ours, alone = (lri.Solver(grid, comm=one, **options) for one in (comm, MPI.COMM_SELF))
+    assert ours.ground_state(3).energy == pytest.approx(alone.ground_state(3).energy, rel=1e-12)
+    found, expected = (solver.diagnostics(["widths"])["centre_x"] for solver in (ours, alone))
+    assert found == pytest.approx(expected, abs=1e-8) and abs(found) > 2
+
+
 def test_the_ranks_agree_on_a_minimum_and_on_what_the_grid_cannot_hold(comm):
     grid = lri.Grid((32, 24), (4 * np.pi, 2 * np.pi), origin="centre")
     options = {
