@@ -60,6 +60,7 @@ class Goal:
     tolerance: float  # of the residual, against the frequencies that matter
     most: int | None = None  # iterations
     patience: int = 8  # iterations in which a residual that may be round-off must fail to halve
+    floor: float = 0.0  # a residual below this is treated like round-off
 
 
 def _dot(a: Field, b: Field) -> Field:
@@ -199,7 +200,8 @@ class Descent:
                 self._report(Iterate(**vars(found), stage=stage))
             if share < least / 2:
                 least, halved_at = share, iteration
-            settled = (residuals <= tolerance * self.scales) | self._is_at_round_off(residuals, smoothed)
+            is_small = residuals <= max(tolerance, goal.floor) * self.scales
+            settled = is_small | self._is_at_round_off(residuals, smoothed)
             converged = share <= tolerance or (bool(settled.all()) and iteration >= halved_at + goal.patience)
             is_lost = not isfinite(found.residual) or (rival and self._is_beaten(found, rival, share))
             if converged or is_lost or iteration == most:

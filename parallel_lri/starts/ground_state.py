@@ -33,6 +33,7 @@ _MOST_NUDGES = 20
 TOWNES_MASS = 11.7009
 _PLAIN, _QUICK = Goal(1e-11), Goal(1e-6)
 _PATIENT = Goal(1e-11, patience=50)  # in single precision, a shallow slope at first looks like round-off
+_THOROUGH = replace(_PATIENT, floor=1e-8)  # a nudged soliton creeps over the grid for ever, and gains nothing
 _SOFT = Goal(1e-7, 20000)  # for a crystal or a lattice of vortices, which slides or turns almost freely
 
 
@@ -149,8 +150,8 @@ class _Effort:
         if rotates:
             return cls((_SOFT,), _SOFT if has_rivals else replace(_SOFT, tolerance=_QUICK.tolerance))
         if has_rivals:
-            return cls((_PATIENT, _SOFT), _PATIENT)
-        return cls((_PLAIN,), _PATIENT if is_guided else _QUICK)
+            return cls((_PATIENT, _SOFT), _THOROUGH)
+        return cls((_PLAIN,), _THOROUGH if is_guided else _QUICK)
 
 
 def _leave_saddles(

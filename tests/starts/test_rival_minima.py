@@ -102,3 +102,16 @@ def test_further_guesses_keep_the_place_and_the_phase_of_a_drop():
     solver = solver_with(lri.Grid(128, 96, origin="centre"), response="sqrt(rho) - rho")
     solver.ground_state(np.sum(exact**2) * 96 / 128)
     assert_close(solver.gather(), exact, 1e-4)
+
+
+def test_the_check_for_a_saddle_does_not_follow_a_soliton_that_creeps_over_the_grid(monkeypatch):
+    counts, run = {}, Descent.run
+
+    def counted(self, stage, *args, **options):
+        counts[stage] = (found := run(self, stage, *args, **options))[0].iterations
+        return found
+
+    monkeypatch.setattr(Descent, "run", counted)
+    solver = solver_with(lri.Grid((56, 56), 40, origin="centre"), dispersion=1, response="rho - rho^2")
+    solver.ground_state(30, "exp(-(x^2 + y^2) / 9)")
+    assert counts["check 1 for a saddle"] < 200
