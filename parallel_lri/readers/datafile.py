@@ -12,7 +12,7 @@ import numpy as np
 
 from ..case.keys import Case, DataFile
 from ..evolution.resampling import resampled
-from ..foundations.boxes import Box, whole
+from ..foundations.boxes import Box
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
@@ -20,12 +20,13 @@ from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField, common_modes
 from ..storage.checksum import verify
 from . import plausibility
-from .arrays import Reader, StoredArray
+from .arrays import StoredArray
 from .axes import shapes_differ
 from .catalogue import Catalogue, catalogue, explained
 from .coordinates import Extent, extent_of, extent_warning, spans_the_box, step_warnings
 from .fingerprint import fingerprint
 from .flattened import unflattened
+from .realness import coefficients_are_complex, values_are_complex
 from .selection import Selection, select
 from .tables import as_meant
 
@@ -137,13 +138,6 @@ def _with_its_component(key: str, data: DataFile, found: Catalogue) -> DataFile:
     raise InputError(f"has several components; choose one with `dataset`, from {', '.join(stored)}")
 
 
-def _has_imaginary_part(read: Reader, shape: tuple[int, ...]) -> bool:
-    """Beyond the round-off of single precision."""
-    sizes = [(abs(values.real).max(), abs(values.imag).max()) for _, values in read(whole(shape))]
-    real, imaginary = np.max(np.array(sizes, float), axis=0)
-    return bool(imaginary > 1e-6 * real)
-
-
 def file_field(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> LazyField:
     """Without a communicator, checksums are not verified."""
     path, grid, name = Path(data.path), case.grid, f"{key}: {data.path}"
@@ -188,6 +182,7 @@ def file_field(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> 
     if period == grid.shape:
         return lazy
     # Resampling leaves a small imaginary part, which a potential drops. One that the file holds must be refused.
-    may_be_complex = key.endswith("potential") and space == "physical" and array.is_complex
-    is_complex = may_be_complex and on_root(comm, lambda: _has_imaginary_part(read, period))
+    may_be_complex = key.endswith("potential") and (lazy.fourier or array.is_complex)
+    test = coefficients_are_complex if lazy.fourier else values_are_complex
+    is_complex = may_be_complex and on_root(comm, lambda: test(pieces, period))
     return replace(resampled(lazy, period, grid, comm, case.backend), real_part=not is_complex)

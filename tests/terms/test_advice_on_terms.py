@@ -106,3 +106,12 @@ def test_resampling_does_not_hide_the_imaginary_part_of_a_file():
     assert "absorption = -imag(V)" in advice_for(potential={"path": "V.npy", "resample": True})
     np.save("V.npy", np.cos(x[::2]) + 0j)
     assert_close(solved(potential={"path": "V.npy", "resample": True}), exact(lambda t: np.cos(x)), 1e-8)
+
+
+@pytest.mark.parametrize(("space", "order"), [("fourier", np.asarray), ("fourier-centred", np.fft.fftshift)])
+def test_nor_that_of_its_coefficients(space, order):
+    file = {"path": "V.npy", "resample": True, "space": space}
+    np.save("V.npy", order(np.fft.fft(np.cos(x[::2]) - 0.01j * np.sin(2 * x[::2]), norm="forward")))
+    assert "absorption" in advice_for(potential=file)
+    np.save("V.npy", order(np.fft.fft(np.cos(x[::2] - 1), norm="forward")))
+    assert_close(solved(potential=file), exact(lambda t: np.cos(x - 1)), 1e-8)
