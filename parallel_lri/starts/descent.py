@@ -2,7 +2,7 @@
 Levitt and Tang, 2017)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import combinations_with_replacement
 from math import inf, isfinite, sqrt
 from typing import Any
@@ -17,6 +17,7 @@ from ..evolution.programs import NamedProgram, Sums
 from ..symbolic.stacks import Stack, parts
 from ..symbolic.symbols import TIME, Field, abs2, is_zero, number
 from .fixed_masses import FixedMasses
+from .journal import Journal
 from .line_search import Line
 
 MOST_ITERATIONS = 2000
@@ -76,6 +77,7 @@ class _Iteration:
         self._masses, self._H = masses, Hamiltonian(s, evolution.equation, rotation)
         self._omega, self._V = LinearPart(s, self._equation).frequency, self._equation.potential(s, TIME)
         self._H_u, self._residual, self._smoothed, self._direction = (self._equation.field(s) for _ in range(4))
+        self.lasting = {"residual": self._residual, "direction": self._direction}  # from one iteration to the next
 
     def move(self) -> Sums:
         """Go to keep · u + move · d, and apply H there."""
@@ -149,14 +151,36 @@ class Landscape:
         return cls(-found["below"], found["mean"], found["highest"])
 
 
+@dataclass
+class _Course:
+    """Where a descent stands between two iterations."""
+
+    numbers: dict[str, float]  # for its programs
+    moves: list[bool]  # the groups that are not held still
+    iteration: int = 0
+    energy: float = inf  # the last, per volume
+    least_share: float = inf  # of the frequencies, that the residual has been since it last halved
+    halved_at: int = 0
+    last_rz: float = 0.0  # 0 starts the directions afresh
+    longest_move: float = _LONGEST_MOVE
+    last_move: float = _LONGEST_MOVE
+
+
 class Descent:
     """Conjugate gradients, from the field that an evolution holds to the nearest minimum."""
 
     def __init__(
-        self, evolution: Evolution, landscape: Landscape, masses: FixedMasses, rotation: float, report: OnIteration
+        self,
+        evolution: Evolution,
+        landscape: Landscape,
+        masses: FixedMasses,
+        rotation: float,
+        report: OnIteration,
+        journal: Journal,
     ) -> None:
         grid, formulas = evolution.grid, _Iteration(evolution, masses, rotation)
         self._evolution, self._masses, self._report = evolution, masses, report
+        self.journal, self._lasting = journal, formulas.lasting
         self.iterations = 0  # of all the runs
         self._move, self._precondition, self._turn = (
             NamedProgram(evolution.engine, sums) for sums in (formulas.move(), formulas.precondition(), formulas.turn())
@@ -166,50 +190,69 @@ class Descent:
         stiffest = landscape.highest - landscape.lowest + abs(landscape.lowest) + abs(band.lowest) + fastest
         self._round_off = 3 * evolution.engine.precision.round_off * stiffest  # of the residual
         self._walls = min(landscape.highest - landscape.lowest, fastest)  # as high as the grid can feel them
-        self._numbers = {**evolution.parameters(), "lowest": landscape.lowest, "lowest frequency": band.lowest}
+        self._constants = {**evolution.parameters(), "lowest": landscape.lowest, "lowest frequency": band.lowest}
+        self._course = _Course({}, [])
         self.scales = np.zeros(len(masses.values))  # of the frequencies that matter to each group
-        self._moves = np.ones(len(masses.values), bool)  # the groups that are not held still
         self._density = 0.0  # the largest
         self._largest_mu = 0.0  # in size
-        self._last_rz = 0.0  # 0 starts the directions afresh
-        self._longest_move = self._last_move = _LONGEST_MOVE
 
     def run(self, stage: str, goal: Goal, rival: GroundState | None = None) -> tuple[GroundState, bool]:
         """The last iterate, and whether each group has reached the goal, or round-off.
 
         It gives up once it is clear that it will end above a `rival`.
         """
+
+        def descend() -> list[Any]:
+            found, converged = self._descend(stage, goal, rival)
+            return [vars(found), converged, self.scales.tolist(), self._density, self._largest_mu]
+
+        figures, converged, scales, self._density, self._largest_mu = self.journal.noted(descend)
+        found, self.scales = GroundState(**figures), np.array(scales)
+        self.iterations += found.iterations
+        return found, converged
+
+    def _set_out(self) -> _Course:
         self._evolution.overwritten()
-        self._set(keep=1.0, move=0.0)
-        self._numbers["shift"], self._longest_move, before = 0.0, _LONGEST_MOVE, inf
-        tolerance, most = goal.tolerance, MOST_ITERATIONS if goal.most is None else goal.most
-        least, halved_at = inf, 0
-        for iteration in range(most + 1):
+        if saved := self.journal.take_up(self._lasting):
+            self._course = _Course(**saved)
+        else:
+            self._course = _Course({"shift": 0.0}, [True] * len(self._masses.values))
+            self._set(keep=1.0, move=0.0)
+        return self._course
+
+    def _descend(self, stage: str, goal: Goal, rival: GroundState | None) -> tuple[GroundState, bool]:
+        course, most = self._set_out(), MOST_ITERATIONS if goal.most is None else goal.most
+        while True:
             here = self._move(self._numbers)
             uu, mu = here["u.u"], self._take_frequencies(here)
-            self._adapt_moves((here["energy"] - before) / uu.sum(), here["largest density"])
-            before = here["energy"]
-            self._follow(iteration)
+            self._adapt_moves((here["energy"] - course.energy) / uu.sum(), float(here["largest density"]))
+            course.energy = float(here["energy"])
+            self._follow(course.iteration)
             products = self._precondition(self._numbers)
             with np.errstate(all="ignore"):
                 residuals, smoothed = np.sqrt(products["r.r"] / uu), products["r.z"] / uu
                 share = float((residuals / self.scales).max())
-            energy = self._evolution.grid.volume * here["energy"]
-            found = GroundState(energy, self._named(mu), float(residuals.max()), iteration)
+            energy = self._evolution.grid.volume * course.energy
+            found = GroundState(energy, self._named(mu), float(residuals.max()), course.iteration)
             if most:
                 self._report(Iterate(**vars(found), stage=stage))
-            if share < least / 2:
-                least, halved_at = share, iteration
-            is_small = residuals <= max(tolerance, goal.floor) * self.scales
+            if share < course.least_share / 2:
+                course.least_share, course.halved_at = share, course.iteration
+            is_small = residuals <= max(goal.tolerance, goal.floor) * self.scales
             settled = is_small | self._is_at_round_off(residuals, smoothed)
-            converged = share <= tolerance or (bool(settled.all()) and iteration >= halved_at + goal.patience)
+            has_stalled = bool(settled.all()) and course.iteration >= course.halved_at + goal.patience
+            converged = share <= goal.tolerance or has_stalled
             is_lost = not isfinite(found.residual) or (rival and self._is_beaten(found, rival, share))
-            if converged or is_lost or iteration == most:
-                break
+            if converged or is_lost or course.iteration == most:
+                return found, converged
             self._hold_heavy_groups(settled)
             self._choose_move(products, uu, mu)
-        self.iterations += iteration
-        return found, converged
+            course.iteration += 1
+            self.journal.offer(self._lasting, lambda: asdict(course))
+
+    @property
+    def _numbers(self) -> dict[str, float]:
+        return self._constants | self._course.numbers
 
     @property
     def _scale(self) -> float:
@@ -226,7 +269,7 @@ class Descent:
 
     def _set(self, **of_groups: Any) -> None:
         for name, values in of_groups.items():
-            self._numbers |= self._masses.numbers(name, values)
+            self._course.numbers |= self._masses.numbers(name, values)
 
     def _named(self, mu: np.ndarray) -> float | dict[str, float]:
         values, names = self._masses.for_components(mu.tolist(), None), self._evolution.equation.components
@@ -236,9 +279,9 @@ class Descent:
         """A response that is not linear can make a long move go uphill. The next ones are then shorter."""
         size, self._density = self._scale + self._largest_mu, density
         if rise > 1e3 * self._evolution.engine.precision.round_off * size and rise > self._energy_error() * size:
-            self._longest_move, self._last_rz = self._last_move / 2, 0.0
+            self._course.longest_move, self._course.last_rz = self._course.last_move / 2, 0.0
         else:
-            self._longest_move = min(1.3 * self._longest_move, _LONGEST_MOVE)
+            self._course.longest_move = min(1.3 * self._course.longest_move, _LONGEST_MOVE)
 
     def _energy_error(self) -> float:
         """Relative, of the integral of a response with a kink. The residual has no such error."""
@@ -248,7 +291,7 @@ class Descent:
         """Where V is huge, round-off alone makes a residual that would hide a true one. The preconditioner damps that
         part, so the `smoothed` residual, which estimates the energy still to be gained, must be small too."""
         to_gain, round_off = (
-            smoothed * (self._numbers["shift"] / self._scale),
+            smoothed * (self._course.numbers["shift"] / self._scale),
             self._evolution.engine.precision.round_off,
         )
         return (residuals <= self._round_off) & (to_gain <= 100 * round_off * self.scales)
@@ -276,26 +319,26 @@ class Descent:
         if iteration >= _QUICK_ITERATIONS:
             # At a steep wall the two inverses are far from commuting, and a larger shift makes up for that.
             shift = max(shift, 1.5 * sqrt(shift * self._walls))
-        if not self._numbers["shift"] / 1.5 < shift < 1.5 * self._numbers["shift"]:
-            self._numbers["shift"], self._last_rz = shift, 0.0
+        if not self._course.numbers["shift"] / 1.5 < shift < 1.5 * self._course.numbers["shift"]:
+            self._course.numbers["shift"], self._course.last_rz = shift, 0.0
 
     def _hold_heavy_groups(self, settled: np.ndarray) -> None:
         """Once they have settled, their round-off would choose the moves of a light group that has not."""
         masses = self._masses.values
         moves = masses < _HEAVY * (masses if settled.all() else masses[~settled]).max()
-        if (moves != self._moves).any():
-            self._moves, self._last_rz = moves, 0.0
+        if moves.tolist() != self._course.moves:
+            self._course.moves, self._course.last_rz = moves.tolist(), 0.0
 
     def _choose_move(self, products: dict[str, Any], uu: np.ndarray, mu: np.ndarray) -> None:
-        numbers, moves = self._numbers, self._moves
+        moves = np.array(self._course.moves)
         rz, old_rz, rd = (float(products[name][moves].sum()) for name in ("r.z", "old r.z", "r.d"))
-        beta = max(0.0, (rz - old_rz) / self._last_rz) if self._last_rz else 0.0  # Polak and Ribière
+        beta = max(0.0, (rz - old_rz) / self._course.last_rz) if self._course.last_rz else 0.0  # Polak and Ribière
         if beta * rd >= rz:  # that direction would lead uphill
             beta = 0.0
-        self._last_rz = rz
+        self._course.last_rz = rz
         self._set(beta=beta * moves, moves=moves, along=moves * (beta * products["u.d"] - products["u.z"]) / uu)
-        line = Line.of(self._turn(numbers), mu * uu)
-        epsilon = line.first_minimum(self._longest_move)
-        self._last_move = epsilon * sqrt(line.n.max())
+        line = Line.of(self._turn(self._numbers), mu * uu)
+        epsilon = line.first_minimum(self._course.longest_move)
+        self._course.last_move = epsilon * sqrt(line.n.max())
         keep = np.sqrt(self._masses.values / self._evolution.grid.volume / uu / (1 + line.n * epsilon**2))
         self._set(keep=keep, move=keep * epsilon)

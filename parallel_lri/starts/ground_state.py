@@ -22,6 +22,7 @@ from .clouds import set_first_guess
 from .descent import Descent, Goal, GroundState, Landscape, OnIteration
 from .fixed_masses import FixedMasses
 from .guesses import Guesses
+from .journal import NO_KEEPER, Journal, Keeper
 from .nudges import nudge, nudge_faintly
 from .rivalry import Rivalry
 from .rotation import require_axis
@@ -114,6 +115,7 @@ def minimise(
     guess: LazyFields | None,
     report: OnIteration = lambda _: None,
     rotation: float = 0.0,
+    keeper: Keeper = NO_KEEPER,
 ) -> GroundState:
     """Leave the ground state of the equation, as it is at this time and without its losses, in the evolution.
 
@@ -124,7 +126,8 @@ def minimise(
     landscape, rivalry = Landscape.of(evolution), Rivalry.of(evolution, masses)
     set_first_guess(evolution, landscape, masses)
     evolution.set(guess, mass)
-    descent, is_guided = Descent(evolution, landscape, masses, rotation, report), any(parts(guess))
+    descent = Descent(evolution, landscape, masses, rotation, report, Journal(evolution, keeper))
+    is_guided = any(parts(guess))
     if is_guided or rivalry:
         nudge_faintly(evolution, mass)
     if rivalry and not is_guided:
@@ -160,13 +163,14 @@ def _leave_saddles(
     """Each stationary state is nudged, and counts as a minimum only if a descent then finds nothing lower."""
     for check in range(1, _MOST_NUDGES + 1):
         found, solution = _settle(evolution, descent, stage, effort), evolution.solution
-        stationary = solution.duplicate(solution.u_hat)
+        stationary = descent.journal.keep("stationary")
         nudge(evolution, mass, check - 1)
         nearby, _ = descent.run(f"check {check} for a saddle", effort.check)
         if isfinite(nearby.energy) and not descent.is_lower(nearby, found):
             evolution.overwritten().compute((solution.u_hat, stationary))
             return found
         stage = f"below saddle {check}"
+        descent.journal.release("stationary")
         del stationary
     raise NumericalError(
         f"the search for a ground state met {_MOST_NUDGES} saddles in a row", advice="Try another first guess"
@@ -180,16 +184,16 @@ def _settle(evolution: Evolution, descent: Descent, stage: str, effort: _Effort)
             break
         stage += ", which settles slowly"
     found = replace(found, iterations=descent.iterations)
-    _require_sound(evolution, found, converged)
+    _require_sound(evolution, descent.journal, found, converged)
     return found
 
 
-def _require_sound(evolution: Evolution, found: GroundState, converged: bool) -> None:
+def _require_sound(evolution: Evolution, journal: Journal, found: GroundState, converged: bool) -> None:
     if not isfinite(found.residual):
         density = evolution.measure().row["max_abs"] ** 2
         if isfinite(density) and (fault := evolution.equation.response.fault_up_to(density)):
             raise InputError(f"no ground state was found: {fault}")
-    if isfinite(found.residual) and has_collapsed(evolution):
+    if isfinite(found.residual) and has_collapsed(evolution, journal):
         raise NumericalError(
             "no ground state was found: the field collapses to the grid's spacing. An attraction that outgrows the "
             "dispersion has at best a local minimiser, at a small mass",

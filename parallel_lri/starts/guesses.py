@@ -172,15 +172,22 @@ class Guesses:
                     self._survey.relax(f"a bump at ({', '.join(f'{x:.3g}' for x in place)})")
         self._try_cloud("a wide cloud", {})
         self._survey.recall()
-        if len(self._outline.axes) > 1 and Outline.of(self._evolution).filling > 0.1:
+        if len(self._outline.axes) > 1 and self._survey.journal.noted(self._filling) > 0.1:
             self._try_box_shapes()
+
+    def _filling(self) -> float:
+        return Outline.of(self._evolution).filling
+
+    def _wells(self, component: int, width: float) -> list[Place]:
+        found = self._survey.journal.noted(lambda: wells(self._evolution, self._masses, component, width, _MOST_WELLS))
+        return list(map(tuple, found))
 
     def _likely_bumps(self, component: int, components: Sequence[int]) -> list[tuple[Place, float]]:
         """The wells that the component feels, each with the width of least energy there, and the lowest first."""
         grid, bumps = self._grid, {}
         width = 1.5 * max(grid.length[axis] / grid.shape[axis] for axis in self._outline.axes)
         while width < max(grid.length) / 6:
-            for place in wells(self._evolution, self._masses, component, width, _MOST_WELLS) or [self._outline.centre]:
+            for place in self._wells(component, width) or [self._outline.centre]:
                 self._set_bump(components, place, width)
                 bumps[place, width] = self._survey.as_it_stands()
             width *= 2

@@ -12,6 +12,7 @@ from ..guards.start_checks import field_warnings, ground_state_warnings, note_in
 from ..symbolic.stacks import Stack
 from .descent import GroundState, OnIteration
 from .ground_state import minimise
+from .journal import NO_KEEPER, Keeper
 from .recipes import Recipe
 
 _SAME_MASS = 1e-5  # relative, and above the round-off of single precision
@@ -27,12 +28,15 @@ class StartReport:
 
 
 def make(
-    evolution: Evolution, recipes: Sequence[Recipe | None], on_iteration: OnIteration = lambda _: None
+    evolution: Evolution,
+    recipes: Sequence[Recipe | None],
+    on_iteration: OnIteration = lambda _: None,
+    keeper: Keeper = NO_KEEPER,
 ) -> StartReport:
     """There is a recipe for each component, or None to leave it alone."""
     report = StartReport(None, [], [])
     if any(recipe and recipe.is_ground_state for recipe in recipes):
-        recipes = _find_ground_state(evolution, recipes, on_iteration, report)
+        recipes = _find_ground_state(evolution, recipes, on_iteration, keeper, report)
     for index, recipe in enumerate(recipes):
         if recipe is None:
             continue
@@ -49,7 +53,11 @@ def make(
 
 
 def _find_ground_state(
-    evolution: Evolution, recipes: Sequence[Recipe | None], on_iteration: OnIteration, report: StartReport
+    evolution: Evolution,
+    recipes: Sequence[Recipe | None],
+    on_iteration: OnIteration,
+    keeper: Keeper,
+    report: StartReport,
 ) -> list[Recipe | None]:
     """The other components are empty meanwhile. Returns the recipes for what is still to be done."""
     wanted = [recipe if recipe and recipe.is_ground_state else None for recipe in recipes]
@@ -62,7 +70,7 @@ def _find_ground_state(
         values = [recipe and getattr(recipe, key) for recipe in wanted]
         return Stack(values) if names else values[0]
 
-    report.ground_state = minimise(evolution, of_each("mass"), of_each("lazy"), on_iteration, rotation)
+    report.ground_state = minimise(evolution, of_each("mass"), of_each("lazy"), on_iteration, rotation, keeper)
     report.misfits += ground_state_warnings(evolution)
     rest = [replace(recipe, lazy=None) if recipe and recipe.is_ground_state else recipe for recipe in recipes]
     for index, (name, recipe) in enumerate(zip(names, wanted, strict=False)):

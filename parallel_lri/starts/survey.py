@@ -13,13 +13,14 @@ from ..symbolic.stacks import Stack, part
 from ..symbolic.symbols import Field, abs2
 from .descent import Descent, Goal, GroundState
 from .fixed_masses import FixedMasses
+from .journal import Journal
 from .nudges import nudge_faintly
 
 _GOAL = Goal(1e-8, 500)  # for each guess, which is enough to compare energies
 
 
-def has_collapsed(evolution: Evolution) -> bool:
-    return may_collapse(evolution.equation, evolution.grid) and evolution.measure().tail > 1e-3
+def has_collapsed(evolution: Evolution, journal: Journal) -> bool:
+    return may_collapse(evolution.equation, evolution.grid) and journal.noted(lambda: evolution.measure().tail) > 1e-3
 
 
 class Survey:
@@ -30,11 +31,14 @@ class Survey:
 
     def __init__(self, evolution: Evolution, descent: Descent, masses: FixedMasses) -> None:
         self._evolution, self._descent, self._masses = evolution, descent, masses
+        self.journal = descent.journal
         self._best, _ = descent.run("guess 1: a cloud", _GOAL)
-        self.is_sound = isfinite(self._best.residual) and not has_collapsed(evolution)  # of that first guess
+        self.is_sound = isfinite(self._best.residual) and not has_collapsed(
+            evolution, self.journal
+        )  # of that first guess
         self.level = float(descent.scales.max())  # how far it fills the potential
         self.count = self.leader = 1  # the guesses so far, and the number of the lowest
-        self._lowest: Field = evolution.solution.duplicate(evolution.solution.u_hat)
+        self._lowest = self.journal.keep("lowest")
 
     def __enter__(self) -> Self:
         return self
@@ -43,6 +47,7 @@ class Survey:
         if error is None:
             self.recall()
             self._align_phases()
+        self.journal.release("lowest")
         del self._lowest
 
     def recall(self, order: Sequence[int] | None = None) -> None:
@@ -76,7 +81,7 @@ class Survey:
         """
         equation, grid = self._evolution.equation, self._evolution.grid
         power = equation.traits.attraction.inwards * sum(n > 1 for n in grid.shape)
-        return power > 1.05 * min(equation.band(grid).order, 2) and has_collapsed(self._evolution)
+        return power > 1.05 * min(equation.band(grid).order, 2) and has_collapsed(self._evolution, self.journal)
 
     def _align_phases(self) -> None:
         """Make the mean of each group's first component positive, unless it is all but 0."""

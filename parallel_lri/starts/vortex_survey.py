@@ -16,8 +16,8 @@ class VortexSurvey:
 
     def __init__(self, evolution: Evolution, descent: Descent, masses: FixedMasses, rotation: float) -> None:
         self._evolution, self._descent, self._masses, self._rotation = evolution, descent, masses, rotation
-        self._found, solution = {0: self._relaxed(0)}, evolution.solution  # by the number of vortices put in
-        self._cloud, self._lowest = solution.duplicate(solution.u_hat), solution.duplicate(solution.u_hat)
+        self._found, self._journal = {0: self._relaxed(0)}, descent.journal  # by the number of vortices put in
+        self._cloud, self._lowest = self._journal.keep("cloud"), self._journal.keep("lowest")
 
     def _relaxed(self, count: int) -> GroundState:
         stage = f"guess with {count} {'vortex' if count == 1 else 'vortices'}"
@@ -49,7 +49,7 @@ class VortexSurvey:
 
     def leave_the_lowest(self) -> None:
         """Try shares of Feynman's number, and then the neighbours of the best."""
-        rigid = rigid_count(self._rotation, self._alpha, self._radius())
+        rigid = rigid_count(self._rotation, self._alpha, self._journal.noted(self._radius))
         for share in 0.1, 0.3, 0.5, 0.7, 0.9:
             self._try(round(share * rigid))
         best, stride = -1, ceil(rigid / 20)
@@ -59,3 +59,5 @@ class VortexSurvey:
                 self._try(best + shift)
         solution = self._evolution.overwritten()
         solution.compute((solution.u_hat, self._lowest))
+        self._journal.release("cloud")
+        self._journal.release("lowest")
