@@ -16,9 +16,9 @@ from ..case.keys import Case
 from ..diagnostics.spectra import shells
 from ..foundations.collective import on_root, together
 from ..foundations.errors import LriError
-from ..storage import series
+from ..storage import csv_text, series
 from ..storage.directory import RunDirectory
-from ..storage.files import replacing, unreadable
+from ..storage.files import replacing
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -40,8 +40,7 @@ class _Labels:
 
 def _read(path: Path, k: np.ndarray | None, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A member's steps and times, and its values by time, shell and column. A spectrum that lacks shells is skipped."""
-    with unreadable(path):
-        table = series.numbers(path, ["step", "time", *names])
+    table = series.numbers(path, ["step", "time", *names])
     each = 1 if k is None else len(k)
     _, starts, lengths = np.unique(table[:, 0], return_index=True, return_counts=True)
     starts = starts[lengths == each]
@@ -52,12 +51,13 @@ def _labels(paths: Iterable[Path], k: np.ndarray | None, end: float) -> _Labels:
     """That of the first member among those that have come furthest."""
 
     def reach(path: Path) -> tuple[float, bool]:
-        with unreadable(path):
-            time = series.last_time(path)
+        time = series.last_time(path)
         return min(time, end), time <= end  # one that was taken past the end may have no row there
 
     path = max(paths, key=reach)
-    names = series.columns(path)[2 if k is None else 3 :]
+    names = [name for name in csv_text.columns(path) if name not in series.PLACES]
+    if not all(map(csv_text.is_ours, names)):  # only its cells tell notes from a column of numbers
+        names = [name for name in series.table(path) if name in names]
     steps, times, _ = _read(path, k, [])
     within = times <= end * (1 + _SAME_TIME)
     return _Labels(steps[within], times[within], k, names)
@@ -155,9 +155,14 @@ class Averages:
             for place, values in zip(places, cells.tolist(), strict=True):
                 yield dict(zip(self.columns, map(str, (step, time, *place, *values, count)), strict=True))
 
+    def table(self) -> dict[str, np.ndarray]:
+        """What reading its file would give."""
+        cells = np.fromiter((float(cell or "nan") for row in self.rows() for cell in row.values()), float)
+        return dict(zip(self.columns, cells.reshape(-1, len(self.columns)).T, strict=True))
+
     def write(self, path: Path) -> None:
         with replacing(path) as file:
-            file.write(",".join(self.columns) + "\n")
+            file.write(",".join(map(csv_text.quoted, self.columns)) + "\n")
             file.writelines(",".join(row.values()) + "\n" for row in self.rows())
 
 
@@ -173,6 +178,13 @@ def averages_of(file: Path, members: Sequence[int], case: Case, comm: Intracomm 
     if labels is None or not labels.names:
         return None
     return Averages(labels, _sum_of_all(members, path_of, labels, comm))
+
+
+def averaged_steps(file: Path, members: Sequence[int], case: Case) -> np.ndarray:
+    """Those that `averages_of` would have rows for."""
+    directory = RunDirectory(file.parent)
+    paths = [directory.member(number).path / file.name for number in members]
+    return _labels(paths, shells(case.grid) if file == directory.spectra else None, case.time.end).steps
 
 
 def means_and_errors(columns: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import os
-from array import array
-from collections import defaultdict
-from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +12,21 @@ import numpy as np
 from ..case import casefile
 from ..case.compatibility import differences
 from ..case.keys import Case, build
+from ..foundations.collective import warn
 from ..foundations.errors import InputError
+from ..foundations.notices import Notice, Warn
 from ..inputs import values
 from ..inputs.formula import shown, suggestion
 from ..readers.catalogue import catalogue
-from ..storage import series
+from ..storage import csv_text, series
 from ..storage.checkpoint import read_checkpoint
 from ..storage.checksum import verify
 from ..storage.directory import RunDirectory, step_of
+from ..storage.files import unreadable
 from ..storage.formats import components_of, reading
-from ..storage.members import failures_in
-from .averages import COUNT, Averages, averages_of
+from ..storage.members import failures_in, newest_readable
+from .averages import COUNT, ERROR, averages_of
+from .gaps import gaps_in_averages, gaps_in_run
 
 
 def _coefficients(path: Path) -> np.ndarray:
@@ -50,32 +52,63 @@ def file_of_step(paths: list[Path], step: int | None, what: str) -> Path:
     return chosen[-1]
 
 
+def _versions(paths: list[Path]) -> list[tuple[Path, int, int]]:
+    found = []
+    for path in paths:
+        with unreadable(path), suppress(FileNotFoundError):
+            status = path.stat()
+            found.append((path, status.st_size, status.st_mtime_ns))
+    return found
+
+
 class Outputs:
     """What a run has written so far. Each access reads the files again, so the run may still be going."""
 
-    def __init__(self, directory: str | os.PathLike[str]) -> None:
+    def __init__(self, directory: str | os.PathLike[str], tell: Warn | None = None) -> None:
         self.directory = Path(values.path(directory))
         self._files = RunDirectory(self.directory)
-        self._averaged: dict[Path, tuple[object, Averages | None]] = {}  # with what they were made from
+        self._averaged: dict[Path, tuple[object, dict[str, np.ndarray]]] = {}  # with what they were made from
+        self._tell, self._told = tell or (lambda notice: warn(None, notice.text)), set[Notice]()
         if not (self._files.diagnostics.is_file() or self._files.checkpoints() or self._files.is_ensemble()):
             raise InputError(f"{self.directory} is not a run directory: it has no diagnostics.csv or checkpoint")
 
-    def _table(self, path: Path) -> tuple[list[str], Iterator[dict[str, str]]]:
-        """The columns and the rows of diagnostics.csv or spectra.csv."""
-        if path.exists() or not self._files.is_ensemble():
-            return series.columns(path), series.rows(path)
-        averages = self._averages_so_far(path)
-        return ([], iter(())) if averages is None else (averages.columns, averages.rows())
+    def _warn(self, notice: Notice) -> None:
+        if notice not in self._told:
+            self._told.add(notice)
+            self._tell(notice)
 
-    def _averages_so_far(self, path: Path) -> Averages | None:
-        """An ensemble has no files of averages while its job runs, or after a kill."""
+    def _table(self, path: Path, wanted: list[str] | None = None) -> dict[str, np.ndarray]:
+        """The columns of diagnostics.csv or spectra.csv, with a warning if rows are missing."""
+        if not self._files.is_ensemble():
+            checkpoint = newest_readable(self._files)  # first, since a running job writes it after its rows
+            table = series.table(path, wanted)
+            gaps = gaps_in_run(path, table.get("step", np.empty(0)), checkpoint)
+        elif path.exists():
+            table = series.table(path, wanted)
+            gaps = gaps_in_averages(path, table.get("step", np.empty(0)), self._sound_members(), build(self.case))
+        else:
+            return self._averages_so_far(path)
+        for gap in gaps:
+            self._warn(gap)
+        return table
+
+    def _sound_members(self) -> list[int]:
         failed = self.failures
-        members = [number for number in self._files.member_numbers() if number not in failed]
-        files = filter(Path.exists, (self._files.member(number).path / path.name for number in members))
-        versions = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+        return [number for number in self._files.member_numbers() if number not in failed]
+
+    def _averages_so_far(self, path: Path) -> dict[str, np.ndarray]:
+        """An ensemble has no files of averages while its job runs, or after a kill."""
+        members = self._sound_members()
+        files = [self._files.member(number).path / path.name for number in members]
+        versions = _versions(files)
         if path not in self._averaged or self._averaged[path][0] != versions:
             self._require_members(members, case := build(self.case))
-            self._averaged[path] = versions, averages_of(path, members, case)
+            for file in files:
+                checkpoint = newest_readable(RunDirectory(file.parent))
+                for gap in gaps_in_run(file, series.table(file, ["step"])["step"], checkpoint):
+                    self._warn(gap)
+            averages = averages_of(path, members, case)
+            self._averaged[path] = versions, averages.table() if averages else {}
         return self._averaged[path][1]
 
     def _require_members(self, numbers: list[int], case: Case) -> None:
@@ -96,7 +129,7 @@ class Outputs:
     @property
     def failures(self) -> dict[int, str]:
         """By the number of each member that has failed, the cause."""
-        return failures_in(self._files) if self._files.is_ensemble() else {}
+        return failures_in(self._files, self._warn) if self._files.is_ensemble() else {}
 
     @property
     def case(self) -> dict[str, Any]:
@@ -108,11 +141,7 @@ class Outputs:
     @property
     def diagnostics(self) -> dict[str, np.ndarray]:
         """The columns of diagnostics.csv."""
-        names, rows = self._table(self._files.diagnostics)
-        columns = {name: array("d") for name in names}
-        for row in rows:
-            for name, column in columns.items():
-                column.append(float(row.get(name) or "nan"))
+        columns = self._table(self._files.diagnostics)
         return {name: np.array(column, int if name in ("step", COUNT) else float) for name, column in columns.items()}
 
     @property
@@ -126,18 +155,23 @@ class Outputs:
         Args:
             column: Its name, such as "mass_flux".
         """
-        names, rows = self._table(self._files.spectra)
-        if (known := names[3:]) and column not in known:
+        if (known := self._spectrum_columns) and column not in known:
             raise InputError(f"the run has no spectrum of {shown(column)}; {suggestion(column, known)}")
-        found: dict[str, array[float]] = defaultdict(lambda: array("d"))
-        for row in rows:
-            if row[column]:
-                found[row["time"]].extend((float(row["k"]), float(row[column])))
-        return {float(time): (np.array(pairs[::2]), np.array(pairs[1::2])) for time, pairs in found.items()}
+        # The error of a single member is NaN, so only its mean tells whether a time lacks it.
+        mean = column.removesuffix(ERROR) if column.removesuffix(ERROR) in known else column
+        if not (table := self._table(self._files.spectra, [*series.PLACES, column, mean])):
+            return {}
+        is_given = np.isin(table["time"], table["time"][~np.isnan(table[mean])])
+        time, k, found = (table[name][is_given] for name in ("time", "k", column))
+        times, starts = np.unique(time, return_index=True)
+        pairs = zip(np.split(k, starts[1:]), np.split(found, starts[1:]), strict=True)
+        return dict(zip(times.tolist(), pairs, strict=False))
 
     @property
     def _spectrum_columns(self) -> list[str]:
-        return self._table(self._files.spectra)[0][3:]
+        path = self._files.spectra
+        names = csv_text.columns(path) if path.exists() or not self._files.is_ensemble() else self._table(path)
+        return [name for name in names if name not in series.PLACES]
 
     @property
     def checkpoints(self) -> list[Path]:

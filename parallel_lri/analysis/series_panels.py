@@ -10,13 +10,28 @@ import numpy as np
 
 from ..diagnostics.extras import KINETIC
 from ..evolution.measures import ENERGIES
-from .averages import COUNT, means_and_errors
+from ..foundations.errors import InputError
+from .averages import COUNT, ERROR, means_and_errors
 from .figures import draw_band, legend_below, norm_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Columns = Mapping[str, np.ndarray]
+
+
+class _Needed(dict[str, np.ndarray]):
+    """Columns, of which a user may have deleted one that a panel needs."""
+
+    def __init__(self, columns: Columns, ending: str = "") -> None:
+        super().__init__(columns)
+        self.ending = ending
+
+    def __missing__(self, name: str) -> np.ndarray:
+        raise InputError(
+            f"diagnostics.csv lacks the column {name}{self.ending}, which the figure needs",
+            advice="Put back the file that the run wrote",
+        )
 
 
 def _draw(ax: Axes, t: np.ndarray, title: str, label: str, lines: Columns, errors: Columns | None = None) -> None:
@@ -69,7 +84,8 @@ def _budget(columns: Columns, name: str) -> Columns:
 def series_panels(
     diagnostics: Columns, alpha: float | None, moving: bool, components: Sequence[str] = ()
 ) -> Iterator[Callable[[Axes], None]]:
-    columns, errors = means_and_errors(diagnostics)
+    means, spreads = means_and_errors(diagnostics)
+    columns, errors = _Needed(means), _Needed(spreads, ERROR)
     if not len(t := columns.get("time", np.empty(0))):
         return
     panel, drifts = partial(partial, _draw, t=t), _drifts(columns)

@@ -43,6 +43,7 @@ from ..storage.formats import kind_of, reading
 from ..storage.members import Stage, counts_text, newest_readable, status_of
 from ..storage.snapshot import snapshot_shape
 from .launcher import Process
+from .plot import print_warning
 
 
 def _what(path: Path) -> str:
@@ -74,9 +75,9 @@ def execute(arguments: Namespace, process: Process) -> int:
     if what != "case" and (arguments.set or arguments.ranks):
         raise InputError("--set and --ranks apply to a case file, such as a run's case.toml")
     if what == "run" and RunDirectory(path).is_ensemble():
-        _ensemble(Results(path))
+        _ensemble(Results(path, print_warning))
     elif what == "run":
-        _run(Results(path))
+        _run(Results(path, print_warning))
     elif what == "checkpoint":
         _checkpoint(_verified(path))
     elif what == "data":
@@ -181,6 +182,11 @@ def _last_row(results: Results) -> dict[str, str]:
     return {"diagnostics": f"{len(columns['step'])} rows; the last has {last}"}
 
 
+def _spectra(results: Results) -> dict[str, str]:
+    times = list(results.spectra)
+    return {"spectra": f"{len(times)}, up to t = {times[-1]:g}"} if times else {}
+
+
 def _ensemble(results: Results) -> None:
     case, directory, failures = build(results.case), RunDirectory(results.directory), results.failures
     statuses, problems = [], []
@@ -194,7 +200,7 @@ def _ensemble(results: Results) -> None:
             except InputError as error:
                 if path.exists():  # or a running job has just pruned it
                     problems.append(str(error))
-    rows = describe(case) | _last_row(results) | {"members": counts_text(statuses)}
+    rows = describe(case) | _last_row(results) | _spectra(results) | {"members": counts_text(statuses)}
     rows |= {f"member {number}": f"failed: {cause}" for number, cause in islice(failures.items(), MOST_LISTED)}
     print(f"{results.directory}\n{labelled(rows)}")
     if problems:
@@ -206,7 +212,7 @@ def _ensemble(results: Results) -> None:
 
 def _run(results: Results) -> None:
     case = build(results.case)
-    rows = describe(case) | _last_row(results)
+    rows = describe(case) | _last_row(results) | _spectra(results)
     rows["snapshots"] = str(len(results.snapshots))
     print(f"{results.directory}\n{labelled(rows)}")
     state, problems, origin = "no checkpoint yet", [], {}

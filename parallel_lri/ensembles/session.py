@@ -16,10 +16,9 @@ from ..runs.data_files import recipes_of
 from ..runs.loop import Outcome
 from ..runs.same_files import require_same_files
 from ..runs.session import Session, require_never_saved, require_replaceable
-from ..storage import series
+from ..storage import schedule, series
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory
-from ..storage.files import unreadable
 from ..storage.members import STEPPING, MemberStatus, counts_text, newest_readable, status_of, with_advice_for
 from .job import EnsembleJob
 from .reuse import KEEP_THE_FILE, fingerprints_of, require_same_data
@@ -167,15 +166,14 @@ def _carry_on(session: Session, stored: Case, case: Case) -> Outcome:
 
 def _require_rows(directory: RunDirectory, checkpoint: Checkpoint) -> None:
     """Otherwise the member would drop out of the averages, or be interpolated across the gap."""
-    needed = checkpoint.clock.time if checkpoint.finishes(checkpoint.case) else 0.0
+    advice = f"Put the file back, or remove {directory.path} to run that member again"
+    step, stretches = checkpoint.clock.step, schedule.stretches_of(directory, checkpoint.case)
     for path in directory.diagnostics, directory.spectra:
-        with unreadable(path):
-            is_whole = path.exists() and series.last_time(path) >= needed
-        if not is_whole:
-            raise InputError(
-                f"{path} lacks rows up to its checkpoint's t = {checkpoint.clock.time:g}",
-                advice=f"Put the file back, or remove {directory.path} to run that member again",
-            )
+        steps = series.table(path, ["step"])["step"]
+        if steps.max(initial=-1) < (step if checkpoint.finishes(checkpoint.case) else 0):
+            raise InputError(f"{path} lacks rows up to its checkpoint's t = {checkpoint.clock.time:g}", advice=advice)
+        if schedule.is_noted(checkpoint) and (gap := schedule.missing_rows(path, steps, stretches, step)):
+            raise InputError(gap.text, advice=advice)
 
 
 class _Survey:

@@ -1,14 +1,16 @@
 """The outputs of a run: diagnostics, spectra, snapshots and checkpoints."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import repeat
 from math import floor
 from pathlib import Path
 from time import perf_counter
+
+import numpy as np
 
 from ..case.keys import Case, Output
 from ..diagnostics.extras import Extras, spectrum_columns
@@ -17,14 +19,14 @@ from ..foundations.collective import on_root, together
 from ..foundations.grid import Grid
 from ..foundations.notices import Notice
 from ..guards.watch import Watch
-from ..storage import series
+from ..storage import csv_text, schedule, series
 from ..storage.background import Later
 from ..storage.checkpoint import Checkpoint, write_checkpoint
 from ..storage.decimals import texts_of
 from ..storage.directory import RunDirectory, step_of
-from ..storage.files import aside, named, publish, sync, sync_folder, unreadable
+from ..storage.files import aside, named, publish, sync, sync_folder
 from ..storage.formats import Damaged
-from ..storage.series import Series
+from ..storage.series_writer import Series
 from ..storage.snapshot import SnapshotEntry, SnapshotWriter, read_entry
 from ..storage.writer import Writer
 from ..storage.xdmf import append_entry, write_series
@@ -65,6 +67,8 @@ class Recorder:
         self._previous_time = evolution.clock.time
         self._snapshots: list[SnapshotEntry] = []
         self._folder_is_synced = False
+        self._surveyed: dict[Path, np.ndarray] = {}  # the step of each row of the files that it continues
+        self._earlier: list[schedule.Stretch] = []  # of the rows that a continued run keeps
 
     @contextmanager
     def _timing(self, what: str) -> Iterator[None]:
@@ -93,8 +97,7 @@ class Recorder:
         def read() -> list[str]:
             problems = []
             for path in (previous.diagnostics, previous.spectra) if previous else ():
-                with unreadable(path):
-                    deque(series.rows(path), 0)
+                self._surveyed[path] = series.table(path, ["step"])["step"]
             for path in self._directory.snapshots() if previous and previous.path == self._directory.path else ():
                 try:
                     self._snapshots += [read_entry(path)] if step_of(path) <= step else []
@@ -105,8 +108,35 @@ class Recorder:
         for problem in on_root(self._comm, read):
             self._report.warn(Notice("damaged snapshot", problem))
 
+    def _missing_rows(self, previous: RunDirectory, checkpoint: Checkpoint) -> list[Notice]:
+        stretches = schedule.stretches_of(previous, checkpoint.case)
+        found = [schedule.missing_rows(*one, stretches, checkpoint.clock.step) for one in self._surveyed.items()]
+        # An older release noted no change of the outputs, so what seems missing there is told only once.
+        if schedule.is_noted(checkpoint) or not any(found):
+            self._earlier = stretches
+        self._surveyed = {}
+        return list(filter(None, found))
+
+    def _missing_columns(self, previous: RunDirectory, checkpoint: Checkpoint) -> list[Notice]:
+        old, new, found = checkpoint.case.output, self._case.output, []
+        if (old.norms, old.extras) != (new.norms, new.extras) or not schedule.is_noted(checkpoint):
+            return []
+        for path, names in (previous.diagnostics, list(self.row)), (previous.spectra, self._spectrum_names()):
+            if (known := csv_text.columns(path)) and (lost := [name for name in names if name not in known]):
+                text = f"{path} lacks the column(s) {', '.join(lost)}, which will be blank in the earlier rows"
+                found.append(Notice(f"missing columns of {path.name}", text))
+        return found
+
+    def _spectrum_names(self) -> list[str]:
+        columns, extras = spectrum_columns(self._evolution.equation.components), self._case.output.extras
+        return [*series.PLACES, *(name for name, needs in columns.items() if set(needs) <= set(extras))]
+
     def carry_on(self, checkpoint: Checkpoint, previous: RunDirectory | None) -> None:
         """Continue the outputs that `previous` held at the checkpoint, and drop those that came after it."""
+        if previous is not None:
+            for find in self._missing_rows, self._missing_columns:
+                for notice in on_root(self._comm, partial(find, previous, checkpoint)):
+                    self._report.warn(notice)
         on_root(self._comm, lambda: self._directory.unsaved.unlink(missing_ok=True))
         step, old, ends_here = checkpoint.clock.step, checkpoint.case, self._evolution.finished(self._watch.end)
         # Rows that were written only because the run ended at that step would not be in an unbroken run.
@@ -125,6 +155,7 @@ class Recorder:
         directory = self._directory
         self._writer.confirm()
         directory.forget_failure()
+        schedule.note_stretch(directory, self._earlier, max(step, 0), self._case)
         # In a new directory nothing relies on it before the first checkpoint, which syncs it.
         directory.write_case(self._case, synced=previous is not None or directory.case.exists())
         self._diagnostics = Series(
@@ -133,10 +164,9 @@ class Recorder:
             previous.diagnostics if previous else None,
             lambda row: kept(row, old.diagnostics_every),
         )
-        columns, extras = spectrum_columns(self._evolution.equation.components), self._case.output.extras
         self._spectra = Series(
             directory.spectra,
-            ["step", "time", "k", *(name for name, needs in columns.items() if set(needs) <= set(extras))],
+            self._spectrum_names(),
             previous.spectra if previous else None,
             lambda row: kept(row, old.spectrum_every),
         )
@@ -191,6 +221,12 @@ class Recorder:
         """After the last checkpoint, which must not hold a look that an unbroken run would not take."""
         self.update()
         self._watch.look_closely(self.measures)
+        for path in on_root(self._comm, lambda: [one.path for one in self._both_series() if one.was_changed]):
+            text = f"{path} was moved or changed during the run, so it may lack earlier rows. Later ones were added"
+            self._report.warn(Notice(f"changed {path.name}", text))
+
+    def _both_series(self) -> tuple[Series, Series]:
+        return self._diagnostics, self._spectra
 
     def looks(self, step: int) -> bool:
         output = self._case.output
@@ -219,6 +255,11 @@ class Recorder:
         self._snapshots.append(entry)
 
     def _sync(self) -> None:
+        for one in self._both_series():
+            if not one.path.exists():
+                self._writer.confirm()
+                one.begin_again()
+            self._folder_is_synced &= not one.was_changed
         # A snapshot may have been moved away by its user.
         frames, directory = filter(Path.exists, self._frames.unsynced), self._directory
         for path in directory.diagnostics, directory.spectra, *frames:
@@ -247,17 +288,17 @@ class Recorder:
     def last_checkpoint(self, later: Later) -> None:
         """Write and verify it now. All that waits for the disk is done `later`, in the same order as ever."""
 
-        def commit(partial: Path, path: Path) -> None:
+        def commit(written: Path, path: Path) -> None:
             with named(path):
                 try:
                     self._sync()
                     self._writer.confirm()
-                    publish(partial, path)
+                    publish(written, path)
                 finally:
-                    partial.unlink(missing_ok=True)
+                    written.unlink(missing_ok=True)
                 self._tidy()
 
-        writer = replace(self._writer, publish=lambda partial, path: later(lambda: commit(partial, path)))
+        writer = replace(self._writer, publish=lambda written, path: later(lambda: commit(written, path)))
         write_checkpoint(writer, self._directory.checkpoint(self._evolution.clock.step), self._evolution, self._case)
 
     def _tidy(self) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ..case.keys import Case
 from ..foundations.errors import InputError
+from .csv_text import columns, is_ours
 from .files import PARTIAL, replacing, unreadable
 
 CASE_MARK = "# Written by parallel_lri"
-ROSTER_COLUMNS = "member", "state", "step", "time", "cause"
 _MEMBER = r"[0-9]{4}|[1-9][0-9]{4,}"
 
 
@@ -58,7 +58,6 @@ class RunDirectory:
         self.unsaved = path / ".no-checkpoint-yet"
         self.failure = path / "failure.txt"  # of a member whose solution has failed
         self.roster = path / "members.csv"  # of an ensemble
-        self._marks = {self.case: CASE_MARK, self.diagnostics: "step,time,mass,energy", self.spectra: "step,time,k,"}
 
     def checkpoint(self, step: int) -> Path:
         return self.path / "checkpoints" / f"step_{step:09d}.h5"
@@ -131,15 +130,27 @@ class RunDirectory:
             self.failure.unlink()
 
     def refuse_foreign_files(self, as_ensemble: bool = False) -> None:
-        marks = self._marks | {self.roster: ",".join(ROSTER_COLUMNS)} if as_ensemble else self._marks
-        for path, mark in marks.items():
-            with suppress(FileNotFoundError), path.open(encoding="utf-8-sig", errors="replace") as file:
-                # A power cut can leave a file of ours empty.
-                if file.read(len(mark)) not in (mark, ""):
-                    raise InputError(
-                        f"{path} was not written by parallel_lri, and a run would replace it",
-                        advice="Move it, or choose another output.directory",
-                    )
+        advice = "Move it, or choose another output.directory"
+        with suppress(FileNotFoundError), self.case.open(encoding="utf-8-sig", errors="replace") as file:
+            # A power cut can leave a file of ours empty.
+            if file.read(len(CASE_MARK)) not in (CASE_MARK, ""):
+                raise InputError(
+                    f"{self.case} was not written by parallel_lri, and a run would replace it", advice=advice
+                )
+        for path in self.diagnostics, self.spectra, *([self.roster] if as_ensemble else []):
+            try:
+                names = columns(path)
+            except InputError as error:
+                raise InputError(
+                    f"{error.fault}. So the file was not written by parallel_lri as it is, and a run would replace it",
+                    advice="Correct that line, move the file, or choose another output.directory",
+                ) from None
+            # An ensemble's files are made anew from its members, among whose columns each has its error.
+            added = [
+                name for name in names if not is_ours(name) and f"{name.removesuffix('_error')}_error" not in names
+            ]
+            if added and as_ensemble and self.is_ensemble():
+                raise InputError(f"{path} has gained the column {added[0]!r}, which a run would erase", advice=advice)
 
     def write_case(self, case: Case, synced: bool = True) -> None:
         with replacing(self.case, synced) as file:

@@ -1,19 +1,24 @@
 """How far each member of an ensemble has come. Its own directory tells, so a kill can leave no list out of date."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from pathlib import Path
 
 from ..case import casefile
 from ..case.keys import Case
 from ..evolution.guard_memory import Alarm
 from ..evolution.state import Progress
 from ..foundations.errors import LriError, NumericalError
+from ..foundations.notices import Notice, Warn
+from ..inputs.formula import shown
 from .checkpoint import Checkpoint, read_checkpoint
-from .directory import ROSTER_COLUMNS, RunDirectory
+from .csv_text import ROSTER_COLUMNS, cells_by_column, lines, refusal
+from .directory import RunDirectory
 from .files import replacing, unreadable
 from .formats import CheckpointsLost, Damaged
 
@@ -120,10 +125,27 @@ def write_roster(directory: RunDirectory, statuses: Iterable[MemberStatus]) -> N
         rows.writerows((one.number, one.stage, one.step, one.time, one.error or "") for one in statuses)
 
 
-def failures_in(directory: RunDirectory) -> dict[int, str]:
+def _roster_of(path: Path) -> dict[int, str | None]:
+    """For each member that it lists, the cause if that member failed."""
+    causes: dict[int, str | None] = {}
+    for line in lines(path):
+        row = cells_by_column(path, line)
+        if not (digits := re.fullmatch(r"([0-9]{1,15})([.,]0{1,2})?", row["member"])):
+            raise refusal(path, line.number, f"has {shown(row['member'])} for a member's number")
+        if (state := row["state"].lower()) not in list(Stage):
+            raise refusal(path, line.number, f"has the state {shown(row['state'])}, and not one of: {', '.join(Stage)}")
+        if (number := int(digits[1])) in causes:
+            raise refusal(path, line.number, f"lists member {number} again")
+        causes[number] = row["cause"] if state == Stage.FAILED else None
+    return causes
+
+
+def failures_in(directory: RunDirectory, warn: Warn) -> dict[int, str]:
     """The cause for each member that failed. Only the roster knows of a fault that was not the solution's."""
-    if directory.roster.exists():
-        with unreadable(directory.roster), directory.roster.open(encoding="utf-8", newline="") as file:
-            return {int(row["member"]): row["cause"] for row in csv.DictReader(file) if row["state"] == Stage.FAILED}
-    causes = {number: failure_of(directory.member(number)) for number in directory.member_numbers()}
-    return {number: cause for number, cause in causes.items() if cause is not None}
+    causes = _roster_of(directory.roster)
+    unlisted = [number for number in directory.member_numbers() if number not in causes]
+    if directory.roster.exists() and (begun := [n for n in unlisted if directory.member(n).case.exists()]):
+        text = f"{directory.roster} lacks the rows of {len(begun)} member(s), from member {begun[0]}"
+        warn(Notice("missing members", f"{text}. A restart writes it anew"))
+    causes |= {number: failure_of(directory.member(number)) for number in unlisted}
+    return {number: cause for number, cause in sorted(causes.items()) if cause is not None}
