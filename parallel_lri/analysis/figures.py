@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from ..foundations.errors import InputError
-from ..storage.files import named
+from ..storage.files import picture_file
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,5 +89,5 @@ def norm_name(s: float) -> str:
 def save(figure: Figure, path: Path) -> None:
     if path.suffix.lower().lstrip(".") not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot tell a picture format from the name {path}; end it in .png, .pdf or .svg")
-    with named(path):
-        figure.savefig(path, dpi=100 if path.suffix.lower() == ".png" else 300)
+    with picture_file(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=100 if path.suffix.lower() == ".png" else 300)

@@ -24,8 +24,8 @@ from ..runs.session import Session
 from ..runs.stopping import ask_slurm
 from ..storage.checkpoint import checkpoint_bytes
 from ..storage.directory import RunDirectory
-from ..storage.files import require_space
-from ..storage.lock import Witness
+from ..storage.files import remove, require_space
+from ..storage.lock import witnessed
 from ..storage.members import MemberStatus, Stage, counts_text, write_roster
 from ..storage.writer import choose_writer
 from .dealing import Dealer, RemoteLeader, Stop, wait_for_all
@@ -54,10 +54,10 @@ class EnsembleJob:
         pending = [one.number for one in statuses if one.has_steps_left]
         started = monotonic()
         if comm.bcast(bool(pending)):
-            self._run_members(pending, opening, afresh)
+            with witnessed(comm, self._directory.path) as confirm:
+                self._run_members(pending, opening, afresh, confirm)
         else:
             self._report.say("No member has steps left. To go further, set more ensemble.members or a later time.end.")
-            on_root(comm, self._session.confirm)
             on_root(comm, lambda: self._directory.write_case(self._case))
         stepped = monotonic()
         averages = self._average()
@@ -77,11 +77,11 @@ class EnsembleJob:
         group, for_exceptions, for_dealing = attached(comm, ("groups", grouping.size), make)
         return group, for_exceptions, for_dealing
 
-    def _run_members(self, pending: list[int], opening: str, afresh: bool) -> None:
+    def _run_members(self, pending: list[int], opening: str, afresh: bool, confirm: Callable[[], None]) -> None:
         session, comm, case = self._session, self._comm, self._case
         grouping = grouping_for(case, comm, session.scheme)
         group, for_exceptions, for_dealing = self._communicators(grouping)
-        witness, slurm_end = on_root(comm, lambda: Witness(self._directory.path)), ask_slurm(comm)
+        slurm_end = ask_slurm(comm)
         unstarted = self.tally.numbers(Stage.NOT_STARTED)
         first, begun = on_root(comm, lambda: (pending[0], len(self.tally.statuses) - len(unstarted)))
         on_root(comm, self._directory.remove_leftovers)
@@ -89,7 +89,7 @@ class EnsembleJob:
         worker, rows = None, describe(case)
         with self._apart(group, for_exceptions):
             if comm.rank < grouping.ranks - grouping.idle:
-                writer, notice = choose_writer(group, case.output.io, self._directory.path, witness.confirm)
+                writer, notice = choose_writer(group, case.output.io, self._directory.path, confirm)
                 worker = Worker(session, group, case, writer, slurm_end)
                 if notice:
                     self.tally.warn(notice)
@@ -136,12 +136,11 @@ class EnsembleJob:
 
     def _clear(self, afresh: bool, unstarted: int) -> None:
         directory = self._directory
-        self._session.confirm()
         if afresh:
             directory.remove_results()
         # Averages that are out of date must not outlive a kill.
         for path in directory.diagnostics, directory.spectra, directory.roster:
-            path.unlink(missing_ok=True)
+            remove(path)
         directory.write_case(self._case)
         require_space(directory.path, unstarted * checkpoint_bytes(self._case), directory.path / "members")
 
@@ -165,10 +164,9 @@ class EnsembleJob:
         }
 
         def write() -> None:
-            self._session.confirm()
             for path, averages in files.items():
                 if averages is None:
-                    path.unlink(missing_ok=True)
+                    remove(path)
                 else:
                     averages.write(path)
             write_roster(directory, statuses)

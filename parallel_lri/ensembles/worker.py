@@ -30,6 +30,7 @@ from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory
 from ..storage.formats import Damaged
 from ..storage.members import STEPPING, MemberStatus, Stage, note_failure, with_advice_for
+from ..storage.pinning import pinning_within
 from ..storage.snapshot import MOST_QUICK_POINTS
 from ..storage.writer import Writer
 from .dealing import GroupLeader, News, Reached, Stop, Unsaved, Warned
@@ -184,13 +185,14 @@ class Worker:
             run.begin()
         else:
             run.carry_on(checkpoint, directory)
-        if self._must_rehearse:
-            run.rehearse(stopping)
-            self._must_rehearse = False
-        reason = run.take_steps(stopping, self._after_step(run))
-        # Syncing a small member's checkpoint would take as long as hundreds of its steps.
-        is_quick = reason is None and case.grid.size <= MOST_QUICK_POINTS
-        run.end(stopping, partial(self._background.add, number) if is_quick else None)
+        with pinning_within(self._group, directory.path):
+            if self._must_rehearse:
+                run.rehearse(stopping)
+                self._must_rehearse = False
+            reason = run.take_steps(stopping, self._after_step(run))
+            # Syncing a small member's checkpoint would take as long as hundreds of its steps.
+            is_quick = reason is None and case.grid.size <= MOST_QUICK_POINTS
+            run.end(stopping, partial(self._background.add, number) if is_quick else None)
         stage = Stage.FINISHED
         if evolution.clock.steps_left(case.time.end) > 0:
             stage = Stage.PEAKED if evolution.peaked else Stage.UNFINISHED
@@ -211,10 +213,10 @@ class Worker:
 
     def _failed(self, number: int, error: LriError) -> MemberStatus:
         """A solution that failed would do so again, so that is noted. After other faults, the next job tries again."""
+        on_root(self._group, self._writer.confirm)  # a lost directory ends the job, and not just this member
         evolution, self._evolution = self._evolution, None
         self._shared.drop()
         status = MemberStatus.of(number, Stage.FAILED, evolution.progress) if evolution else MemberStatus(number)
         if isinstance(error, NumericalError):
-            on_root(self._group, self._writer.confirm)
             on_root(self._group, lambda: note_failure(self._directory.member(number), self._case_of(number), error))
         return status.failed(with_advice_for(self._directory.member(number), error))

@@ -15,6 +15,7 @@ from ..guards.watch import Watch
 from ..storage.background import Later
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory, step_of
+from ..storage.files import named, remove, rename
 from ..storage.writer import Writer
 from .recorder import Recorder
 from .report import Report
@@ -35,7 +36,7 @@ class Run:
         self, evolution: Evolution, case: Case, writer: Writer, report: Report, extras: Extras | None = None
     ) -> None:
         self.evolution, self.case, self.directory = evolution, case, RunDirectory(Path(case.output.directory))
-        self._writer, self._report = writer, report
+        self._report = report
         self.watch = Watch(evolution, case.time.end, report.warn)
         self.recorder = Recorder(self.watch, case, self.directory, writer, report, extras)
 
@@ -47,10 +48,10 @@ class Run:
 
     def _make_room(self) -> None:
         directory = self.directory
-        self._writer.confirm()
         is_new = not directory.path.exists()
-        directory.path.mkdir(parents=True, exist_ok=True)
-        directory.unsaved.touch()
+        directory.make()
+        with named(f"in {directory.path}"):
+            directory.unsaved.touch()
         if not is_new:
             directory.remove_leftovers()
             directory.remove_results()
@@ -66,7 +67,6 @@ class Run:
         comm, directory = self.evolution.comm, self.directory
         at_home = previous is not None and previous.path == directory.path
         self.recorder.survey(previous, checkpoint.clock.step)
-        on_root(comm, self._writer.confirm)
         on_root(comm, directory.remove_leftovers)
         on_root(comm, lambda: _clear_the_way(directory, checkpoint if at_home else None, overwrite))
         announce()
@@ -117,9 +117,9 @@ def _clear_the_way(directory: RunDirectory, checkpoint: Checkpoint | None, overw
     later = [path for path in reversed(directory.checkpoints()) if step_of(path) > checkpoint.clock.step]
     if overwrite:
         for path in later:
-            path.unlink()
+            remove(path)
     elif set(later) <= set(checkpoint.passed_over):
         for path in later:
-            path.replace(path.with_name(f"{path.name}.damaged"))
+            rename(path, path.with_name(f"{path.name}.damaged"))
     else:
         raise InputError(f"{directory.path} has gained a later checkpoint meanwhile; restart the directory itself")

@@ -24,7 +24,7 @@ from ..storage.background import Later
 from ..storage.checkpoint import Checkpoint, write_checkpoint
 from ..storage.decimals import texts_of
 from ..storage.directory import RunDirectory, step_of
-from ..storage.files import aside, named, publish, sync, sync_folder
+from ..storage.files import aside, named, publish, remove, sync, sync_folder
 from ..storage.formats import Damaged
 from ..storage.series_writer import Series
 from ..storage.snapshot import SnapshotEntry, SnapshotWriter, read_entry
@@ -174,10 +174,10 @@ class Recorder:
         if self._snapshots:
             write_series(directory.xdmf, self._snapshots)
         else:
-            directory.xdmf.unlink(missing_ok=True)
+            remove(directory.xdmf)
         for path in directory.snapshots():
             if step_of(path) > step:
-                path.unlink()
+                remove(path)
 
     def _append_diagnostics(self) -> None:
         with self._timing("io"), together(self._comm):

@@ -191,7 +191,6 @@ class Session:
         return integrate(run, self.report, self.job, self.callback)
 
     def _writer(self, case: Case, directory: RunDirectory) -> Writer:
-        on_root(self.comm, self.confirm)
         on_root(self.comm, directory.remove_leftovers)
         writer, notice = choose_writer(self.comm, case.output.io, directory.path, self.confirm)
         if notice:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 
 from ..foundations.errors import LriError
 
@@ -17,7 +18,8 @@ class Background:
         self._tasks: deque[tuple[int, Future[None]]] = deque()
 
     def add(self, member: int, task: Callable[[], None]) -> None:
-        self._tasks.append((member, self._thread.submit(task)))
+        # The context holds the pin of the directory that the task writes in.
+        self._tasks.append((member, self._thread.submit(copy_context().run, task)))
 
     def wait(self, but_for: int = 0) -> list[tuple[int, LriError]]:
         """Until only so many are left. Returns the members whose tasks failed, each with its error."""

@@ -9,7 +9,8 @@ from pathlib import Path
 from ..case.keys import Case
 from ..foundations.errors import InputError
 from .csv_text import columns, is_ours
-from .files import PARTIAL, replacing, unreadable
+from .files import PARTIAL, make_folder, remove, replacing, unreadable
+from .pinning import pinned
 
 CASE_MARK = "# Written by parallel_lri"
 _MEMBER = r"[0-9]{4}|[1-9][0-9]{4,}"
@@ -43,9 +44,6 @@ def free_name(stem: Path) -> Path:
 class RunDirectory:
     """The paths of a run's files.
 
-    The empty file `unsaved` is there from a run's start until its first checkpoint. It tells a run that was killed
-    early, which may start again, from one whose checkpoints have been removed.
-
     An ensemble's directory holds a run directory for each member. Its own diagnostics and spectra are their averages.
     """
 
@@ -55,9 +53,20 @@ class RunDirectory:
         self.diagnostics = path / "diagnostics.csv"
         self.spectra = path / "spectra.csv"
         self.xdmf = path / "snapshots" / "snapshots.xmf"
-        self.unsaved = path / ".no-checkpoint-yet"
+        self.schedule = path / ".schedule.json"
         self.failure = path / "failure.txt"  # of a member whose solution has failed
         self.roster = path / "members.csv"  # of an ensemble
+
+    @property
+    def unsaved(self) -> Path:
+        """An empty file that is there from a run's start until its first checkpoint, under its `pinned` name.
+
+        It tells a run that was killed early, which may start again, from one whose checkpoints have been removed.
+        """
+        return pinned(self.path / ".no-checkpoint-yet")
+
+    def make(self) -> None:
+        make_folder(self.path, parents=True)
 
     def checkpoint(self, step: int) -> Path:
         return self.path / "checkpoints" / f"step_{step:09d}.h5"
@@ -112,22 +121,22 @@ class RunDirectory:
     def remove_results(self) -> None:
         self.forget_failure()
         for path in self.results():
-            path.unlink()
+            remove(path)
         for member in self._members():
             member._remove_itself()
 
     def _remove_itself(self) -> None:
         """The folders stay if they hold files of the user's."""
         self.remove_leftovers()
-        for path in self.failure, self.unsaved, self.case:
-            path.unlink(missing_ok=True)
+        for path in self.failure, self.unsaved, self.schedule, self.case:
+            remove(path)
         for folder in self.path / "checkpoints", self.path / "snapshots", self.path, self.path.parent:
             with suppress(OSError):
-                folder.rmdir()
+                pinned(folder).rmdir()
 
     def forget_failure(self) -> None:
         if self.failure.exists() and self.ensemble():
-            self.failure.unlink()
+            remove(self.failure)
 
     def refuse_foreign_files(self, as_ensemble: bool = False) -> None:
         advice = "Move it, or choose another output.directory"
@@ -160,8 +169,8 @@ class RunDirectory:
         """Remove what killed jobs left half written."""
         for folder in "", "checkpoints", "snapshots":
             for path in (self.path / folder).glob(f"{PARTIAL}*"):
-                path.unlink()
+                remove(path)
 
     def prune(self, keep: int) -> None:
         for path in self.checkpoints()[:-keep]:
-            path.unlink()
+            remove(path)

@@ -1,6 +1,7 @@
 """Writing files so that a crash leaves the old one or the new one, never a part."""
 
 import errno
+import io
 import os
 import secrets
 import shutil
@@ -11,6 +12,7 @@ from typing import IO
 
 from ..foundations.errors import InputError, LriError, StorageError
 from ..foundations.units import bytes_text
+from .pinning import discard, pinned
 
 PARTIAL = ".parallel_lri-partial-"
 
@@ -34,13 +36,36 @@ def sync_folder(path: Path) -> None:
 
 
 def publish(partial: Path, path: Path) -> None:
-    sync(partial)
-    partial.replace(path)
+    sync(pinned(partial))
+    rename(partial, path)
     sync_folder(path.parent)
 
 
+def rename(old: Path, new: Path) -> None:
+    with named(new):
+        pinned(old).replace(pinned(new))
+
+
+def remove(path: Path) -> None:
+    """If it is there."""
+    with named(path, "remove"):
+        pinned(path).unlink(missing_ok=True)
+
+
+def make_folder(path: Path, parents: bool = False) -> None:
+    with named(path):
+        pinned(path).mkdir(parents=parents, exist_ok=True)
+
+
+def write_at(descriptor: int, data: bytes, offset: int) -> None:
+    """All of it, or an error. The system tells why a write was short only when it is asked for the rest."""
+    while data:
+        count = os.pwrite(descriptor, data, offset)
+        data, offset = data[count:], offset + count
+
+
 @contextmanager
-def named(path: Path | str) -> Iterator[None]:
+def named(path: Path | str, action: str = "write") -> Iterator[None]:
     """Say which file a failed write was for, which the system's error does not."""
     try:
         yield
@@ -48,7 +73,7 @@ def named(path: Path | str) -> Iterator[None]:
         raise
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
-        raise StorageError(f"cannot write {path}: {cause}") from None
+        raise StorageError(f"cannot {action} {path}: {cause}") from None
 
 
 def read_failure(what: str, code: int) -> LriError:
@@ -73,14 +98,28 @@ def replacing(path: Path, synced: bool = True) -> Iterator[IO[str]]:
     partial = aside(path)
     with named(path):
         try:
-            with partial.open("w", encoding="utf-8", newline="") as file:
+            with pinned(partial).open("w", encoding="utf-8", newline="") as file:
                 yield file
             if synced:
                 publish(partial, path)
             else:
-                partial.replace(path)
+                rename(partial, path)
         finally:
-            partial.unlink(missing_ok=True)
+            discard(partial)
+
+
+class _WithoutDescriptor(io.BufferedWriter):
+    """A file that can be written only through its own methods."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation
+
+
+@contextmanager
+def picture_file(path: Path) -> Iterator[IO[bytes]]:
+    """Given a name or a descriptor, Pillow would write by itself, and take a short write for a whole one."""
+    with named(path), _WithoutDescriptor(io.FileIO(str(pinned(path)), "w")) as file:
+        yield file
 
 
 def require_space(folder: Path, size: int, name: Path | str) -> None:

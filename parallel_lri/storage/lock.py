@@ -14,8 +14,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..foundations.collective import together
+from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError, StorageError
+from .files import read_failure, unreadable, write_at
+from .pinning import Pin, pinned, pinning
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -37,20 +39,51 @@ def _is_pause(since: float) -> bool:
     return abs(time.time() - since) > HEARTBEAT * SILENT_BEATS / 2
 
 
-def _taken_over(directory: Path) -> StorageError:
-    return StorageError(f"another job took over {directory} while this one was suspended, so this one writes no more")
+class Witness(Pin):
+    """A directory that is the job's for as long as its path leads to the very lock file that has the job's `name`."""
+
+    def __init__(self, directory: Path, name: list[str]) -> None:
+        super().__init__(directory)
+        self.name, self._path, self._pinned_path = name, directory / _FILE, self.link / _FILE
+        self._seen_at, self._lost = 0.0, False
+        self._file: os.stat_result | None = None
+
+    def _read(self) -> list[str]:
+        return _words_in(self._pinned_path)
+
+    def _renew(self) -> None:
+        self._lost |= self._read()[:3] != self.name
+        self._seen_at = time.time()
+
+    def _has_its_file(self) -> bool:
+        try:
+            self._file = self._file or self._pinned_path.stat()
+            return os.path.samestat(self._path.stat(), self._file)
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE):
+                return False
+            raise read_failure(f"cannot read {self._path}", error.errno or errno.EIO) from None
+
+    def confirm(self) -> None:
+        if _is_pause(self._seen_at):  # the job has looked dead, so another may have signed the same file
+            with unreadable(self._path):
+                self._renew()
+        if self._lost or not self._has_its_file():
+            self._lost = True
+            super().confirm()
+            raise StorageError(
+                f"another job took over {self.directory}, or its {_FILE} was removed, so this job writes no more"
+            )
 
 
-class Lock:
+class Lock(Witness):
     """The operating system's lock, backed by a heartbeat for file systems that lack it or keep it to one node."""
 
     def __init__(self, directory: Path) -> None:
-        self._path = directory / _FILE
+        super().__init__(directory, [socket.gethostname(), str(os.getpid()), secrets.token_hex(4)])
         self._released, self._signing = threading.Event(), threading.Lock()
-        self._name = [socket.gethostname(), str(os.getpid()), secrets.token_hex(4)]
-        self._signed_at, self._lost = 0.0, False
         while True:
-            self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+            self._descriptor = os.open(self._pinned_path, os.O_RDWR | os.O_CREAT, 0o666)
             try:
                 if self._acquire():
                     break
@@ -60,9 +93,6 @@ class Lock:
             os.close(self._descriptor)
         self._thread = threading.Thread(target=self._beat, daemon=True)
         self._thread.start()
-
-    def _read(self) -> list[str]:
-        return _words_in(self._path)
 
     def _acquire(self) -> bool:
         try:
@@ -78,7 +108,8 @@ class Lock:
                 if self._read() not in (holder, []):
                     raise self._busy()
         # A holder that finished meanwhile has removed the file that we opened.
-        if not self._path.exists() or not os.path.samestat(os.fstat(self._descriptor), self._path.stat()):
+        self._file = os.fstat(self._descriptor)
+        if not self._pinned_path.exists() or not os.path.samestat(self._file, self._pinned_path.stat()):
             return False
         self._sign()
         return True
@@ -91,19 +122,13 @@ class Lock:
         )
 
     def _sign(self) -> None:
-        self._signed_at = time.time()
-        os.pwrite(self._descriptor, " ".join([*self._name, repr(self._signed_at)]).ljust(300).encode(), 0)
+        self._seen_at = time.time()
+        write_at(self._descriptor, " ".join([*self.name, repr(self._seen_at)]).ljust(300).encode(), 0)
         os.fsync(self._descriptor)
-
-    @property
-    def _paused(self) -> bool:
-        return _is_pause(self._signed_at)
 
     def _renew(self) -> None:
         with self._signing:
-            holder = self._read()[:3]
-            # After a pause, a missing file means that another job has come and gone.
-            self._lost |= holder != self._name and (bool(holder) or self._paused)
+            self._lost |= self._read()[:3] != self.name
             if not self._lost:
                 self._sign()
 
@@ -112,34 +137,13 @@ class Lock:
             with suppress(OSError):
                 self._renew()
 
-    def confirm(self) -> None:
-        """Call before each write: a job that was suspended has looked dead, and may have lost its directory."""
-        if self._paused:
-            self._renew()
-        if self._lost:
-            raise _taken_over(self._path.parent)
-
     def release(self) -> None:
         self._released.set()
         self._thread.join()
         with suppress(OSError):
-            if self._read()[:3] == self._name:
-                self._path.unlink()
+            if self._read()[:3] == self.name:
+                self._pinned_path.unlink()
         os.close(self._descriptor)
-
-
-class Witness:
-    """Lets any rank confirm a lock that rank 0 holds. It is made on rank 0, and sent to the others."""
-
-    def __init__(self, directory: Path) -> None:
-        self._path = directory / _FILE
-        self._holder, self._seen_at = _words_in(self._path)[:3], time.time()
-
-    def confirm(self) -> None:
-        if _is_pause(self._seen_at):
-            if _words_in(self._path)[:3] != self._holder:
-                raise _taken_over(self._path.parent)
-            self._seen_at = time.time()
 
 
 def require_idle(directory: Path) -> None:
@@ -162,10 +166,28 @@ def claimed(comm: Intracomm, path: Path) -> Iterator[Callable[[], None]]:
                 except OSError as error:
                     cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
                     raise InputError(f"cannot write in the directory {path}: {cause}") from None
-        yield lock.confirm if lock else lambda: None
+        with pinning(lock):
+            confirm = lock.confirm if lock else lambda: None
+            yield confirm
+            on_root(comm, confirm)  # or the job would end well, with its results not where it says
+    except (InputError, StorageError):
+        if lock is not None:
+            lock.confirm()  # a file that could not be found may be only a symptom
+        raise
     finally:
         if lock is not None:
             lock.release()
         with suppress(OSError):
-            for folder in made:
+            for folder in made if lock is None or lock.is_at(path) else ():
                 folder.rmdir()
+
+
+@contextmanager
+def witnessed(comm: Intracomm, path: Path) -> Iterator[Callable[[], None]]:
+    """Let every rank write in a directory that rank 0 has `claimed`. Gives the rank's own `confirm`."""
+    name = on_root(comm, lambda: _words_in(pinned(path / _FILE))[:3])
+    with together(comm):
+        witness = Witness(path, name)
+        witness.confirm()
+    with pinning(witness):
+        yield witness.confirm

@@ -100,7 +100,7 @@ def failure_of(directory: RunDirectory) -> str | None:
 
 def note_failure(directory: RunDirectory, case: Case, error: NumericalError) -> None:
     """With the case under which it failed, which tells whether another try could go better."""
-    directory.path.mkdir(parents=True, exist_ok=True)
+    directory.make()
     directory.write_case(case)
     with replacing(directory.failure) as file:
         file.write(f"{error}\n")

@@ -16,9 +16,7 @@ from ..foundations.errors import InputError
 from ..foundations.notices import Notice
 from .checkpoint import Checkpoint
 from .directory import RunDirectory
-from .files import replacing, unreadable
-
-NAME = ".schedule.json"
+from .files import remove, replacing, unreadable
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ def is_noted(checkpoint: Checkpoint) -> bool:
 
 
 def stretches_of(directory: RunDirectory, case: Case) -> list[Stretch]:
-    path = directory.path / NAME
+    path = directory.schedule
     with unreadable(path):
         try:
             noted = json.loads(path.read_bytes())
@@ -58,9 +56,9 @@ def note_stretch(directory: RunDirectory, earlier: Sequence[Stretch], step: int,
     if not stretches or replace(stretches[-1], after=step) != new:
         stretches.append(new)
     if stretches == [replace(new, after=0)]:
-        (directory.path / NAME).unlink(missing_ok=True)
+        remove(directory.schedule)
         return
-    with replacing(directory.path / NAME) as file:
+    with replacing(directory.schedule) as file:
         file.write(json.dumps(list(map(asdict, stretches))) + "\n")
 
 

@@ -10,6 +10,7 @@ from typing import cast
 
 from .csv_text import columns, is_ours, quoted
 from .files import named, replacing
+from .pinning import pinned
 from .series import rows
 
 
@@ -66,7 +67,7 @@ class Series:
     def _write(self, text: str) -> None:
         """Through the system's own calls: on a small grid, opening a Python file takes longer than a step."""
         with named(self.path):
-            descriptor, data = os.open(self.path, os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o666), text.encode()
+            descriptor, data = os.open(pinned(self.path), os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o666), text.encode()
             try:
                 if (found := _stamp(descriptor)) != self._left_as:
                     self.was_changed |= self._left_as is not None and found[0] != self._left_as[0]

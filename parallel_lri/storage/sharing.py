@@ -6,13 +6,14 @@ import fcntl
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError, StorageError
-from .files import aside
+from .files import aside, named
+from .pinning import discard, pinned
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -23,13 +24,14 @@ PATIENCE = 5.0  # seconds for a network file system to show a new file
 @contextmanager
 def _marker(comm: Intracomm, directory: Path) -> Iterator[Path]:
     path = on_root(comm, lambda: aside(directory / "marker"))
-    on_root(comm, path.touch)
+    with together(comm), named(f"in {directory}"):
+        if comm.rank == 0:
+            pinned(path).touch()
     try:
         yield path
     finally:
-        with suppress(OSError):
-            if comm.rank == 0:
-                path.unlink()
+        if comm.rank == 0:
+            discard(path)
 
 
 def require_shared(comm: Intracomm, directory: Path) -> None:

@@ -16,11 +16,13 @@ from ..case.keys import Case
 from ..engines.base import LocalArray
 from ..evolution.evolution import Evolution
 from ..foundations.boxes import Box, whole
+from ..foundations.errors import StorageError
 from ..foundations.grid import AXES
 from ..symbolic.graph import POINTS, abs2
 from .checksum import checksum
-from .files import aside, named
+from .files import aside, make_folder, named, rename
 from .formats import LIBVER, check_version, components_of, reading, set_attributes, stamp
+from .pinning import discard, pinned
 from .writer import DatasetPart, Writer, lay_out
 
 MOST_QUICK_POINTS = 1 << 16  # in a file that is small enough to be synced later than it is written
@@ -144,12 +146,20 @@ class SnapshotWriter:
         image = bytearray(self._image.getvalue())
         for offset, values in zip(self._offsets, (np.array([clock.time], "<f8"), *arrays), strict=True):
             image[offset : offset + values.nbytes] = values.tobytes()
-        self._writer.confirm()
-        with named(path):
-            path.parent.mkdir(exist_ok=True)
-            (partial := aside(path)).write_bytes(image)
-            partial.replace(path)
+        _write_unsynced(path, image)
         self.unsynced.append(path)
+
+
+def _write_unsynced(path: Path, image: bytearray) -> None:
+    make_folder(path.parent)
+    partial = aside(path)
+    try:
+        with named(path):
+            pinned(partial).write_bytes(image)
+        rename(partial, path)
+    except StorageError:
+        discard(partial)
+        raise
 
 
 def read_entry(path: Path) -> SnapshotEntry:

@@ -22,8 +22,9 @@ from ..foundations.collective import on_root, together, total
 from ..foundations.errors import LriError, StorageError
 from ..foundations.notices import Notice
 from .checksum import MODULUS, checksum, verify
-from .files import aside, named, publish, require_space, sync
+from .files import aside, make_folder, named, publish, remove, require_space, sync
 from .formats import LIBVER, Damaged, open_for_writing
+from .pinning import discard, pinned
 from .regrouping import MOST_POINTS, runs_of
 from .sharing import require_locks, require_shared
 
@@ -124,7 +125,7 @@ def _write_through_root(comm: Intracomm, path: Path, streams: list[_Pieces], err
 
     if comm.rank == 0:
         remaining = arrivals()
-        with _noting(errors), open_for_writing(path, "r+") as file:
+        with _noting(errors), open_for_writing(pinned(path), "r+") as file:
             for name, box, data in remaining:
                 file[name][box] = data
         for _ in remaining:
@@ -151,12 +152,12 @@ def _create(
 ) -> None:
     """Lay out the file that so many ranks will write."""
     with named(name):
-        partial.parent.mkdir(exist_ok=True)
+        make_folder(partial.parent)
         size = 2**17 + sum(prod(part.shape) * np.dtype(part.dtype).itemsize for part in parts)
         require_space(partial.parent, size, name)
         if (stripes := min(ranks, size // STRIPE, MOST_STRIPES)) > 1:
-            _stripe(partial, stripes)
-        with open_for_writing(partial, "w") as file:
+            _stripe(pinned(partial), stripes)
+        with open_for_writing(pinned(partial), "w") as file:
             lay_out(file, parts, describe)
 
 
@@ -176,7 +177,6 @@ class Writer:
         comm, name = self.comm, name or str(path)
         partial = on_root(comm, lambda: aside(path))
         try:
-            on_root(comm, self.confirm)
             on_root(comm, lambda: _create(name, partial, parts, describe, comm.size if self.mpi_io else 1))
             streams = [_Pieces(part) for part in parts]
             errors: list[OSError] = []
@@ -190,7 +190,7 @@ class Writer:
             sums = {stream.part.name: total(comm, stream.checksum) % MODULUS for stream in streams}
             with together(comm), named(name):
                 if comm.rank == 0:
-                    with open_for_writing(partial, "r+") as file:
+                    with open_for_writing(pinned(partial), "r+") as file:
                         for dataset, value in sums.items():
                             file[dataset].attrs.modify("checksum", np.uint64(value))
             try:
@@ -200,12 +200,10 @@ class Writer:
                 raise StorageError(f"cannot write {name}: it does not read back as written", advice=advice) from None
             with together(comm), named(name):
                 if comm.rank == 0:
-                    self.confirm()
                     self.publish(partial, path)
         except LriError:
             if comm.rank == 0:
-                with suppress(OSError):
-                    partial.unlink()
+                discard(partial)
             on_root(comm, self.confirm)  # a job that took over has removed the partial file
             raise
 
@@ -217,7 +215,7 @@ class Writer:
             "probe", (self.comm.size,), float, (slice(rank, rank + 1),), lambda _: np.array([rank + 1.0])
         )
         self.write(path, [part], lambda file: None, name=f"in {directory}")
-        on_root(self.comm, path.unlink)
+        on_root(self.comm, lambda: remove(path))
 
 
 def choose_writer(

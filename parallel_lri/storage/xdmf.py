@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from ..foundations.errors import StorageError
 from ..foundations.grid import AXES
 from .files import named, replacing
+from .pinning import pinned
 from .snapshot import SnapshotEntry
 
 _START = """<?xml version="1.0"?>
@@ -113,7 +114,7 @@ def append_entry(path: Path, entry: SnapshotEntry) -> None:
             head = file.read(_HEAD_BYTES).decode(errors="replace")
         shapes_differ = _SPATIAL in head
         if shapes_differ or _topology(entry) in head:
-            with path.open("r+b", buffering=0) as file:
+            with pinned(path).open("r+b", buffering=0) as file:
                 file.seek(-len(_END), os.SEEK_END)
                 file.write((_step(entry, shapes_differ) + _END).encode())
         else:

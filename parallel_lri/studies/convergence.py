@@ -223,11 +223,10 @@ def _carried_out(
     comm, report = work.comm, work.report
     with ExitStack() as stack:
         if folder is not None:
-            confirm = stack.enter_context(claimed(comm, folder))
+            stack.enter_context(claimed(comm, folder))
             on_root(comm, lambda: _require_free(folder, overwrite))
 
             def publish(study: Study) -> None:
-                on_root(comm, confirm)
                 on_root(comm, lambda: write_tables(study, folder))
 
             work.publish = publish

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..analysis.figures import legend_below, log_x, norm_name, panels, save
 from ..schemes import SCHEMES
+from ..storage.files import remove
 from .orders import MeasuredErrors, Point
 
 if TYPE_CHECKING:
@@ -94,6 +95,6 @@ def figure_of(study: MeasuredErrors, against_time: bool) -> Figure:
 
 def write_figures(study: MeasuredErrors, directory: Path) -> None:
     for name in FIGURES:  # an earlier study's must not stay, even if these cannot be drawn
-        (directory / name).unlink(missing_ok=True)
+        remove(directory / name)
     for name, against_time in FIGURES.items():
         save(figure_of(study, against_time), directory / name)

@@ -85,7 +85,7 @@ def test_info_verifies_runs_and_checkpoints():
     before = contents("run")
     of_the_run = cli("info", "run", ranks=2).stdout
     assert re.search(r"t = 0.2, verified\n +written by +parallel_lri .*\n +state +finished", of_the_run)
-    assert re.search(r"step 20.*version 3.*checksums +verified", cli("info", checkpoints()[-1]).stdout, re.DOTALL)
+    assert re.search(r"step 20.*version 4.*checksums +verified", cli("info", checkpoints()[-1]).stdout, re.DOTALL)
     assert contents("run") == before
     flip_bit(checkpoints()[-1])
     for path in "run", checkpoints()[-1]:

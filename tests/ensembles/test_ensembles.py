@@ -285,7 +285,7 @@ def test_a_member_can_be_restarted_alone_but_not_while_its_ensemble_runs():
 
 def test_a_rank_that_was_suspended_finds_out_that_its_lock_is_lost(monkeypatch):
     first = lock.Lock(Path())
-    witness = lock.Witness(Path())
+    witness = lock.Witness(Path(), first.name)
     monkeypatch.setattr(lock, "SILENT_BEATS", 0)
     witness.confirm()
     first.release()

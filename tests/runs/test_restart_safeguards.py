@@ -147,7 +147,7 @@ def test_an_overwrite_that_is_cut_short_leaves_no_checkpoint_without_the_results
     newest = checkpoints()[-1].resolve()
     with monkeypatch.context() as patch, pytest.raises(Interruption):
         patch.setattr(
-            Path, "unlink", lambda path, **options: (interrupt if path == newest else unlink)(path, **options)
+            Path, "unlink", lambda path, **options: (interrupt if path.resolve() == newest else unlink)(path, **options)
         )
         lri.run(tables, overwrite=True)
     lri.run(tables, resume=True)

@@ -19,7 +19,7 @@ def events(monkeypatch):
         real = getattr(os, name)
 
         def call(*arguments, **options):
-            paths = [Path(path).absolute() for path in paths_of(*arguments)]
+            paths = [Path(path).resolve() for path in paths_of(*arguments)]
             sizes = {path: path.stat().st_size for path in Path("run").absolute().rglob("*") if path.is_file()}
             found.append((name, *paths, sizes))
             return real(*arguments, **options)
