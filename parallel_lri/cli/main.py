@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 
-from ..foundations.errors import InputError, LriError, NumericalError
+from ..foundations.errors import InputError, LriError, NumericalError, StorageError
 from ..foundations.limits import process_limits
 from .launcher import Process, StrandedError
 from .packages import complaint, package_at_fault
@@ -59,7 +59,20 @@ def _dispatch(arguments: Namespace, process: Process) -> int:
     if arguments.command in ("example", "info", "plot") and not process.speaks:
         return 0
     module = "run" if arguments.command in (None, "restart") else arguments.command
-    return import_module(f".{module}", __package__).execute(arguments, process)
+    status = import_module(f".{module}", __package__).execute(arguments, process)
+    if arguments.command in ("example", "info"):
+        _require_printed()
+    return status
+
+
+def _require_printed() -> None:
+    """For a command whose result is what it prints. A run must outlive a log that is full."""
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        pass
+    except OSError as error:
+        raise StorageError(f"cannot write the standard output: {error.strerror}") from None
 
 
 def _rank_and_size() -> tuple[int, int]:

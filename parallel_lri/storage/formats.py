@@ -13,7 +13,7 @@ import numpy as np
 
 from .._version import __version__, commit
 from ..foundations.errors import InputError, LriError
-from .files import read_failure, unreadable
+from .files import read_failure, unreadable, write_at
 
 FORMAT_VERSION = 4
 _UNKNOWN_EARLIER_STEPS = 10**9  # formats 1 to 3 do not count them, so more are assumed than a run would take
@@ -28,9 +28,39 @@ class CheckpointsLost(Damaged):
     """A run has results, and no sound checkpoint to go on from."""
 
 
-def open_for_writing(path: Path, mode: str) -> h5py.File:
+def open_for_writing(path: Path) -> h5py.File:
     # HDF5's own locks fail on NFS and Lustre, and a file is complete before it gets its name.
-    return h5py.File(path, mode, locking=False, libver=LIBVER)
+    return h5py.File(path, "r+", locking=False, libver=LIBVER)
+
+
+class _NewBytes(io.FileIO):
+    """A file that keeps a failed write to itself, since HDF5 may crash when it closes a file that it could not make."""
+
+    failure: OSError | None = None
+
+    def write(self, buffer: Any) -> int:
+        data, start = bytes(buffer), self.tell()
+        try:
+            write_at(self.fileno(), data, start)
+        except OSError as error:
+            self.failure = OSError(*error.args)  # without the frames, which hold HDF5's buffer
+        self.seek(start + len(data))
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = OSError(*error.args)
+            return 0
+
+
+@contextmanager
+def creating(path: Path) -> Iterator[h5py.File]:
+    with _NewBytes(path, "w+") as raw, h5py.File(raw, "w", libver=LIBVER) as file:
+        yield file
+    if raw.failure is not None:
+        raise raw.failure
 
 
 class _Bytes(io.FileIO):

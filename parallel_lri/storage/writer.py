@@ -23,7 +23,7 @@ from ..foundations.errors import LriError, StorageError
 from ..foundations.notices import Notice
 from .checksum import MODULUS, checksum, verify
 from .files import aside, make_folder, named, publish, remove, require_space, sync
-from .formats import LIBVER, Damaged, open_for_writing
+from .formats import LIBVER, Damaged, creating, open_for_writing
 from .pinning import discard, pinned
 from .regrouping import MOST_POINTS, runs_of
 from .sharing import require_locks, require_shared
@@ -125,7 +125,7 @@ def _write_through_root(comm: Intracomm, path: Path, streams: list[_Pieces], err
 
     if comm.rank == 0:
         remaining = arrivals()
-        with _noting(errors), open_for_writing(pinned(path), "r+") as file:
+        with _noting(errors), open_for_writing(pinned(path)) as file:
             for name, box, data in remaining:
                 file[name][box] = data
         for _ in remaining:
@@ -157,7 +157,7 @@ def _create(
         require_space(partial.parent, size, name)
         if (stripes := min(ranks, size // STRIPE, MOST_STRIPES)) > 1:
             _stripe(pinned(partial), stripes)
-        with open_for_writing(pinned(partial), "w") as file:
+        with creating(pinned(partial)) as file:
             lay_out(file, parts, describe)
 
 
@@ -190,7 +190,7 @@ class Writer:
             sums = {stream.part.name: total(comm, stream.checksum) % MODULUS for stream in streams}
             with together(comm), named(name):
                 if comm.rank == 0:
-                    with open_for_writing(pinned(partial), "r+") as file:
+                    with open_for_writing(pinned(partial)) as file:
                         for dataset, value in sums.items():
                             file[dataset].attrs.modify("checksum", np.uint64(value))
             try:

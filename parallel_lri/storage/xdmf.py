@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
 from ..foundations.errors import StorageError
 from ..foundations.grid import AXES
-from .files import named, replacing
+from .files import named, replacing, unreadable, write_at
 from .pinning import pinned
 from .snapshot import SnapshotEntry
 
@@ -104,6 +105,26 @@ def _entries_of(path: Path, fields: tuple[str, ...]) -> list[SnapshotEntry]:
     return entries
 
 
+def is_cut_short(path: Path) -> bool:
+    with unreadable(path), suppress(FileNotFoundError), path.open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - len(_END)))
+        return file.read() != _END.encode()
+    return False
+
+
+def _insert(path: Path, text: str) -> None:
+    """Before the closing tags, which are put back if the write fails."""
+    with pinned(path).open("r+b", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        try:
+            write_at(file.fileno(), (text + _END).encode(), size - len(_END))
+        except OSError:
+            with suppress(OSError):
+                file.truncate(size)
+                write_at(file.fileno(), _END.encode(), size - len(_END))
+            raise
+
+
 def append_entry(path: Path, entry: SnapshotEntry) -> None:
     """Add to a series from `write_series`, in one write over the closing tags, however long it has grown.
 
@@ -113,9 +134,7 @@ def append_entry(path: Path, entry: SnapshotEntry) -> None:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES).decode(errors="replace")
         shapes_differ = _SPATIAL in head
-        if shapes_differ or _topology(entry) in head:
-            with pinned(path).open("r+b", buffering=0) as file:
-                file.seek(-len(_END), os.SEEK_END)
-                file.write((_step(entry, shapes_differ) + _END).encode())
+        if (shapes_differ or _topology(entry) in head) and not is_cut_short(path):
+            _insert(path, _step(entry, shapes_differ))
         else:
             write_series(path, [*_entries_of(path, entry.fields), entry])
