@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 
@@ -13,13 +14,15 @@ from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..foundations.notices import Notice
 from ..runs.data_files import recipes_of
+from ..runs.last_request import has_loose_ends, last_usable_case
 from ..runs.loop import Outcome
 from ..runs.same_files import require_same_files
 from ..runs.session import Session, require_never_saved, require_replaceable
 from ..storage import schedule, series
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory
-from ..storage.members import STEPPING, MemberStatus, counts_text, newest_readable, status_of, with_advice_for
+from ..storage.files import unreadable
+from ..storage.members import STEPPING, MemberStatus, Stage, counts_text, newest_readable, status_of, with_advice_for
 from .job import EnsembleJob
 from .reuse import KEEP_THE_FILE, fingerprints_of, require_same_data
 from .tally import listed
@@ -164,13 +167,30 @@ def _carry_on(session: Session, stored: Case, case: Case) -> Outcome:
     return job.run(f"Resuming: {counts_text(statuses)}.", afresh=False)
 
 
+def _last_time(path: Path) -> float:
+    with unreadable(path):
+        return series.last_time(path)
+
+
+def _is_left_open(directory: RunDirectory, checkpoint: Checkpoint, case: Case) -> bool:
+    """For a member with no steps left. Its rows come first, since reading every member's case would be slow."""
+    ends = {_last_time(directory.diagnostics), _last_time(directory.spectra)}
+    looks_closed = ends == {checkpoint.clock.time} and not (case.output.snapshot_every or case.output.snapshot_interval)
+    return not looks_closed and has_loose_ends(directory, checkpoint, case)
+
+
 def _require_rows(directory: RunDirectory, checkpoint: Checkpoint) -> None:
     """Otherwise the member would drop out of the averages, or be interpolated across the gap."""
+
+    def has_ended() -> bool:
+        """A job that takes it further drops the rows that were written only because it ended."""
+        return checkpoint.finishes(checkpoint.case) and checkpoint.finishes(last_usable_case(directory, checkpoint))
+
     advice = f"Put the file back, or remove {directory.path} to run that member again"
     step, stretches = checkpoint.clock.step, schedule.stretches_of(directory, checkpoint.case)
     for path in directory.diagnostics, directory.spectra:
         steps = series.table(path, ["step"])["step"]
-        if steps.max(initial=-1) < (step if checkpoint.finishes(checkpoint.case) else 0):
+        if not len(steps) or (steps.max() < step and has_ended()):
             raise InputError(f"{path} lacks rows up to its checkpoint's t = {checkpoint.clock.time:g}", advice=advice)
         if schedule.is_noted(checkpoint) and (gap := schedule.missing_rows(path, steps, stretches, step)):
             raise InputError(gap.text, advice=advice)
@@ -193,6 +213,8 @@ class _Survey:
         if checkpoint is not None and (status.step or not status.has_steps_left):
             self._compare(number, checkpoint, case)
             _require_rows(directory, checkpoint)
+            if status.stage in (Stage.FINISHED, Stage.PEAKED) and _is_left_open(directory, checkpoint, case):
+                status = replace(status, stage=Stage.UNFINISHED)
         elif not directory.checkpoints() and not directory.damaged():
             try:
                 require_never_saved(directory, case)

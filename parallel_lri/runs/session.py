@@ -18,6 +18,7 @@ from ..case.describe import describe
 from ..case.keys import Case
 from ..foundations.collective import on_root
 from ..foundations.errors import InputError
+from ..foundations.notices import Notice
 from ..foundations.units import bytes_text
 from ..guards import advancing
 from ..inputs import values
@@ -30,6 +31,7 @@ from ..storage.lock import claimed, require_idle
 from ..storage.sharing import require_shared
 from ..storage.writer import Writer, choose_writer
 from .data_files import data_files
+from .last_request import has_loose_ends, last_case, last_usable_case
 from .life_cycle import Run
 from .loop import Callback, Outcome, integrate
 from .report import Report
@@ -70,6 +72,12 @@ def require_never_saved(directory: RunDirectory, case: Case) -> None:
         require_same_physics(casefile.load(directory.case), case, with_grid=False)
 
 
+def _require_resumable(directory: RunDirectory, checkpoint: Checkpoint, case: Case) -> None:
+    """On the checkpoint's grid, or on that to which a restart has begun to move the run."""
+    is_moving = case.grid != checkpoint.case.grid and case.grid == last_usable_case(directory, checkpoint).grid
+    require_same_physics(checkpoint.case, case, with_grid=not is_moving)
+
+
 def _require_no_other_job(directory: RunDirectory) -> None:
     """An ensemble's job locks only the top directory, and one for a single member only that member's."""
     if ensemble := directory.ensemble():
@@ -107,7 +115,7 @@ class Session:
                     advice="Set that, or choose another output.directory",
                 )
             if resume and (checkpoint := newest_sound(directory, comm, self.report)):
-                on_root(comm, lambda: require_same_physics(checkpoint.case, case, with_grid=True))
+                on_root(comm, lambda: _require_resumable(directory, checkpoint, case))
                 require_same_files(checkpoint, case, comm)
                 return self._carry_on(checkpoint, case, directory, directory)
             on_root(comm, lambda: require_replaceable(directory, case, resume or overwrite))
@@ -145,14 +153,23 @@ class Session:
             checkpoint = newest_sound(RunDirectory(path), comm, self.report) if is_directory else verified(path, comm)
             if checkpoint is None:
                 raise InputError(f"{path} holds no checkpoint to restart from")
-            case = on_root(comm, lambda: self._changed(checkpoint, overrides).in_directory(target))
+            stored = checkpoint.case if previous is None or later else self._last_case(previous, checkpoint)
+            case = on_root(comm, lambda: self._changed(checkpoint, stored, overrides).in_directory(target))
             if target != home or later:
                 on_root(comm, lambda: _require_branch(directory, checkpoint, overwrite))
             return self._carry_on(checkpoint, case, directory, previous, overwrite and (target != home or bool(later)))
 
-    def _changed(self, checkpoint: Checkpoint, overrides: Overrides | None) -> Case:
-        tables = checkpoint.case.tables(as_written=True)
-        if prod(checkpoint.process_grid) != self.comm.size or "grid.shape" in (overrides or {}):
+    def _last_case(self, directory: RunDirectory, checkpoint: Checkpoint) -> Case:
+        try:
+            return on_root(self.comm, lambda: last_case(directory, checkpoint))
+        except InputError as error:
+            text = f"{directory.case.name} has been changed, so the checkpoint's case is used: {error.fault}"
+            self.report.warn(Notice("changed case", text))
+            return checkpoint.case
+
+    def _changed(self, checkpoint: Checkpoint, stored: Case, overrides: Overrides | None) -> Case:
+        tables = stored.tables(as_written=True)
+        if prod(stored.parallel.process_grid or ()) != self.comm.size or "grid.shape" in (overrides or {}):
             tables["parallel"].pop("process_grid", None)
         case = casefile.changed(tables, self.with_scheme(overrides))
         if case.ensemble.members:
@@ -175,12 +192,10 @@ class Session:
     ) -> Outcome:
         comm, clock = self.comm, checkpoint.clock
         if checkpoint.finishes(case):
-            further = "a higher time.stop_at_max_abs" if checkpoint.final_peak else "a later time.end"
-            self.report.say(
-                f"The run is already finished: {checkpoint.path} is at t = {clock.time:g}. Nothing to do. "
-                f"To go further, set {further}."
-            )
-            return Outcome(previous.path if previous else checkpoint.path.parent, True, clock.step, clock.time)
+            in_place = previous is not None and previous.path == directory.path and not overwrite
+            if not in_place or not on_root(comm, lambda: has_loose_ends(directory, checkpoint, case)):
+                return self._already_finished(checkpoint, previous)
+            case = on_root(comm, lambda: self._ending_at(checkpoint, case))
         on_root(comm, directory.refuse_foreign_files)
         writer = self._writer(case, directory)
         set_up = restore(checkpoint, case, comm, self.scheme)
@@ -189,6 +204,22 @@ class Session:
         where += _changes(checkpoint.case, case)
         run.carry_on(checkpoint, previous, overwrite, lambda: self._announce(run, set_up, writer, where))
         return integrate(run, self.report, self.job, self.callback)
+
+    def _already_finished(self, checkpoint: Checkpoint, home: RunDirectory | None) -> Outcome:
+        clock, further = (
+            checkpoint.clock,
+            "a higher time.stop_at_max_abs" if checkpoint.final_peak else "a later time.end",
+        )
+        self.report.say(
+            f"The run is already finished: {checkpoint.path} is at t = {clock.time:g}. Nothing to do. "
+            f"To go further, set {further}."
+        )
+        return Outcome(home.path if home else checkpoint.path.parent, True, clock.step, clock.time)
+
+    def _ending_at(self, checkpoint: Checkpoint, case: Case) -> Case:
+        """With the case's end alone. No step is left, so another grid or precision would only spoil the last state."""
+        end = {"time.end": case.time.end, "time.stop_at_max_abs": case.time.stop_at_max_abs}
+        return self._changed(checkpoint, checkpoint.case, end).in_directory(case.output.directory)
 
     def _writer(self, case: Case, directory: RunDirectory) -> Writer:
         on_root(self.comm, directory.remove_leftovers)
