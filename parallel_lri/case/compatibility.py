@@ -1,5 +1,7 @@
 """Whether a case has the same physics as the run that it would continue."""
 
+import filecmp
+from contextlib import suppress
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -44,29 +46,36 @@ def _physics(case: Case, with_grid: bool) -> dict[str, Any]:
     return found
 
 
-def _same(key: str, old: Any, new: Any) -> bool:
+def is_same_file(old: str, new: str) -> bool:
+    """As far as the two files can tell, without a record of what the old one held."""
+    a, b = Path(old), Path(new)
+    with suppress(OSError):
+        # A project folder that was moved takes its data files along.
+        return a.resolve() == b.resolve() or (a.name == b.name and not a.exists()) or filecmp.cmp(a, b, shallow=False)
+    return False
+
+
+def _same(key: str, old: Any, new: Any, with_files: bool) -> bool:
     if isinstance(old, str) and isinstance(new, str):
         if key.endswith(".path"):
-            # A project folder that was moved takes its data files along.
-            a, b = Path(old), Path(new)
-            return a.resolve() == b.resolve() or (a.name == b.name and not a.exists())
+            return not with_files or is_same_file(old, new)
         if key.rpartition(".")[2] not in WORDS:
             return "".join(old.lower().split()) == "".join(new.lower().split())
     return bool(old == new)
 
 
-def differences(stored: Case, case: Case, with_grid: bool) -> dict[str, str]:
-    """By dotted key, each change of the physics in words."""
+def differences(stored: Case, case: Case, with_grid: bool, with_files: bool = True) -> dict[str, str]:
+    """By dotted key, each change of the physics in words. A caller with a checkpoint can judge the files better."""
     if list(stored.components) != list(case.components):
         before, now = (", ".join(one.components) or "none" for one in (stored, case))
         return {"components": f"its components were {before}, now {now}"}
     old, new = _physics(stored, with_grid), _physics(case, with_grid)
-    changed = (key for key in old | new if not _same(key, old.get(key), new.get(key)))
+    changed = (key for key in old | new if not _same(key, old.get(key), new.get(key), with_files))
     return {key: f"{key} was {old.get(key)}, now {new.get(key)}" for key in changed}
 
 
-def require_same_physics(stored: Case, case: Case, with_grid: bool) -> None:
-    if not (changed := differences(stored, case, with_grid)):
+def require_same_physics(stored: Case, case: Case, with_grid: bool, with_files: bool = True) -> None:
+    if not (changed := differences(stored, case, with_grid, with_files)):
         return
     advice = 'To change the physics, start a new run from a checkpoint, with initial.kind = "file"'
     if with_grid and changed.keys() <= {"grid.shape", "grid.dealias"}:

@@ -17,9 +17,8 @@ from ..foundations.notices import Warn
 from ..inputs.lazy_fields import LazyField
 from ..runs.data_files import recipes_of
 from ..runs.restoring import restore, restore_on
-from ..runs.starting import SetUp, new_evolution, start_on
+from ..runs.starting import SetUp, initial_fingerprints, new_evolution, start_on
 from ..schemes import Scheme
-from ..starts.recipes import Recipe
 from ..storage.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
@@ -27,23 +26,6 @@ if TYPE_CHECKING:
 
 KEEP_THE_FILE = "The members that have yet to start need the file as it was"
 _ZERO = LazyField("the field", lambda box: (), fourier=True)
-
-
-def fingerprints_of(recipes: Mapping[str, Recipe], case: Case) -> dict[str, Fingerprint]:
-    """Of the files of initial data, by their names in messages."""
-    lazy_fields = {name: recipe.lazy for name, recipe in recipes.items() if recipe.lazy}
-    return {
-        f"initial data of {name}" if name else "initial data": Fingerprint(case.grid.shape, lazy.fingerprint())
-        for name, lazy in lazy_fields.items()
-        if lazy.fingerprint
-    }
-
-
-def require_same_data(then: Mapping[str, Fingerprint], now: Mapping[str, Fingerprint]) -> None:
-    for name in (name for name in now if then.get(name, now[name]) != now[name]):
-        raise InputError(
-            f"the file of the {name} now holds other values than earlier members have read", advice=KEEP_THE_FILE
-        )
 
 
 class SharedEvolution:
@@ -95,23 +77,29 @@ class SharedEvolution:
         set_up.evolution.progress.guards = about_the_start
         return set_up
 
+    def _require_same_data(self, found: Mapping[str, Fingerprint]) -> None:
+        for name in (name for name in found if self._data.setdefault(name, found[name]) != found[name]):
+            raise InputError(
+                f"the file of the {name} now holds other values than earlier members have read", advice=KEEP_THE_FILE
+            )
+
     def _start(self, case: Case, say: Callable[[str], None], with_noise: bool = True) -> SetUp:
         recipes = recipes_of(case, self._comm)
-        require_same_data(self._data, found := fingerprints_of(recipes, case))
-        self._data = found
+        self._require_same_data(found := initial_fingerprints(recipes, case))
         if not with_noise:
             recipes = {name: replace(recipe, noise=None) for name, recipe in recipes.items()}
         if self.evolution is not None and not self._restored:
             set_up = start_on(self._cleared_for(case), case, recipes, say, self._warn)
         else:
             self.drop()
-            set_up = self._keep(
-                start_on(new_evolution(case, self._comm, self._own), case, recipes, say, self._warn), restored=False
-            )
+            evolution = new_evolution(case, self._comm, self._own)
+            self._require_same_data(evolution.progress.fingerprints)  # its terms have been read again
+            set_up = self._keep(start_on(evolution, case, recipes, say, self._warn), restored=False)
         set_up.evolution.progress.fingerprints |= found
         return set_up
 
     def restore(self, checkpoint: Checkpoint, case: Case) -> SetUp:
+        self._data = checkpoint.progress.fingerprints | self._data
         if self.evolution is not None:
             return restore_on(self._cleared_for(case), checkpoint, case)
         return self._keep(restore(checkpoint, case, self._comm, self._own), restored=True)

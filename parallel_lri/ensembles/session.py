@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from math import prod
 from pathlib import Path
@@ -13,7 +14,7 @@ from ..case.keys import Case
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..foundations.notices import Notice
-from ..runs.data_files import recipes_of
+from ..runs.data_files import data_files
 from ..runs.last_request import has_loose_ends, last_usable_case
 from ..runs.loop import Outcome
 from ..runs.same_files import require_same_files
@@ -24,7 +25,7 @@ from ..storage.directory import RunDirectory
 from ..storage.files import unreadable
 from ..storage.members import STEPPING, MemberStatus, Stage, counts_text, newest_readable, status_of, with_advice_for
 from .job import EnsembleJob
-from .reuse import KEEP_THE_FILE, fingerprints_of, require_same_data
+from .reuse import KEEP_THE_FILE
 from .tally import listed
 
 
@@ -42,7 +43,7 @@ def run_ensemble(session: Session, case: Case, resume: bool, overwrite: bool) ->
         require_randomness(case)
     with session.claimed(directory):
         if resume and on_root(comm, lambda: directory.is_ensemble() and bool(directory.results())):
-            return _carry_on(session, on_root(comm, lambda: casefile.load(directory.case)), case)
+            return _carry_on(session, on_root(comm, lambda: casefile.load(directory.case)), case, is_resumed=True)
         on_root(comm, lambda: _require_free(directory, case, resume, overwrite))
         statuses = [MemberStatus(number) for number in range(_size(case))] if comm.rank == 0 else []
         opening = "No member to resume. Starting from t = 0." if resume else "Starting from t = 0."
@@ -98,7 +99,7 @@ def _changed(stored: Case, overrides: Overrides, ranks: int) -> Case:
 
 
 def _require_same_ensemble(stored: Case, case: Case) -> None:
-    require_same_physics(stored, case, with_grid=False)
+    require_same_physics(stored, case, with_grid=False, with_files=False)
     if case.grid != stored.grid:
         raise InputError(
             "the members of an ensemble must share one grid, so grid.shape and grid.dealias cannot change",
@@ -120,19 +121,21 @@ def _require_none_dropped(directory: RunDirectory, case: Case) -> None:
         )
 
 
-def _require_same_files(checkpoint: Checkpoint | None, case: Case) -> None:
-    """On one rank, since the grid may have no room for all of the job's."""
+def _require_same_files(samples: Iterable[Checkpoint], case: Case, is_resumed: bool, to_be_read: bool) -> None:
+    """A restart looks at the files that its members have named only if they are `to_be_read` by one that starts.
+
+    It is done on one rank, since the grid may have no room for all of the job's.
+    """
     from mpi4py import MPI
 
-    assert checkpoint is not None
-    try:
-        require_same_files(checkpoint, case, MPI.COMM_SELF)
-    except InputError as error:
-        raise error.advising(KEEP_THE_FILE) from None
-    require_same_data(checkpoint.progress.fingerprints, fingerprints_of(recipes_of(case, MPI.COMM_SELF), case))
+    for sample in samples:
+        try:
+            require_same_files(sample, case, MPI.COMM_SELF, None if is_resumed or to_be_read else sample.case)
+        except InputError as error:
+            raise error.advising(KEEP_THE_FILE) if to_be_read else error from None
 
 
-def _carry_on(session: Session, stored: Case, case: Case) -> Outcome:
+def _carry_on(session: Session, stored: Case, case: Case, is_resumed: bool = False) -> Outcome:
     comm, directory = session.comm, RunDirectory(Path(case.output.directory))
     on_root(comm, lambda: _require_same_ensemble(stored, case))
     on_root(comm, lambda: _require_none_dropped(directory, case))
@@ -143,10 +146,9 @@ def _carry_on(session: Session, stored: Case, case: Case) -> Outcome:
             survey.visit(number)
     surveys = comm.gather(survey) or []
     statuses = sorted((one for part in surveys for one in part.statuses), key=lambda one: one.number)
-    # A member that has yet to start reads the data files, which must still be what the others have read.
-    sample = next((part.sample for part in surveys if part.sample), None)
-    if comm.bcast(sample is not None and any(one.has_steps_left and not one.step for one in statuses)):
-        on_root(comm, lambda: _require_same_files(sample, case))
+    samples = {read: sample for part in surveys for read, sample in part.samples.items()}
+    to_be_read = any(one.has_steps_left and not one.step for one in statuses)
+    on_root(comm, lambda: _require_same_files(samples.values(), case, is_resumed, to_be_read))
     job = EnsembleJob(session, case, statuses)
     if stepped_otherwise := sorted(number for part in surveys for number in part.stepped_otherwise):
         job.tally.warn(
@@ -203,7 +205,7 @@ class _Survey:
         self._directory, self._case, self._end_is_new = directory, case, case.time.end != stored.time.end
         self.statuses: list[MemberStatus] = []
         self.stepped_otherwise: list[int] = []
-        self.sample: Checkpoint | None = None
+        self.samples: dict[Hashable, Checkpoint] = {}  # one for each set of files that members have read
 
     def visit(self, number: int) -> None:
         directory, case = self._directory.member(number), self._case.member(number)
@@ -231,4 +233,5 @@ class _Survey:
             raise InputError(f"time.end = {case.time.end:g} is before member {number}'s t = {checkpoint.clock.time:g}")
         if any(getattr(checkpoint.case.time, key) != getattr(case.time, key) for key in STEPPING):
             self.stepped_otherwise.append(number)
-        self.sample = self.sample or checkpoint
+        read = *data_files(checkpoint.case).items(), *sorted(checkpoint.progress.fingerprints.items())
+        self.samples.setdefault(read, checkpoint)

@@ -21,7 +21,7 @@ def last_case(directory: RunDirectory, checkpoint: Checkpoint) -> Case:
     if not text.startswith(CASE_MARK):
         return checkpoint.case
     case = casefile.load(directory.case)
-    require_same_physics(checkpoint.case, case, with_grid=False)
+    require_same_physics(checkpoint.case, case, with_grid=False, with_files=False)
     return case
 
 

@@ -75,7 +75,7 @@ def require_never_saved(directory: RunDirectory, case: Case) -> None:
 def _require_resumable(directory: RunDirectory, checkpoint: Checkpoint, case: Case) -> None:
     """On the checkpoint's grid, or on that to which a restart has begun to move the run."""
     is_moving = case.grid != checkpoint.case.grid and case.grid == last_usable_case(directory, checkpoint).grid
-    require_same_physics(checkpoint.case, case, with_grid=not is_moving)
+    require_same_physics(checkpoint.case, case, with_grid=not is_moving, with_files=False)
 
 
 def _require_no_other_job(directory: RunDirectory) -> None:
@@ -155,6 +155,7 @@ class Session:
                 raise InputError(f"{path} holds no checkpoint to restart from")
             stored = checkpoint.case if previous is None or later else self._last_case(previous, checkpoint)
             case = on_root(comm, lambda: self._changed(checkpoint, stored, overrides).in_directory(target))
+            require_same_files(checkpoint, case, comm, trusted=stored)
             if target != home or later:
                 on_root(comm, lambda: _require_branch(directory, checkpoint, overwrite))
             return self._carry_on(checkpoint, case, directory, previous, overwrite and (target != home or bool(later)))
@@ -177,7 +178,7 @@ class Session:
                 f"{checkpoint.path} belongs to a single run, which a restart cannot turn into an ensemble",
                 advice="Use `run` with ensemble.members and another output.directory",
             )
-        require_same_physics(checkpoint.case, case, with_grid=False)
+        require_same_physics(checkpoint.case, case, with_grid=False, with_files=False)
         if checkpoint.clock.with_step_size(case.time.step).steps_left(case.time.end) < 0:
             raise InputError(f"time.end = {case.time.end:g} is before the checkpoint's t = {checkpoint.clock.time:g}")
         return case

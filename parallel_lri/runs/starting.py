@@ -23,6 +23,7 @@ from ..guards.scheme_checks import scheme_warnings
 from ..guards.start_checks import potential_warnings
 from ..guards.watch import Watch
 from ..inputs import values
+from ..inputs.lazy_fields import LazyField
 from ..schemes import Scheme, lookup
 from ..starts import ground_state
 from ..starts.descent import GroundState, Iterate
@@ -77,16 +78,30 @@ def file_notes(recipes: Mapping[str, Recipe], equation: Equation) -> dict[str, s
     return {f"{letter} is": lazy.description for letter, lazy in lazy_fields.items() if lazy and lazy.description}
 
 
-def _fingerprints(equation: Equation, shape: tuple[int, ...]) -> dict[str, Fingerprint]:
-    lazy_fields = {label: field.lazy for label, field in checkpointed_fields(equation).items()}
-    return {label: Fingerprint(shape, lazy.fingerprint()) for label, lazy in lazy_fields.items() if lazy.fingerprint}
+def initial_label(component: str) -> str:
+    """The name of its initial file's fingerprint, in checkpoints and in messages."""
+    return f"initial data of {component}" if component else "initial data"
+
+
+def _fingerprints(lazy_fields: Mapping[str, LazyField | None], case: Case) -> dict[str, Fingerprint]:
+    shape = case.grid.shape
+    return {
+        label: Fingerprint(shape, lazy.fingerprint())
+        for label, lazy in lazy_fields.items()
+        if lazy and lazy.fingerprint
+    }
+
+
+def initial_fingerprints(recipes: Mapping[str, Recipe], case: Case) -> dict[str, Fingerprint]:
+    return _fingerprints({initial_label(name): recipe.lazy for name, recipe in recipes.items()}, case)
 
 
 def new_evolution(case: Case, comm: Intracomm, own: Scheme | None = None, spare: int = 0) -> Evolution:
     """With the case's problem, and u = 0."""
     equation = equation_of(case, comm)
     evolution = Evolution(problem_of(case, equation, own, spare), comm, case.time.step)
-    evolution.progress.fingerprints = _fingerprints(equation, case.grid.shape)
+    lazy_fields = {label: field.lazy for label, field in checkpointed_fields(equation).items()}
+    evolution.progress.fingerprints = _fingerprints(lazy_fields, case)
     return evolution
 
 
@@ -99,7 +114,9 @@ def start(
     warn: Warn | None = None,
 ) -> SetUp:
     recipes = recipes_of(case, comm)  # first, so that a bad file is refused before any memory is taken
-    return start_on(new_evolution(case, comm, own, spare), case, recipes, say, warn)
+    evolution = new_evolution(case, comm, own, spare)
+    evolution.progress.fingerprints |= initial_fingerprints(recipes, case)
+    return start_on(evolution, case, recipes, say, warn)
 
 
 def start_on(

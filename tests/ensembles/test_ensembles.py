@@ -325,7 +325,9 @@ def test_every_member_starts_from_the_same_file():
     tables = ensemble(2, initial__kind="file", initial__path="u.npy", initial__noise="0.01 * (k < 2)")
     with pytest.raises(lri.InputError, match=r"leave out member 1.*initial data now holds other values"), heard():
         lri.run(tables, callback=rewrite)
-    with pytest.raises(lri.InputError, match=r"^the file of the initial data now holds other values"):
+    with pytest.raises(
+        lri.InputError, match=r"^the case differs .*initial\.path, .* now holds other values.*yet to start"
+    ):
         lri.restart("run")
     np.save("u.npy", np.full(32, 1 + 0j))
     assert lri.restart("run").finished

@@ -35,7 +35,7 @@ def small(**changes):
     return case(grid__shape=POINTS, **changes)
 
 
-def interrupt(*_):
+def interrupt(*_, **options):
     raise Interruption
 
 
