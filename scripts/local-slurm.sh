@@ -8,14 +8,19 @@ set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/env.sh"
 PATH=$PATH:/usr/sbin
 
-install() {
+is_installed() {
     local program
     for program in slurmctld slurmd sbatch munged; do
-        command -v $program >/dev/null || {
-            apt_install slurmctld slurmd slurm-client munge || say "SLURM cannot be installed here; its tests will skip"
-            return
-        }
+        command -v $program >/dev/null || return 1
     done
+}
+
+install() {
+    is_installed || apt_install slurmctld slurmd slurm-client munge || true
+    is_installed || {
+        say "SLURM cannot be installed here"
+        exit 1
+    }
 }
 
 free_ports() {

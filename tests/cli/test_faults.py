@@ -79,6 +79,7 @@ def test_a_signal_stops_at_a_step_with_status_75(launcher, sent, received):
     assert_same_run("run", "whole", 1e-12)
 
 
+@pytest.mark.usefixtures("each_mpi")
 def test_a_signal_to_one_rank_stops_all():
     with started([*mpirun(3), *PROGRAM, "run", case_file(**ENDLESS)]) as process:
         wait_for(stepping)

@@ -15,10 +15,10 @@ import pytest
 
 import parallel_lri as lri
 
-from support.launch import MPICH, PROGRAM, PROJECT, WITH_MPICH, call, cli, finish, program_after, started, wait_for
+from support.launch import PROGRAM, PROJECT, WITH_MPICH, call, cli, finish, program_after, started, wait_for
 from support.runs import assert_same_run, case_file, checkpoints, steps_of
 
-pytestmark = pytest.mark.xdist_group("slurm")  # one cluster for all
+pytestmark = [pytest.mark.slurm, pytest.mark.xdist_group("slurm")]  # one cluster for all
 SCRIPT = PROJECT / "scripts" / "local-slurm.sh"
 
 
@@ -197,9 +197,8 @@ def test_a_job_that_has_gained_time_asks_again_before_it_stops(change):
         assert "SIGUSR1 was received" in finish(process, 75).stdout
 
 
+@pytest.mark.mpich
 def test_mpich_starts_under_srun_and_alone_in_an_interactive_step(monkeypatch):
-    if not MPICH.exists():
-        pytest.skip("scripts/setup.sh --test has not installed MPICH")
     for name, value in WITH_MPICH.items():
         monkeypatch.setenv(name, value)
     assert ended(submit("slurm/srun.sbatch", case_file())) == (0, 0)

@@ -1,16 +1,29 @@
 """Another MPI: PyPI's MPICH, which scripts/setup.sh --test installs."""
 
 import signal
+import sys
 from pathlib import Path
 
 import pytest
 
 import parallel_lri as lri
 
-from support.launch import MPICH, PROGRAM, WITH_MPICH, call, cli, finish, message, program_after, started, wait_for
+from support.launch import (
+    MPICH,
+    PROGRAM,
+    PROJECT,
+    WITH_MPICH,
+    call,
+    cli,
+    finish,
+    message,
+    program_after,
+    started,
+    wait_for,
+)
 from support.runs import assert_same_run, case_file
 
-pytestmark = pytest.mark.skipif(not MPICH.exists(), reason="scripts/setup.sh --test has not installed MPICH")
+pytestmark = pytest.mark.mpich
 
 
 def launch(ranks, program=PROGRAM):
@@ -33,6 +46,28 @@ def test_a_signal():
         wait_for(Path("run/diagnostics.csv").exists)
         process.send_signal(signal.SIGUSR1)
         assert "SIGUSR1 was received" in finish(process, 75).stdout
+
+
+@pytest.mark.parametrize(
+    ("ranks", "tests"),
+    [
+        (2, ["test_interrupts.py", "test_engines.py::test_every_move_in_one_formula"]),
+        (
+            4,
+            [
+                "test_engines.py::test_shared_memory_and_messages_give_the_same_bits",
+                "test_engines.py::test_messages_arrive_when_their_views_lie_too_far_apart_to_share_a_datatype",
+            ],
+        ),
+    ],
+    ids=["slabs", "pencils"],
+)
+def test_signals_and_exchanges_of_the_mpi_suite(ranks, tests, tmp_path):
+    suite = [sys.executable, "-m", "mpi4py", "-m", "pytest", "--only-mpi", "-xq", "-p", "no:cacheprovider"]
+    suite += ["-W", "ignore:MPI-IO is not available:RuntimeWarning"]  # MPICH goes with a serial h5py
+    env = WITH_MPICH | {"PYTEST_DEBUG_TEMPROOT": str(tmp_path), "PENCILS": "1" * (ranks == 4)}
+    out = call([*launch(ranks, suite), *(f"{PROJECT}/tests/mpi/{name}" for name in tests)], env=env, timeout=280).stdout
+    assert out.count(" passed") == ranks and "skipped" not in out
 
 
 def test_another_mpis_launcher_that_tells_only_the_rank_is_found_out():

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import parallel_lri as lri
 
@@ -25,6 +26,8 @@ from support.launch import (
     wait_for,
 )
 from support.runs import assert_same_run, case_file, checkpoints
+
+pytestmark = pytest.mark.usefixtures("each_mpi")
 
 # Member 4 never gets past its first checkpoint, so the kill cannot come too late.
 STALLED = """

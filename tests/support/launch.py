@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -13,11 +14,16 @@ DATA, SUPPORT = PROJECT / "tests" / "data", Path(__file__).parent
 PROGRAM = [sys.executable, "-m", "parallel_lri"]
 MPICH = Path(sys.prefix, "mpich")
 # Our own h5py is linked to the other MPI.
-WITH_MPICH = {"MPI4PY_LIBMPI": str(MPICH / "lib" / "libmpi.so.12"), "PYTHONPATH": str(Path(sys.prefix, "serial-h5py"))}
+WITH_MPICH = {
+    "MPI4PY_LIBMPI": str(MPICH / "lib" / "libmpi.so.12"),
+    "PYTHONPATH": os.pathsep.join(filter(None, [str(Path(sys.prefix, "serial-h5py")), os.environ.get("PYTHONPATH")])),
+}
+uses_mpich = False  # for what the present test starts. The fixture `each_mpi` sets it
 
 
 def mpirun(ranks):
-    return ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks else []
+    launcher = [MPICH / "bin" / "mpiexec"] if uses_mpich else ["mpirun", "--oversubscribe"]
+    return [*launcher, "-n", str(ranks)] if ranks else []
 
 
 def program_after(statements):
@@ -26,12 +32,15 @@ def program_after(statements):
 
 
 def session_members(leader):
-    members = []
+    """With their descendants, since MPICH gives each rank a session of its own."""
+    members, children = [], defaultdict(list)
     for path in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
-            state, _, _, session = (path / "stat").read_text().rpartition(")")[2].split()[:4]
-            if int(session) == leader and state != "Z":
-                members.append(int(path.name))
+            state, parent, _, session = (path / "stat").read_text().rpartition(")")[2].split()[:4]
+            if state != "Z":
+                (members if int(session) == leader else children[int(parent)]).append(int(path.name))
+    for member in members:
+        members.extend(children[member])
     return members
 
 
@@ -48,8 +57,9 @@ def kill(process):
 def started(command, env=None, **options):
     # os.environ, unlike the real environment, lacks what this process's own MPI has set.
     streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    env = os.environ | (WITH_MPICH if uses_mpich else {}) | (env or {})
     with subprocess.Popen(
-        list(map(str, command)), env=os.environ | (env or {}), text=True, start_new_session=True, **streams | options
+        list(map(str, command)), env=env, text=True, start_new_session=True, **streams | options
     ) as process:
         try:
             yield process
