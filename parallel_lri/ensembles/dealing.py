@@ -9,7 +9,7 @@ from __future__ import annotations
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request
 
 NAP = 5e-4  # seconds between two looks of a rank that has nothing to do
+MISSES = 3  # probes in a row that must find nothing: MPICH takes in what has come only after it has looked
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,17 @@ class GroupLeader(ABC):
         while self._sending and self._sending[0].Test():
             self._sending.popleft()
 
+    def _arrivals(self) -> Iterator[tuple[News | int, int]]:
+        """The messages that have come, each with its sender."""
+        from mpi4py import MPI
+
+        envelope, misses = MPI.Status(), 0
+        while self._comm.size > 1 and misses < MISSES:
+            misses += 1
+            if arrived := self._comm.improbe(status=envelope):
+                misses = 0
+                yield arrived.recv(), envelope.source
+
     @abstractmethod
     def tell(self, news: News) -> None:
         """Bring news of this group to rank 0."""
@@ -117,8 +129,7 @@ class RemoteLeader(GroupLeader):
             self.stop_reason = news.reason
 
     def listen(self) -> None:
-        while arrived := self._comm.improbe(0):
-            message = arrived.recv()
+        for message, _ in self._arrivals():
             if isinstance(message, int):
                 self._queue.append(message)
             elif isinstance(message, Stop):
@@ -190,11 +201,9 @@ class Dealer(GroupLeader):
         self._hear(news, 0)
 
     def listen(self) -> None:
-        from mpi4py import MPI
-
-        envelope = MPI.Status()
-        while self._comm.size > 1 and (arrived := self._comm.improbe(status=envelope)):
-            self._hear(arrived.recv(), envelope.source)
+        for news, rank in self._arrivals():
+            assert not isinstance(news, int)
+            self._hear(news, rank)
 
     def _may_leave(self) -> bool:
         return not self._holding

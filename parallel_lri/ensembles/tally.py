@@ -31,7 +31,8 @@ class Tally:
         for status in statuses:
             self.statuses.append(self._counted(status))
         self._work = sum(self._left(one) for one in self.statuses)
-        self._done, self._running = 0.0, dict[int, float]()  # in members; the second by the number of each
+        self._done = 0.0  # in members, with the parts of those that are running
+        self._running: dict[int, float] = {}  # those parts, by the number of each
         self._has_shown = False
         self._ended = sum(not one.has_steps_left for one in self.statuses)
 
@@ -57,12 +58,14 @@ class Tally:
             self._report.print_warning(self.told[notice.kind])
 
     def reached(self, number: int, time: float) -> None:
-        self._running[number] = (time - self.statuses[number].time) / (self._end or 1)
+        part = (time - self.statuses[number].time) / (self._end or 1)
+        self._done += part - self._running.get(number, 0.0)
+        self._running[number] = part
         self._show_progress()
 
     def returned(self, status: MemberStatus) -> None:
         """This job has done what it can for that member."""
-        self._running.pop(status.number, None)
+        self._done -= self._running.pop(status.number, 0.0)
         self._done += self._left(self.statuses[status.number]) - self._left(status)
         self._ended += not status.has_steps_left
         self.statuses[status.number] = self._counted(status)
@@ -81,7 +84,7 @@ class Tally:
 
     def _show_progress(self) -> None:
         members = len(self.statuses)
-        share = 1.0 if self._ended == members else (self._done + sum(self._running.values())) / (self._work or 1)
+        share = 1.0 if self._ended == members else self._done / (self._work or 1)
         if share > 0 and (self._report.is_due(share) or self._ended == members or not self._has_shown):
             self._has_shown = True
             self._report.show(min(share, 1.0), f"{self._ended}/{members} members")
