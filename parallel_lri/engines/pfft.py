@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import weakref
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ from ..symbolic.evaluation import applied, on_box
 from ..symbolic.graph import REAL, REDUCTIONS, TRANSFORMS, Node, walk
 from ..symbolic.grid import SymbolicGrid
 from .base import Engine, Formulas, Meter, Program, subcomm
+from .datatypes import free_after
 from .decomposition import Decomposition
 from .precision import Precision
 from .user_code import is_user_code
@@ -33,7 +34,7 @@ class PfftEngine(Engine):
     ) -> None:
         super().__init__(symbolic, comm, decomposition, precision)
         self._fft = _planned(comm, decomposition, precision.transforms)
-        weakref.finalize(self, _free, self._fft.transfer)
+        free_after(self, partial(_free, self._fft.transfer))
         for direction in self._fft.forward, self._fft.backward:
             direction._transfer = tuple(_timed(transfer, self.meter) for transfer in direction._transfer)
 
@@ -72,11 +73,8 @@ def _planned(comm: Intracomm, decomposition: Decomposition, itemsize: int) -> An
 
 def _free(transfers: list[Any]) -> None:
     """PFFT does not free its MPI datatypes by itself."""
-    from mpi4py import MPI
-
-    if not MPI.Is_finalized():
-        for transfer in transfers:
-            transfer.destroy()
+    for transfer in transfers:
+        transfer.destroy()
 
 
 def _timed(transfer: Callable[..., None], meter: Meter) -> Callable[..., None]:

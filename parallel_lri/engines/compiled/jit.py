@@ -17,9 +17,8 @@ from .tape import player
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-# Both are by the routine's text.
-_machine_code: dict[str, bytes] = {}
-_addresses: dict[str, int] = {}
+_machine_code: dict[str, bytes] = {}  # by the digest of the routine's text
+_addresses: dict[str, int] = {}  # by the text itself
 
 
 @cache
@@ -107,15 +106,18 @@ def link(texts: Iterable[str], same_processor: Intracomm) -> Mapping[str, int]:
 
 def _compile_on_first_rank(texts: list[str], comm: Intracomm) -> None:
     """The first rank compiles what any of them lacks, and all get the machine code."""
-    of_each_rank = comm.gather(texts) or []  # on the first rank only
-    wanted = dict.fromkeys(text for theirs in of_each_rank for text in theirs)
-    compiled = {text: _machine_code.get(text) or _compile(text) for text in wanted}
+    mine = {digest(text): text for text in texts}
+    # Most ranks lack the same routines, so digests go first, and only one rank sends each text.
+    senders = comm.allreduce(dict.fromkeys(mine, comm.rank), op=lambda lower, higher: higher | lower)
+    of_each_rank = comm.gather({name: text for name, text in mine.items() if senders[name] == comm.rank}) or []
+    wanted = {name: text for theirs in of_each_rank for name, text in theirs.items()}  # on the first rank only
+    compiled = {name: _machine_code.get(name) or _compile(text) for name, text in wanted.items()}
     _machine_code.update(comm.bcast(compiled))
 
 
 def _load(texts: list[str]) -> None:
     for text in texts:
-        _loader().add_object_file(_llvm().ObjectFileRef.from_data(_machine_code[text]))
+        _loader().add_object_file(_llvm().ObjectFileRef.from_data(_machine_code[digest(text)]))
     _loader().finalize_object()
     for text in texts:
         _addresses[text] = _loader().get_function_address(_symbol(text))

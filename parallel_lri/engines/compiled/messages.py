@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import weakref
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from ..datatypes import free_after
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Datatype
@@ -36,7 +38,7 @@ class Messages:
             for member in alike:
                 counts[member], datatypes[member] = 1, made[-1]
                 displacements[member] = sent[member].ctypes.data - first.ctypes.data
-        weakref.finalize(self, _free, made)
+        free_after(self, partial(_free, made))
         self.spec: Any = [MPI.BOTTOM, counts, displacements, datatypes]
 
 
