@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from ..foundations.errors import InputError, LriError, StorageError
+from ..foundations.packing import HEAD, require_unpacked
 from ..storage.files import read_failure
 from ..storage.formats import check_version, kind_of, reading, steps_behind
 from .arrays import StoredArray
@@ -147,14 +148,17 @@ def _is_matlab_4(head: bytes) -> bool:
 def catalogue(path: Path) -> Catalogue:
     """The format is told by the content."""
     with path.open("rb") as file:
-        head = file.read(128)
+        head = file.read(HEAD)
     if head.startswith(b"\x93NUMPY"):
         return Catalogue(npy_arrays(path))
     if head.startswith(b"PK"):
         if not (arrays := npz_arrays(path)):
-            raise InputError("is a zip archive with no NumPy array in it", advice="Save a spreadsheet as CSV")
+            raise InputError(
+                "is a zip archive with no NumPy array in it",
+                advice="Unpack it with `unzip`; or if it is a spreadsheet, save it as CSV",
+            )
         return Catalogue(arrays)
-    if head[124:] in (b"\x00\x01IM", b"\x01\x00MI"):
+    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         return Catalogue(mat_arrays(path))
     if h5py.is_hdf5(path):
         return _hdf5(path)
@@ -162,6 +166,7 @@ def catalogue(path: Path) -> Catalogue:
         raise InputError("is netCDF of the kind CDF-5; convert it with `nccopy -k nc4`")
     if head.startswith((b"CDF\x01", b"CDF\x02")):
         return Catalogue(netcdf_arrays(path))
+    require_unpacked(head)
     if head.startswith(b"\x80"):
         raise InputError("is a Python pickle, which is never loaded; save a plain array with numpy.save")
     if _is_matlab_4(head):

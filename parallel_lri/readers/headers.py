@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 from ..foundations.errors import InputError
 from ..inputs.formula import shown
-from .text_numbers import Table, is_number
+from .text_numbers import is_number
+from .text_rows import Table
 from .vocabulary import Quantity, is_unit, label, letter
 
 _COLUMN = r"col(?:umn)?\.?\s*#?(\d+)\s*[:=.)-]?\s*"
@@ -23,16 +24,22 @@ class Header:
     titles: tuple[str, ...] = ()
 
 
+def _protected(line: str, mark: str) -> str:
+    """With a stand-in for a mark that does not separate, such as the comma of psi(x,y)."""
+    return re.sub(rf"{re.escape(mark)}[\w,]*(\))?", lambda run: run[0].replace(mark, "\1") if run[1] else run[0], line)
+
+
 def _splittings(line: str, separator: str | None) -> Iterator[list[str]]:
     """A header is typed by hand, and need not be separated as the numbers are."""
     line = re.sub(r"^columns?\s*[:=]\s*|^variables\s*=\s*", "", line.lstrip("#%!/ "), flags=re.IGNORECASE)
     for mark in dict.fromkeys((separator, "\t", ",", ";")):
         if mark and mark in line:
-            protected = re.sub(rf"{re.escape(mark)}(?=[\w,]*\))", "\1", line)  # the comma of psi(x,y)
-            cells = next(csv.reader([protected], delimiter=mark, skipinitialspace=True))
+            cells = next(csv.reader([_protected(line, mark)], delimiter=mark, skipinitialspace=True))
             yield [cell.replace("\1", mark) for cell in cells]
     yield re.findall(r'"[^"]*"|\S+', line)
-    yield re.findall(r"(?:\d+[:.] +)?\S+(?: +(?:\[[^\]]*\]|\([^)]*\)))?", line)  # units in brackets after the names
+    yield re.findall(
+        r"(?:\d+[:.] +)?\S+(?: +(?:\[[^\]]{,200}\]|\([^)]{,200}\)))?", line
+    )  # units in brackets after the names
     yield re.findall(r"(?:(?:re|im|abs|arg) )?\S+", line, re.IGNORECASE)  # Re u  Im u
     yield re.split(r"\s{2,}", line.strip())
 
@@ -41,12 +48,12 @@ def _cells(line: str, table: Table) -> list[str] | None:
     """The line's cells above the columns of numbers, if it has one for each."""
     for cells in _splittings(line, table.separator):
         cells = [re.sub(r"^\d+(:|\. )\s*", "", cell.strip().strip("\"'")) for cell in cells]  # 1:x 2:re
-        extra = [cell for column, cell in enumerate(cells) if cell and column not in table.used + table.remarks]
+        extra = [cell for column, cell in enumerate(cells) if cell and column not in table.filled]
         if len(cells) > table.used[-1] and not extra:
             return [cells[column] for column in table.used]
         # R numbers its rows, and gives that column no name.
         is_short = len(cells) + 1 == table.width == len(table.used) and line.startswith('"')
-        if is_short and all(row[0] == n for n, row in enumerate(table.rows, 1)):
+        if is_short and table.numbers_its_rows:
             return ["", *cells]
     return None
 
@@ -62,7 +69,7 @@ def _says_something(cells: Sequence[str]) -> bool:
 def _require_values_under_every_name(table: Table) -> None:
     for line in table.above if table.separator else ():
         cells = [cell.strip() for cell in next(_splittings(line, table.separator))]
-        empty = [cell for n, cell in enumerate(cells) if cell and n not in table.used + table.remarks]
+        empty = [cell for n, cell in enumerate(cells) if cell and n not in table.filled]
         is_last = line is table.above[-1] and len(cells) == table.width
         if empty and (is_last or (len(cells) >= table.width and all(_says_something([cell]) for cell in cells))):
             raise InputError(f"has no values in its column {shown(empty[0])}")
@@ -72,10 +79,11 @@ def _line_of_names(worded: dict[int, list[str]], table: Table) -> int | None:
     """Usually the last. But units, remarks and rulers may follow the names, and a title may have as many words."""
     candidates = [n for n, cells in worded.items() if "=" not in cells]  # not a remark such as "t = 0"
     candidates = [n for n in candidates if not (n - 1 in worded and _is_only_units(worded[n]))]
-    last = [n for n in candidates if all(map(_is_ruler_or_units, table.above[n + 1 :]))]
+    final = next((n for n in reversed(range(len(table.above))) if not _is_ruler_or_units(table.above[n])), 0)
+    last = [n for n in candidates if n >= final]  # those that only rulers and units follow
     # Words that commas or tabs separate, as they do the numbers, are no title.
-    near = [n for n in candidates if n in last or (table.separator and table.separator in table.above[n])]
-    telling = [n for n in candidates if _names_columns(worded[n]) or (n in last and any(map(letter, worded[n])))]
+    near = [n for n in candidates if n >= final or (table.separator and table.separator in table.above[n])]
+    telling = [n for n in candidates if _names_columns(worded[n]) or (n >= final and any(map(letter, worded[n])))]
     telling = telling or [n for n in near if _says_something(worded[n])]
     if telling:
         return telling[-1]
@@ -102,7 +110,8 @@ def header(table: Table) -> Header:
     is_complete = any([n for n, _ in legend] == list(range(first, first + table.width)) for first in (0, 1))
     # A stray line that begins with a number may be a row of units.
     listed = [line for line in table.above if entries[line] and (is_complete or re.search(_COLUMN, line.lower()))]
-    others = [line for line in table.above if line not in listed]
+    in_legend = set(listed)
+    others = [line for line in table.above if line not in in_legend]
     row = _row_of_names(replace(table, above=others))
     if is_complete and not (row.names and _names_columns(row.names)):
         return Header(tuple(legend[column][1] for column in table.used), titles=tuple(others))

@@ -1,6 +1,7 @@
 """A matrix of numbers as a table: some columns are coordinates, and each row is a point."""
 
 import re
+from collections import Counter
 from math import prod
 
 import numpy as np
@@ -18,6 +19,7 @@ from .vocabulary import Quantity, label, letter
 # An array in a binary file is looked at as a table only if it is this narrow and small, since that reads it whole.
 MOST_COLUMNS = 8
 MOST_NUMBERS = 1 << 21
+MOST_TEXT_COLUMNS = 1 << 16  # each becomes an array of its own
 
 
 def is_ramp(values: np.ndarray) -> bool:
@@ -96,19 +98,26 @@ def _believed(header: Header, columns: list[np.ndarray]) -> Header:
     return header
 
 
-def as_table(found: Catalogue) -> Catalogue:
-    """The columns of a file's one matrix. Those that are no coordinates get the axes of those that are."""
+def as_table(found: Catalogue, is_asked_for: bool = False) -> Catalogue:
+    """The columns of a file's one matrix. Those that are no coordinates get the axes of those that are.
+
+    One that is too wide stays a matrix, unless its names or the case ask for a table.
+    """
     (matrix,) = found.arrays.values()
     values = matrix.values()
     values = values.reshape(len(values), -1)
     if not found.header.names and len(values) < values.shape[1] and is_ramp(values[0]) and not is_ramp(values[-1]):
         values = values.T  # as savetxt(path, (x, re, im)) writes them
+    if values.shape[1] > MOST_TEXT_COLUMNS:
+        if is_asked_for or found.header.names:
+            raise InputError(f"has {values.shape[1]} columns, but a table may have at most {MOST_TEXT_COLUMNS}")
+        return found
     columns = [column if column.imag.any() else column.real for column in values.T]
     header = _believed(found.header, columns)
     numbers = tuple(str(n + 1) for n in range(len(columns)))
-    names = list(header.names or numbers)
+    names, counts = list(header.names or numbers), Counter(header.names)
     for n, name in enumerate(header.names):
-        if name and header.names.count(name) > 1:
+        if name and counts[name] > 1:
             names[n] = f"{numbers[n]}: {name}"
     axes = _named_coordinates(columns, header.names) if header.names else _leading_coordinates(columns)
     lattice = _lattice([columns[n] for n in axes.values()]) if axes else None
@@ -168,7 +177,7 @@ def as_meant(found: Catalogue, data: DataFile, grid: Grid) -> Catalogue:
     if data.dataset:
         wanted = [data.dataset] if isinstance(data.dataset, str) else data.dataset
         if all(name.isdigit() or name in AXES for name in wanted) and wanted[0] not in found.arrays:
-            return as_table(found)
+            return as_table(found, is_asked_for=True)
         if matrix.role == "table":
             raise InputError(f"has no column {shown(wanted[0])}. Its columns have no names, and are numbered from 1")
     if sorted(matrix.shape) == sorted(sizes):
