@@ -7,7 +7,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..equation.mixture import MOST_COMPONENTS, require_names
 from ..foundations.errors import InputError
+from ..foundations.packing import require_unpacked
 from ..foundations.text import decode
 from ..inputs import values
 from ..inputs.formula import shown, suggestion
@@ -18,8 +20,9 @@ from ..starts.initial import SPECTRUM_KEYS
 from ..terms import TERMS
 from .components import shared_key
 from .keys import KEYS, KINDS, Case, build
+from .limits import MOST_BYTES, MOST_STORED_BYTES, require_feasible, require_short_keys, require_small_tables
 
-MOST_BYTES = 65536
+CASE_MARK = "# Written by parallel_lri"
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any]
@@ -40,8 +43,9 @@ def _lowered(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def parse_tables(text: str) -> dict[str, Any]:
+    require_short_keys(text)
     try:
-        return _lowered(tomllib.loads(text))
+        tables = tomllib.loads(text)
     except RecursionError:
         raise InputError("its brackets are nested too deeply") from None
     except ValueError as error:
@@ -52,6 +56,8 @@ def parse_tables(text: str) -> dict[str, Any]:
         if odd := re.search(r"[^\t -~]", line.partition("#")[0]):
             hint = f"It holds the character {odd[0]!a}; type it again in plain ASCII"
         raise InputError(f"not valid TOML: {error}: {shown(line.strip())}", advice=hint) from None
+    require_small_tables(tables)
+    return _lowered(tables)
 
 
 def _sections(table: Any) -> dict[str, Any]:
@@ -65,16 +71,23 @@ def _tables_that_may_name_files(tables: Mapping[str, Any]) -> dict[str, Any]:
     return {"initial": tables.get("initial"), **within}
 
 
+def _text_of(path: Path) -> str:
+    with path.open("rb") as file:
+        raw = file.read(MOST_BYTES + 1)
+        most = MOST_STORED_BYTES if raw.startswith(CASE_MARK.encode()) else MOST_BYTES
+        raw += file.read(most + 1 - len(raw))
+    if raw.startswith(b"\x89HDF"):
+        raise InputError("this is an HDF5 file, not a case", advice="A checkpoint is continued with `restart`")
+    require_unpacked(raw, "this")
+    if len(raw) > most:
+        raise InputError(f"a case file may have at most {most} bytes")
+    return decode(raw)
+
+
 def read_tables(path: Path) -> dict[str, Any]:
     """The tables of a case file, with its data files' paths made absolute."""
     try:
-        with path.open("rb") as file:
-            raw = file.read(MOST_BYTES + 1)
-        if raw.startswith(b"\x89HDF"):
-            raise InputError("this is an HDF5 file, not a case", advice="A checkpoint is continued with `restart`")
-        if len(raw) > MOST_BYTES:
-            raise InputError(f"a case file may have at most {MOST_BYTES} bytes")
-        tables = parse_tables(decode(raw))
+        tables = parse_tables(_text_of(path))
         for name, table in _tables_that_may_name_files(tables).items():
             key = f"{name}.path"
             if isinstance(table, dict) and "path" in table:
@@ -90,8 +103,10 @@ def read_tables(path: Path) -> dict[str, Any]:
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """Overrides from KEY=VALUE texts. Quotes and a list's brackets are optional; no value means the default."""
-    overrides = {}
+    overrides, characters = {}, 0
     for assignment in assignments:
+        if (characters := characters + len(assignment)) > MOST_BYTES:
+            raise InputError(f"--set may have at most {MOST_BYTES} characters in all")
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise InputError(f"--set expects KEY=VALUE, such as time.end=2, not {shown(assignment)}")
@@ -104,6 +119,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 def _value(text: str, is_text: bool) -> Any:
     for form in (text, f"[{text}]") if "#" not in text else ():
         try:
+            require_short_keys(form)
             (value,) = tomllib.loads(f"value = {form}").values()
         except (ValueError, RecursionError):
             continue
@@ -138,9 +154,13 @@ def _drop_superseded(initial: dict[str, Any], changes: Overrides) -> None:
 
 def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str, Any]:
     """The tables with some dotted keys changed. None restores a default."""
+    require_small_tables(tables)
+    require_small_tables(overrides or {})
     result = _lowered(tables)
     changes = _lowered(overrides or {})
     components = _sections(result.get("components"))
+    if len(components) > MOST_COMPONENTS:  # before each is compared with every change
+        require_names(list(components))
     holders = {f"components.{name}.": _sections(table) for name, table in components.items()}
     for prefix, holder in {"": result, **holders}.items():
         if isinstance(initial := holder.get("initial"), dict):
@@ -166,6 +186,7 @@ def override(tables: Mapping[str, Any], overrides: Overrides | None) -> dict[str
 
 def changed(tables: Mapping[str, Any], overrides: Overrides | None) -> Case:
     case = build(override(tables, overrides))
+    require_feasible(case)
     used = {name for value in case.written.values() for name in names_in(value)}
     for key, value in _lowered(overrides or {}).items():
         if key.startswith("parameters.") and value is not None and (name := key.partition(".")[2]) not in used:

@@ -82,7 +82,8 @@ def process_grids(shape: Sequence[int], ranks: int) -> list[tuple[int, ...]]:
     limits = _limits(shape)
     if len(limits) == 1:
         return [(ranks,)] if ranks <= limits[0] else []
-    divisors = {d for p in range(1, isqrt(ranks) + 1) if ranks % p == 0 for d in (p, ranks // p)}
+    smaller = range(1, min(isqrt(ranks), *limits) + 1)
+    divisors = {d for p in smaller if ranks % p == 0 for d in (p, ranks // p)}
     return [(p, ranks // p) for p in sorted(divisors) if p <= limits[0] and ranks // p <= limits[1]]
 
 

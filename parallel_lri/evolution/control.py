@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from math import ceil, floor, log2
 
+from ..foundations.errors import InputError
+from .clock import MOST_STEPS
+
 
 @dataclass(frozen=True)
 class Control:
@@ -15,6 +18,18 @@ class Control:
     @property
     def reads_peak(self) -> bool:
         return self.adaptive is not None or self.stop_at_max_abs is not None
+
+    def require_few_steps(self, rate: float, span: float, is_first: bool) -> None:
+        """Refuse a bound with which the time `span` would take too many steps at this rate."""
+        assert self.adaptive is not None
+        # A peak may pass, or end the run, so its rate is taken to last for only a radian of phase.
+        phase = rate * span if is_first and self.stop_at_max_abs is None else min(rate * span, 1.0)
+        if phase > self.adaptive * MOST_STEPS:
+            raise InputError(
+                f"adaptive = {self.adaptive:g} makes steps of {self.adaptive / rate:.3g} at the nonlinear rate "
+                f"{rate:.3g}, so reaching the end takes more than 1e12 steps",
+                advice="Raise time.adaptive, or end earlier",
+            )
 
     def next_step(self, largest: float, rate: float, time: float, end: float) -> tuple[float, float]:
         """The size of the next step, and the time that it reaches.

@@ -15,11 +15,13 @@ def _next_step(watch: Watch) -> tuple[float, Clock]:
     clock, control = evolution.progress.clock, evolution.problem.control
     if not control.adaptive:
         return clock.next_size(end), clock.ticked(end)
-    if not isfinite(evolution.peak_rate()):
+    if not isfinite(rate := evolution.peak_rate()):
         raise watch.not_finite()
-    size, time = control.next_step(clock.tau, evolution.peak_rate(), clock.time, end)
+    control.require_few_steps(rate, end - clock.time, is_first=clock.step == 0)
+    size, time = control.next_step(clock.tau, rate, clock.time, end)
     allowed = control.adaptive * (1 + 1e-6)
     while evolution.equation.traits.rate_may_rise and size * (ahead := evolution.rate_within(size)) > allowed:
+        control.require_few_steps(ahead, size, is_first=False)
         # A shorter step may meet a lower rate, so it is at most halved before the next look.
         size, time = control.next_step(clock.tau, min(ahead, 2 * control.adaptive / size), clock.time, end)
     if not time > clock.time:

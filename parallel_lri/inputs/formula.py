@@ -17,6 +17,7 @@ from ..symbolic.symbols import Symbol
 MOST_CHARACTERS = 4000
 MOST_DEPTH = 100
 MOST_OPERATIONS = 500
+_LONGEST_WORD = 40  # in which slips are looked for
 
 _CONSTANTS = {"pi": np.pi, "e": np.e, "i": 1j}
 _UNARY = "sin cos tan arcsin arccos arctan sinh cosh tanh exp log sqrt abs sign floor ceil real imag conj angle"
@@ -96,6 +97,8 @@ def shown(value: object, most: int = 60) -> str:
 def is_slip(typed: str, word: str) -> bool:
     """Whether `typed` is `word` with a slip of the fingers. The shorter the word, the fewer changes pass for one."""
     typed, word = typed.lower(), word.lower()
+    if max(len(typed), len(word)) > _LONGEST_WORD:  # the search below grows as the square of the length
+        return typed == word
     doubled = (word[: n + 1] + word[n:] for n in range(len(word)))
     swapped = (word[:n] + word[n + 1] + word[n] + word[n + 2 :] for n in range(len(word) - 1))
     if typed in (word, *doubled, *swapped):
@@ -120,7 +123,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
         return f"did you mean {' or '.join(slips[:3])}?"
     if len(known) <= 12:
         return f"choose from {', '.join(known)}"
-    return f"the nearest are {', '.join(get_close_matches(word, known, 4, 0))}"
+    return f"the nearest are {', '.join(get_close_matches(word[:_LONGEST_WORD], known, 4, 0))}"
 
 
 class Formula:
@@ -156,7 +159,7 @@ class Formula:
     def _translate(self, node: ast.expr, depth: int) -> Subexpression:
         match node:
             case ast.Constant(value=value) if type(value) in (int, float, complex):
-                number = value if isinstance(value, complex) else float(str(value))
+                number = value if isinstance(value, complex) else _as_float(value)
                 return lambda _: number
             case ast.Name(id=name) if name in _CONSTANTS:
                 return lambda _: _CONSTANTS[name]
@@ -194,6 +197,13 @@ class Formula:
             case ast.Tuple():
                 raise self._refusal("has a stray comma: write decimals with a point, and lists in [ ]")
         raise self._refusal("may hold only numbers, names, + - * / ^ %, comparisons and the listed functions")
+
+
+def _as_float(number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return np.inf
 
 
 def _instead_of(function: str) -> str:

@@ -8,7 +8,7 @@ from ..foundations.errors import InputError
 from . import values
 from .formula import shown
 from .misspellings import unknown_key
-from .parameters import names_in, substituted
+from .parameters import substituted, used_in
 
 # Keys whose values are names, and never numbers or formulas.
 WORDS = (
@@ -93,7 +93,7 @@ class TableReader:
     def _value(self, one: Key, name: str, value: Any) -> Any:
         if one.tables and isinstance(value, Mapping):
             return self.section(one.table_for(value), name, value)
-        if name.rpartition(".")[2] not in WORDS and not names_in(value).isdisjoint(self.parameters):
+        if name.rpartition(".")[2] not in WORDS and used_in(value, self.parameters):
             self.written[name], value = value, substituted(value, self.parameters)
         return values.parse(name, one.parser, value)
 

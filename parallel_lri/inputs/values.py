@@ -15,8 +15,12 @@ import numpy as np
 from ..foundations.errors import InputError
 from .formula import Formula, shown, suggestion
 
+MOST_ITEMS = 100_000  # in a list
+MOST_NAME_CHARACTERS = 4000  # in the name of an array
+
 T = TypeVar("T")
 Rows = tuple[tuple[float | str, ...], ...]  # of a matrix. A complex entry is text, which TOML can hold
+_NOT_UTF8 = re.compile("[\ud800-\udfff]")  # what Python makes of such bytes
 
 
 def parse(key: str, parser: Callable[[Any], T], value: Any) -> T:
@@ -76,7 +80,14 @@ def positive_count(value: Any) -> int:
 
 def several(parser: Callable[[Any], T]) -> Callable[[Any], tuple[T, ...]]:
     """A list of values, or one on its own."""
-    return lambda value: tuple(map(parser, value if isinstance(value, list | tuple | np.ndarray) else [value]))
+
+    def each(value: Any) -> tuple[T, ...]:
+        items = value if isinstance(value, list | tuple | np.ndarray) else [value]
+        if len(items) > MOST_ITEMS:
+            raise InputError(f"a list may have at most {MOST_ITEMS} values, not {len(items)}")
+        return tuple(map(parser, items))
+
+    return each
 
 
 def shape(value: Any) -> tuple[int, ...]:
@@ -87,8 +98,11 @@ def shape(value: Any) -> tuple[int, ...]:
 def text(value: Any) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise _expected("some text in quotes", value)
-    if re.search("[\ud800-\udfff]", value):
-        raise InputError(f"{value!a} is not in UTF-8, and its code page cannot be known; save the file as UTF-8")
+    if _NOT_UTF8.search(value):
+        raise InputError(
+            f"{shown(value)} is not in UTF-8, and its code page cannot be known",
+            advice="Save the case file as UTF-8; or if this was typed in a command, set the terminal to UTF-8",
+        )
     return value
 
 
@@ -135,16 +149,35 @@ def matrix(value: Any) -> Rows:
     is_table = isinstance(value, list | tuple | np.ndarray) and len(value)
     if not is_table or not all(isinstance(row, list | tuple | np.ndarray) and len(row) == len(value) for row in value):
         raise _expected("a square matrix, such as [[1, 0.5], [0.5, 1]]", value)
+    if len(value) ** 2 > MOST_ITEMS:
+        raise InputError(f"a matrix may have at most {MOST_ITEMS} entries, not {len(value) ** 2}")
     return tuple(tuple(map(_entry, row)) for row in value)
 
 
 def path(value: Any, base: Path = Path()) -> str:
     """An absolute path. A relative one starts from `base`."""
-    name = text(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    name = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not (isinstance(name, str) and _NOT_UTF8.search(name)):  # which may be the fault of a name on the disk
+        text(name)
     try:
-        return text(str((base / Path(name).expanduser()).absolute()))
+        whole = (base / Path(name).expanduser()).absolute()
     except RuntimeError:
         raise InputError(f"the home directory in {shown(name)} is not known") from None
+    _require_utf8_on_disk(whole)
+    text(name)
+    return text(str(whole))
+
+
+def _require_utf8_on_disk(whole: Path) -> None:
+    if not _NOT_UTF8.search(str(whole)):
+        return
+    first = next(part for part in (*reversed(whole.parents), whole) if _NOT_UTF8.search(part.name))
+    if os.path.lexists(first):
+        what, name = "folder" if first.is_dir() else "file", os.fsencode(first).decode(errors="backslashreplace")
+        raise InputError(
+            f"the name of the {what} {name} is not in UTF-8, in which a run records its paths",
+            advice=f"Rename that {what}",
+        )
 
 
 def choice(names: Iterable[str], spellings: Mapping[str, str] | None = None) -> Callable[[Any], str]:
@@ -199,6 +232,8 @@ def switch(value: Any) -> bool:
 def names(value: Any) -> str | tuple[str, ...]:
     """An array's name or a column's number, or two of them: as a list, as "re,im", or as the shell leaves a list."""
     if isinstance(value, str):
+        if len(value) > MOST_NAME_CHARACTERS:
+            raise _expected(f"a name of at most {MOST_NAME_CHARACTERS} characters", value)
         inner = value[1:-1] if re.fullmatch(r"\[.*,.*\]", value) else value
         parts = [part.strip() for part in re.split(r",(?![^(\[]*[)\]])", inner)]  # but not at the comma of psi(x,y)
         value = parts if len(parts) == 2 and all(parts) else value

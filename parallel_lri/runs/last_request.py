@@ -1,12 +1,13 @@
 """What the last job in a run directory was asked to do. It may have been killed before any checkpoint said so."""
 
 from ..case import casefile
+from ..case.casefile import CASE_MARK
 from ..case.compatibility import require_same_physics
 from ..case.keys import Case
 from ..foundations.errors import InputError
 from ..storage import series
 from ..storage.checkpoint import Checkpoint
-from ..storage.directory import CASE_MARK, RunDirectory, step_of
+from ..storage.directory import RunDirectory, step_of
 from ..storage.files import unreadable
 from ..storage.xdmf import is_cut_short
 

@@ -6,13 +6,13 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+from ..case.casefile import CASE_MARK
 from ..case.keys import Case
 from ..foundations.errors import InputError
 from .csv_text import columns, is_ours
 from .files import PARTIAL, make_folder, remove, replacing, unreadable
 from .pinning import pinned
 
-CASE_MARK = "# Written by parallel_lri"
 _MEMBER = r"[0-9]{4}|[1-9][0-9]{4,}"
 
 
