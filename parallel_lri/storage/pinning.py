@@ -10,6 +10,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,12 @@ from ..foundations.errors import StorageError
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+
+@lru_cache(16)
+def _joined(folder: str, name: str) -> Path:
+    """On a small grid, parsing a path takes as long as writing a row."""
+    return Path(folder, name)
 
 
 class Pin:
@@ -39,7 +46,7 @@ class Pin:
     def name_for(self, path: Path) -> Path | None:
         """None for a path that is outside the directory."""
         text = str(path)
-        return Path(f"{self.link}/{text[len(self._prefix) :]}") if f"{text}/".startswith(self._prefix) else None
+        return _joined(str(self.link), text[len(self._prefix) :]) if f"{text}/".startswith(self._prefix) else None
 
     def confirm(self) -> None:
         """Raise if the job may write here no longer."""

@@ -16,11 +16,10 @@ from ..case.keys import Case
 from ..engines.base import LocalArray
 from ..evolution.evolution import Evolution
 from ..foundations.boxes import Box, whole
-from ..foundations.errors import StorageError
 from ..foundations.grid import AXES
 from ..symbolic.graph import POINTS, abs2
 from .checksum import checksum
-from .files import aside, make_folder, named, rename
+from .files import aside, named
 from .formats import LIBVER, check_version, components_of, reading, set_attributes, stamp
 from .pinning import discard, pinned
 from .writer import DatasetPart, Writer, lay_out
@@ -151,15 +150,16 @@ class SnapshotWriter:
 
 
 def _write_unsynced(path: Path, image: bytearray) -> None:
-    make_folder(path.parent)
-    partial = aside(path)
-    try:
-        with named(path):
-            pinned(partial).write_bytes(image)
-        rename(partial, path)
-    except StorageError:
-        discard(partial)
-        raise
+    with named(path):
+        target = pinned(path)
+        target.parent.mkdir(exist_ok=True)
+        partial = aside(target)
+        try:
+            partial.write_bytes(image)
+            partial.replace(target)
+        except OSError:
+            discard(partial)
+            raise
 
 
 def read_entry(path: Path) -> SnapshotEntry:

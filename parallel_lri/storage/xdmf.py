@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import IO
 from xml.etree import ElementTree
 
 from ..foundations.errors import StorageError
@@ -105,24 +106,27 @@ def _entries_of(path: Path, fields: tuple[str, ...]) -> list[SnapshotEntry]:
     return entries
 
 
+def _is_closed(file: IO[bytes]) -> bool:
+    file.seek(max(0, file.seek(0, os.SEEK_END) - len(_END)))
+    return file.read(len(_END)) == _END.encode()
+
+
 def is_cut_short(path: Path) -> bool:
     with unreadable(path), suppress(FileNotFoundError), path.open("rb") as file:
-        file.seek(max(0, file.seek(0, os.SEEK_END) - len(_END)))
-        return file.read() != _END.encode()
+        return not _is_closed(file)
     return False
 
 
-def _insert(path: Path, text: str) -> None:
+def _insert(file: IO[bytes], text: str) -> None:
     """Before the closing tags, which are put back if the write fails."""
-    with pinned(path).open("r+b", buffering=0) as file:
-        size = file.seek(0, os.SEEK_END)
-        try:
-            write_at(file.fileno(), (text + _END).encode(), size - len(_END))
-        except OSError:
-            with suppress(OSError):
-                file.truncate(size)
-                write_at(file.fileno(), _END.encode(), size - len(_END))
-            raise
+    size = file.seek(0, os.SEEK_END)
+    try:
+        write_at(file.fileno(), (text + _END).encode(), size - len(_END))
+    except OSError:
+        with suppress(OSError):
+            file.truncate(size)
+            write_at(file.fileno(), _END.encode(), size - len(_END))
+        raise
 
 
 def append_entry(path: Path, entry: SnapshotEntry) -> None:
@@ -130,11 +134,10 @@ def append_entry(path: Path, entry: SnapshotEntry) -> None:
 
     So the file is valid before and after. Only the first entry of a second shape has it written anew.
     """
-    with named(path):
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES).decode(errors="replace")
+    with named(path), pinned(path).open("r+b", buffering=0) as file:
+        head = file.read(_HEAD_BYTES).decode(errors="replace")
         shapes_differ = _SPATIAL in head
-        if (shapes_differ or _topology(entry) in head) and not is_cut_short(path):
-            _insert(path, _step(entry, shapes_differ))
+        if (shapes_differ or _topology(entry) in head) and _is_closed(file):
+            _insert(file, _step(entry, shapes_differ))
         else:
             write_series(path, [*_entries_of(path, entry.fields), entry])
