@@ -18,6 +18,7 @@ from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField, common_modes
+from ..inputs.realness import coefficients_are_complex, values_are_complex
 from ..storage.checksum import verify
 from . import plausibility
 from .arrays import StoredArray
@@ -26,7 +27,6 @@ from .catalogue import Catalogue, catalogue, explained
 from .coordinates import Extent, extent_of, extent_warning, spans_the_box, step_warnings
 from .fingerprint import fingerprint
 from .flattened import unflattened
-from .realness import coefficients_are_complex, values_are_complex
 from .selection import Selection, select
 from .tables import as_meant
 

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from ..foundations.boxes import Box, whole
-from ..inputs.lazy_fields import Pieces
+from .lazy_fields import Pieces
 
 
 def values_are_complex(read: Callable[[Box], Pieces], shape: tuple[int, ...]) -> bool:
