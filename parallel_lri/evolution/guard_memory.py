@@ -92,6 +92,7 @@ class Cloud:
 
     mass: float
     gap: float
+    trapped: bool = False  # a trap is not periodic, so the gap must stay at the edge
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,7 @@ class Trial:
     step: int
     rate: float = 0.0  # the largest nonlinear rate then
     pulse: float | None = None  # the time at which the equation will change most sharply
+    pulses_met: int = 0  # by this trial and those just before it
 
 
 @dataclass

@@ -1,6 +1,6 @@
-"""The error of one step, measured against two steps of half its size."""
+"""The error of one step, measured against two steps of about half its size."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import sqrt
 from typing import NamedTuple
 
@@ -47,6 +47,8 @@ class StepDoubling:
         s, fields = engine.symbolic, stepper.recording.fields
         copies, u_hat, halves = [equation.field(s) for _ in fields], fields[0], equation.field(s)
         self._stepper = stepper
+        # Equal halves would miss a drive whose period is the step, just as the whole step does.
+        self._shares = (0.382, 0.618) if equation.traits.moving else (0.5, 0.5)
         # One that is only just being filled from another has a large relative error, which soon counts for nothing.
         self._groups = coupled_groups(equation, range(len(parts(u_hat))))
         self._save = engine.program(Formulas.of(*zip(copies, fields, strict=True)))
@@ -56,22 +58,22 @@ class StepDoubling:
         sums = {"mass": abs2(halves), "amplitude": overlap.real, "phase": overlap.imag, "whole": abs2(u_hat - halves)}
         self._compare = NamedProgram(engine, Sums({name: Stack(map(s.sum, parts(x))) for name, x in sums.items()}))
 
-    def _advance(self, parameters: Mapping[str, float], steps: int) -> None:
+    def _advance(self, parameters: Mapping[str, float], shares: Sequence[float]) -> None:
         """From û, over the time `tau`."""
-        size, now = parameters["tau"] / steps, dict(parameters, before=0.0)
-        for _ in range(steps):
+        now = dict(parameters, before=0.0)
+        for size in (share * parameters["tau"] for share in shares):
             self._stepper(now | {"tau": size}, False)
             now |= {"t": now["t"] + size, "before": size}
         if self._stepper.lags:
-            self._stepper.settle(now | {"tau": size})
+            self._stepper.settle(now | {"tau": now["before"]})
 
     def __call__(self, parameters: Mapping[str, float]) -> StepError:
         """û must be up to date."""
         self._save({})
         try:
-            self._advance(parameters, 2)
+            self._advance(parameters, self._shares)
             self._keep_and_go_back({})
-            self._advance(parameters, 1)
+            self._advance(parameters, [1.0])
             each = self._compare({})
         finally:
             self._restore({})

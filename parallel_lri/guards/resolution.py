@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,14 @@ from .sampling import Function, even_picks, real_axes, sample_lines, sampled
 
 LOST = 1e-6  # of the mass of smooth data, that may lie beyond the grid's modes
 LOST_OF_POTENTIAL = 1e-3  # likewise, of its variance
+LOST_OF_RIPPLES = 1e-2  # likewise, once a trap's share of that variance has been taken away
 LOST_IF_ROUGH = 0.25  # no grid holds rough data, so they get much more room
 GROUND_STATE_TAIL = 1e-4  # of its mass, that may lie in the outer third of an axis's modes
 _STEEP = 100  # data are smooth if a doubling of the grid cuts what is lost by this factor
 _REFINEMENTS = 1, 2, 4, 8, 16
 _LINES, _FINER, _MOST_POINTS = 8, 48, 1 << 22  # along an axis: how many lines, how much finer than the grid, how long
+
+Part = Callable[[np.ndarray], np.ndarray]  # of the values along a line
 
 
 def _where_the_mass_is(function: Function, grid: Grid) -> list[list[float]]:
@@ -32,7 +36,7 @@ def _where_the_mass_is(function: Function, grid: Grid) -> list[list[float]]:
     return [[line[i] for line, i in zip(lines, np.unravel_index(pick, size.shape), strict=True)] for pick in picks]
 
 
-def _lost_shares(function: Function, grid: Grid, axis: int, points: list[list[float]]) -> dict[int, float]:
+def _lost_shares(function: Function, grid: Grid, axis: int, points: list[list[float]], part: Part) -> dict[int, float]:
     """For each refinement of an axis, the share of the mass beyond its modes, on lines through the points."""
     n = grid.shape[axis]
     count = min(_FINER * n, _MOST_POINTS)
@@ -41,7 +45,7 @@ def _lost_shares(function: Function, grid: Grid, axis: int, points: list[list[fl
     for others in sorted(through):
         lines: list[Any] = [[x] for x in others]
         lines.insert(axis, along)
-        values = sampled(function, lines).ravel()
+        values = part(sampled(function, lines).ravel())
         if values.any():
             line_power = abs(np.fft.fft(values / abs(values).max())) ** 2
             power += line_power / line_power.sum() / len(through)
@@ -62,7 +66,7 @@ def _refinement(lost: dict[int, float], allowed: float) -> int:
     return next((factor for factor, share in lost.items() if share < LOST_IF_ROUGH / 10), 2 * max(lost))
 
 
-def _needed_shape(function: Function, grid: Grid, allowed: float) -> tuple[list[int], float]:
+def _needed_shape(function: Function, grid: Grid, allowed: float, part: Part = np.asarray) -> tuple[list[int], float]:
     """With the largest share that the grid loses along an axis that needs more points, or 0 if none does.
 
     Sampling folds the modes beyond the grid onto others, where nothing shows them. So the formula itself is asked,
@@ -70,7 +74,7 @@ def _needed_shape(function: Function, grid: Grid, allowed: float) -> tuple[list[
     """
     points, shape, worst = _where_the_mass_is(function, grid), list(grid.shape), 0.0
     for axis in real_axes(grid) if points else ():
-        lost = _lost_shares(function, grid, axis, points)
+        lost = _lost_shares(function, grid, axis, points, part)
         if (factor := _refinement(lost, allowed)) > 1:
             shape[axis], worst = factor * shape[axis], max(worst, lost[1])
     return shape, worst
@@ -86,19 +90,32 @@ def formula_warning(name: str, function: Function, grid: Grid) -> str | None:
     )
 
 
+def _ripples(values: np.ndarray) -> np.ndarray:
+    """What a polynomial of low degree leaves. A trap's corners would otherwise outweigh any lattice."""
+    picks = np.random.default_rng(0).integers(len(values), size=512)  # even ones could fall in step with a lattice
+    left = values - np.polynomial.Legendre.fit(picks, values[picks], 4)(np.arange(len(values)))
+    return left * (left.std() > 1e-9 * abs(values).max())
+
+
 def potential_warning(name: str, V: Function, grid: Grid) -> str | None:
     """Dealiasing does not cut a potential, and its constant part needs no resolution."""
     between = [line[:-1] + np.diff(line) * 0.381966 for line in sample_lines(grid)]  # off the zeros of any lattice
     values = sampled(V, between).real
     if values.std() <= 1e-9 * abs(values).max():
         return None
-    shape, lost = _needed_shape(lambda x: np.real(V(x)) - values.mean(), replace(grid, dealias=1), LOST_OF_POTENTIAL)
-    if not lost:
-        return None
-    return (
-        f"the grid cannot hold {name}: {100 * lost:.3g}% of its variance lies beyond the grid's highest modes. "
-        f"Use grid.shape = {shape}"
-    )
+    needed = partial(_needed_shape, lambda x: np.real(V(x)) - values.mean(), replace(grid, dealias=1))
+    tests: dict[str, tuple[float, Part]] = {
+        "variance": (LOST_OF_POTENTIAL, np.asarray),
+        "ripples": (LOST_OF_RIPPLES, _ripples),
+    }
+    for what, (allowed, part) in tests.items():
+        shape, lost = needed(allowed, part)
+        if lost:
+            return (
+                f"the grid cannot hold {name}: {100 * lost:.3g}% of its {what} lies beyond the grid's highest modes. "
+                f"Use grid.shape = {shape}"
+            )
+    return None
 
 
 def interpolated(values: np.ndarray, grid: Grid, periodic: bool) -> Function:

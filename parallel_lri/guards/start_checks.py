@@ -15,7 +15,6 @@ from ..foundations.collective import on_root
 from ..foundations.grid import Grid
 from ..foundations.notices import Notice
 from ..inputs.lazy_fields import LazyField
-from ..inputs.term_inputs import FieldInput
 from ..terms.potential import Potential
 from . import confinement, resolution
 from .edges import jump, product
@@ -78,9 +77,11 @@ def ground_state_warnings(evolution: Evolution) -> list[Notice]:
     return about_grid + [notice for text in found for notice in _notices("the ground state", box=text)]
 
 
-def _trap(one: FieldInput, engine: Engine) -> tuple[Function, list[int]] | None:
-    """A potential as a function, and the axes along which it confines."""
-    grid = engine.grid
+def trap_of(equation: Equation, engine: Engine) -> tuple[Function, list[int]] | None:
+    """The potential of one component as a function, and the axes along which it confines."""
+    if not (potential := equation.only(Potential.spec.name).inputs.fields):
+        return None
+    grid, one = engine.grid, potential[0]
     if V := one.lazy.anywhere:
         return V, on_root(
             engine.comm, lambda: [axis for axis in real_axes(grid) if confinement.confines(V, grid, axis)]
@@ -93,8 +94,7 @@ def _trap(one: FieldInput, engine: Engine) -> tuple[Function, list[int]] | None:
 
 
 def _box_warning(solution: Solution, equation: Equation, repulsion: float) -> str | None:
-    potential = equation.only(Potential.spec.name).inputs.fields
-    if not potential or (trap := _trap(potential[0], solution.engine)) is None:
+    if (trap := trap_of(equation, solution.engine)) is None:
         return None
     grid, modulus = solution.grid, resolution.modulus_of(solution)
     alpha = equation.band(grid).slowest * (max(grid.length) / (2 * pi)) ** 2  # as it would be, if ω were a parabola

@@ -147,7 +147,7 @@ class Suitability:
         step = adviser.suitable_step(lambda tau: error * (tau / adviser.tau) ** 2 < PULSE_ERROR / 4)
         text = (
             f"the step is too large at t = {self._evolution.clock.time:.6g}, as the equation changes with time: "
-            f"halving it there changes the solution by {error:.1%} in one step. Use {step}"
+            f"dividing it there changes the solution by {error:.1%} in one step. Use {step}"
         )
         return Alarm(text, error, about_step=True)
 

@@ -1,15 +1,11 @@
 """When to measure the error of a step. A trial costs about ten steps, so they grow rarer as a run goes on."""
 
-from typing import Any
-
 import numpy as np
 
 from ..evolution.evolution import Evolution
 from ..evolution.guard_memory import Trial
 from ..inputs.term_inputs import FieldInput
-from ..symbolic.evaluation import applied
-from ..symbolic.graph import Node, walk
-from ..symbolic.symbols import TIME
+from .moving_terms import moving_inputs, value_of
 from .sampling import even_picks
 
 _FEWEST_APART, _MOST_APART = 25, 1000  # steps
@@ -17,6 +13,7 @@ _FEWEST_APART, _MOST_APART = 25, 1000  # steps
 # has steps that are short against its length.
 _FOLLOWING, _MEETING = 400, 2000
 _SAMPLES_A_STEP = 4
+_MOST_EDGES = 4  # of sudden pulses, that trials meet in a row
 _MOST_PICKS = {1: 27, 2: 7, 3: 5}  # along an axis, at which a moving term is watched
 
 
@@ -46,36 +43,33 @@ def is_due(evolution: Evolution, size: float, just_looked: bool) -> bool:
 
 def planned(evolution: Evolution, size: float) -> Trial:
     """The record of a trial that has just been made."""
-    clock, meets_one = evolution.clock, meets_a_pulse(evolution, size)
-    pulse = None if clock.step >= _MEETING else _sharpest(evolution, size, clock.time + size, meets_one)
-    return Trial(clock.step, evolution.measure().rates.peak, pulse)
+    clock, last = evolution.clock, evolution.progress.guards.trial
+    met = last.pulses_met + 1 if last and meets_a_pulse(evolution, size) else 0
+    pulse = None if clock.step >= _MEETING else _sharpest(evolution, size, clock.time + size, met)
+    return Trial(clock.step, evolution.measure().rates.peak, pulse, met)
 
 
-def _sharpest(evolution: Evolution, size: float, start: float, meets_one: bool) -> float | None:
+def _sharpest(evolution: Evolution, size: float, start: float, met: int) -> float | None:
     """The time, up to the next regular trial, at which a moving term bends most in a step; or None if none does much.
 
-    After a trial that has met such a time, only a sharper one counts.
+    Once trials have `met` such times, only a sharper one counts, or another edge of a sudden pulse.
     """
-    moving = [one for one in evolution.equation.inputs.fields if one.symbol.node.reads_time]
-    if not moving:
+    if not (moving := moving_inputs(evolution)):
         return None
     times = start + size / _SAMPLES_A_STEP * np.arange(-2 * _SAMPLES_A_STEP, _SAMPLES_A_STEP * _steps_apart(evolution))
     bends = size * np.sum([_bends(one, evolution, times) for one in moving], axis=0)
     so_far, ahead = np.split(bends, [2 * _SAMPLES_A_STEP])
-    least = max(1e-4, 2 * so_far.max() if meets_one else 0)
-    return float(times[len(so_far) + ahead.argmax()]) if ahead.max() > least else None
+    is_sudden = met < _MOST_EDGES and ahead.max() > 20 * np.median(ahead)
+    least = max(1e-4, so_far.max() * (0.5 if is_sudden else 2) if met else 0)
+    first = np.argmax(ahead > 0.9 * ahead.max()) if is_sudden else ahead.argmax()
+    return float(times[len(so_far) + first]) if ahead.max() > least else None
 
 
 def _bends(one: FieldInput, evolution: Evolution, times: np.ndarray) -> np.ndarray:
     """At each time, its largest second difference among some points."""
-    grid, root = evolution.grid, one.symbol.node
-    *picks, _ = np.ix_(*even_picks(grid, _MOST_PICKS[grid.ndim]), np.zeros(1, int))  # the times lie along a last axis
-    values: dict[Node, Any] = {TIME.node: times}
+    grid = evolution.grid
+    picks = even_picks(grid, _MOST_PICKS[grid.ndim])
+    *x, t = np.ix_(*(line.ravel()[pick] for line, pick in zip(grid.coordinates(), picks, strict=True)), times)
     with np.errstate(all="ignore"):
-        for node in walk([root]):
-            if node.op == "line":
-                values[node] = node.value[picks[min(node.axes)]]
-            elif node not in values:
-                values[node] = np.asarray(node.value) if node.op == "constant" else applied(node, values)
-        samples = np.nan_to_num(values[root], posinf=0, neginf=0).reshape(-1, len(times))
+        samples = np.nan_to_num(value_of(one, t, x), posinf=0, neginf=0).reshape(-1, len(times))
         return np.pad(abs(np.diff(samples, 2)).max(axis=0), 1)

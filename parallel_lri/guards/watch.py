@@ -1,5 +1,6 @@
 """The guards: when they look at an evolution, and what they look for."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from math import inf, isfinite
 
@@ -14,6 +15,7 @@ from ..foundations.errors import InputError, NumericalError
 from ..foundations.notices import Notice, Warn
 from . import trials
 from .advice import Adviser
+from .moving_terms import unresolved_alarm
 from .outgrowing import aliasing, grown_tail, most_aliasing
 from .suitability import LONGEST_PHASE, Suitability
 from .wrapping import wrapping_alarm
@@ -26,6 +28,7 @@ RUNAWAY = 10  # growth of the L² norm that ends a run
 LOOK_EVERY = 100  # steps
 _EARLY_LOOK_EVERY = 10  # steps, in the first hundred: a run of few, long steps is the likeliest to be wrong
 _PARTING_LOOK_EVERY = 10  # steps at most, for a program that advances a few steps at a time
+_AHEAD = 0.382, 0.987  # shares of a run, off the zeros of any drive, at which moving terms are looked at beforehand
 _WHOLE_ERROR = 4 / 3  # of a step of order 2, over the difference that halving it makes
 
 
@@ -109,6 +112,7 @@ class Watch:
             self._tell("amplitude", self.suitability(now).amplitude_alarm())
         if guards.clouds is None:
             self._check_grid_and_box(now)
+            self._check_moving_terms(_AHEAD)
         self._check_spectrum(now)
         self._check_energy(now)
         guards.checked_at = self.evolution.clock.step
@@ -175,6 +179,8 @@ class Watch:
         if self._guards.checked_at is not None:
             self._tell("precision", self._adviser().precision_alarm(now, at_the_start=False))
             self._check_grid_and_box(now)
+            if (hundreds := self.evolution.clock.step / LOOK_EVERY).is_integer() and int(hundreds).bit_count() == 1:
+                self._check_moving_terms([0.0])
             self._check_spectrum(now)
             self._check_energy(now)
 
@@ -253,6 +259,12 @@ class Watch:
                     f"the mass. Use grid.shape = {finer}"
                 )
                 self._tell("tail", Alarm(text, phase))
+
+    def _check_moving_terms(self, shares: Sequence[float]) -> None:
+        """At those shares of the time that is left."""
+        now = self.evolution.clock.time
+        if self._switches.resolution and self._guards.is_news("moving term", inf):
+            self._tell("moving term", unresolved_alarm(self.evolution, [now + x * (self.end - now) for x in shares]))
 
     def _check_drifts(self, start: Baseline, now: Measures) -> None:
         phase = min(now.rates.bulk * (self.evolution.clock.time - start.time), LONGEST_PHASE)

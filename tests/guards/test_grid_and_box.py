@@ -1,5 +1,7 @@
 """A grid or a box that fails the solution during the run, and right runs that look alike."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -148,3 +150,37 @@ def test_a_trap_given_as_an_array_that_is_too_shallow_for_the_box():
     (x,) = (grid := centred(64, 6)).coordinates()
     assert "the box cannot hold the ground state" in warnings_of(x**2 / 2)[0]
     assert warnings_of(-np.cos(np.pi * x / 3)) == []
+
+
+@pytest.mark.parametrize("side", [10, 40, 80])
+def test_a_trap_does_not_hide_a_lattice(side):
+    def energy(points):
+        with heard() as texts:
+            terms = {"dispersion": 0.5, "nonlinearity": 0, "potential": "x^2/2 + 4 * sin(10*x)^2", "scheme": "strang"}
+            found = lri.Solver(lri.Grid(points, side, origin="centre"), step=1e-3, **terms).ground_state(1)
+        return found.energy, texts
+
+    _, (text, *_) = energy(round(3.2 * side))
+    points = int(re.search(r"the grid cannot hold the potential.*grid.shape = \[(\d+)", text)[1])
+    assert energy(2 * points) == (pytest.approx(2.48995, abs=1e-5), [])  # by dense diagonalisation
+
+
+@pytest.mark.parametrize(("ramp", "calls"), [("t / 3", 1), ("tanh(t)^2", 1), ("(t > 0.15)", 1), ("(t > 0.15)", 30)])
+@pytest.mark.parametrize(("points", "warnings"), [(128, 1), (1024, 0)])
+def test_a_lattice_that_is_ramped_up_from_nothing(ramp, calls, points, warnings):
+    terms = {"potential": f"0.2 * sin(3 * pi * x)^2 * {ramp}", "dispersion": 0.5, "scheme": "strang"}
+    with heard() as texts:
+        solver = lri.Solver(lri.Grid(points, 40, origin="centre"), step=1e-3, **terms)
+        solver.set("exp(-x^2 / 8)")
+        for n in range(1, calls + 1):
+            solver.advance(0.3 * n / calls)
+    assert [text.startswith("the grid cannot hold the potential") for text in texts] == [True] * warnings
+
+
+@pytest.mark.parametrize("side", [20, 40])
+def test_a_soliton_that_swings_past_the_edge_of_its_trap(side):
+    grid, terms = lri.Grid(24 * side, side, origin="centre"), {"potential": "x^2/2", "dispersion": 0.5}
+    with heard() as texts:
+        density = abs(solved(grid, "2 * exp(12j * x) * sech(2*x)", 2.5, 2500, scheme="strang", **terms).gather()) ** 2
+    is_right = np.average(grid.coordinates()[0], weights=density) == pytest.approx(12 * np.sin(2.5), abs=1e-3)
+    assert is_right == (side == 40) == (not texts) and all("has reached the edge" in text for text in texts[:1])

@@ -152,3 +152,18 @@ def test_the_budget_of_a_loss_on_a_dealiased_grid_closes(loss):
     (counted,) = (row[column] for column in row if column.startswith("energy_by"))
     assert counted == pytest.approx(row["energy"] - before, rel=2e-5)
     assert "absorption" in loss or counted == pytest.approx(-47.7656, rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("potential", "scheme", "step"),
+    [
+        ("100 * cos(x) * (t > 0.4) * (t < 0.415)", "strang", 0.01),
+        ("30 * cos(x) * (t > 0.2) * (t < 0.254)", "strang", 0.01),
+        ("2 * cos(x - 1.5 * sin(100 * pi * t))", "lri2", 0.02),
+        ("2 * cos(x - 1.5 * sin(200 * pi * t))", "strang", 0.04),
+    ],
+)
+def test_a_drive_that_falls_in_with_the_steps(potential, scheme, step):
+    with heard() as texts:
+        solved(lri.Grid(64), 1, 1, round(1 / step), dispersion=0.5, nonlinearity=-1, potential=potential, scheme=scheme)
+    assert texts[0].startswith("the step is too large")
