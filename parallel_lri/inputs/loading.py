@@ -11,6 +11,7 @@ from ..engines.precision import DOUBLE, SMALLEST_IN_SINGLE
 from ..foundations.boxes import Box, overlap, pieces, relative
 from ..foundations.collective import together
 from ..foundations.errors import InputError
+from ..foundations.interruptions import heeded
 from ..symbolic.graph import MODES, POINTS
 from ..symbolic.symbols import Symbol
 from .lazy_fields import LazyField, Pieces
@@ -22,7 +23,7 @@ def load(engine: Engine, field: Symbol, lazy: LazyField, combine: np.ufunc | Non
     if combine is None:
         array.fill(0)
     with together(engine.comm), np.errstate(all="ignore"):
-        for piece, values in lazy.pieces(box):
+        for piece, values in heeded(lazy.pieces(box)):
             local = relative(piece, box)
             total = (combine or np.add)(array[local], values)
             if checked and not (finite := np.isfinite(total)).all():

@@ -10,6 +10,7 @@ import numpy as np
 from ..foundations.boxes import Box, shape_of, share, whole
 from ..foundations.collective import together, total
 from ..foundations.grid import shape_text
+from ..foundations.interruptions import heeded
 from ..inputs.lazy_fields import Pieces
 from ..storage.checksum import MODULUS, checksum
 
@@ -22,7 +23,7 @@ def fingerprint(read: Callable[[Box], Pieces], shape: tuple[int, ...], comm: Int
     planes, mine = share(shape[0], comm.size, comm.rank), 0
     with together(comm):
         if planes.stop > planes.start:
-            for piece, values in read((planes, *whole(shape[1:]))):
+            for piece, values in heeded(read((planes, *whole(shape[1:])))):
                 # Adding 0 turns −0 into 0, which is the same value with other bits.
                 mine += checksum(np.broadcast_to(values, shape_of(piece)) + 0j, piece, shape)
     return f"{shape_text(shape)}: {total(comm, mine) % MODULUS:016x}"

@@ -13,6 +13,7 @@ from operator import contains
 import numpy as np
 
 from ..foundations.errors import InputError
+from ..foundations.interruptions import heeded
 from ..inputs.formula import shown
 from .text_numbers import Kind, cells_of, is_data, parsed, require_few_cells, separator_of
 
@@ -100,7 +101,7 @@ class _Cells:
         self._pieces, self._separator = pieces, separator
         self._lines, self._lengths, self._kinds = array("i"), array("i"), bytearray()
         self._real, self._imaginary = array("d"), array("d")  # the second stays empty until a cell is not plain
-        for piece in pieces:
+        for piece in heeded(pieces):
             if piece[0] < start or not self._add_plain(*piece):
                 for n, line in _lines([piece]):
                     if n >= start and not _COMMENT.match(line):

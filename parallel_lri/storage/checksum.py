@@ -11,6 +11,7 @@ import numpy as np
 from ..foundations.boxes import Box, pieces, relative, whole
 from ..foundations.collective import together, total
 from ..foundations.hashing import mix
+from ..foundations.interruptions import heeded
 from .formats import Damaged, reading
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def _residues(path: Path, part: int, parts: int) -> dict[str, int]:
             dataset = file[name]
             if "checksum" in dataset.attrs:
                 boxes = islice(pieces(whole(dataset.shape), 1 << 16), part, None, parts)
-                residues[name] = sum(checksum(dataset[box], box, dataset.shape) for box in boxes)
+                residues[name] = sum(checksum(dataset[box], box, dataset.shape) for box in heeded(boxes))
                 residues[name] -= int(dataset.attrs["checksum"]) * (part == 0)
     return residues
 

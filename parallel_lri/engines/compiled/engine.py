@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...foundations.interruptions import heed_together
 from ...symbolic.graph import POINTS, Node
 from ...symbolic.grid import SymbolicGrid
 from ...symbolic.symbols import Symbol
@@ -61,4 +62,5 @@ class CompiledEngine(Engine):
         return field
 
     def program(self, formulas: Formulas) -> CompiledProgram:
+        heed_together(self.comm)
         return CompiledProgram(self, self._workspace, formulas)
