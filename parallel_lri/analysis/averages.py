@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..case.keys import Case
 from ..diagnostics.spectra import shells
 from ..foundations.collective import on_root, together
 from ..foundations.errors import LriError
+from ..foundations.interruptions import heed
 from ..storage import csv_text, series
 from ..storage.directory import RunDirectory
 from ..storage.files import replacing
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 COUNT, ERROR = "members", "_error"  # a column, and the ending of others
+LONG_SECONDS = 5.0  # after which a job that must stop gives up its averages
 BATCH = 4  # members that one rank adds up
 _SAME_TIME = 1e-13  # relative
 
@@ -115,11 +118,12 @@ def _sum_of_all(
 ) -> _Moments:
     """Rank 0 gets it. The ranks take the batches in turn, and it adds them in their order."""
     rank, size = (0, 1) if comm is None else (comm.rank, comm.size)
-    total, failure = _Moments.of_none(labels), None
+    total, failure, long_from = _Moments.of_none(labels), None, monotonic() + LONG_SECONDS
     for number, first in enumerate(range(0, len(members), BATCH)):
         owner, batch = number % size, None
         if owner == rank:
             try:
+                heed(long_from)
                 batch = _sum_of_batch(map(path_of, members[first : first + BATCH]), labels)
             except LriError as error:
                 failure = error

@@ -70,6 +70,11 @@ class Outputs:
         self._averaged: dict[Path, tuple[object, dict[str, np.ndarray]]] = {}  # with what they were made from
         self._tell, self._told = tell or (lambda notice: warn(None, notice.text)), set[Notice]()
         if not (self._files.diagnostics.is_file() or self._files.checkpoints() or self._files.is_ensemble()):
+            if self._files.search.is_file():
+                raise InputError(
+                    f"{self.directory} has no results yet, since its search for a ground state has not ended",
+                    advice="If its job has stopped, restart it",
+                )
             raise InputError(f"{self.directory} is not a run directory: it has no diagnostics.csv or checkpoint")
 
     def _warn(self, notice: Notice) -> None:

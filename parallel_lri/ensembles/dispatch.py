@@ -103,8 +103,8 @@ def run_case(session: Session, given: CaseLike, overrides: Overrides | None, res
         raise InputError("choose one of resume and overwrite")
     case = on_root(session.comm, lambda: casefile.load(given, session.with_scheme(overrides)))
     if case.ensemble.members:
-        return run_ensemble(session, case, resume, overwrite)
-    return session.run(case, resume, overwrite)
+        return session.stoppable(lambda: run_ensemble(session, case, resume, overwrite))
+    return session.stoppable(lambda: session.run(case, resume, overwrite))
 
 
 def restart_from(
@@ -112,5 +112,5 @@ def restart_from(
 ) -> Outcome:
     directory = on_root(session.comm, lambda: RunDirectory(Path(values.path(source)).resolve()))
     if on_root(session.comm, lambda: directory.path.is_dir() and directory.is_ensemble()):
-        return restart_ensemble(session, directory, overrides)
-    return session.restart(source, overrides, overwrite)
+        return session.stoppable(lambda: restart_ensemble(session, directory, overrides))
+    return session.stoppable(lambda: session.restart(source, overrides, overwrite))

@@ -16,6 +16,7 @@ from ..case.keys import Case
 from ..foundations.collective import on_root
 from ..foundations.communicators import attached, split
 from ..foundations.errors import LriError
+from ..foundations.interruptions import Stopped
 from ..foundations.memory import peak_bytes
 from ..foundations.notices import Notice
 from ..foundations.units import bytes_text, seconds_text
@@ -47,6 +48,7 @@ class EnsembleJob:
         self._directory = RunDirectory(Path(case.output.directory))
         self.tally = Tally(statuses, case.time.end, self._report)
         self._stop_reason: str | None = None
+        self._is_averaged = True
 
     def run(self, opening: str, afresh: bool) -> Outcome:
         """With `afresh`, earlier results are removed, once the input has proved good."""
@@ -60,7 +62,7 @@ class EnsembleJob:
             self._report.say("No member has steps left. To go further, set more ensemble.members or a later time.end.")
             on_root(comm, lambda: self._directory.write_case(self._case))
         stepped = monotonic()
-        averages = self._average()
+        averages = self._average_in_time()
         seconds = {"set-up and members": stepped - started, "averaging": monotonic() - stepped}
         return self._conclude(averages, seconds)
 
@@ -95,7 +97,9 @@ class EnsembleJob:
                     self.tally.warn(notice)
             if worker and comm.rank < grouping.size:  # the first group is dealt the first member
                 rows |= worker.prepare(first, afresh, others_to_start=begun != case.ensemble.members)
-        on_root(comm, lambda: self._clear(afresh, len(unstarted)))
+        session.demand.is_heeded = False
+        # A search that was saved has cleared the directory already.
+        on_root(comm, lambda: self._clear(not (worker and worker.searches.is_current), len(unstarted)))
         self._announce(rows, grouping, opening)
 
         if worker and group.rank == 0:
@@ -155,6 +159,16 @@ class EnsembleJob:
 
     # What comes of them.
 
+    def _average_in_time(self) -> Averages | None:
+        """The members are safe, so a job that must stop leaves long averaging to the next one."""
+        self._session.demand.is_heeded = True
+        try:
+            return self._average()
+        except Stopped as stop:
+            self._stop_reason, self._is_averaged = self._stop_reason or str(stop), False
+            on_root(self._comm, lambda: write_roster(self._directory, self.tally.statuses))
+            return None
+
     def _average(self) -> Averages | None:
         """Write the averages and the roster. Rank 0 gets those of the diagnostics."""
         comm, directory, statuses = self._comm, self._directory, self.tally.statuses
@@ -170,6 +184,8 @@ class EnsembleJob:
                 else:
                     averages.write(path)
             write_roster(directory, statuses)
+            if not self.tally.numbers(Stage.NOT_STARTED):
+                remove(directory.search)
 
         on_root(comm, write)
         for path, averages in files.items():
@@ -213,7 +229,7 @@ class EnsembleJob:
         report.table(
             {
                 "members": counts_text(tally.statuses),
-                "averages": _averages_text(averages),
+                "averages": _averages_text(averages) if self._is_averaged else "left to the next job",
                 "time": ", ".join(f"{name} {seconds_text(spent)}" for name, spent in seconds.items()),
                 "peak memory": f"{bytes_text(max(peaks))} on a rank, {bytes_text(sum(peaks))} in all",
                 "results": str(self._directory.path),
@@ -236,7 +252,8 @@ class EnsembleJob:
         """With the step and the time of the member that is furthest behind."""
         sound = [one for one in self.tally.statuses if one.stage is not Stage.FAILED]
         last = min(sound, key=lambda one: one.time, default=MemberStatus(0))
-        return Outcome(self._directory.path, not any(one.has_steps_left for one in sound), last.step, last.time)
+        finished = self._is_averaged and not any(one.has_steps_left for one in sound)
+        return Outcome(self._directory.path, finished, last.step, last.time)
 
 
 def _for_other_ranks(error: BaseException, rank: int) -> BaseException:

@@ -17,6 +17,7 @@ from ..foundations.notices import Warn
 from ..inputs.lazy_fields import LazyField
 from ..runs.data_files import recipes_of
 from ..runs.restoring import restore, restore_on
+from ..runs.search_store import SearchStore
 from ..runs.starting import SetUp, initial_fingerprints, new_evolution, start_on
 from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint
@@ -31,8 +32,8 @@ _ZERO = LazyField("the field", lambda box: (), fourier=True)
 class SharedEvolution:
     """Gives each member the very state and equation that its single run would have."""
 
-    def __init__(self, comm: Intracomm, own: Scheme | None, warn: Warn) -> None:
-        self._comm, self._own, self._warn = comm, own, warn
+    def __init__(self, comm: Intracomm, own: Scheme | None, warn: Warn, searches: SearchStore) -> None:
+        self._comm, self._own, self._warn, self._searches = comm, own, warn, searches
         self._data: dict[str, Fingerprint] = {}  # as this group has first read them
         self.drop()
 
@@ -88,15 +89,15 @@ class SharedEvolution:
         self._require_same_data(found := initial_fingerprints(recipes, case))
         if not with_noise:
             recipes = {name: replace(recipe, noise=None) for name, recipe in recipes.items()}
-        if self.evolution is not None and not self._restored:
-            set_up = start_on(self._cleared_for(case), case, recipes, say, self._warn)
+        if is_reused := self.evolution is not None and not self._restored:
+            evolution = self._cleared_for(case)
         else:
             self.drop()
             evolution = new_evolution(case, self._comm, self._own)
             self._require_same_data(evolution.progress.fingerprints)  # its terms have been read again
-            set_up = self._keep(start_on(evolution, case, recipes, say, self._warn), restored=False)
-        set_up.evolution.progress.fingerprints |= found
-        return set_up
+        evolution.progress.fingerprints |= found
+        set_up = start_on(evolution, case, recipes, say, self._warn, self._searches)
+        return set_up if is_reused else self._keep(set_up, restored=False)
 
     def restore(self, checkpoint: Checkpoint, case: Case) -> SetUp:
         self._data = checkpoint.progress.fingerprints | self._data

@@ -13,6 +13,7 @@ from ..case.compatibility import require_same_physics
 from ..case.keys import Case
 from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
+from ..foundations.interruptions import heeded
 from ..foundations.notices import Notice
 from ..runs.data_files import data_files
 from ..runs.last_request import has_loose_ends, last_usable_case
@@ -44,6 +45,7 @@ def run_ensemble(session: Session, case: Case, resume: bool, overwrite: bool) ->
     with session.claimed(directory):
         if resume and on_root(comm, lambda: directory.is_ensemble() and bool(directory.results())):
             return _carry_on(session, on_root(comm, lambda: casefile.load(directory.case)), case, is_resumed=True)
+        session.stopping_for(case)
         on_root(comm, lambda: _require_free(directory, case, resume, overwrite))
         statuses = [MemberStatus(number) for number in range(_size(case))] if comm.rank == 0 else []
         opening = "No member to resume. Starting from t = 0." if resume else "Starting from t = 0."
@@ -141,8 +143,9 @@ def _carry_on(session: Session, stored: Case, case: Case, is_resumed: bool = Fal
     on_root(comm, lambda: _require_none_dropped(directory, case))
     on_root(comm, lambda: directory.refuse_foreign_files(as_ensemble=True))
     survey = _Survey(directory, stored, case)
+    session.stopping_for(case)
     with together(comm):
-        for number in range(comm.rank, _size(case), comm.size):
+        for number in heeded(range(comm.rank, _size(case), comm.size)):
             survey.visit(number)
     surveys = comm.gather(survey) or []
     statuses = sorted((one for part in surveys for one in part.statuses), key=lambda one: one.number)

@@ -16,12 +16,14 @@ from ..evolution.evolution import Evolution
 from ..evolution.guard_memory import Alarm
 from ..foundations.collective import on_root
 from ..foundations.errors import LriError, NumericalError
+from ..foundations.interruptions import Stopped
 from ..foundations.notices import Notice
 from ..library.solver import Solver, solver_in_run
 from ..runs.data_files import equation_of, recipes_of
 from ..runs.life_cycle import AfterStep, Run
 from ..runs.report import Report
 from ..runs.restoring import newest_sound
+from ..runs.search_store import SearchStore
 from ..runs.session import Session
 from ..runs.starting import SetUp
 from ..runs.stopping import Stopping
@@ -101,7 +103,10 @@ class Worker:
         self._directory = RunDirectory(Path(case.output.directory))
         self._stopping = Stopping(group, case.checkpoint, session.job, slurm_end)
         self.report = MemberReport(group, self._stopping)
-        self._shared = SharedEvolution(group, session.scheme, self.report.warn)
+        self.searches = SearchStore(
+            case, writer, self._stopping, session.demand, self.report.warn, True, may_save=False
+        )
+        self._shared = SharedEvolution(group, session.scheme, self.report.warn, self.searches)
         self._prepared: dict[int, tuple[SetUp, Checkpoint | None]] = {}
         self._background = Background()
         self._must_rehearse = self._stopping.deadline < inf
@@ -124,6 +129,14 @@ class Worker:
             self._session.job.take_interrupts()
             self._session.report.say(text)
 
+        # Only this search is saved, since no other group is reading the file yet.
+        self.searches.is_current, self.searches.may_save = not afresh, True
+        try:
+            return self._prepare(number, afresh, others_to_start, say)
+        finally:
+            self.searches.may_save = False
+
+    def _prepare(self, number: int, afresh: bool, others_to_start: bool, say: Callable[[str], None]) -> dict[str, str]:
         case, self.report.member = self._case_of(number), number
         if afresh:
             self._prepared[number] = self._shared.start(case, say), None
@@ -165,6 +178,9 @@ class Worker:
             try:
                 status, reason = self._run(number)
                 self._reserve_for_averaging(number, max(members_begun, number + 1))
+            except Stopped as stop:  # in a search, so the member has not begun
+                status, reason = MemberStatus(number), str(stop)
+                self._shared.drop()
             except LriError as error:
                 status, reason = self._failed(number, error), None
             if reason := reason or self._stopping.decide()[1]:

@@ -15,7 +15,7 @@ from ..guards.watch import Watch
 from ..storage.background import Later
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory, step_of
-from ..storage.files import named, remove, rename
+from ..storage.files import remove, rename
 from ..storage.writer import Writer
 from .recorder import Recorder
 from .report import Report
@@ -40,21 +40,20 @@ class Run:
         self.watch = Watch(evolution, case.time.end, report.warn)
         self.recorder = Recorder(self.watch, case, self.directory, writer, report, extras)
 
-    def begin(self, announce: Announce = lambda: None) -> None:
+    def begin(self, announce: Announce = lambda: None, keeps_search: bool = False) -> None:
         """From t = 0, in place of any results that are there."""
-        on_root(self.evolution.comm, self._make_room)
+        on_root(self.evolution.comm, lambda: self._make_room(keeps_search))
         announce()
         self.recorder.begin()
 
-    def _make_room(self) -> None:
+    def _make_room(self, keeps_search: bool) -> None:
         directory = self.directory
         is_new = not directory.path.exists()
         directory.make()
-        with named(f"in {directory.path}"):
-            directory.unsaved.touch()
+        directory.mark_unsaved()
         if not is_new:
             directory.remove_leftovers()
-            directory.remove_results()
+            directory.remove_results(but_the_search=keeps_search)
 
     def carry_on(
         self,

@@ -303,4 +303,5 @@ class Recorder:
 
     def _tidy(self) -> None:
         self._directory.unsaved.unlink(missing_ok=True)
+        remove(self._directory.search)
         self._directory.prune(self._case.checkpoint.keep)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ from ..case.describe import describe
 from ..case.keys import Case
 from ..foundations.collective import on_root
 from ..foundations.errors import InputError
+from ..foundations.interruptions import Demand, Stopped, heeding
 from ..foundations.notices import Notice
 from ..foundations.units import bytes_text
 from ..guards import advancing
@@ -37,8 +39,9 @@ from .loop import Callback, Outcome, integrate
 from .report import Report
 from .restoring import newest_sound, restore, verified
 from .same_files import require_same_files
+from .search_store import SearchStopped, SearchStore
 from .starting import SetUp, start
-from .stopping import Job
+from .stopping import Job, Stopping
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -96,6 +99,9 @@ class Session:
     callback: Callback | None = None
     scheme: Scheme | None = None
 
+    def __post_init__(self) -> None:
+        self.demand = Demand(self.job.reason)
+
     def with_scheme(self, overrides: Overrides | None) -> Overrides:
         return {**(overrides or {}), **({"time.scheme": self.scheme.name} if self.scheme else {})}
 
@@ -104,7 +110,27 @@ class Session:
         with claimed(self.comm, directory.path) as self.confirm:
             on_root(self.comm, lambda: _require_no_other_job(directory))
             require_shared(self.comm, directory.path)
+            self._standing = Outcome(directory.path, False, 0, 0.0)
             yield
+
+    def stoppable(self, work: Callable[[], Outcome]) -> Outcome:
+        """A signal or a deadline may end the `work` while it reads or compiles, or in a search for a ground state."""
+        try:
+            with heeding(self.demand):
+                return work()
+        except SearchStopped as stop:
+            self.report.say(f"Stopped in the search for the ground state because {stop}.")
+            self.report.say("Run again with --resume, or restart that directory, to continue.")
+        except Stopped as stop:
+            self.report.say(f"Stopped before the first step because {stop}. Nothing was changed.")
+            self.report.say("Run the same command again, with enough time for the set-up.")
+        return self._standing
+
+    def stopping_for(self, case: Case) -> Stopping:
+        """From now on the case's deadlines hold for the set-up too."""
+        stopping = Stopping(self.comm, case.checkpoint, self.job)
+        self.demand.reason = partial(stopping.local_reason, self.demand.since)
+        return stopping
 
     def run(self, case: Case, resume: bool, overwrite: bool) -> Outcome:
         comm, directory = self.comm, RunDirectory(Path(case.output.directory))
@@ -121,19 +147,18 @@ class Session:
             on_root(comm, lambda: require_replaceable(directory, case, resume or overwrite))
             if resume:
                 on_root(comm, lambda: require_never_saved(directory, case))
-            return self._begin(case, directory, "No checkpoint to resume from. " if resume else "")
+            return self._begin(case, directory, resume)
 
-    def _begin(self, case: Case, directory: RunDirectory, why: str) -> Outcome:
+    def _begin(self, case: Case, directory: RunDirectory, resume: bool) -> Outcome:
         def say(text: str) -> None:
             self.job.take_interrupts()
             self.report.say(text)
 
-        writer, set_up = (
-            self._writer(case, directory),
-            start(case, self.comm, self.scheme, say=say, warn=self.report.warn),
-        )
-        run = Run(set_up.evolution, case, writer, self.report)
-        run.begin(lambda: self._announce(run, set_up, writer, f"{why}Starting from t = 0."))
+        stopping, writer = self.stopping_for(case), self._writer(case, directory)
+        searches = SearchStore(case, writer, stopping, self.demand, self.report.warn, is_current=resume)
+        set_up = start(case, self.comm, self.scheme, say=say, warn=self.report.warn, searches=searches)
+        run, why = self._prepared(set_up, case, writer), "No checkpoint to resume from. " if resume else ""
+        run.begin(lambda: self._announce(run, set_up, writer, f"{why}Starting from t = 0."), searches.is_current)
         return integrate(run, self.report, self.job, self.callback)
 
     def restart(self, given: str | os.PathLike[str], overrides: Overrides | None, overwrite: bool) -> Outcome:
@@ -151,6 +176,8 @@ class Session:
         with self.claimed(directory):
             previous = None if home is None else RunDirectory(home)
             checkpoint = newest_sound(RunDirectory(path), comm, self.report) if is_directory else verified(path, comm)
+            if checkpoint is None and target == home and on_root(comm, directory.search.exists):
+                return self._begin(on_root(comm, lambda: self._searching(directory, overrides)), directory, True)
             if checkpoint is None:
                 raise InputError(f"{path} holds no checkpoint to restart from")
             stored = checkpoint.case if previous is None or later else self._last_case(previous, checkpoint)
@@ -160,6 +187,20 @@ class Session:
                 on_root(comm, lambda: _require_branch(directory, checkpoint, overwrite))
             return self._carry_on(checkpoint, case, directory, previous, overwrite and (target != home or bool(later)))
 
+    def _searching(self, directory: RunDirectory, overrides: Overrides | None) -> Case:
+        """The case of a run that has not got beyond the search for its ground state."""
+        stored = casefile.load(directory.case)
+        case = self._with_changes(stored, overrides, directory.path).in_directory(directory.path)
+        require_same_physics(stored, case, with_grid=False, with_files=False)
+        return case
+
+    def _prepared(self, set_up: SetUp, case: Case, writer: Writer) -> Run:
+        """With its step compiled. From here on files change, so a stop waits for a checkpoint."""
+        run = Run(set_up.evolution, case, writer, self.report)
+        advancing.prepare(run.watch)
+        self.demand.is_heeded = False
+        return run
+
     def _last_case(self, directory: RunDirectory, checkpoint: Checkpoint) -> Case:
         try:
             return on_root(self.comm, lambda: last_case(directory, checkpoint))
@@ -168,16 +209,20 @@ class Session:
             self.report.warn(Notice("changed case", text))
             return checkpoint.case
 
-    def _changed(self, checkpoint: Checkpoint, stored: Case, overrides: Overrides | None) -> Case:
+    def _with_changes(self, stored: Case, overrides: Overrides | None, source: Path) -> Case:
         tables = stored.tables(as_written=True)
         if prod(stored.parallel.process_grid or ()) != self.comm.size or "grid.shape" in (overrides or {}):
             tables["parallel"].pop("process_grid", None)
         case = casefile.changed(tables, self.with_scheme(overrides))
         if case.ensemble.members:
             raise InputError(
-                f"{checkpoint.path} belongs to a single run, which a restart cannot turn into an ensemble",
+                f"{source} belongs to a single run, which a restart cannot turn into an ensemble",
                 advice="Use `run` with ensemble.members and another output.directory",
             )
+        return case
+
+    def _changed(self, checkpoint: Checkpoint, stored: Case, overrides: Overrides | None) -> Case:
+        case = self._with_changes(stored, overrides, checkpoint.path)
         require_same_physics(checkpoint.case, case, with_grid=False, with_files=False)
         if checkpoint.clock.with_step_size(case.time.step).steps_left(case.time.end) < 0:
             raise InputError(f"time.end = {case.time.end:g} is before the checkpoint's t = {checkpoint.clock.time:g}")
@@ -198,9 +243,11 @@ class Session:
                 return self._already_finished(checkpoint, previous)
             case = on_root(comm, lambda: self._ending_at(checkpoint, case))
         on_root(comm, directory.refuse_foreign_files)
+        self._standing = Outcome(directory.path, False, clock.step, clock.time)
+        self.stopping_for(case)
         writer = self._writer(case, directory)
         set_up = restore(checkpoint, case, comm, self.scheme)
-        run = Run(set_up.evolution, case, writer, self.report)
+        run = self._prepared(set_up, case, writer)
         where = f"Resuming from {checkpoint.path} at t = {clock.time:g} (step {clock.step})."
         where += _changes(checkpoint.case, case)
         run.carry_on(checkpoint, previous, overwrite, lambda: self._announce(run, set_up, writer, where))
@@ -233,7 +280,6 @@ class Session:
         case, evolution, folder = run.case, run.evolution, run.directory.path / "checkpoints"
         # Better now than after hours of stepping.
         on_root(self.comm, lambda: require_space(folder.parent, checkpoint_bytes(case), folder))
-        advancing.prepare(run.watch)
         rows, steps = describe(case) | set_up.notes, evolution.clock.steps_left(case.time.end)
         rows["time"] += f" (at least {steps} steps)" if case.time.adaptive else f" ({steps} steps)"
         rows["parallel"] = f"{evolution.engine.decomposition}, up to {bytes_text(evolution.bytes_a_rank)} a rank"

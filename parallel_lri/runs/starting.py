@@ -27,10 +27,12 @@ from ..inputs.lazy_fields import LazyField
 from ..schemes import Scheme, lookup
 from ..starts import ground_state
 from ..starts.descent import GroundState, Iterate
+from ..starts.journal import NO_KEEPER
 from ..starts.making import make
 from ..starts.recipes import Recipe
 from ..terms import TERMS
 from .data_files import equation_of, recipes_of
+from .search_store import SearchStore
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -112,11 +114,12 @@ def start(
     spare: int = 0,
     say: Callable[[str], None] = lambda _: None,
     warn: Warn | None = None,
+    searches: SearchStore | None = None,
 ) -> SetUp:
     recipes = recipes_of(case, comm)  # first, so that a bad file is refused before any memory is taken
     evolution = new_evolution(case, comm, own, spare)
     evolution.progress.fingerprints |= initial_fingerprints(recipes, case)
-    return start_on(evolution, case, recipes, say, warn)
+    return start_on(evolution, case, recipes, say, warn, searches)
 
 
 def start_on(
@@ -125,6 +128,7 @@ def start_on(
     recipes: Mapping[str, Recipe],
     say: Callable[[str], None],
     warn: Warn | None = None,
+    searches: SearchStore | None = None,
 ) -> SetUp:
     """For an evolution at t = 0 that has the case's problem. `warn` gets what should not wait for a ground state."""
 
@@ -133,10 +137,12 @@ def start_on(
             say(f"ground state, iteration {found.iterations}: {found} ({found.stage})")
 
     misfits = potential_warnings(evolution.problem, evolution.comm)
-    if warn and any(recipe.is_ground_state for recipe in recipes.values()):
+    has_search = any(recipe.is_ground_state for recipe in recipes.values())
+    if warn and has_search:
         Watch(evolution, case.time.end, warn).before_search()
     about_step = dict(evolution.progress.guards.alarms)  # which a new field does not outdate
-    report = make(evolution, list(recipes.values()), on_iteration)
+    keeper = searches.keeper(evolution, say) if searches and has_search else NO_KEEPER
+    report = make(evolution, list(recipes.values()), on_iteration, keeper)
     evolution.progress.earlier_steps = max(one.lazy.earlier_steps if one.lazy else 0 for one in recipes.values())
     evolution.progress.guards.alarms |= about_step
     misfits = [replace(notice, kind=f"start {n}") for n, notice in enumerate(misfits + report.misfits)]

@@ -34,6 +34,14 @@ class Job:
     # Within this context, only the ranks of that group take them together.
     among: Callable[[Intracomm], AbstractContextManager[object]] = nullcontext
 
+    def reason(self) -> str | None:
+        """To stop, as far as this rank's signals tell."""
+        return _received(max(self.signals)) if self.signals else None
+
+
+def _received(number: int) -> str:
+    return f"{signal.Signals(number).name} was received"
+
 
 def slurm_seconds_left() -> float:
     """From SLURM itself if it answers: the variable is not updated when a job is extended or suspended."""
@@ -78,6 +86,16 @@ class Stopping:
     def deadline(self) -> float:
         return min(self._own_end, self._slurm_end)
 
+    def _lateness(self) -> str:
+        limit = "checkpoint.wall_time" if self._own_end <= self._slurm_end else "the SLURM job's end"
+        return f"{limit} is near"
+
+    def local_reason(self, began: float) -> str | None:
+        """For work that cannot be saved. A deadline from before it `began` asks for the least that makes progress."""
+        if reason := self._job.reason():
+            return reason
+        return self._lateness() if began < self.deadline - EXIT_SECONDS <= time.monotonic() else None
+
     def _was_postponed(self) -> bool:
         end = ask_slurm(self._comm)
         if not self._comm.bcast(self._slurm_end + 3 < end < inf):
@@ -114,8 +132,7 @@ class Stopping:
             flags = agreed.tolist()
         checkpoint, is_late, number, asked = flags
         if number:
-            return bool(checkpoint), f"{signal.Signals(number).name} was received"
+            return bool(checkpoint), _received(number)
         if is_late and not self._was_postponed():
-            limit = "checkpoint.wall_time" if self._own_end <= self._slurm_end else "the SLURM job's end"
-            return bool(checkpoint), f"{limit} is near"
+            return bool(checkpoint), self._lateness()
         return bool(checkpoint), "other ranks have stopped" if asked else None

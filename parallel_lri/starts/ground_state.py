@@ -137,7 +137,9 @@ def minimise(
     if rotation and not is_guided:
         VortexSurvey(evolution, descent, masses, rotation).leave_the_lowest()
     stage = "your guess" if is_guided else "the lowest guess" if rivalry or rotation else "first guess"
-    return _leave_saddles(evolution, descent, mass, stage, _Effort.of(bool(rivalry), bool(rotation), is_guided))
+    found = _leave_saddles(evolution, descent, mass, stage, _Effort.of(bool(rivalry), bool(rotation), is_guided))
+    descent.journal.close()
+    return found
 
 
 @dataclass(frozen=True)

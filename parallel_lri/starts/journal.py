@@ -23,7 +23,7 @@ class SearchState:
 
     fields: Mapping[str, LazyFields]
     notes: list[Any]
-    course: dict[str, Any]  # of the descent that is under way
+    course: dict[str, Any]  # of the descent that is under way; empty once the search has ended
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Keeper:
 
     saved: SearchState | None = None
     offer: Callable[[Callable[[], SearchState]], None] = lambda state: None
+    conclude: Callable[[SearchState], None] = lambda state: None  # gets the state of a search that has ended
 
 
 NO_KEEPER = Keeper()
@@ -39,7 +40,7 @@ NO_KEEPER = Keeper()
 
 class Journal:
     def __init__(self, evolution: Evolution, keeper: Keeper) -> None:
-        self._evolution, self._offer, self._saved = evolution, keeper.offer, keeper.saved
+        self._evolution, self._keeper, self._saved = evolution, keeper, keeper.saved
         self._notes: list[Any] = []
         self._held: dict[str, Field] = {}
 
@@ -70,11 +71,15 @@ class Journal:
             each(partial(load, self._evolution.engine, checked=False), field, saved.fields[name])
         return saved.course
 
-    def offer(self, of_descent: Mapping[str, Field], course: Callable[[], dict[str, Any]]) -> None:
-        def state() -> SearchState:
-            view = partial(view_of, self._evolution.engine)
-            return SearchState(
-                {name: each(view, x) for name, x in self._fields(of_descent).items()}, self._notes, course()
-            )
+    def _state(self, of_descent: Mapping[str, Field], course: dict[str, Any]) -> SearchState:
+        view = partial(view_of, self._evolution.engine)
+        return SearchState({name: each(view, x) for name, x in self._fields(of_descent).items()}, self._notes, course)
 
-        self._offer(state)
+    def offer(self, of_descent: Mapping[str, Field], course: Callable[[], dict[str, Any]]) -> None:
+        self._keeper.offer(lambda: self._state(of_descent, course()))
+
+    def close(self) -> None:
+        """At the end of the search. One that was saved after its end has now only to load its result."""
+        self._held.clear()
+        if self.take_up({}) is None:
+            self._keeper.conclude(self._state({}, {}))

@@ -51,9 +51,9 @@ def checkpoint_bytes(case: Case) -> int:
     return case.grid.size * (16 * complex_fields + 8 * len(checkpointed_fields(case.terms())))
 
 
-def _part(name: str, dtype: type, lazy: LazyFields, evolution: Evolution) -> DatasetPart:
+def dataset_part(name: str, dtype: type, lazy: LazyFields, evolution: Evolution) -> DatasetPart:
     if isinstance(lazy, Stack):
-        return _stacked([_part(name, dtype, one, evolution) for one in lazy])
+        return _stacked([dataset_part(name, dtype, one, evolution) for one in lazy])
     box = evolution.engine.boxes[MODES if lazy.fourier else POINTS]
 
     def values(local: Box) -> np.ndarray:
@@ -77,8 +77,10 @@ def _stacked(parts: list[DatasetPart]) -> DatasetPart:
 def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Case) -> None:
     final_peak = evolution.peak() if evolution.peaked else 0.0
     state = evolution.save()
-    parts = [_part(name, complex, lazy, evolution) for name, lazy in state.fields.items()]
-    parts += [_part(name, float, one.lazy, evolution) for name, one in checkpointed_fields(evolution.equation).items()]
+    parts = [dataset_part(name, complex, lazy, evolution) for name, lazy in state.fields.items()]
+    parts += [
+        dataset_part(name, float, one.lazy, evolution) for name, one in checkpointed_fields(evolution.equation).items()
+    ]
 
     def describe(file: h5py.File) -> None:
         stamp(file, "checkpoint", evolution.equation.components)
@@ -96,6 +98,20 @@ def write_checkpoint(writer: Writer, path: Path, evolution: Evolution, case: Cas
         )
 
     writer.write(path, parts, describe)
+
+
+def _lazy(path: Path, name: str, fourier: bool, component: tuple[int, ...] = ()) -> LazyField:
+    def read(box: Box) -> Pieces:
+        with reading(path) as file:
+            yield from ((piece, file[name][(*component, *piece)]) for piece in pieces(box))
+
+    return LazyField(str(path), read, fourier)
+
+
+def stored_coefficients(path: Path, name: str, case: Case) -> LazyFields:
+    if not case.components:
+        return _lazy(path, name, fourier=True)
+    return Stack(_lazy(path, name, True, (index,)) for index in range(len(case.components)))
 
 
 @dataclass(frozen=True)
@@ -132,25 +148,13 @@ class Checkpoint:
     @property
     def state(self) -> State:
         names = [SOLUTION, INNER] if self.progress.last_step else [SOLUTION]
-        return State({name: self._field(name) for name in names}, self.progress)
-
-    def _field(self, name: str) -> LazyFields:
-        if not self.case.components:
-            return self._lazy(name, fourier=True)
-        return Stack(self._lazy(name, True, (index,)) for index in range(len(self.case.components)))
+        return State({name: stored_coefficients(self.path, name, self.case) for name in names}, self.progress)
 
     @property
     def term_fields(self) -> dict[str, LazyField]:
         """Of the terms whose values it holds, by their labels."""
         fields = checkpointed_fields(self.case.terms())
-        return {label: self._lazy(label, fourier=one.symbol.node.space == MODES) for label, one in fields.items()}
-
-    def _lazy(self, name: str, fourier: bool, component: tuple[int, ...] = ()) -> LazyField:
-        def read(box: Box) -> Pieces:
-            with reading(self.path) as file:
-                yield from ((piece, file[name][(*component, *piece)]) for piece in pieces(box))
-
-        return LazyField(str(self.path), read, fourier)
+        return {label: _lazy(self.path, label, fourier=one.symbol.node.space == MODES) for label, one in fields.items()}
 
     def finishes(self, case: Case) -> bool:
         peaked = self.final_peak >= (case.time.stop_at_max_abs or inf)

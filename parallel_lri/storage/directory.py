@@ -10,7 +10,7 @@ from ..case.casefile import CASE_MARK
 from ..case.keys import Case
 from ..foundations.errors import InputError
 from .csv_text import columns, is_ours
-from .files import PARTIAL, make_folder, remove, replacing, unreadable
+from .files import PARTIAL, make_folder, named, remove, replacing, unreadable
 from .pinning import pinned
 
 _MEMBER = r"[0-9]{4}|[1-9][0-9]{4,}"
@@ -53,6 +53,7 @@ class RunDirectory:
         self.diagnostics = path / "diagnostics.csv"
         self.spectra = path / "spectra.csv"
         self.xdmf = path / "snapshots" / "snapshots.xmf"
+        self.search = path / "checkpoints" / "ground-state-search.h5"
         self.schedule = path / ".schedule.json"
         self.failure = path / "failure.txt"  # of a member whose solution has failed
         self.roster = path / "members.csv"  # of an ensemble
@@ -64,6 +65,10 @@ class RunDirectory:
         It tells a run that was killed early, which may start again, from one whose checkpoints have been removed.
         """
         return pinned(self.path / ".no-checkpoint-yet")
+
+    def mark_unsaved(self) -> None:
+        with named(f"in {self.path}"):
+            self.unsaved.touch()
 
     def make(self) -> None:
         make_folder(self.path, parents=True)
@@ -112,16 +117,17 @@ class RunDirectory:
 
     def results(self) -> list[Path]:
         """In a safe order for removal: while any checkpoint is left, so is all that leads up to it."""
-        others = [path for path in (self.xdmf, self.diagnostics, self.spectra) if path.exists()]
+        others = [path for path in (self.search, self.xdmf, self.diagnostics, self.spectra) if path.exists()]
         found = [*self.damaged(), *self.checkpoints(), *others, *self.snapshots()]
         if self.roster.exists() and self.is_ensemble():
             found.append(self.roster)
         return found + [path for member in self._members() for path in member.results()]
 
-    def remove_results(self) -> None:
+    def remove_results(self, but_the_search: bool = False) -> None:
         self.forget_failure()
         for path in self.results():
-            remove(path)
+            if not (but_the_search and path == self.search):
+                remove(path)
         for member in self._members():
             member._remove_itself()
 
