@@ -75,7 +75,8 @@ def _text_of(path: Path) -> str:
     with path.open("rb") as file:
         raw = file.read(MOST_BYTES + 1)
         most = MOST_STORED_BYTES if raw.startswith(CASE_MARK.encode()) else MOST_BYTES
-        raw += file.read(most + 1 - len(raw))
+        while len(raw) <= most and (more := file.read(MOST_BYTES)):  # a single read would allocate the most at once
+            raw += more
     if raw.startswith(b"\x89HDF"):
         raise InputError("this is an HDF5 file, not a case", advice="A checkpoint is continued with `restart`")
     require_unpacked(raw, "this")

@@ -11,6 +11,7 @@ from ..evolution.guard_memory import Guards
 from ..evolution.measures import Measures
 from ..symbolic.stacks import each, parts, total
 from ..symbolic.symbols import TIME, Field, abs2, passing
+from .suitability import LONGEST_PHASE
 
 TAIL = 1e-4  # of a component's mass, in the outer third of an axis's modes
 # Rough data have a heavy tail from the start, and the peak of data with aligned phases feeds it up to 40-fold.
@@ -36,17 +37,17 @@ def most_aliasing(evolution: Evolution) -> float:
     return ALIASING / (4 if evolution.equation.traits.attraction.anywhere else 1)
 
 
-def aliasing(evolution: Evolution, now: Measures, duration: float) -> float:
+def aliasing(evolution: Evolution, now: Measures) -> float:
     """The frequency that the modes beyond the grid would add to the worst component, to second order.
 
-    It takes four transforms, and so is only measured if the tail is heavy enough for it to matter in that time.
+    It takes four transforms, and so is only measured if the tail is heavy enough for it to matter in some run.
     """
     guards, problem = evolution.progress.guards, evolution.problem
     judged = [name for name in now.tails if guards.lowest_tails.get(name, 0) < _WHITE]
     rate, fastest = now.rates.peak, evolution.equation.band(evolution.grid).fastest
     at_most = 10 * max(map(now.tails.__getitem__, judged), default=0) * rate**2 / (rate + fastest or 1)
     has_room = uses_points(problem) or step_doubling.is_affordable(problem)
-    if guards.rough or at_most * duration < ALIASING / 10 or not has_room:
+    if guards.rough or at_most * LONGEST_PHASE <= now.rates.bulk * ALIASING / 10 or not has_room:
         return 0.0
     power = now.row["mass"] / evolution.grid.volume
     found = evolution.repeat("aliasing", lambda: _aliasing_formulas(evolution), power=power, rate=rate)

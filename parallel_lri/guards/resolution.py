@@ -94,7 +94,8 @@ def _ripples(values: np.ndarray) -> np.ndarray:
     """What a polynomial of low degree leaves. A trap's corners would otherwise outweigh any lattice."""
     picks = np.random.default_rng(0).integers(len(values), size=512)  # even ones could fall in step with a lattice
     left = values - np.polynomial.Legendre.fit(picks, values[picks], 4)(np.arange(len(values)))
-    return left * (left.std() > 1e-9 * abs(values).max())
+    # The polynomial jumps at the edge, and leaves some long waves, which a very small grid would not hold.
+    return left * np.hanning(len(left)) * (left.std() > 1e-9 * abs(values).max() and len(left) >= 32 * _FINER)
 
 
 def potential_warning(name: str, V: Function, grid: Grid) -> str | None:

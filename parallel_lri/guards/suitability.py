@@ -200,7 +200,8 @@ class Suitability:
         is_steady = "source" in (traits := self._evolution.equation.traits).demands and len(traits.exchanging) > 1
         if not scheme.quadrature or not is_steady or adviser.tau * adviser.fastest_frequency < 1.9 * pi:
             return None
-        if self._probes.share_near_a_full_turn(adviser.tau) < _LINE:
+        is_linear = not self._peak_rate and not adviser.largest_potential  # then no force is sampled but the source
+        if (is_linear and scheme.taylor == 0) or self._probes.share_near_a_full_turn(adviser.tau) < _LINE:
             return None
         step = adviser.suitable_step(lambda tau: tau * adviser.fastest_frequency < 3.6 * pi)  # twice the step
         text = (

@@ -248,7 +248,7 @@ class Watch:
             self._tell("box", wrapping_alarm(evolution, now))
         if guards.is_news("tail", inf) and not self._adviser().collapses(guards):
             duration = self.suitability(now).memory
-            guards.aliasing = sampled(guards.aliasing, evolution.clock, aliasing(evolution, now, duration))
+            guards.aliasing = sampled(guards.aliasing, evolution.clock, aliasing(evolution, now))
             if (phase := guards.aliasing.integral * min(1, duration / (guards.aliasing.span or 1))) > most_aliasing(
                 evolution
             ):

@@ -19,6 +19,7 @@ from .start_checks import trap_of
 
 # The density in the emptiest slice of the box, against its mean. About a tenth of that share of the mass has wrapped.
 CONFINED, WRAPPED = 3e-4, 3e-3
+SPILT = 3e-2  # likewise at the edge of a trap, where faint ripples only turn round, and seldom cross
 _SLICES = 16  # across each axis; wide enough that the zero of a standing wave does not pass for a gap
 _MOST_PICKS = {1: 256, 2: 48, 3: 16}  # along an axis
 _GAIN = 1.5  # of the mass, beyond which whatever fills the gap may have grown there
@@ -42,7 +43,8 @@ def _clouds(evolution: Evolution, now: Measures, width: int, trapped: Collection
             line = np.moveaxis(rho, axis, 0).reshape(rho.shape[axis], -1).mean(axis=1)
             count = width * len(line) // _SLICES
             gaps = np.convolve(np.append(line, line[: count - 1]), np.ones(count) / count, "valid")
-            gap = gaps[-(count // 2)] if (key := f"{name} {axis}") in trapped else gaps.min()
+            at_the_edge = gaps[-(count // 2)] if (key := f"{name} {axis}") in trapped else 0
+            gap = max(gaps.min(), at_the_edge * WRAPPED / SPILT)
             found[key] = Cloud(mass, float(gap) * grid.volume / mass, key in trapped)
     return found
 

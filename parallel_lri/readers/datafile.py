@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,7 +24,7 @@ from .arrays import StoredArray
 from .axes import shapes_differ
 from .catalogue import Catalogue, catalogue, explained
 from .coordinates import Extent, extent_of, extent_warning, spans_the_box, step_warnings
-from .fingerprint import fingerprint
+from .fingerprint import Fingerprinting
 from .flattened import unflattened
 from .selection import Selection, select
 from .tables import as_meant
@@ -169,14 +168,18 @@ def file_field(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> 
         description += ", without its repeated end"
     if period != grid.shape:
         description += ", resampled"
-    pieces = common_modes(read, period, period, centred=True) if space == "fourier-centred" else read
+    summing = None if comm is None else Fingerprinting(read, period, comm)
+    is_read_in_shares = period == grid.shape and space != "fourier-centred"
+    pieces = summing.read if summing and is_read_in_shares else read
+    if space == "fourier-centred":
+        pieces = common_modes(read, period, period, centred=True)
     lazy = LazyField(
         name,
         pieces,
         space != "physical",
         warnings=tuple(Notice(f"doubt {n} about {key}", f"{name}: {text}") for n, text in enumerate(warnings)),
         description=description,
-        fingerprint=None if comm is None else partial(fingerprint, read, period, comm),
+        fingerprint=summing.fingerprint if summing else None,
         earlier_steps=found.earlier_steps,
     )
     if period == grid.shape:

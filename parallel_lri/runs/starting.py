@@ -118,8 +118,11 @@ def start(
 ) -> SetUp:
     recipes = recipes_of(case, comm)  # first, so that a bad file is refused before any memory is taken
     evolution = new_evolution(case, comm, own, spare)
-    evolution.progress.fingerprints |= initial_fingerprints(recipes, case)
-    return start_on(evolution, case, recipes, say, warn, searches)
+    guesses = {name: recipe for name, recipe in recipes.items() if recipe.is_ground_state}
+    evolution.progress.fingerprints |= initial_fingerprints(guesses, case)  # by which a saved search is known
+    set_up = start_on(evolution, case, recipes, say, warn, searches)
+    evolution.progress.fingerprints |= initial_fingerprints(recipes, case)  # now they need no second reading
+    return set_up
 
 
 def start_on(

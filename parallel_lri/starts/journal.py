@@ -39,6 +39,8 @@ NO_KEEPER = Keeper()
 
 
 class Journal:
+    """The notes of one search, and the fields that it holds."""
+
     def __init__(self, evolution: Evolution, keeper: Keeper) -> None:
         self._evolution, self._keeper, self._saved = evolution, keeper, keeper.saved
         self._notes: list[Any] = []

@@ -160,7 +160,8 @@ def test_a_moving_potential_is_checked_again_as_it_grows():
     solver.advance(1.9)
     with heard() as texts:
         solver.advance(2)
-    assert texts[0].startswith("the step is too large for this potential: step * max|V| = 10,")
+    assert texts[0].startswith("the step is too large at t = 1.99")
+    assert texts[1].startswith("the step is too large for this potential: step * max|V| = 10,")
 
 
 def test_an_own_scheme_that_never_uses_lambda_is_told():
@@ -212,7 +213,7 @@ def test_a_signal_that_has_waited_too_long_gets_through(monkeypatch):
 
 
 def test_half_a_step_never_passes_for_a_solution(monkeypatch):
-    solver, whole = started(), Stepper.__call__
+    solver, whole = started(guards={"step": False}), Stepper.__call__  # a trial that fails leaves the field whole
     monkeypatch.setattr(Stepper, "__call__", lambda *arguments: len(whole(*arguments)) / 0)
     with pytest.raises(ZeroDivisionError) as caught:
         solver.advance(1)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 # Formulas are compared on noise and with long steps, where the guards rightly warn.
-UNGUARDED = pytest.mark.filterwarnings("ignore:.*(Likeliest cause|step is too large):RuntimeWarning")
+UNGUARDED = pytest.mark.filterwarnings("ignore:.*(Likeliest cause|step is too large|grid is too coarse):RuntimeWarning")
 
 
 @cache

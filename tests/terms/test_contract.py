@@ -168,6 +168,7 @@ def test_the_numbers_and_constants_of_a_term_and_of_its_components_stay_apart():
     program("""
         own = {"a": {"delay": (2, 0.25, 1)}, "b": {"delay": (3, 0.75, 1)}}
         solver = lri.Solver(lri.Grid(4), step=0.004, scheme="strang", nonlinearity=0, components=own)
+        solver.guards = {"step": False}  # which takes the error of a fast transient for that of the whole run
         solver.set(1)
         solver.advance(6)
         assert np.allclose(abs(solver.gather()) ** 2, [[8], [4]], rtol=1e-3)

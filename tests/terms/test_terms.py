@@ -39,6 +39,7 @@ def integrated(absorbs, dissipates):
 
 @pytest.mark.filterwarnings("ignore:.*has drifted")  # the first-order schemes do
 @pytest.mark.parametrize("lossy", [False, True])
+@pytest.mark.filterwarnings("ignore:.*lri1 will put phases off")  # which is true, at order 1
 @pytest.mark.parametrize("scheme", oracle.GENERAL)
 def test_each_scheme_keeps_its_order_or_refuses_by_name(scheme, lossy):
     terms = dict(LOSSY if lossy else MOVING)
@@ -163,6 +164,7 @@ def test_an_energy_that_is_all_a_constants_raises_no_alarm():
     assert row["energy"] == pytest.approx(20.1 * row["mass"], rel=1e-14)
 
 
+@pytest.mark.filterwarnings("ignore:.*leaky will put phases off")
 def test_the_guards_watch_what_is_left_unexplained():
     def leaky(u_hat, s):
         return 0.999 * SCHEMES["strang"].formula(u_hat, s)
