@@ -60,7 +60,7 @@ def unexplained(rows, name):
     return rows[name] - sum(rows[f"{name}_by_{term}"] for term in ("absorption", "dissipation", "forcing"))
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_run_of_a_later_format_opens_whole_and_continues(version):
     results = lri.open_run(shutil.copytree(FORMAT_1.with_name(f"format-{version}"), "old"))
     plain, before = sample_solver(stored(results.checkpoints[-1], "y_hat")), results.diagnostics
