@@ -76,6 +76,9 @@ def execute(arguments: Namespace, process: Process) -> int:
         raise InputError("--set and --ranks apply to a case file, such as a run's case.toml")
     if what == "run" and RunDirectory(path).is_ensemble():
         _ensemble(Results(path, print_warning))
+    elif what == "run" and RunDirectory(path).results() == [RunDirectory(path).search]:
+        state = "not finished; it can continue the search for its ground state"
+        print(f"{path}\n{labelled(describe(casefile.load(RunDirectory(path).case)) | {'state': state})}")
     elif what == "run":
         _run(Results(path, print_warning))
     elif what == "checkpoint":

@@ -18,8 +18,9 @@ from ..foundations.notices import Notice
 from ..runs.data_files import data_files
 from ..runs.last_request import has_loose_ends, last_usable_case
 from ..runs.loop import Outcome
+from ..runs.safeguards import require_never_saved, require_replaceable
 from ..runs.same_files import require_same_files
-from ..runs.session import Session, require_never_saved, require_replaceable
+from ..runs.session import Session
 from ..storage import schedule, series
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory

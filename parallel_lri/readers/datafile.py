@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +16,7 @@ from ..foundations.collective import on_root, together
 from ..foundations.errors import InputError
 from ..foundations.grid import Grid
 from ..foundations.notices import Notice
-from ..inputs.lazy_fields import LazyField, common_modes
+from ..inputs.lazy_fields import LazyField, Pieces, common_modes
 from ..inputs.realness import coefficients_are_complex, values_are_complex
 from ..storage.checksum import verify
 from . import plausibility
@@ -170,7 +170,7 @@ def file_field(key: str, data: DataFile, case: Case, comm: Intracomm | None) -> 
         description += ", resampled"
     summing = None if comm is None else Fingerprinting(read, period, comm)
     is_read_in_shares = period == grid.shape and space != "fourier-centred"
-    pieces = summing.read if summing and is_read_in_shares else read
+    pieces: Callable[[Box], Pieces] = summing.read if summing and is_read_in_shares else read
     if space == "fourier-centred":
         pieces = common_modes(read, period, period, centred=True)
     lazy = LazyField(

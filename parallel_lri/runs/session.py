@@ -28,16 +28,23 @@ from ..schemes import Scheme
 from ..storage.checkpoint import Checkpoint, checkpoint_bytes
 from ..storage.directory import RunDirectory, free_name
 from ..storage.files import require_space
-from ..storage.formats import CheckpointsLost
-from ..storage.lock import claimed, require_idle
+from ..storage.lock import claimed
 from ..storage.sharing import require_shared
 from ..storage.writer import Writer, choose_writer
-from .data_files import data_files
-from .last_request import has_loose_ends, last_case, last_usable_case
+from .last_request import has_loose_ends, last_case
 from .life_cycle import Run
 from .loop import Callback, Outcome, integrate
 from .report import Report
 from .restoring import newest_sound, restore, verified
+from .safeguards import (
+    has_later,
+    locate,
+    require_branch,
+    require_never_saved,
+    require_no_other_job,
+    require_replaceable,
+    require_resumable,
+)
 from .same_files import require_same_files
 from .search_store import SearchStopped, SearchStore
 from .starting import SetUp, start
@@ -45,48 +52,6 @@ from .stopping import Job, Stopping
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
-
-
-def require_replaceable(directory: RunDirectory, case: Case, overwrite: bool) -> None:
-    directory.refuse_foreign_files(as_ensemble=case.ensemble.members is not None)
-    results = {path.resolve() for path in directory.results()}
-    if results and not overwrite:
-        raise InputError(
-            f"{directory.path} already holds results",
-            advice="Continue them with --resume, replace them with --overwrite, or choose another output.directory",
-        )
-    for key, file in data_files(case).items():
-        if Path(file.path).resolve() in results:
-            raise InputError(
-                f"{key} is {file.path}, which this run would remove", advice="Choose another output.directory"
-            )
-
-
-def require_never_saved(directory: RunDirectory, case: Case) -> None:
-    """`--resume` starts again over results only if they are those of this case, killed before its first checkpoint."""
-    if not directory.results():
-        return
-    if not directory.unsaved.exists():
-        raise CheckpointsLost(
-            f"{directory.path} holds results, but no checkpoint to resume from. They may have been purged or moved",
-            advice="Put one back, choose another output.directory, or replace the results with `run --overwrite`",
-        )
-    if not directory.case.exists() or directory.case.stat().st_size:  # a power cut can leave it empty
-        require_same_physics(casefile.load(directory.case), case, with_grid=False)
-
-
-def _require_resumable(directory: RunDirectory, checkpoint: Checkpoint, case: Case) -> None:
-    """On the checkpoint's grid, or on that to which a restart has begun to move the run."""
-    is_moving = case.grid != checkpoint.case.grid and case.grid == last_usable_case(directory, checkpoint).grid
-    require_same_physics(checkpoint.case, case, with_grid=not is_moving, with_files=False)
-
-
-def _require_no_other_job(directory: RunDirectory) -> None:
-    """An ensemble's job locks only the top directory, and one for a single member only that member's."""
-    if ensemble := directory.ensemble():
-        require_idle(ensemble.path)
-    for number in directory.member_numbers() if directory.is_ensemble() else ():
-        require_idle(directory.member(number).path)
 
 
 @dataclass
@@ -108,7 +73,7 @@ class Session:
     @contextmanager
     def claimed(self, directory: RunDirectory) -> Iterator[None]:
         with claimed(self.comm, directory.path) as self.confirm:
-            on_root(self.comm, lambda: _require_no_other_job(directory))
+            on_root(self.comm, lambda: require_no_other_job(directory))
             require_shared(self.comm, directory.path)
             self._standing = Outcome(directory.path, False, 0, 0.0)
             yield
@@ -141,7 +106,7 @@ class Session:
                     advice="Set that, or choose another output.directory",
                 )
             if resume and (checkpoint := newest_sound(directory, comm, self.report)):
-                on_root(comm, lambda: _require_resumable(directory, checkpoint, case))
+                on_root(comm, lambda: require_resumable(directory, checkpoint, case))
                 require_same_files(checkpoint, case, comm)
                 return self._carry_on(checkpoint, case, directory, directory)
             on_root(comm, lambda: require_replaceable(directory, case, resume or overwrite))
@@ -163,10 +128,10 @@ class Session:
 
     def restart(self, given: str | os.PathLike[str], overrides: Overrides | None, overwrite: bool) -> Outcome:
         comm = self.comm
-        path, is_directory, home = on_root(comm, lambda: _locate(given))
+        path, is_directory, home = on_root(comm, lambda: locate(given))
         chosen = casefile.override({}, overrides).get("output", {}).get("directory")
         target = home if chosen is None else Path(values.parse("output.directory", values.path, chosen)).resolve()
-        later = home and not is_directory and on_root(comm, lambda: _has_later(home, path))
+        later = home and not is_directory and on_root(comm, lambda: has_later(home, path))
         if target is None or (chosen is None and later and not overwrite):
             stem = Path.cwd() / "run" if home is None else home
             target = on_root(comm, lambda: free_name(stem.with_name(f"{stem.name}-from-{path.stem}")))
@@ -184,7 +149,7 @@ class Session:
             case = on_root(comm, lambda: self._changed(checkpoint, stored, overrides).in_directory(target))
             require_same_files(checkpoint, case, comm, trusted=stored)
             if target != home or later:
-                on_root(comm, lambda: _require_branch(directory, checkpoint, overwrite))
+                on_root(comm, lambda: require_branch(directory, checkpoint, overwrite))
             return self._carry_on(checkpoint, case, directory, previous, overwrite and (target != home or bool(later)))
 
     def _searching(self, directory: RunDirectory, overrides: Overrides | None) -> Case:
@@ -300,29 +265,3 @@ def _changes(before: Case, after: Case) -> str:
         for key in old[section] | new[section]
         if new[section].get(key) != old[section].get(key)
     )
-
-
-def _locate(given: str | os.PathLike[str]) -> tuple[Path, bool, Path | None]:
-    """What to restart from, whether it is a directory, and the run directory that it belongs to."""
-    path = Path(values.path(given)).resolve()
-    if not path.exists():
-        raise InputError(f"there is no run directory or checkpoint {path}")
-    if path.is_dir():
-        path = path.parent if path.name == "checkpoints" else path
-        return path, True, path
-    if path.suffix == ".toml":
-        raise InputError(f"{path} is a case", advice="Continue its run with `run --resume`, or restart its directory")
-    home = path.parent.parent
-    return path, False, home if path in RunDirectory(home).checkpoints() else None
-
-
-def _has_later(home: Path, checkpoint: Path) -> bool:
-    return RunDirectory(home).checkpoints()[-1] != checkpoint
-
-
-def _require_branch(directory: RunDirectory, checkpoint: Checkpoint, overwrite: bool) -> None:
-    if directory.results() and not overwrite:
-        raise InputError(
-            f"{directory.path} already holds results that a restart from {checkpoint.path} would replace",
-            advice="Allow that with --overwrite, or choose another output.directory",
-        )

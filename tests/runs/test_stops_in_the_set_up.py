@@ -46,6 +46,7 @@ def test_a_search_goes_on_at_each_restart(monkeypatch):
     legs = [lri.run(TRAPPED)]
     with pytest.raises(lri.InputError, match="search for a ground state has not ended"):
         lri.open_run("run")
+    assert "it can continue the search" in cli("info", "run").stdout
     with pytest.raises(lri.InputError, match="--resume"):
         lri.run(TRAPPED)
     while not legs[-1].finished:
