@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from ..foundations.errors import InputError, LriError, StorageError
+from ..foundations.interruptions import Stopped
 from ..foundations.packing import HEAD, require_unpacked
 from ..storage.files import read_failure
 from ..storage.formats import check_version, kind_of, reading, steps_behind
@@ -28,7 +29,7 @@ def explained(name: str) -> Iterator[None]:
     key, _, path = name.partition(": ")
     try:
         yield
-    except (StorageError, MemoryError):
+    except (StorageError, MemoryError, Stopped):
         raise
     except LriError as error:
         raise InputError(f"{name} {error.fault}".replace(f"{path} {path}", path), advice=error.advice) from None

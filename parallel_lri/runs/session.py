@@ -144,7 +144,10 @@ class Session:
             if checkpoint is None and target == home and on_root(comm, directory.search.exists):
                 return self._begin(on_root(comm, lambda: self._searching(directory, overrides)), directory, True)
             if checkpoint is None:
-                raise InputError(f"{path} holds no checkpoint to restart from")
+                raise InputError(
+                    f"{path} holds no checkpoint to restart from",
+                    advice="If its job ended before the first one, `run --resume` starts it again",
+                )
             stored = checkpoint.case if previous is None or later else self._last_case(previous, checkpoint)
             case = on_root(comm, lambda: self._changed(checkpoint, stored, overrides).in_directory(target))
             require_same_files(checkpoint, case, comm, trusted=stored)

@@ -4,6 +4,7 @@ import signal
 from itertools import count
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import tomli_w
@@ -138,6 +139,27 @@ def test_long_reading_or_compiling_is_given_up_with_nothing_changed(monkeypatch,
     if phase == "LOOP_SECONDS" or not members:  # a member that is resumed compiles with its first step
         assert not lri.restart(directory, {"time.end": 1}).finished
     assert "before the first step because SIGTERM" in capsys.readouterr().out and contents(directory) == before
+
+
+@pytest.mark.parametrize("name", ["u.txt", "u.npy", "u.h5"])
+@pytest.mark.parametrize("key", ["initial", "potential"])
+def test_a_stop_at_any_point_of_the_reading_is_no_fault_of_the_file(monkeypatch, name, key):
+    np.savetxt("u.txt", np.ones(16))
+    np.save("u.npy", np.ones(16))
+    with h5py.File("u.h5", "w") as file:
+        file["u"] = np.ones(16)
+    files = {"initial": {"kind": "file", "path": name}} if key == "initial" else {"equation": {key: {"path": name}}}
+    monkeypatch.setattr(interruptions, "LOOP_SECONDS", 0)
+    for patience in count():
+        questions = count()
+        monkeypatch.setattr(
+            Job, "reason", lambda _, n=patience, asked=questions: "it is late" if next(asked) == n else None
+        )
+        if lri.run(
+            case(grid__shape=16, initial__regularity=4, time__end=0.01, guards__resolution=False) | files
+        ).finished:
+            break
+    assert patience > 1
 
 
 def test_long_averaging_is_left_to_the_next_job(monkeypatch):
