@@ -51,7 +51,8 @@ def _lost_shares(function: Function, grid: Grid, axis: int, points: list[list[fl
             power += line_power / line_power.sum() / len(through)
     modes = abs(np.fft.fftfreq(count, 1 / count))
     finer = {factor: Grid(factor * n, dealias=grid.dealias) for factor in _REFINEMENTS if 2 * factor * n <= count}
-    return {factor: float(power[modes > one.highest_modes[0]].sum()) for factor, one in finer.items()}
+    blur = 3 if part is _ripples else 0  # modes, by which its window widens a line
+    return {factor: float(power[modes > one.highest_modes[0] + blur].sum()) for factor, one in finer.items()}
 
 
 def _refinement(lost: dict[int, float], allowed: float) -> int:

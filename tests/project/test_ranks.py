@@ -9,7 +9,7 @@ from support.oracle import assert_close
 from support.runs import final
 
 
-@pytest.mark.timeout(620)
+@pytest.mark.timeout(1020)
 @pytest.mark.parametrize(("ranks", "half"), [(6, "0"), (4, "1"), (3, "1"), (2, "0"), (1, "")])
 def test_the_mpi_suite(ranks, half, tmp_path):
     """Every test runs on 1 rank, on the slabs of 2 or 3, and on the pencils of 4 or 6."""
@@ -28,7 +28,7 @@ def test_the_mpi_suite(ranks, half, tmp_path):
     ]
     result = call(
         [*mpirun(ranks), sys.executable, *suite],
-        timeout=600,
+        timeout=1000,  # three of these share two cores
         env={"PYTEST_DEBUG_TEMPROOT": str(tmp_path), "HALF": half, "PENCILS": "1" * (ranks >= 4)},
     )
     assert result.stdout.count(" passed") == ranks
