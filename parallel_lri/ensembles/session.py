@@ -24,7 +24,6 @@ from ..runs.session import Session
 from ..storage import schedule, series
 from ..storage.checkpoint import Checkpoint
 from ..storage.directory import RunDirectory
-from ..storage.files import unreadable
 from ..storage.members import STEPPING, MemberStatus, Stage, counts_text, newest_readable, status_of, with_advice_for
 from .job import EnsembleJob
 from .reuse import KEEP_THE_FILE
@@ -173,14 +172,9 @@ def _carry_on(session: Session, stored: Case, case: Case, is_resumed: bool = Fal
     return job.run(f"Resuming: {counts_text(statuses)}.", afresh=False)
 
 
-def _last_time(path: Path) -> float:
-    with unreadable(path):
-        return series.last_time(path)
-
-
 def _is_left_open(directory: RunDirectory, checkpoint: Checkpoint, case: Case) -> bool:
     """For a member with no steps left. Its rows come first, since reading every member's case would be slow."""
-    ends = {_last_time(directory.diagnostics), _last_time(directory.spectra)}
+    ends = {series.last_time(directory.diagnostics), series.last_time(directory.spectra)}
     looks_closed = ends == {checkpoint.clock.time} and not (case.output.snapshot_every or case.output.snapshot_interval)
     return not looks_closed and has_loose_ends(directory, checkpoint, case)
 

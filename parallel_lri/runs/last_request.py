@@ -38,8 +38,7 @@ def has_loose_ends(directory: RunDirectory, checkpoint: Checkpoint, case: Case) 
     clock = checkpoint.clock
     if clock.with_step_size(case.time.step).steps_left(case.time.end) < 0:
         return False
-    with unreadable(directory.path):
-        last_row = max(map(series.last_time, (directory.diagnostics, directory.spectra)))
+    last_row = max(map(series.last_time, (directory.diagnostics, directory.spectra)))
     return (
         last_row > clock.time * (1 + 1e-9)
         or any(step_of(path) > clock.step for path in directory.snapshots())
